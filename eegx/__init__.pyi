@@ -1,0 +1,14 @@
+from . import datasets as datasets
+from . import features as features
+from . import preprocess as preprocess
+from ._version import __version__ as __version__
+from .api import extract as extract
+from .api import feature as feature
+from .api import intermediate as intermediate
+from .api import list_features as list_features
+from .io.archive import open_features as open_features
+from .io.archive import save_features as save_features
+from .io.mne_objects import from_mne as from_mne
+from .io.readers import open_recording as open_recording
+from .recording.arrays import from_array as from_array
+from .recording.segmenting import segment as segment

@@ -1,0 +1,63 @@
+"""The recording, figure and findings of ``eegx demo``."""
+
+from pathlib import Path
+
+import mne
+import xarray as xr
+from matplotlib.figure import Figure
+
+from eegx.datasets.sensors import sensor_info
+from eegx.datasets.simulation import simulate
+from eegx.io.archive import open_archive
+from eegx.recording.annotations import annotations_of
+
+SECONDS, SFREQ = 240, 256
+
+
+def write_recording(path: Path) -> None:
+    recording = simulate(SECONDS, sfreq=SFREQ)
+    raw = mne.io.RawArray(recording.values, sensor_info("eeg", SFREQ), verbose="error")
+    raw.set_annotations(mne.Annotations(*zip(*annotations_of(recording), strict=True)))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    raw.save(path, overwrite=True, verbose="error")
+
+
+def findings(archive: Path) -> str:
+    features = open_archive(archive).load()
+    by_label = features.approximate_entropy.groupby("label").mean()
+    during, outside = by_label.sel(label="seizure"), by_label.sel(label="")
+    focus = (outside - during).idxmax("channel").item()
+    strongest = _alpha(features).to_series().nlargest(3).index
+    return (
+        f"{len(features)} features of {features.sizes['channel']} channels and "
+        f"{features.sizes['segment']} segments.\n"
+        f"Alpha is strongest at {', '.join(strongest)}.\n"
+        f"In the seizure, approximate entropy falls most at {focus}: from "
+        f"{outside.sel(channel=focus):.2f} to {during.sel(channel=focus):.2f}."
+    )
+
+
+def draw(archive: Path, path: Path) -> None:
+    features = open_archive(archive).load()
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[1, 2])
+    alpha = _alpha(features)
+    image, _ = mne.viz.plot_topomap(
+        alpha.values,
+        sensor_info("eeg", SFREQ),
+        axes=left,
+        cmap="viridis",
+        vlim=(alpha.min(), alpha.max()),
+        show=False,
+    )
+    figure.colorbar(image, label="Alpha share of intensity", shrink=0.6)
+    entropy = features.approximate_entropy
+    mesh = right.pcolormesh(entropy.onset + 2, entropy.channel, entropy)
+    right.set(xlabel="Time (s)", yticks=range(2, entropy.sizes["channel"], 4))
+    figure.colorbar(mesh, label=entropy.long_name)
+    figure.suptitle("Simulated EEG: posterior alpha, and a left temporal seizure")
+    figure.savefig(path, dpi=120)
+
+
+def _alpha(features: xr.Dataset) -> xr.DataArray:
+    return features.rir.sel(band="alpha").mean("segment")

@@ -1,0 +1,125 @@
+"""A simulated recording whose every stretch can be made on its own.
+
+Noise is made in frames that overlap by half. Each is drawn from the seed and its own number,
+shaped in the frequency domain and faded with a sine window, so the variance is steady and a
+sample's value does not depend on the chunk that it falls in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from eegx.datasets.sensors import TYPICAL_SD, gains, sensor_info
+from eegx.io.mne_objects import describe_channels
+from eegx.kernels.jit import Floats
+from eegx.recording.annotations import Annotation, encode
+from eegx.recording.arrays import assemble
+from eegx.recording.chunks import read_lazily, time_chunk
+from eegx.recording.clock import Clock
+from eegx.validation import POSITIVE, Rule, integer, is_number
+
+HOP_SECONDS = 4
+ALPHA_HZ, ALPHA_WIDTH_HZ = 10, 0.7
+ALPHA_SOURCES = [(-0.35, -1, 0.1), (0, -1, 0.35), (0.35, -1, 0.1)]
+SEIZURE_SOURCE = (-1, 0.15, 0.1)  # the left temporal lobe
+SEIZURE_HZ = (5, 3)  # at its start and at its end
+LONGEST_SEIZURE_SECONDS = 60
+# At the strongest sensor, in SDs of the background.
+ALPHA_SIZE, SEIZURE_SIZE = 1.3, 9
+
+_RATE = Rule("at least 32 Hz, to hold the alpha rhythm", lambda v: is_number(v) and v >= 32)
+
+
+def simulate(
+    duration: float = 120, *, sensors: str = "eeg", sfreq: float = 256, seed: int = 0
+) -> xr.DataArray:
+    """Simulate a lazy recording of any length.
+
+    Every sensor has a 1/f background. A 10 Hz alpha rhythm lies over the back of the head. A
+    seizure over the left temporal lobe starts half way through and lasts a quarter of the
+    recording, or a minute at most; it is annotated as ``"seizure"``. This is for trying code, and
+    is no model of the brain.
+
+    Parameters
+    ----------
+    duration
+        Seconds.
+    sensors
+        ``"eeg"`` for 64 electrodes, ``"meg"`` for 102 magnetometers and 204 gradiometers, or the
+        name of one of MNE's built-in EEG montages.
+    sfreq
+        The sampling rate in Hz.
+    seed
+        Equal seeds give equal samples.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> recording = eegx.datasets.simulate(16, sensors="meg")
+    >>> recording.shape, eegx.segment(recording, duration=4).label.values.tolist()
+    ((306, 4096), ['', '', 'seizure', ''])
+    """
+    POSITIVE.check("duration", duration)
+    _RATE.check("sfreq", sfreq)
+    integer(0).check("seed", seed)
+    clock = Clock(float(sfreq), (0, max(1, round(duration * sfreq))))
+    info = sensor_info(sensors, sfreq)
+    seizure = Annotation(duration / 2, min(duration / 4, LONGEST_SEIZURE_SECONDS), "seizure")
+    simulation = _Simulation(
+        clock.sfreq,
+        int(seed),
+        seizure,
+        gains(info, np.array([*ALPHA_SOURCES, SEIZURE_SOURCE])),
+        np.array([TYPICAL_SD[kind] for kind in info.get_channel_types()]),
+    )
+    values = read_lazily(
+        simulation,
+        (info["nchan"], clock.n_samples),
+        time_chunk(info["nchan"], sfreq),
+        f"simulate-{tokenize(duration, sensors, sfreq, seed)}",
+    )
+    attrs = {"source": "simulated", "annotations": encode([seizure])}
+    return assemble(values, describe_channels(info), clock, **attrs)
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    sfreq: float
+    seed: int
+    seizure: Annotation
+    gains: Floats  # (sensor, source), the seizure last
+    scales: Floats
+
+    def __call__(self, start: int, stop: int) -> Floats:
+        hop = round(HOP_SECONDS * self.sfreq)
+        first, last = start // hop, (stop - 1) // hop + 1
+        noise = np.zeros((len(self.scales), (last - first + 2) * hop))
+        for at, number in enumerate(range(first, last + 1)):
+            noise[:, at * hop : (at + 2) * hop] += self._frame(number, 2 * hop)
+        samples = noise[:, start - (first - 1) * hop :][:, : stop - start]
+        samples += self.gains[:, -1:] * self._seizure(np.arange(start, stop) / self.sfreq)
+        return samples * self.scales[:, None]
+
+    def _frame(self, number: int, length: int) -> Floats:
+        rng = np.random.default_rng([self.seed, number])
+        frequency = np.fft.rfftfreq(length, 1 / self.sfreq)
+
+        def spectra(n_rows: int, power: Floats) -> Floats:
+            draws = rng.standard_normal((n_rows, 2 * len(power))).view(np.complex128)
+            return draws * (length / 2 * np.sqrt(power / power.sum()))
+
+        background = spectra(len(self.scales), (frequency > 0) / np.maximum(frequency, 0.5))
+        peak = np.exp(-0.5 * ((frequency - ALPHA_HZ) / ALPHA_WIDTH_HZ) ** 2)
+        alpha = np.einsum("cs,sf->cf", self.gains[:, :-1], spectra(len(ALPHA_SOURCES), peak))
+        window = np.sin(np.pi * (np.arange(length) + 0.5) / length)
+        return np.fft.irfft(background + ALPHA_SIZE * alpha, length) * window
+
+    def _seizure(self, time: Floats) -> Floats:
+        """Sharp waves that swell, slow down and stop."""
+        progress = np.clip((time - self.seizure.onset) / self.seizure.duration, 0, 1)
+        first_hz, last_hz = SEIZURE_HZ
+        cycles = self.seizure.duration * progress * (first_hz + (last_hz - first_hz) * progress / 2)
+        wave = sum(np.cos(2 * np.pi * k * cycles) / k**1.5 for k in (1, 2, 3))
+        return SEIZURE_SIZE * np.minimum(1, 10 * np.minimum(progress, 1 - progress)) * wave

@@ -1,0 +1,1 @@
+"""From a request for features to a labeled Dataset."""

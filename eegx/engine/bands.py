@@ -1,0 +1,68 @@
+"""Frequency bands, which hold for all the features of a request."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from eegx.recording.provenance import plain
+from eegx.validation import is_number
+
+Bands = dict[str, tuple[float, float]]
+BandsLike = Sequence[float] | Mapping[str, tuple[float, float]] | None
+
+DEFAULT_BANDS: Bands = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 7.0),
+    "alpha": (7.0, 12.0),
+    "beta": (12.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
+
+
+def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
+    """Name the bands. A default one above Nyquist is left out; a user's is an error."""
+    nyquist = sfreq / 2
+    if bands is None:
+        below = {name: edges for name, edges in DEFAULT_BANDS.items() if edges[0] < nyquist}
+        if not below:
+            raise ValueError(
+                f"at {sfreq:g} Hz every default band is above the Nyquist frequency. "
+                "Check that time is in seconds, or pass bands=."
+            )
+        return below
+    named = _parse(plain(bands))
+    for name, (low, high) in named.items():
+        if low >= nyquist:
+            raise ValueError(
+                f"band {name!r} ({low:g} to {high:g} Hz) is above the Nyquist frequency. "
+                f"Use bands that start below {nyquist:g} Hz."
+            )
+    return named
+
+
+def band_coordinates(bands: Bands, sfreq: float) -> dict[str, Any]:
+    low, high = np.array(list(bands.values())).T
+    return {
+        "band": ("band", np.array(list(bands))),
+        "band_low": ("band", low, {"units": "Hz"}),
+        "band_high": ("band", np.minimum(high, sfreq / 2), {"units": "Hz"}),
+    }
+
+
+def _parse(bands: Any) -> Bands:
+    named = bands
+    if isinstance(bands, list) and all(map(is_number, bands)):
+        named = {f"{low:g}-{high:g}": [low, high] for low, high in pairwise(bands)}
+    if not (isinstance(named, dict) and named and all(map(_is_band, named.values()))):
+        raise ValueError(
+            f"bands={bands!r} is not valid; it must be rising edges in Hz, such as [1, 4, 8], "
+            "or a mapping such as {'alpha': (8, 13)}."
+        )
+    return {str(name): (float(low), float(high)) for name, (low, high) in named.items()}
+
+
+def _is_band(edges: Any) -> bool:
+    is_pair = isinstance(edges, list) and len(edges) == 2 and all(map(is_number, edges))
+    return is_pair and 0 <= edges[0] < edges[1]

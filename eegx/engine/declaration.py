@@ -1,0 +1,117 @@
+"""The records behind ``@feature`` and ``@intermediate``."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+from eegx.validation import Rule
+
+Hook = Callable[..., Any]
+
+# Arguments that the engine fills in for any function or hook that names them.
+SUPPLIED = ("sfreq", "bands", "n_samples")
+# Keys of a request, and arguments of a feature's own function, that mean something else.
+RESERVED = ("data", "feature")
+
+
+@dataclass(frozen=True, eq=False)
+class Computation:
+    """A function of a batch of signals, or of the results of other computations."""
+
+    function: Callable[..., Any]
+    needs: tuple["Computation", ...]
+    min_samples: int | Hook
+    resolve: Hook | None
+    workspace: Hook | None
+
+    def __post_init__(self) -> None:
+        name = self.function.__name__
+        if len(self.inputs) not in (len(self.needs), len(self.needs) + 1) or not self.inputs:
+            raise TypeError(
+                f"{name} takes the positional arguments {self.inputs}, but is passed the signals "
+                f"and {len(self.needs)} intermediates. Give each parameter a default value."
+            )
+        if taken := set(RESERVED) & set(self.keywords):
+            raise TypeError(f"{name} cannot have a parameter named {taken.pop()!r}. Rename it.")
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        """The arguments that receive arrays."""
+        return [name for name in _arguments(self.function) if name not in self.keywords]
+
+    @cached_property
+    def keywords(self) -> dict[str, inspect.Parameter]:
+        """The function's own parameters, and those that the engine supplies to it."""
+        return {
+            name: p
+            for name, p in _arguments(self.function).items()
+            if name in SUPPLIED or p.kind is p.KEYWORD_ONLY or p.default is not p.empty
+        }
+
+    @cached_property
+    def lineage(self) -> tuple["Computation", ...]:
+        """All that this computation rests on, each after its own needs, and then itself."""
+        return (*dict.fromkeys(item for need in self.needs for item in need.lineage), self)
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A computation whose result has a name, a unit and labeled dimensions."""
+
+    name: str
+    computation: Computation
+    long_name: str
+    units: str
+    family: str
+    presets: tuple[str, ...]
+    dims: tuple[str, ...]
+    coords: Mapping[str, Sequence[Any] | Hook]
+    if_flat: float | None
+
+    @cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """What a user may set: the feature's own parameters and those of its intermediates."""
+        return {
+            name: parameter
+            for computation in self.computation.lineage
+            for name, parameter in computation.keywords.items()
+            if name not in SUPPLIED
+        }
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        return {name: p.default for name, p in self.parameters.items() if p.default is not p.empty}
+
+    @cached_property
+    def supplied(self) -> set[str]:
+        """Which of the engine's arguments the feature depends on."""
+        functions = [labels for labels in self.coords.values() if callable(labels)]
+        for c in self.computation.lineage:
+            functions += filter(callable, (c.function, c.min_samples, c.resolve, c.workspace))
+        named = {name for function in functions for name in _arguments(function)}
+        if "band" in self.dims:
+            named.add("bands")
+        if "bands" in named:
+            named.add("sfreq")
+        return named & set(SUPPLIED)
+
+    @property
+    def across_channels(self) -> bool:
+        return "other_channel" in self.dims
+
+
+def rules_of(parameter: inspect.Parameter) -> list[Rule]:
+    """The rules in a parameter's ``Annotated`` type."""
+    return [r for r in getattr(parameter.annotation, "__metadata__", ()) if isinstance(r, Rule)]
+
+
+def call_hook(hook: Hook, values: Mapping[str, Any]) -> Any:
+    """Call `hook` with those of `values` that it names."""
+    return hook(**{name: values[name] for name in _arguments(hook) if name in values})
+
+
+@cache
+def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(function).parameters

@@ -1,0 +1,149 @@
+"""Compute requests on data, and label the result."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.engine.bands import BandsLike
+from eegx.engine.lifting import lift
+from eegx.engine.plan import Context, Planned, compile_program, plan
+from eegx.engine.request import FeaturesLike, Request, parse_request
+from eegx.recording import units
+from eegx.recording.arrays import as_samples, require_real
+from eegx.recording.provenance import CARRIED, recipe_with, to_json
+from eegx.recording.time import read_clock, timeless_coords
+from eegx.validation import POSITIVE
+
+
+def extract(
+    data: xr.DataArray,
+    features: FeaturesLike = "pyeeg",
+    *,
+    bands: BandsLike = None,
+    sfreq: float | None = None,
+) -> xr.Dataset:
+    """Compute features of every signal in `data`.
+
+    Lazy data gives a lazy result, and nothing is read until it is computed or saved. Data in
+    memory is computed at once, on all cores. Work that features share is done once.
+
+    Parameters
+    ----------
+    data
+        A DataArray with a ``time`` dimension and any others.
+    features
+        A name, a preset, a list of them, or a mapping from name to parameters. A preset passes
+        each parameter to the members that take it. The key ``"feature"`` lets one feature appear
+        under several names. `list_features` shows what there is.
+    bands
+        Edges in Hz, or a mapping such as ``{"alpha": (8, 13)}``, for all band features. By default
+        delta 0.5–4, theta 4–7, alpha 7–12, beta 12–30 and gamma 30–100.
+    sfreq
+        The sampling rate in Hz, for data with no ``time`` coordinate.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each feature, on the dimensions of `data` other than ``time``, with the
+        attributes ``long_name``, ``units`` and ``parameters``.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> segments = eegx.segment(eegx.datasets.simulate(20), duration=4)
+    >>> request = {"rir": {}, "hfd_20": {"feature": "higuchi_fd", "kmax": 20}}
+    >>> features = eegx.extract(segments, request, bands={"slow": (1, 8), "fast": (8, 30)})
+    >>> features.rir.dims, features.hfd_20.parameters
+    (('channel', 'segment', 'band'), '{"kmax": 20}')
+    """
+    return extract_labeled(data, parse_request(features), bands, sfreq)
+
+
+def extract_labeled(
+    data: xr.DataArray, requests: list[Request], bands: BandsLike, sfreq: float | None
+) -> xr.Dataset:
+    sfreq = _even_rate(data, sfreq)
+    require_real(data.dtype)
+    planned, variables = _compute(data.variable, requests, bands, sfreq)
+
+    kept = timeless_coords(data)
+    added = _added_coords(planned, data)
+    if clashes := {*variables} & {*data.dims, *kept, *added} | {*added} & {*kept}:
+        raise ValueError(
+            f"{clashes.pop()!r} names both a result and a coordinate. Rename the coordinate, or "
+            "the feature as in {'new_name': {'feature': 'old_name'}}."
+        )
+    unit = units.unit_of(data)
+    for item in planned:
+        feature = item.request.feature
+        variables[item.request.name].attrs = {
+            "long_name": feature.long_name,
+            "units": units.derive(feature.units, unit),
+            "parameters": to_json(item.parameters),
+        }
+    attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
+    if sfreq is not None:
+        attrs["sfreq"] = sfreq
+    attrs["recipe"] = recipe_with(data, bands=bands, features={r.name: r.recipe for r in requests})
+    return xr.Dataset(variables, kept, attrs).assign_coords(added)
+
+
+def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | None) -> Any:
+    """One feature of an array whose last axes are ([channel,] time)."""
+    if sfreq is not None:
+        POSITIVE.check("sfreq", sfreq)
+    values = as_samples(data)
+    dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
+    signals = xr.Variable(dims[-values.ndim :], values)
+    result = _compute(signals, [request], bands, sfreq)[1][request.name].data
+    return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
+
+
+def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
+    clock = read_clock(data, sfreq)
+    if clock is not None and len(clock.onsets) > 1:
+        raise ValueError(
+            f"time is uneven: it jumps to {clock.onsets[1]:g} s at sample {clock.bounds[1]}. "
+            "Cut the recording with eegx.segment, which never spans a gap."
+        )
+    return None if clock is None else clock.sfreq
+
+
+def _compute(
+    signals: xr.Variable, requests: list[Request], bands: BandsLike, sfreq: float | None
+) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
+    context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"))
+    planned = [plan(request, context) for request in requests]
+    remaining = [dim for dim in signals.dims if dim != "time"]
+    if taken := {dim for item in planned for dim in item.sizes} & {*remaining}:
+        raise ValueError(f"A feature adds the dimension {taken.pop()!r}. Rename the data's own.")
+
+    variables = {}
+    for across_channels in (False, True):
+        group = [p for p in planned if p.request.feature.across_channels == across_channels]
+        if not group:
+            continue
+        dims, arrays = lift(compile_program(group, context), signals)
+        order = list(remaining)
+        if across_channels:
+            order.insert(order.index("channel") + 1, "other_channel")
+        for item, array in zip(group, arrays, strict=True):
+            variable = xr.Variable((*dims, *item.sizes), array)
+            variables[item.request.name] = variable.transpose(*order, ...)
+    return planned, {request.name: variables[request.name] for request in requests}
+
+
+def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Any]:
+    coords: dict[str, Any] = {}
+    for item in planned:
+        for name, coord in item.coords.items():
+            if not np.array_equal(coords.setdefault(name, coord)[1], coord[1]):
+                raise ValueError(
+                    f"{item.request.name} has another {name!r} coordinate than the features "
+                    "before it. Extract it in a call of its own."
+                )
+        if item.request.feature.across_channels and "channel" in data.coords:
+            coords["other_channel"] = ("other_channel", data.channel.values)
+    return coords

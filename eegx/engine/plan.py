@@ -1,0 +1,137 @@
+"""Fit requests to the data's length and rate, and compile them to a program.
+
+All that can be wrong with a request is found here, before any sample is read.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands
+from eegx.engine.declaration import Computation, call_hook
+from eegx.engine.program import SIGNALS, Output, Program, Step
+from eegx.engine.request import Request
+
+# The samples and the largest intermediate of a batch should stay near the processor.
+BATCH_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all the requests of a call share."""
+
+    n_samples: int
+    sfreq: float | None
+    bands: BandsLike
+    n_channels: int | None
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A request with nothing left open."""
+
+    request: Request
+    values: dict[str, Any]  # its parameters and the supplied arguments
+    sizes: dict[str, int]  # of the dimensions that it adds
+    coords: dict[str, Any]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {k: v for k, v in self.values.items() if k not in ("n_samples", "sfreq")}
+
+
+def plan(request: Request, context: Context) -> Planned:
+    try:
+        values = _resolve(request, context)
+        return Planned(request, values, *_dimensions(request, context, values))
+    except ValueError as error:
+        raise ValueError(f"{request.feature.name}: {error}") from None
+
+
+def compile_program(planned: Sequence[Planned], context: Context) -> Program:
+    """One program for features that are all per signal, or all across channels."""
+    steps: list[Step] = []
+
+    def place(computation: Computation, values: dict[str, Any]) -> int:
+        inputs = [place(need, values) for need in computation.needs]
+        if len(computation.inputs) > len(inputs):
+            inputs.insert(0, SIGNALS)
+        arguments = {key: values[key] for key in computation.keywords}
+        step = Step(computation.function, tuple(inputs), arguments)
+        if step not in steps:  # an equal step is shared
+            steps.append(step)
+        return steps.index(step)
+
+    outputs, width, workspace = [], 0, 8 * context.n_samples
+    for item in planned:
+        feature = item.request.feature
+        shape = tuple(item.sizes.values())
+        step = place(feature.computation, item.values)
+        outputs.append(Output(feature.name, step, width, shape, feature.if_flat))
+        width += math.prod(shape)
+        hooks = [c.workspace for c in feature.computation.lineage if c.workspace]
+        workspace = max([workspace, *(call_hook(hook, item.values) for hook in hooks)])
+
+    across_channels = planned[0].request.feature.across_channels
+    if across_channels:
+        workspace *= context.n_channels or 1
+    batch_size = max(1, int(BATCH_BYTES // workspace))
+    return Program(tuple(steps), tuple(outputs), width, batch_size, across_channels)
+
+
+def _resolve(request: Request, context: Context) -> dict[str, Any]:
+    feature = request.feature
+    values = request.parameters | {"n_samples": context.n_samples}
+    lineage = feature.computation.lineage
+    # A signal too short to have a rate should be told that it is short.
+    if context.n_samples < 2:
+        _require_samples(2, request, context)
+    if "sfreq" in feature.supplied:
+        if context.sfreq is None:
+            raise ValueError("the sampling rate is unknown. Pass sfreq=, in Hz.")
+        values["sfreq"] = context.sfreq
+        if "bands" in feature.supplied:
+            values["bands"] = resolve_bands(context.bands, context.sfreq)
+    minimums = [c.min_samples for c in lineage]
+    _require_samples(
+        max(call_hook(m, values) if callable(m) else m for m in minimums), request, context
+    )
+    for computation in lineage:
+        if computation.resolve:
+            values |= call_hook(computation.resolve, values) or {}
+    return values
+
+
+def _require_samples(minimum: int, request: Request, context: Context) -> None:
+    if context.n_samples >= minimum:
+        return
+    given = ", ".join(f"{k}={v}" for k, v in request.parameters.items() if v is not None)
+    seconds = f" ({minimum / context.sfreq:.3g} s)" if context.sfreq else ""
+    raise ValueError(
+        f"signals of {context.n_samples} samples are too short{given and ' for ' + given}. "
+        f"Use segments of at least {minimum} samples{seconds}."
+    )
+
+
+def _dimensions(
+    request: Request, context: Context, values: dict[str, Any]
+) -> tuple[dict[str, int], dict[str, Any]]:
+    sizes: dict[str, int] = {}
+    coords: dict[str, Any] = {}
+    for dim in request.feature.dims:
+        if dim == "other_channel":
+            if context.n_channels is None:
+                raise ValueError("it compares channels, so the data needs a 'channel' dimension.")
+            sizes[dim] = context.n_channels
+            continue
+        if dim == "band":
+            coords |= band_coordinates(values["bands"], values["sfreq"])
+        else:
+            labels = request.feature.coords[dim]
+            labels = call_hook(labels, values) if callable(labels) else labels
+            coords[dim] = (dim, np.asarray(labels), getattr(labels, "attrs", {}))
+        sizes[dim] = len(coords[dim][1])
+    return sizes, coords

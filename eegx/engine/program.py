@@ -1,0 +1,127 @@
+"""What runs inside a task: all the features of a block of signals, batch by batch.
+
+The rules that hold for every feature are enforced here, so that no formula repeats them: input is
+float64, contiguous, finite and read-only; undefined results are NaN; NumPy does not warn.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegx.engine.threads import single_threaded_blas
+from eegx.kernels.jit import Floats
+from eegx.kernels.screening import screen
+
+SIGNALS = -1  # in place of a step's number: the batch itself
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Callable[..., Any]
+    inputs: tuple[int, ...]  # the numbers of earlier steps
+    arguments: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a feature's values for one signal lie in the program's packed result."""
+
+    feature: str
+    step: int
+    start: int
+    shape: tuple[int, ...]
+    if_flat: float | None
+
+    def unpack(self, packed: Any) -> Any:
+        """This feature's part of a packed NumPy or Dask array."""
+        if not self.shape:
+            return packed[..., self.start]
+        columns = packed[..., self.start : self.start + math.prod(self.shape)]
+        return columns.reshape(packed.shape[:-1] + self.shape)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maps (…, time) to (…, `width`). A batch is (row, time), or (row, channel, time)."""
+
+    steps: tuple[Step, ...]
+    outputs: tuple[Output, ...]
+    width: int
+    batch_size: int
+    across_channels: bool
+
+    __name__ = "features"  # of its Dask tasks
+
+    def __call__(self, block: NDArray[Any], spread: Callable[..., None] | None = None) -> Floats:
+        """Run all batches in turn, or let ``spread(work, batches)`` share them out."""
+        rows = block[None]  # so that there is a leading axis even for one signal
+        row_shape = block.shape[-2 if self.across_channels else -1 :]
+        leading = rows.shape[: -len(row_shape)]
+        n_rows = math.prod(leading)
+        packed = np.empty((n_rows, *row_shape[:-1], self.width))
+
+        def work(starts: range) -> None:
+            with np.errstate(all="ignore"):
+                for start in starts:
+                    stop = min(start + self.batch_size, n_rows)
+                    if rows.flags.c_contiguous:
+                        batch = rows.reshape(n_rows, *row_shape)[start:stop]
+                    else:  # reshaping would copy the whole block
+                        batch = rows[np.unravel_index(np.arange(start, stop), leading)]
+                    self._run(np.ascontiguousarray(batch, np.float64), packed[start:stop])
+
+        batches = range(0, n_rows, self.batch_size)
+        with single_threaded_blas():
+            spread(work, batches) if spread else work(batches)
+        return packed.reshape(*block.shape[:-1], self.width)
+
+    def _run(self, x: Floats, packed: Floats) -> None:
+        broken, flat = screen(_read_only(x))
+        if broken.any():
+            x = np.where(broken[..., None], 0.0, x)
+
+        last_use = {source: at for at, step in enumerate(self.steps) for source in step.inputs}
+        results = {SIGNALS: _read_only(x)}
+        for at, step in enumerate(self.steps):
+            results[at] = _read_only(
+                step.function(*(results[source] for source in step.inputs), **step.arguments)
+            )
+            for output in self.outputs:
+                if output.step == at:
+                    self._store(output, results[at], output.unpack(packed), broken, flat)
+            # An intermediate may be as large as a time-frequency image: let it go early.
+            results = {key: value for key, value in results.items() if last_use.get(key, 0) > at}
+        packed[np.isinf(packed)] = np.nan
+
+    def _store(
+        self,
+        output: Output,
+        values: Any,
+        target: Floats,
+        broken: NDArray[np.bool_],
+        flat: NDArray[np.bool_],
+    ) -> None:
+        if np.shape(values) != target.shape or np.iscomplexobj(values):
+            raise ValueError(
+                f"{output.feature} returned {np.asarray(values).dtype} of shape {np.shape(values)}"
+                f" where real numbers of shape {target.shape} were declared. It is passed a batch"
+                " of signals: reduce along axis=-1, and declare any further axis with dims=."
+            )
+        target[...] = values
+        for signals, fill in [(flat, output.if_flat), (broken, np.nan)]:
+            if fill is not None and signals.any():
+                target[signals] = fill
+                if self.across_channels:
+                    target.swapaxes(1, 2)[signals] = fill
+
+
+def _read_only(value: Any) -> Any:
+    """Keep one feature from changing what another is given."""
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value

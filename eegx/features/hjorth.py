@@ -1,0 +1,51 @@
+"""Hjorth's descriptors of a signal's shape."""
+
+import numpy as np
+
+from eegx.engine.decorators import feature, intermediate
+from eegx.kernels.differences import derivative_variances
+from eegx.kernels.jit import Floats
+
+
+@intermediate(min_samples=3)
+def variances(x: Floats) -> Floats:
+    """Of the signal, its differences and its second differences."""
+    return derivative_variances(x)
+
+
+@feature(long_name="Hjorth mobility", presets="pyeeg", needs=variances, if_flat=np.nan)
+def hjorth_mobility(variance: Floats) -> Floats:
+    """Hjorth mobility: the signal's mean frequency, in radians a sample.
+
+    sqrt(var(dx) / var(x)), where dx are the differences of adjacent samples. From 0 to about 2;
+    white noise gives √2. It depends on the sampling rate.
+
+    Reference: Bao, Liu and Zhang (2011), section 3.4, whose TP and M2 lack their squares.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> round(eegx.features.hjorth_mobility(np.sin(0.1 * np.arange(10_000))), 3)
+    0.1
+    """
+    return np.sqrt(variance[:, 1] / variance[:, 0])
+
+
+@feature(
+    long_name="Hjorth complexity", presets="pyeeg", needs=variances, min_samples=4, if_flat=np.nan
+)
+def hjorth_complexity(variance: Floats) -> Floats:
+    """Hjorth complexity: how far the signal is from a sine.
+
+    The mobility of the signal's differences over the mobility of the signal. A sine gives 1, and
+    a wider spectrum gives more.
+
+    Reference: Bao, Liu and Zhang (2011), section 3.4.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> round(eegx.features.hjorth_complexity(np.sin(0.1 * np.arange(10_000))), 2)
+    1.0
+    """
+    return np.sqrt(variance[:, 2] / variance[:, 1] * (variance[:, 0] / variance[:, 1]))

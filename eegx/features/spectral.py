@@ -1,0 +1,111 @@
+"""Features of the unwindowed FFT's magnitude, band by band."""
+
+import math
+
+import numpy as np
+
+from eegx.engine.bands import Bands
+from eegx.engine.decorators import feature, intermediate
+from eegx.kernels.jit import Floats
+from eegx.kernels.spectra import bin_at, fft_magnitudes
+from eegx.kernels.statistics import normalise, shannon_entropy
+
+
+def _bins(low: float, high: float, n_samples: int, sfreq: float) -> range:
+    start = max(bin_at(low, n_samples, sfreq), 1 if low > 0 else 0)
+    return range(start, min(bin_at(high, n_samples, sfreq), n_samples // 2 + 1))
+
+
+def _require_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
+    for name, (low, high) in bands.items():
+        if not _bins(low, high, n_samples, sfreq):
+            enough = math.ceil(sfreq * max(2 / high, 1 / (high - low)))
+            raise ValueError(
+                f"signals of {n_samples} samples are too short for band {name!r} ({low:g} to "
+                f"{high:g} Hz), which holds no FFT bin. Widen the band, or use segments of at "
+                f"least {enough} samples ({enough / sfreq:.3g} s)."
+            )
+
+
+def _require_two_bands(bands: Bands) -> None:
+    if len(bands) < 2:
+        raise ValueError(f"bands={bands} has one band; an entropy needs two or more.")
+
+
+@intermediate
+def magnitudes(x: Floats) -> Floats:
+    return fft_magnitudes(x)
+
+
+@feature(
+    long_name="Power spectral intensity",
+    units="{unit}",
+    presets="pyeeg",
+    dims="band",
+    needs=magnitudes,
+    resolve=_require_bins,
+)
+def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
+    """Power spectral intensity: the summed FFT magnitude in each band.
+
+    The sum of |X[i]| over floor(N·low/fs) ≤ i < floor(N·high/fs), with no window. Bin 0 counts
+    only in a band that starts at 0, and no bin past Nyquist does. Despite the name it is an
+    amplitude, not a power, and it grows with the length of the segment.
+
+    Reference: Bao, Liu and Zhang (2011), eq. 1.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> alpha = np.sin(2 * np.pi * 10 * np.arange(256) / 256)
+    >>> eegx.features.psi(alpha, sfreq=256).round(6)
+    array([  0.,   0., 128.,   0.,   0.])
+    """
+    spans = (_bins(low, high, n_samples, sfreq) for low, high in bands.values())
+    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
+
+
+@feature(
+    long_name="Relative intensity ratio", presets="pyeeg", dims="band", needs=psi, if_flat=np.nan
+)
+def rir(intensity: Floats) -> Floats:
+    """Relative intensity ratio: each band's share of `psi`, from 0 to 1.
+
+    Reference: Bao, Liu and Zhang (2011), eq. 2.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = np.arange(256) / 256
+    >>> x = 3 * np.sin(2 * np.pi * 5 * t) + np.sin(2 * np.pi * 20 * t)
+    >>> eegx.features.rir(x, sfreq=256, bands=[1, 10, 30]).round(6)
+    array([0.75, 0.25])
+    """
+    return normalise(intensity)
+
+
+@feature(
+    long_name="Spectral entropy",
+    presets="pyeeg",
+    needs=rir,
+    resolve=_require_two_bands,
+    if_flat=np.nan,
+)
+def spectral_entropy(shares: Floats) -> Floats:
+    """Spectral entropy: how evenly the intensity is spread over the bands.
+
+    The Shannon entropy of `rir` over the log of the number of bands: 0 when one band holds all,
+    1 when all hold the same. antropy's function of this name works on the bins of a power
+    spectrum instead, and gives another value.
+
+    Reference: Bao, Liu and Zhang (2011), eq. 6.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = np.arange(256) / 256
+    >>> x = np.sin(2 * np.pi * 5 * t) + np.sin(2 * np.pi * 20 * t)
+    >>> round(eegx.features.spectral_entropy(x, sfreq=256, bands=[1, 10, 30]), 6)
+    1.0
+    """
+    return shannon_entropy(shares) / math.log2(shares.shape[-1])

@@ -1,0 +1,189 @@
+"""Features in a netCDF-4 file.
+
+xarray writes the labels. The values are computed by Dask's workers and written by this process,
+block by block: netCDF-C is not thread-safe, and ``to_netcdf`` of lazy data can hang on a cluster.
+"""
+
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import netCDF4
+import numpy as np
+import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from eegx._version import __version__
+from eegx.io import attributes
+from eegx.io.files import PathLike, existing, replacing
+from eegx.io.streaming import Advance, stream
+
+FORMAT = 1
+COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
+STORED_CHUNK = "2MiB"
+
+# xarray's own lock guards its reads of values, but not all that it does to open or create a file.
+_metadata_lock = threading.Lock()
+
+
+def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+    """Compute features and write them to a netCDF archive.
+
+    Lazy features are computed and written a block at a time, with the active Dask scheduler. An
+    earlier archive at `path` is replaced only once the new one is whole, and any other file is
+    never replaced. The archive also opens with ``xarray.open_dataset`` and ``ncdump``.
+
+    Examples
+    --------
+    >>> import tempfile, eegx
+    >>> features = eegx.extract(eegx.segment(eegx.datasets.simulate(8), duration=4), "dfa")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     eegx.save_features(features, f"{folder}/dfa.nc")
+    ...     eegx.open_features(f"{folder}/dfa.nc").equals(features)
+    True
+    """
+    write_archive(ds, Path(path).expanduser(), advance=lambda fraction: None)
+
+
+def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Advance) -> None:
+    dataset = _encode(_as_dataset(features))
+    require_replaceable(path)
+    large = {
+        name: variable
+        for name, variable in dataset.data_vars.variables.items()
+        if variable.dtype.kind == "f" and variable.ndim and variable.size
+    }
+    skeleton = dataset.drop_vars(list(large)).compute()
+    lazy = {name: variable for name, variable in large.items() if variable.chunks}
+    eager = {name: variable.values for name, variable in large.items() if name not in lazy}
+    with replacing(path) as draft:
+        with _writing(path):
+            skeleton.to_netcdf(draft, engine="netcdf4")
+        with _writing(path), NETCDF4_PYTHON_LOCK:
+            file = netCDF4.Dataset(draft, "a")
+        try:
+            with _writing(path), NETCDF4_PYTHON_LOCK:
+                for name in large:
+                    target = _create(file, name, dataset[name])
+                    if name in eager:
+                        target[...] = eager[name]
+            for name, region, values in stream(lazy, advance):
+                with _writing(path), NETCDF4_PYTHON_LOCK:
+                    file[str(name)][region] = values
+        finally:
+            with _writing(path), NETCDF4_PYTHON_LOCK:
+                file.close()
+
+
+def open_features(path: PathLike) -> xr.Dataset:
+    """Open an archive. Labels are read at once, and values when they are used."""
+    return open_archive(existing(path))
+
+
+def open_archive(path: Path) -> xr.Dataset:
+    version = format_of(path)
+    if version is None:
+        raise ValueError(
+            f"{path.name} is not an eegx archive, or is damaged. An archive is a netCDF file "
+            "written by eegx.save_features or `eegx extract`."
+        )
+    if version > FORMAT:
+        raise ValueError(
+            f"{path.name} is in archive format {version}, but eegx {__version__} reads up to "
+            f"{FORMAT}. Upgrade eegx."
+        )
+    with _metadata_lock:
+        stored = xr.open_dataset(path, engine="netcdf4", chunks={})
+    # A kept encoding would cut longer labels to this file's width when they are saved again.
+    dataset = stored.drop_encoding()
+    for name, coord in list(dataset.coords.variables.items()):
+        values = coord.values
+        values = values.astype(str) if values.dtype.kind == "O" else values
+        dataset.coords[name] = (coord.dims, values, coord.attrs)
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = attributes.decode(holder.attrs)
+    dataset.set_close(stored.close)
+    return dataset
+
+
+def format_of(path: Path) -> int | None:
+    """The format version of an archive; None for any other file."""
+    try:
+        with _metadata_lock, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+            return int(file.getncattr("eegx_format"))
+    except PermissionError:
+        raise
+    except (OSError, AttributeError, ValueError):
+        return None
+
+
+def require_replaceable(path: Path) -> None:
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file, ending in .nc.")
+    if path.exists() and path.stat().st_size and format_of(path) is None:
+        raise FileExistsError(
+            f"{path} exists and is not an eegx archive. Choose another name, or remove it."
+        )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        with _metadata_lock:
+            yield
+    except (RuntimeError, OSError) as error:  # netCDF-C reports a full disk as "HDF error"
+        raise OSError(
+            f"Writing {path} failed ({error}). Check that the disk has room; "
+            "an earlier archive of that name is unchanged."
+        ) from error
+
+
+def _as_dataset(features: object) -> xr.Dataset:
+    if isinstance(features, xr.DataArray) and features.name is not None:
+        return features.to_dataset()
+    if not isinstance(features, xr.Dataset):
+        raise TypeError(
+            "Expected a Dataset from eegx.extract, or a DataArray with a name, "
+            f"not {type(features).__name__}."
+        )
+    return features
+
+
+def _encode(features: xr.Dataset) -> xr.Dataset:
+    for name in {*features.variables, *features.dims}:
+        if not isinstance(name, str) or "/" in name:
+            raise ValueError(f"{name!r} cannot be a name in netCDF. Rename it to text without '/'.")
+    indexes = features.xindexes
+    stacked = [dim for dim in features.dims if dim in indexes and indexes.is_multi(dim)]
+    dataset = features.reset_index(stacked).drop_encoding().copy()
+    dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = attributes.encode(holder.attrs)
+    return dataset
+
+
+def _create(file: Any, name: Hashable, array: xr.DataArray) -> Any:
+    for dim, size in array.sizes.items():
+        if dim not in file.dimensions:
+            file.createDimension(dim, size)
+    # Cut along the dimension that grows with the recording, as the values arrive.
+    axis = array.dims.index("segment") if "segment" in array.dims else 0
+    wanted = tuple("auto" if at == axis else -1 for at in range(array.ndim))
+    chunks = da.core.normalize_chunks(wanted, array.shape, limit=STORED_CHUNK, dtype=array.dtype)
+    target = file.createVariable(
+        name,
+        np.promote_types(array.dtype, np.float32),
+        array.dims,
+        fill_value=np.nan,
+        chunksizes=[sizes[0] for sizes in chunks],
+        chunk_cache=2**22,  # the default keeps 16 MB of each variable
+        **COMPRESSION,
+    )
+    target.set_auto_maskandscale(False)
+    target.setncatts(array.attrs)
+    if labels := [str(coord) for coord in array.coords if coord not in array.dims]:
+        target.coordinates = " ".join(labels)
+    return target

@@ -1,0 +1,41 @@
+"""The numba settings of every kernel.
+
+Kernels are serial and release the GIL, because Dask owns the parallelism. They compile on first
+use. A kernel calls only kernels of its own file: numba's cache misses a change in any other.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` with floating-point operations in the order written."""
+    return _compile(function, fastmath=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile `function`, letting sums be reordered so that they vectorise.
+
+    Full ``fastmath`` would also assume that there is no NaN.
+    """
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    options = {
+        "nogil": True,
+        "fastmath": fastmath,
+        "error_model": "numpy",  # 0/0 is NaN, not an exception
+        "no_cfunc_wrapper": True,  # unused, and it takes time to compile
+    }
+    try:
+        return cast(Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(function, **options))

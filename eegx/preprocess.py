@@ -1,0 +1,55 @@
+"""Lazy, labeled preprocessing."""
+
+import numpy as np
+import xarray as xr
+
+from eegx.recording.time import require_time
+from eegx.validation import integer
+
+__all__ = ["embed_seq", "first_order_diff"]
+
+
+def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.DataArray:
+    """Embed each signal in `dimension` copies of itself, `delay` samples apart.
+
+    Returns (…, time, lag), where element [t, lag] is the sample `lag` samples after t.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> signal = eegx.from_array([1, 2, 3, 4, 5], sfreq=1)
+    >>> eegx.preprocess.embed_seq(signal, dimension=2, delay=2).values
+    array([[1, 3],
+           [2, 4],
+           [3, 5]])
+    """
+    integer(1).check("dimension", dimension)
+    integer(1).check("delay", delay)
+    lags = np.arange(dimension) * delay
+    columns = _shifted(data, lags.tolist(), f"dimension={dimension}, delay={delay}")
+    embedded = xr.concat(columns, "lag", coords="minimal", compat="override", join="override")
+    return embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
+
+
+def first_order_diff(data: xr.DataArray) -> xr.DataArray:
+    """The differences x[t + 1] − x[t] of each signal, labeled by the later sample's time.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.preprocess.first_order_diff(eegx.from_array([1, 4, 9], sfreq=1)).values
+    array([3., 5.])
+    """
+    later, earlier = _shifted(data, [1, 0], "A difference")
+    return later.copy(data=later.data.astype(np.float64) - earlier.data)  # integers would overflow
+
+
+def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataArray]:
+    """Copies of `data` that start `lags` samples in and have one length."""
+    require_time(data)
+    length = data.sizes["time"] - max(lags)
+    if length < 1:
+        raise ValueError(
+            f"{purpose} needs at least {max(lags) + 1} samples, but there are {data.sizes['time']}."
+        )
+    return [data.isel(time=slice(lag, lag + length)) for lag in lags]

@@ -1,0 +1,106 @@
+"""Label bare samples as a recording."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from eegx.recording.channels import channel_coordinates
+from eegx.recording.clock import Clock
+from eegx.recording.time import time_coordinate
+from eegx.recording.units import to_si
+from eegx.validation import POSITIVE
+
+_TYPE_OF_UNIT = {"T": "mag", "T/m": "grad"}
+
+
+def from_array(
+    data: ArrayLike,
+    sfreq: float,
+    *,
+    channels: Sequence[str] | None = None,
+    unit: str | Sequence[str] | None = None,
+) -> xr.DataArray:
+    """Make a recording from an array.
+
+    Parameters
+    ----------
+    data
+        A list, NumPy array or Dask array with axes (time), (channel, time) or
+        (channel, segment, time). MNE's epochs put the segment first: use `from_mne` for those.
+    sfreq
+        The sampling rate in Hz.
+    channels
+        Unique names; ``"ch0"``, ``"ch1"``, … by default. Electrodes of the 10-05 system get
+        their standard spelling and position.
+    unit
+        The unit of the numbers, or one for each channel: ``"V"``, ``"µV"``, ``"fT"``, ``"fT/cm"``
+        and so on. Values are converted to SI. Without a unit they stay as they are.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> recording = eegx.from_array([[10, 20, 30]], 100, channels=["o1"], unit="mV")
+    >>> recording.channel.item(), recording.unit.item(), recording.values
+    ('O1', 'V', array([[0.01, 0.02, 0.03]]))
+    """
+    POSITIVE.check("sfreq", sfreq)
+    values = as_samples(data)
+    if values.ndim > 3:
+        raise ValueError(
+            f"data has {values.ndim} axes, but must be (time), (channel, time) or "
+            "(channel, segment, time). For more, build an xarray.DataArray with a time dimension."
+        )
+    if values.ndim == 1:
+        return from_array(values[None], sfreq, channels=channels, unit=unit).isel(channel=0)
+
+    if channels is None:
+        channels = [f"ch{row}" for row in range(len(values))]
+    labels = [channels] if isinstance(channels, str) else [str(name) for name in channels]
+    given_units = [unit] * len(values) if unit is None or isinstance(unit, str) else list(unit)
+    for name, items in [("channels", labels), ("unit", given_units)]:
+        if len(items) != len(values):
+            raise ValueError(
+                f"{name} has {len(items)} entries, but data of shape {values.shape} has "
+                f"{len(values)} channels. Channels are the first axis and time is the last."
+            )
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(f"Channel names must be unique, but {repeated[0]!r} is repeated.")
+
+    units = [to_si(given)[0] for given in given_units]
+    factors = np.array([to_si(given)[1] for given in given_units])
+    if (factors != 1).any():
+        values = values * factors.reshape(-1, *[1] * (values.ndim - 1))
+    coordinates = channel_coordinates(labels, [_TYPE_OF_UNIT.get(u, "eeg") for u in units], units)
+    return assemble(values, coordinates, Clock(float(sfreq), (0, values.shape[-1])))
+
+
+def as_samples(data: ArrayLike) -> Any:
+    """`data` as a NumPy or Dask array of real numbers, with NaN for masked ones."""
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(np.float64).filled(np.nan)
+    values = data if isinstance(data, da.Array) else np.asarray(data)
+    require_real(values.dtype)
+    if values.ndim == 0:
+        raise ValueError(f"Expected a signal, not the single number {data}.")
+    return values
+
+
+def require_real(dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "fiub":
+        raise TypeError(
+            f"Samples must be real numbers, not {dtype}. Convert them first; "
+            "for a file or an MNE object, use eegx.open_recording or eegx.from_mne."
+        )
+
+
+def assemble(values: Any, channels: xr.Coordinates, clock: Clock, **attrs: str) -> xr.DataArray:
+    """Put (channel, time) or (channel, segment, time) samples together with their coordinates."""
+    dims = ("channel", "time") if values.ndim == 2 else ("channel", "segment", "time")
+    # Unnamed, xarray would take the name of a Dask array.
+    data = xr.DataArray(values, coords=channels, dims=dims, attrs=attrs, name="signal")
+    return data.assign_coords(time_coordinate(clock))

@@ -1,0 +1,107 @@
+"""Channel coordinates, standard electrode names and picks."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from eegx.kernels.jit import Floats
+from eegx.validation import unknown_name
+
+Picks = str | int | Iterable[str | int] | None
+
+BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs")
+POSITION = ("sensor_x", "sensor_y", "sensor_z")
+
+# A type before the electrode's name; a common reference or padding after it.
+_DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|ar|avg)$", re.IGNORECASE)
+
+
+def channel_coordinates(
+    labels: Sequence[str],
+    types: Sequence[str],
+    units: Sequence[str],
+    bad: ArrayLike = False,
+    positions: ArrayLike = np.nan,
+) -> xr.Coordinates:
+    """Describe channels. EEG electrodes get their standard names and, if need be, positions."""
+    names = _standard_names(labels, types)
+    xyz = np.array(np.broadcast_to(positions, (len(labels), 3)), dtype=np.float64)
+    xyz[(xyz == 0).all(axis=1)] = np.nan  # how some formats say "unknown"
+    for row, (name, kind) in enumerate(zip(names, types, strict=True)):
+        if kind == "eeg" and np.isnan(xyz[row]).any():
+            xyz[row] = _electrodes().get(name, np.nan)
+    columns: dict[str, Any] = {
+        "channel": np.array(names, dtype=str),
+        "source_label": ("channel", np.array(labels, dtype=str)),
+        "channel_type": ("channel", np.array(types, dtype=str)),
+        "unit": ("channel", np.array(units, dtype=str)),
+        "bad_channel": ("channel", np.full(len(labels), bad, dtype=bool)),
+    }
+    for axis, values in zip(POSITION, xyz.T, strict=True):
+        columns[axis] = ("channel", values, {"units": "m"})
+    return xr.Coordinates(columns)
+
+
+def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
+    """The positions of the picked channels, in the order asked for."""
+    types = channels["channel_type"].values.tolist()
+    if picks is None:
+        if brain := [row for row, kind in enumerate(types) if kind in BRAIN_TYPES]:
+            return brain
+        raise ValueError(
+            f"There is no EEG or MEG channel, only {', '.join(sorted(set(types)))}. "
+            "Choose channels with picks."
+        )
+
+    groups = {"all": list(range(len(types)))}
+    for row, kind in enumerate(types):
+        for group in (kind, "meg") if kind in ("mag", "grad") else (kind,):
+            groups.setdefault(group, []).append(row)
+    for coordinate in ("source_label", "channel"):
+        groups |= {name: [row] for row, name in enumerate(channels[coordinate].values.tolist())}
+
+    rows: list[int] = []
+    for item in picks if isinstance(picks, Iterable) and not isinstance(picks, str) else [picks]:
+        if isinstance(item, Integral) and not isinstance(item, bool):
+            if not -len(types) <= int(item) < len(types):
+                raise ValueError(f"There is no channel {item}; pick from 0 to {len(types) - 1}.")
+            rows.append(int(item) % len(types))
+        elif isinstance(item, str) and item in groups:
+            rows += groups[item]
+        else:
+            raise ValueError(unknown_name("channel or channel type", item, groups))
+    if not rows:
+        raise ValueError("picks is empty. Give channel names, types or positions.")
+    return list(dict.fromkeys(rows))
+
+
+def montage_positions(name: str) -> dict[str, Floats]:
+    """The electrodes of one of MNE's built-in montages, in head coordinates."""
+    montage = mne.channels.transform_to_head(mne.channels.make_standard_montage(name))
+    return dict(montage.get_positions()["ch_pos"])
+
+
+@cache
+def _electrodes() -> dict[str, Floats]:
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()  # in MNE 1.13
+    return montage_positions("colin27_1005" if renamed else "standard_1005")
+
+
+def _standard_names(labels: Sequence[str], types: Sequence[str]) -> list[str]:
+    spelling = {name.lower(): name for name in _electrodes()}
+    names = [
+        spelling.get(_DECORATION.sub("", label.strip(". ")).lower(), label)
+        if kind == "eeg"
+        else label
+        for label, kind in zip(labels, types, strict=True)
+    ]
+    uses = Counter(names)
+    return [name if uses[name] == 1 else label for name, label in zip(names, labels, strict=True)]

@@ -1,0 +1,75 @@
+"""Dask graphs over the samples of a recording."""
+
+import operator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Floats
+
+# 16 MB of float64: long enough to dwarf a task's overhead, short enough for many workers' memory.
+CHUNK_SAMPLES = 2**21
+
+
+def time_chunk(n_channels: int, sfreq: float) -> int:
+    """A chunk length that the usual segment durations divide, so that tasks share no samples."""
+    four_seconds = max(1, round(4 * sfreq))
+    fitting = CHUNK_SAMPLES // (n_channels * four_seconds)
+    multiple = fitting // 15 * 15 or next((k for k in (5, 3) if k <= fitting), 1)
+    return multiple * four_seconds
+
+
+def read_lazily(
+    read: Callable[[int, int], Floats], shape: tuple[int, ...], chunk: int, name: str
+) -> da.Array:
+    """An array whose tasks each call ``read(start, stop)`` for a stretch of the second axis."""
+    spans = list(pairwise([*range(0, shape[1], chunk), shape[1]]))
+    reader = f"reader-{name}"  # a key of its own, so that a worker receives it once
+    graph: dict[Any, Any] = {reader: read}
+    for block, span in enumerate(spans):
+        graph[(name, 0, block, *[0] * len(shape[2:]))] = (operator.call, reader, *span)
+    chunks = (shape[0], tuple(stop - start for start, stop in spans), *shape[2:])
+    return da.Array(graph, name, chunks, dtype=np.float64, shape=shape)
+
+
+def map_spans(
+    function: Callable[[NDArray[Any]], NDArray[Any]],
+    array: da.Array,
+    spans: Sequence[range],
+    chunks: tuple[tuple[int, ...], ...],
+    name: str,
+) -> da.Array:
+    """Apply `function` to each span of the last axis, wherever the array's chunks end.
+
+    `chunks` are those of the axes that replace the last one; the first has one chunk a span. Only
+    the part of a neighbouring chunk that a span needs travels between workers.
+    """
+    name = f"{name}-{tokenize(function, array, spans)}"
+    edges = [0, *accumulate(array.chunks[-1])]
+    graph: dict[Any, Any] = {}
+    for lead in np.ndindex(array.numblocks[:-1]):
+        for block, span in enumerate(spans):
+            pieces = []
+            for source in range(bisect_right(edges, span.start) - 1, bisect_left(edges, span.stop)):
+                key = (array.name, *lead, source)
+                left, right = edges[source : source + 2]
+                if span.start > left or span.stop < right:
+                    part = slice(max(span.start - left, 0), span.stop - left)
+                    whole, key = key, (f"part-{name}", *lead, block, source)
+                    graph[key] = (operator.getitem, whole, (..., part))
+                pieces.append(key)
+            graph[(name, *lead, block, *[0] * len(chunks[1:]))] = (partial(_join, function), pieces)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
+    return da.Array(layers, name, (*array.chunks[:-1], *chunks), dtype=array.dtype)
+
+
+def _join(function: Callable[[NDArray[Any]], NDArray[Any]], pieces: list[NDArray[Any]]) -> Any:
+    return function(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1))

@@ -1,0 +1,87 @@
+"""When each sample was taken."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eegx.kernels.jit import Floats
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A sampling rate, and the evenly sampled runs between which a recording has gaps."""
+
+    sfreq: float
+    bounds: tuple[int, ...]  # each run's first sample, then the number of samples
+    onsets: tuple[float, ...] = (0.0,)  # the time of each run's first sample
+
+    @property
+    def n_samples(self) -> int:
+        return self.bounds[-1]
+
+    @property
+    def runs(self) -> list[range]:
+        return [range(start, stop) for start, stop in pairwise(self.bounds)]
+
+    def times(self, samples: ArrayLike) -> Floats:
+        starts = np.array(self.bounds[:-1])
+        run = np.searchsorted(starts, samples, side="right") - 1 if len(starts) > 1 else 0
+        return np.array(self.onsets)[run] + (samples - starts[run]) / self.sfreq
+
+    def select(self, samples: range) -> "Clock":
+        """The clock of an ascending, non-empty slice of the samples."""
+        before = (len(range(samples.start, bound, samples.step)) for bound in self.bounds)
+        bounds = sorted({min(count, len(samples)) for count in before})
+        onsets = self.times([samples[bound] for bound in bounds[:-1]])
+        return Clock(self.sfreq / samples.step, tuple(bounds), tuple(onsets.tolist()))
+
+    @classmethod
+    def fit(cls, time: NDArray[Any]) -> "Clock":
+        """Recover the clock from two or more time stamps, whatever their rounding."""
+        seconds = _as_seconds(time)
+        steps = np.diff(seconds)
+        if not (steps > 0).all():
+            at = int(np.argmin(steps > 0))
+            raise ValueError(
+                f"time must increase, but goes from {time[at]} to {time[at + 1]} at sample "
+                f"{at + 1}. Sort it, or drop it with drop_vars('time') and pass sfreq=."
+            )
+        usual = np.quantile(steps, 0.5, method="lower")
+        bounds = np.r_[0, np.flatnonzero(steps > 1.5 * usual) + 1, len(seconds)]
+        longest = np.diff(bounds).argmax()
+        run = seconds[bounds[longest] : bounds[longest + 1]]
+        span = run[-1] - run[0]
+        sfreq = (len(run) - 1) / span
+        rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
+        rounding += np.spacing(np.abs(run[[0, -1]]).max())
+        clock = cls(
+            _fewest_digits(sfreq, within=2 * rounding / span * sfreq),
+            tuple(bounds.tolist()),
+            tuple(seconds[bounds[:-1]].tolist()),
+        )
+        drift = np.abs(seconds - clock.times(np.arange(len(seconds)))).max() * clock.sfreq
+        if drift >= 1:
+            raise ValueError(
+                f"time is uneven: it strays {drift:.1f} samples from a steady {clock.sfreq:g} Hz. "
+                "Interpolate to an even rate, or drop it with drop_vars('time') and pass sfreq=."
+            )
+        return clock
+
+
+def _as_seconds(time: NDArray[Any]) -> Floats:
+    if time.dtype.kind == "M":
+        time = time - time[0]
+    if time.dtype.kind == "m":
+        return time / np.timedelta64(1, "s")
+    if time.dtype.kind not in "fiu":
+        raise ValueError(f"time must hold seconds, timedeltas or datetimes, not {time.dtype}.")
+    return time.astype(np.float64, copy=False)
+
+
+def _fewest_digits(value: float, within: float) -> float:
+    """The plainest number near `value`: 256, where rounded stamps give 255.99999."""
+    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(candidate for candidate in candidates if abs(candidate - value) <= within)

@@ -1,0 +1,35 @@
+"""The attributes that travel from a recording to its archive.
+
+``source`` is the file's name. ``annotations`` and ``recipe`` are JSON text, so that any array
+that carries them can be written to netCDF.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+CARRIED = ("source", "annotations", "recipe")
+
+
+def plain(value: Any) -> Any:
+    """`value` in Python's own numbers, lists and dicts."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [plain(item) for item in value]
+    return value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), ensure_ascii=False, default=str)
+
+
+def recipe_with(data: xr.DataArray, **settings: Any) -> str:
+    """The recipe of `data`, with those of `settings` that are not None."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return to_json(json.loads(data.attrs.get("recipe", "{}")) | given)

@@ -1,0 +1,55 @@
+"""Checks on what users pass, and the wording of their errors."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+MOST_CHOICES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a value must be, as a test and in words."""
+
+    wanted: str
+    accepts: Callable[[Any], bool]
+
+    def check(self, name: str, value: Any) -> None:
+        if not self.accepts(value):
+            raise ValueError(f"{name}={value!r} is not valid; it must be {self.wanted}.")
+
+    def or_none(self) -> "Rule":
+        return Rule(self.wanted, lambda value: value is None or self.accepts(value))
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def integer(minimum: int, maximum: float = math.inf) -> Rule:
+    limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"
+    return Rule(
+        f"an integer {limits}",
+        lambda v: is_number(v) and isinstance(v, Integral) and minimum <= int(v) <= maximum,
+    )
+
+
+POSITIVE = Rule("a positive number", lambda value: is_number(value) and value > 0)
+NOT_NEGATIVE = Rule("a number of at least 0", lambda value: is_number(value) and value >= 0)
+BOOLEAN = Rule("True or False", lambda value: isinstance(value, bool))
+
+
+def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
+    """Say that `name` is not among `choices`, and offer the nearest."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5):
+        remedy = f"Did you mean {by_lower[nearest[0]]!r}?"
+    elif by_lower:
+        shown = ", ".join(list(by_lower.values())[:MOST_CHOICES_SHOWN])
+        remedy = f"Choose from {shown}{', …' if len(by_lower) > MOST_CHOICES_SHOWN else '.'}"
+    else:
+        remedy = "There is none to choose from."
+    return f"Unknown {kind} {name!r}. {remedy}"
