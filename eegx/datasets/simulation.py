@@ -84,7 +84,7 @@ def simulate(
     return assemble(values, describe_channels(info), clock, **attrs)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Simulation:
     sfreq: float
     seed: int

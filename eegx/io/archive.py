@@ -25,7 +25,7 @@ FORMAT = 1
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK = "2MiB"
 
-# xarray's own lock guards its reads of values, but not all that it does to open or create a file.
+# xarray's own lock guards its reads of values, but not all that it does to open a file.
 _metadata_lock = threading.Lock()
 
 
@@ -61,20 +61,19 @@ def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Adva
     eager = {name: variable.values for name, variable in large.items() if name not in lazy}
     with replacing(path) as draft:
         with _writing(path):
-            skeleton.to_netcdf(draft, engine="netcdf4")
-        with _writing(path), NETCDF4_PYTHON_LOCK:
-            file = netCDF4.Dataset(draft, "a")
+            file = netCDF4.Dataset(draft, "w")
         try:
-            with _writing(path), NETCDF4_PYTHON_LOCK:
+            with _writing(path):
+                skeleton.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
                 for name in large:
                     target = _create(file, name, dataset[name])
                     if name in eager:
                         target[...] = eager[name]
             for name, region, values in stream(lazy, advance):
-                with _writing(path), NETCDF4_PYTHON_LOCK:
+                with _writing(path):
                     file[str(name)][region] = values
         finally:
-            with _writing(path), NETCDF4_PYTHON_LOCK:
+            with _writing(path):
                 file.close()
 
 
@@ -103,8 +102,7 @@ def open_archive(path: Path) -> xr.Dataset:
         values = coord.values
         values = values.astype(str) if values.dtype.kind == "O" else values
         dataset.coords[name] = (coord.dims, values, coord.attrs)
-    for holder in (dataset, *dataset.variables.values()):
-        holder.attrs = attributes.decode(holder.attrs)
+    attributes.convert(dataset, attributes.decode)
     dataset.set_close(stored.close)
     return dataset
 
@@ -132,7 +130,7 @@ def require_replaceable(path: Path) -> None:
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
     try:
-        with _metadata_lock:
+        with _metadata_lock, NETCDF4_PYTHON_LOCK:
             yield
     except (RuntimeError, OSError) as error:  # netCDF-C reports a full disk as "HDF error"
         raise OSError(
@@ -160,8 +158,7 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
     stacked = [dim for dim in features.dims if dim in indexes and indexes.is_multi(dim)]
     dataset = features.reset_index(stacked).drop_encoding().copy()
     dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
-    for holder in (dataset, *dataset.variables.values()):
-        holder.attrs = attributes.encode(holder.attrs)
+    attributes.convert(dataset, attributes.encode)
     return dataset
 
 

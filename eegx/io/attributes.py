@@ -1,15 +1,22 @@
 """Attributes that netCDF cannot hold as they are: booleans, None, lists and dicts."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from eegx.recording.provenance import to_json
 
 # Names the attributes beside it that are stored as JSON text.
 JSON_KEYS = "eegx_json_attributes"
+
+
+def convert(dataset: xr.Dataset, how: Callable[[Mapping[Any, Any]], dict[Any, Any]]) -> None:
+    dataset.attrs = how(dataset.attrs)
+    for variable in dataset.variables.values():
+        variable.attrs = how(variable.attrs)
 
 
 def encode(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -26,7 +26,8 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     """Make a recording from an MNE object.
 
     A ``Raw`` gives (channel, time) and ``Epochs`` give (channel, segment, time). What MNE has not
-    loaded stays lazy. Later changes to the object do not reach the result.
+    loaded stays lazy. Later changes to the object do not reach the result. An epoch's ``onset`` is
+    its event's time as MNE counts it, which includes the recording's ``first_time``.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]
     return [Annotation(float(at - first_time), float(span), str(text)) for at, span, text in fields]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _RawReader:
     raw: Any
     rows: list[int]
@@ -93,7 +94,7 @@ class _RawReader:
         return samples
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _EpochsReader:
     epochs: Any
     rows: list[int]
@@ -123,13 +124,12 @@ def _from_epochs(epochs: Any, rows: list[int], channels: xr.Coordinates, name: s
 
     # Events count samples at the rate of the recording, from the start of the acquisition.
     events = epochs.events[:, 0] / float(epochs._raw_sfreq)
-    first_time = getattr(getattr(epochs, "_raw", None), "first_time", 0.0)
     starts = events + epochs.times[0]
     annotations = convert_annotations(epochs.annotations, 0.0) if epochs.annotations else []
     is_bad = bad_segments(annotations, starts, starts + clock.n_samples / clock.sfreq)
     names = {code: text for text, code in epochs.event_id.items()}
     return assemble(values, channels, clock).assign_coords(
-        onset=("segment", events - first_time, {"units": "s"}),
+        onset=("segment", events, {"units": "s"}),
         label=("segment", np.array([names.get(code, str(code)) for code in epochs.events[:, 2]])),
         bad_segment=("segment", is_bad),
     )

@@ -24,7 +24,7 @@ _WORD = ir.IntType(WORD_BITS)
 _VECTOR = ir.VectorType(_WORD, WORDS)
 
 
-class Bitset(types.Type):  # type: ignore[misc]
+class Bitset(types.Type):
     """The type by which numba knows a bitset."""
 
 

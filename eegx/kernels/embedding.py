@@ -105,6 +105,6 @@ def _gram_and_column_sums(z: Floats, delay: int, gram: Floats, sums: Floats) -> 
         for b in range(a, dimension):
             product = gram[a - 1, b - 1]
             for k in range(delay):
-                i, j = np.uint64((a - 1) * delay + k), np.uint64((b - 1) * delay + k)
-                product += tail[i] * tail[j] - z[i] * z[j]
+                p, q = np.uint64((a - 1) * delay + k), np.uint64((b - 1) * delay + k)
+                product += tail[p] * tail[q] - z[p] * z[q]
             gram[a, b] = gram[b, a] = product

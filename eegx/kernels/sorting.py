@@ -18,8 +18,8 @@ LARGEST_KEY = 2**24 - 1
 def argsort(x: Floats) -> Positions:
     """The stable ascending order of each row of finite values."""
     order = np.empty(x.shape, np.uint32)
-    scratch = np.empty((2, x.shape[1]), np.uint32)
-    _argsort(x, x.min(axis=-1), x.max(axis=-1), order, *scratch, np.empty((3, 256), np.uint32))
+    keys, spare = np.empty((2, x.shape[1]), np.uint32)
+    _argsort(x, x.min(axis=-1), x.max(axis=-1), order, keys, spare, np.empty((3, 256), np.uint32))
     return order
 
 

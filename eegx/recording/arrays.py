@@ -82,7 +82,7 @@ def from_array(
 def as_samples(data: ArrayLike) -> Any:
     """`data` as a NumPy or Dask array of real numbers, with NaN for masked ones."""
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(np.float64).filled(np.nan)
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     values = data if isinstance(data, da.Array) else np.asarray(data)
     require_real(values.dtype)
     if values.ndim == 0:

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.validation import unknown_name
@@ -48,6 +48,11 @@ def channel_coordinates(
     for axis, values in zip(POSITION, xyz.T, strict=True):
         columns[axis] = ("channel", values, {"units": "m"})
     return xr.Coordinates(columns)
+
+
+def coordinate(data: xr.DataArray, name: str) -> NDArray[Any]:
+    """A coordinate's values. ``chunk()`` makes labels lazy too; they need no trip to a cluster."""
+    return data[name].variable.compute(scheduler="synchronous").values
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from eegx.recording.channels import coordinate
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
@@ -28,7 +29,7 @@ def unit_of(data: xr.DataArray) -> str:
     """The unit of the samples; where they differ, the name of the coordinate that gives each."""
     if "unit" not in data.coords:
         return str(data.attrs.get("units", UNKNOWN))
-    units = set(data.unit.values.ravel().tolist())
+    units = set(coordinate(data, "unit").ravel().tolist())
     return str(units.pop()) if len(units) == 1 else "unit"
 
 

@@ -1,0 +1,28 @@
+# Each target makes its own environment under .envs/, and makes it again when pyproject.toml changes.
+PYTHON ?= python3
+
+.PHONY: demo test lint bench clean
+.PRECIOUS: .envs/%/ready
+
+demo: .envs/demo/ready
+	.envs/demo/bin/eegx demo
+
+test: .envs/test/ready
+	.envs/test/bin/pytest -n 2 --dist loadfile
+
+lint: .envs/lint/ready
+	.envs/lint/bin/ruff check .
+	.envs/lint/bin/ruff format --check .
+	.envs/lint/bin/mypy
+	.envs/lint/bin/lint-imports
+
+bench: .envs/bench/ready
+	.envs/bench/bin/python -m benchmarks
+
+clean:
+	rm -rf .envs eegx-demo
+
+.envs/%/ready: pyproject.toml
+	$(PYTHON) -m venv .envs/$*
+	.envs/$*/bin/python -m pip install --quiet --editable '.$(if $(filter demo,$*),,[$*])'
+	touch $@

@@ -1,0 +1,98 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import eegx
+from tests.signals import SFREQ, eeg_like
+
+
+@pytest.fixture
+def segments():
+    return eegx.from_array(eeg_like(12, 512).reshape(3, 4, 512), SFREQ, unit="V")
+
+
+def test_an_intermediate_is_computed_once_for_each_set_of_parameters(segments):
+    signals_seen = Counter()
+
+    @eegx.intermediate
+    def steps(x, lag=1):
+        signals_seen[lag] += len(x)
+        return x[:, lag:] - x[:, :-lag]
+
+    @eegx.feature(needs=steps)
+    def rise(differences):
+        return differences.max(axis=-1)
+
+    @eegx.feature(needs=steps)
+    def fall(differences):
+        return differences.min(axis=-1)
+
+    request = ["rise", "fall", {"slow_rise": {"feature": "rise", "lag": 5}}]
+    eegx.extract(segments.chunk(segment=2), request).compute(scheduler="synchronous")
+    assert signals_seen == {1: 12, 5: 12}
+
+
+def test_the_pyeeg_preset_takes_one_fft_and_one_singular_spectrum(segments, monkeypatch):
+    calls = Counter()
+
+    def counted(function):
+        return lambda x: calls.update({function.__name__: len(x)}) or function(x)
+
+    monkeypatch.setattr(np.fft, "rfft", counted(np.fft.rfft))
+    monkeypatch.setattr(np.linalg, "eigvalsh", counted(np.linalg.eigvalsh))
+    eegx.extract(segments, "pyeeg")
+    assert calls == {"rfft": 12, "eigvalsh": 12}
+
+
+def test_a_feature_can_add_dimensions_and_build_on_another(segments):
+    @eegx.feature(needs=eegx.features.psi, dims=("band", "power"), coords={"power": [1, 2]})
+    def powers(psi):
+        return psi[..., None] ** [1, 2]
+
+    features = eegx.extract(segments.chunk(segment=3), ["powers", "psi"])
+    assert features.powers.dims == ("channel", "segment", "band", "power")
+    assert_allclose(features.powers.sel(power=2), features.psi**2)
+
+
+def test_a_feature_can_see_all_channels_at_once(segments):
+    @eegx.feature(dims="other_channel", units="{unit}^2")
+    def inner(x):
+        return x @ x.swapaxes(1, 2)
+
+    result = eegx.extract(segments.chunk(channel=1, segment=2), ["inner", "dfa"]).inner
+    assert (result.dims, result.units) == (("channel", "other_channel", "segment"), "V^2")
+    assert_allclose(result, np.einsum("ast,bst->abs", segments, segments))
+
+
+def test_a_large_workspace_shrinks_the_batches(segments):
+    @eegx.feature(workspace=lambda n_samples: 8 * n_samples**2)
+    def batch_size(x):
+        return np.full(len(x), len(x))
+
+    assert (batch_size(segments) == 1).all()
+
+
+def test_declaring_again_replaces_but_a_built_in_name_is_refused():
+    for value in (1, 2):
+
+        @eegx.feature
+        def mine(x, value=value):
+            return np.full(len(x), value)
+
+    assert eegx.features.mine([1, 2, 3]) == 2
+    with pytest.raises(ValueError, match="built-in"):
+
+        @eegx.feature
+        def dfa(x):
+            return x[:, 0]
+
+
+def test_a_wrong_shape_is_explained(segments):
+    @eegx.feature
+    def overall(x):
+        return x.mean()
+
+    with pytest.raises(ValueError, match="reduce along axis=-1"):
+        overall(segments)

@@ -1,0 +1,103 @@
+import json
+
+import dask
+import edfio
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+import eegx
+from eegx.io import streaming
+from tests.signals import write_edf
+
+
+@pytest.fixture
+def features(tmp_path):
+    notes = [(0, 8, "Schlaf ☾"), (9, 1, "BAD")]
+    patient = edfio.Patient(code="MCH-0234567", name="Private_Name")
+    source = write_edf(tmp_path / "in" / "a.edf", annotations=notes, patient=patient)
+    segments = eegx.segment(eegx.open_recording(source), 2).chunk(segment=1)
+    return eegx.extract(segments, ["rir", "dfa"])
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "out" / "a.nc"
+
+
+def assert_holds(path, features):
+    with eegx.open_features(path) as opened:
+        assert opened.attrs.pop("eegx_format") == 1
+        assert opened.attrs.pop("eegx_version") == eegx.__version__
+        xr.testing.assert_identical(opened, features)
+        assert {k: v.dtype for k, v in opened.variables.items()} == {
+            k: v.dtype for k, v in features.variables.items()
+        }
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous", "cluster"])
+def test_everything_comes_back_exactly(features, path, scheduler, request, monkeypatch):
+    monkeypatch.setattr(streaming, "BLOCK_BYTES", 1)
+    chosen = request.getfixturevalue("cluster") if scheduler == "cluster" else scheduler
+    with dask.config.set(scheduler=chosen):
+        eegx.save_features(features, path)
+    assert_holds(path, features)
+
+
+def test_plain_xarray_reads_it_and_finds_no_patient(features, path):
+    eegx.save_features(features, path)
+    with xr.open_dataset(path) as plain:
+        xr.testing.assert_equal(plain, features)
+        assert plain.rir.encoding["zlib"]
+        assert (plain.source, plain.sfreq) == ("a.edf", 256)
+        assert json.loads(plain.recipe)["duration"] == 2
+    assert b"Private" not in path.read_bytes()
+    assert b"MCH-" not in path.read_bytes()
+
+
+def test_a_users_additions_come_back(features, path):
+    features = features.assign(count=features.dfa.notnull().sum("segment"), top=features.dfa.max())
+    features.attrs |= {"checked": True, "note": None, "lab": {"rooms": [1, 2]}, "tags": ["a"]}
+    features.dfa.attrs["good"] = False
+    eegx.save_features(features, path)
+    assert_holds(path, features)
+
+
+def test_open_join_save_cuts_no_label(features, path):
+    eegx.save_features(features.sel(channel=["O1"]), path)
+    longer = features.sel(channel=["Fp1", "Fp2"])
+    eegx.save_features(xr.concat([eegx.open_features(path), longer], "channel"), path)
+    assert eegx.open_features(path).channel.values.tolist() == ["O1", "Fp1", "Fp2"]
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, ZeroDivisionError])
+def test_a_failed_save_leaves_the_previous_archive_whole(features, path, failure):
+    def fail(block):
+        raise failure
+
+    eegx.save_features(features, path)
+    doomed = features.dfa.copy(data=features.dfa.data.map_blocks(fail, meta=np.empty((0, 0))))
+    with pytest.raises(failure):
+        eegx.save_features(doomed, path)
+    assert_holds(path, features)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_another_kind_of_file_is_neither_opened_nor_replaced(features, tmp_path):
+    features.compute().to_netcdf(tmp_path / "foreign.nc")
+    for other in (tmp_path / "in/a.edf", tmp_path / "foreign.nc"):
+        before = other.read_bytes()
+        with pytest.raises(ValueError, match="not an eegx archive"):
+            eegx.open_features(other)
+        with pytest.raises(FileExistsError, match="not an eegx archive"):
+            eegx.save_features(features, other)
+        assert other.read_bytes() == before
+
+
+def test_a_newer_format_asks_for_an_upgrade(features, path):
+    eegx.save_features(features, path)
+    with netCDF4.Dataset(path, "a") as file:
+        file.eegx_format = 2
+    with pytest.raises(ValueError, match=r"format 2.*Upgrade eegx"):
+        eegx.open_features(path)
