@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import antropy
+import lazy_loader
 import numpy as np
-from mne_features import univariate
+import xarray as xr
 
 import eegx
 from benchmarks.signals import SFREQ
+
+# The peers compile when they are imported, which would slow every test run.
+antropy, mne_features = lazy_loader.load("antropy"), lazy_loader.load("mne_features")
 
 
 @dataclass(frozen=True)
@@ -26,40 +29,58 @@ class Comparison:
         names = self.features.split(", ")
         if len(names) == 1:
             return getattr(eegx.features, self.features)(x, sfreq=SFREQ, **self.parameters)
-        features = eegx.extract(eegx.from_array(x, SFREQ), dict.fromkeys(names, self.parameters))
+        signals = xr.DataArray(x, dims=("channel", "time"))
+        features = eegx.extract(signals, dict.fromkeys(names, self.parameters), sfreq=SFREQ)
         return [features[name].values for name in names]
 
     def __str__(self):
         return " ".join([self.features, *(f"{k}={v}" for k, v in self.parameters.items())])
 
 
-def each(function, **options):
-    return lambda x: np.array([function(row, **options) for row in x])
+def each(function):
+    return lambda x: np.array([function(row) for row in x])
 
 
 COMPARISONS = [
-    Comparison("approximate_entropy", "antropy", each(antropy.app_entropy), {"m": 2}, 50),
     Comparison(
-        "approximate_entropy", "antropy", each(antropy.app_entropy, order=10), {"m": 10}, 30
+        "approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x)), {"m": 2}, 50
     ),
-    Comparison("dfa", "antropy", each(antropy.detrended_fluctuation), target=25),
+    Comparison(
+        "approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x, 10)), {"m": 10}, 30
+    ),
+    Comparison("dfa", "antropy", each(lambda x: antropy.detrended_fluctuation(x)), target=25),
     Comparison(
         "svd_entropy",
         "antropy",
-        each(antropy.svd_entropy, order=10, delay=2),
+        each(lambda x: antropy.svd_entropy(x, 10, 2)),
         {"dimension": 10},
-        target=12,
+        12,
     ),
     Comparison(
-        "fisher_info", "mne-features", lambda x: univariate.compute_svd_fisher_info(x, 2, 20)
+        "fisher_info",
+        "mne-features",
+        lambda x: mne_features.univariate.compute_svd_fisher_info(x, 2, 20),
     ),
-    Comparison("higuchi_fd", "antropy", each(antropy.higuchi_fd), target=4),
+    Comparison("higuchi_fd", "antropy", each(lambda x: antropy.higuchi_fd(x)), target=4),
     Comparison(
-        "higuchi_fd", "mne-features", univariate.compute_higuchi_fd, target=4, same_definition=False
+        "higuchi_fd",
+        "mne-features",
+        lambda x: mne_features.univariate.compute_higuchi_fd(x),
+        target=4,
+        same_definition=False,
     ),
-    Comparison("hjorth_mobility, hjorth_complexity", "antropy", antropy.hjorth_params, target=5),
-    Comparison("petrosian_fd", "antropy", antropy.petrosian_fd, same_on_ties=False),
     Comparison(
-        "hurst", "mne-features", univariate.compute_hurst_exp, target=200, same_definition=False
+        "hjorth_mobility, hjorth_complexity",
+        "antropy",
+        lambda x: antropy.hjorth_params(x),
+        target=5,
+    ),
+    Comparison("petrosian_fd", "antropy", lambda x: antropy.petrosian_fd(x), same_on_ties=False),
+    Comparison(
+        "hurst",
+        "mne-features",
+        lambda x: mne_features.univariate.compute_hurst_exp(x),
+        target=200,
+        same_definition=False,
     ),
 ]

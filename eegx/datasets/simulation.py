@@ -22,7 +22,7 @@ from eegx.validation import POSITIVE, Rule, integer, is_number
 
 HOP_SECONDS = 4
 ALPHA_HZ, ALPHA_WIDTH_HZ = 10, 0.7
-ALPHA_SOURCES = [(-0.35, -1, 0.1), (0, -1, 0.35), (0.35, -1, 0.1)]
+ALPHA_SOURCES = [(-0.35, -1, -0.1), (0, -1, 0.1), (0.35, -1, -0.1)]
 SEIZURE_SOURCE = (-1, 0.15, 0.1)  # the left temporal lobe
 SEIZURE_HZ = (5, 3)  # at its start and at its end
 LONGEST_SEIZURE_SECONDS = 60

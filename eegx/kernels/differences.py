@@ -6,7 +6,9 @@ index, and the loop would not vectorise.
 
 import numpy as np
 
-from eegx.kernels.jit import Floats, summing_kernel
+from eegx.kernels import vectors
+from eegx.kernels.jit import Floats, kernel, summing_kernel
+from eegx.kernels.vectors import LANES
 
 
 @summing_kernel
@@ -50,26 +52,44 @@ def turning_points(x: Floats) -> Floats:
     return out
 
 
-@summing_kernel
 def mean_lagged_steps(x: Floats, max_lag: int) -> Floats:
     """For k = 1…`max_lag`, the mean over offsets m of the mean absolute difference of x[m::k].
 
-    The offsets' series differ in length by one at most. Weighting each |x[i + k] − x[i]| by the
-    length of its series turns k strided sums into one contiguous sum.
+    Strided sums do not vectorise along time, so eight signals are taken side by side.
     """
-    n_rows, n = x.shape
-    out = np.empty((n_rows, max_lag))
-    weights = np.empty(n)
-    for lag in range(1, max_lag + 1):
-        n_steps = n - lag
-        for offset in range(lag):
-            weight = 1 / (lag * ((n_steps - offset + lag - 1) // lag))
-            for i in range(offset, n_steps, lag):
-                weights[i] = weight
-        for row in range(n_rows):
-            early, late = x[row], x[row, lag:]
-            total = 0.0
-            for i in range(n_steps):
-                total += weights[i] * abs(late[i] - early[i])
-            out[row, lag - 1] = total
-    return out
+    out = np.empty((-(-len(x) // LANES), max_lag, LANES))
+    _mean_lagged_steps(x, vectors.zeroed_table(x.shape[1], np.float64), out)
+    return out.swapaxes(1, 2).reshape(-1, max_lag)[: len(x)]
+
+
+@kernel
+def _mean_lagged_steps(x: Floats, samples: Floats, out: Floats) -> None:
+    n = x.shape[1]
+    for group in range(len(out)):
+        side_by_side(x, group * LANES, samples)
+        for lag in range(1, out.shape[1] + 1):
+            total = vectors.repeat(0.0)
+            for offset in range(lag):
+                n_steps = (n - 1 - offset) // lag
+                previous = vectors.load(samples, offset)
+                even = odd = vectors.repeat(0.0)  # two sums, so that an addition need not wait
+                at = offset
+                for _ in range(n_steps // 2):
+                    middle = vectors.load(samples, at + lag)
+                    even = even + abs(middle - previous)
+                    at += 2 * lag
+                    previous = vectors.load(samples, at)
+                    odd = odd + abs(previous - middle)
+                if n_steps % 2:
+                    even = even + abs(vectors.load(samples, at + lag) - previous)
+                total = total + (even + odd) * (1 / (n_steps * lag))
+            vectors.store(out[group], lag - 1, total)
+
+
+@kernel
+def side_by_side(x: Floats, first: int, samples: Floats) -> None:
+    """Fill (time, lane) from the rows of `x` that start at `first`. The last row is repeated."""
+    last = len(x) - 1
+    for i in range(x.shape[1]):
+        for lane in range(LANES):
+            samples[i, lane] = x[np.uint64(min(first + lane, last)), i]

@@ -5,7 +5,8 @@ near x[i] are a run. So if ``prefix[p]`` is the bitset of the p smallest samples
 are ``prefix[stop] ^ prefix[start]``. Template j matches template i when bit j is set for x[i],
 bit j + 1 for x[i + 1], and so on: an AND of m shifted bitsets, counted with popcount.
 
-The samples j are taken a tile at a time, one 512-bit bitset wide, which keeps memory linear in N.
+The samples j are taken a tile at a time, one 512-bit bitset wide. A tile has some 500 different
+prefixes, which fit the fastest cache; ``below[p]`` says which stands for the p smallest samples.
 Shifts stay inside each 64-bit word and lose its top bits, so consecutive words overlap by m
 samples. The cost is about N²/500 steps of a few vector instructions.
 """
@@ -15,11 +16,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels import bitsets
-from eegx.kernels.bitsets import WORD_BITS, WORDS
+from eegx.kernels import vectors
 from eegx.kernels.jit import Floats, kernel
 from eegx.kernels.sorting import Positions, argsort
+from eegx.kernels.vectors import LANES
 
+WORD_BITS = 64
 MAX_TEMPLATE = WORD_BITS // 2
 RECENT = 64  # bitsets kept in a ring; more than the longest template
 LOOKAHEAD = 4
@@ -30,13 +32,15 @@ Words = NDArray[np.uint64]
 def match_counts(x: Floats, m: int, tolerance: Floats) -> tuple[Positions, Positions]:
     """For each template of m samples, and of m + 1, count those that match it, itself included."""
     n_rows, n = x.shape
-    rank, start, stop = np.empty((3, n_rows, n), np.uint32)
+    orders = argsort(x)
+    start, stop = np.empty((2, n_rows, n), np.uint32)
     padded = np.full(n + LOOKAHEAD, np.nan)  # NaN compares false, which ends the last run
-    _find_runs(x, argsort(x), tolerance, padded, rank, start, stop)
+    _find_runs(x, orders, tolerance, padded, start, stop)
 
     counts = np.zeros((n_rows, n - m + 1), np.uint64)
-    marks, prefix, recent = (bitsets.zeroed_table(rows) for rows in (n, n + 1, RECENT))
-    _count(rank, start, stop, (0,) * m, marks, prefix, recent, counts)
+    marks = _marks(m)
+    prefix, recent = (vectors.zeroed_table(rows, np.uint64) for rows in (len(marks) + 1, RECENT))
+    _count(orders, start, stop, (0,) * m, marks, prefix, recent, counts)
     halves = counts.view(np.uint32)
     return halves[:, 0::2], halves[:, 1:-1:2]
 
@@ -44,6 +48,16 @@ def match_counts(x: Floats, m: int, tolerance: Floats) -> tuple[Positions, Posit
 def mean_log_fraction(counts: Positions) -> Floats:
     """The mean of ln(count / number of templates) along each row."""
     return _mean_lookup(counts, _log_fractions(counts.shape[1]))
+
+
+@lru_cache
+def _marks(m: int) -> Words:
+    """For each sample of a tile, the bitset that holds it alone."""
+    stride = WORD_BITS - m
+    marks = vectors.zeroed_table(LANES * stride + m, np.uint64)
+    for word in range(LANES):
+        marks[word * stride :][:WORD_BITS, word] = 1 << np.arange(WORD_BITS, dtype=np.uint64)
+    return marks
 
 
 @lru_cache(maxsize=8)
@@ -69,17 +83,15 @@ def _find_runs(
     orders: Positions,
     tolerances: Floats,
     ascending: Floats,
-    rank: Positions,
     start: Positions,
     stop: Positions,
 ) -> None:
-    """Give each sample its place in sorted order, and the run of places within the tolerance."""
+    """Give each sample the run of places, in sorted order, that are within the tolerance."""
     n_rows, n = x.shape
     for row in range(n_rows):
         order, tolerance = orders[row], tolerances[row]
         for p in range(n):
             ascending[p] = x[row, order[p]]
-            rank[row, order[p]] = p
         low = high = np.uint64(0)
         for p in range(n):
             # Look at several samples at once: a branch for each would be mispredicted.
@@ -97,7 +109,7 @@ def _find_runs(
 
 @kernel
 def _count(
-    rank: Positions,
+    orders: Positions,
     start: Positions,
     stop: Positions,
     template: tuple[int, ...],
@@ -107,32 +119,33 @@ def _count(
     counts: Words,
 ) -> None:
     """Add up matches: of short templates in the low half of `counts`, of long ones in the high."""
-    n_rows, n = rank.shape
+    n_rows, n = orders.shape
     m = len(template)  # a tuple's length is known when compiling, so the loop over k unrolls
-    stride = WORD_BITS - m
-    nothing, own_bits = bitsets.repeat(0), bitsets.repeat(-1) >> m
+    nothing, own_bits = vectors.repeat(0), vectors.repeat(-1) >> m
+    members, below = np.empty(len(marks) + 1, np.uint16), np.zeros(n + 1, np.uint16)
     for row in range(n_rows):
-        starts, stops, totals = start[row], stop[row], counts[row]
-        for tile in range(0, n - m + 1, WORDS * stride):
-            for word in range(WORDS):
-                members = rank[row, tile + word * stride :]
-                for bit in range(min(WORD_BITS, len(members))):
-                    marks[members[bit], word] = 1 << bit
-            bits = nothing
+        order, starts, stops, totals = orders[row], start[row], stop[row], counts[row]
+        for tile in range(0, n - m + 1, len(marks) - m):
+            n_members = np.uint64(0)
             for p in range(n):
-                bits = bits | bitsets.load(marks, p)
-                bitsets.store(marks, p, nothing)
-                bitsets.store(prefix, p + 1, bits)
+                members[n_members] = place = np.uint64(order[p] - tile)
+                n_members += np.uint64(place < np.uint64(len(marks)))
+                below[p + 1] = n_members
+            bits = nothing
+            for q in range(n_members):
+                bits = bits | vectors.load(marks, members[q])
+                vectors.store(prefix, q + 1, bits)
 
             for i in range(n + 1):
                 near = nothing  # the last short template has no long one
                 if i < n:
-                    near = bitsets.load(prefix, stops[i]) ^ bitsets.load(prefix, starts[i])
-                bitsets.store(recent, i & (RECENT - 1), near)
+                    near = vectors.load(prefix, below[stops[i]])
+                    near = near ^ vectors.load(prefix, below[starts[i]])
+                vectors.store(recent, i & (RECENT - 1), near)
                 if i >= m:
                     short = own_bits
                     for k in range(m):
-                        short = short & (bitsets.load(recent, (i - m + k) & (RECENT - 1)) >> k)
+                        short = short & (vectors.load(recent, (i - m + k) & (RECENT - 1)) >> k)
                     long = short & (near >> m)
-                    both = bitsets.popcounts(short) + (bitsets.popcounts(long) << 32)
-                    totals[np.uint64(i - m)] += bitsets.sum_words(both)
+                    both = vectors.popcounts(short) + (vectors.popcounts(long) << 32)
+                    totals[np.uint64(i - m)] += vectors.sum_words(both)

@@ -10,13 +10,14 @@ from the previous one.
 import numpy as np
 
 from eegx.kernels.jit import Floats, kernel, summing_kernel
+from eegx.kernels.logarithm import log
 
 
 def rescaled_range_slope(x: Floats, intercept: bool) -> Floats:
     """The slope of ln(R/S) on ln T over the prefixes of each row that are not constant."""
     squared = _squared_rescaled_ranges(x)
     log_length = np.log(np.arange(1.0, x.shape[1] + 1))
-    return _slopes_past_nan(log_length, np.log(squared, out=squared), intercept) / 2
+    return _log_slopes(log_length, squared, intercept) / 2
 
 
 @kernel
@@ -74,8 +75,8 @@ def _largest_deviations(
 
 
 @summing_kernel
-def _slopes_past_nan(u: Floats, v: Floats, intercept: bool) -> Floats:
-    """The slope of each row of `v` on `u`, leaving out the row's leading NaNs."""
+def _log_slopes(u: Floats, v: Floats, intercept: bool) -> Floats:
+    """The slope of the log of each row of `v` on `u`, leaving out the row's leading NaNs."""
     out = np.empty(v.shape[0])
     for row in range(v.shape[0]):
         first = 0
@@ -89,6 +90,6 @@ def _slopes_past_nan(u: Floats, v: Floats, intercept: bool) -> Floats:
             centre /= len(us)
         for i in range(len(us)):
             uu += (us[i] - centre) ** 2
-            uv += (us[i] - centre) * vs[i]
+            uv += (us[i] - centre) * log(vs[i])
         out[row] = uv / uu
     return out

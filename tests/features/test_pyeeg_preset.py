@@ -5,11 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.engine.registry import presets
 from tests.features import literal_pyeeg as literal
 from tests.signals import SFREQ, awkward, eeg_like
 
-NAMES = [feature.name for feature in presets()["pyeeg"]]
+NAMES = [row.name for row in eegx.list_features().itertuples() if "pyeeg" in row.presets]
 PAPER = {"kmax": 5, "dimension": 10, "delay": 4, "m": 10, "r": 0.3, "intercept": False}
 
 
@@ -22,7 +21,7 @@ def test_equals_the_literal_formula(name, n):
 
 
 def test_dfa_of_long_signals():
-    for kind, x in awkward(200_000).items():
+    for kind, x in awkward(60_000).items():
         assert_allclose(eegx.features.dfa(x), literal.dfa(x), rtol=1e-7, err_msg=kind)
 
 

@@ -1,0 +1,32 @@
+"""A logarithm that vectorises inside a kernel's loop.
+
+The C library's does not, and NumPy's does only with AVX-512. The exponent is split off so that the
+mantissa m lies within a factor √2 of 1. Then ln m = 2·atanh(s) with s = (m − 1)/(m + 1), whose
+series reaches rounding error in ten terms.
+"""
+
+import math
+
+import numpy as np
+
+from eegx.kernels.jit import kernel
+
+_BITS_OF_ONE = int(np.float64(1).view(np.int64))
+_BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
+_BITS_OF_2_TO_52 = int(np.float64(2**52).view(np.int64))
+_LN_2 = math.log(2)
+
+
+@kernel
+def log(x: float) -> float:
+    """ln x for a positive, finite and normal x. Zero gives about −709, and NaN a finite number."""
+    shifted = np.float64(x).view(np.int64) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    # As the low bits of 2**52, an integer becomes a float without an AVX-512 instruction.
+    biased = np.int64(((shifted >> 52) & 2047) | _BITS_OF_2_TO_52).view(np.float64)
+    m = np.int64((shifted & (2**52 - 1)) + _BITS_OF_ROOT_HALF).view(np.float64)
+    s = (m - 1) / (m + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
+    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
+    return (biased - (2.0**52 + 1023)) * _LN_2 + s * (even + s2 * odd)
