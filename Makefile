@@ -24,5 +24,5 @@ clean:
 
 .envs/%/ready: pyproject.toml
 	$(PYTHON) -m venv .envs/$*
-	.envs/$*/bin/python -m pip install --quiet --editable '.$(if $(filter demo,$*),,[$*])'
+	.envs/$*/bin/python -m pip install --quiet --no-compile --editable '.$(if $(filter demo,$*),,[$*])'
 	touch $@

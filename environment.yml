@@ -12,6 +12,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.1
   - pandas>=2.2
+  - psutil>=5.9
   - scipy>=1.14
   - threadpoolctl>=3.5
   - tqdm>=4.66

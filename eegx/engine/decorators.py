@@ -177,13 +177,16 @@ def _names(names: str | Iterable[str]) -> tuple[str, ...]:
 
 def _needs(needs: Needs) -> tuple[Computation, ...]:
     functions: Any = [needs] if callable(needs) or isinstance(needs, str) else needs
-    for function in functions:
-        if not hasattr(function, "_computation"):
-            raise TypeError(
-                f"needs={function!r} is not a feature or an intermediate. Pass a member of "
-                "eegx.features, or a function decorated with @eegx.intermediate."
-            )
-    return tuple(function._computation for function in functions)
+    return tuple(map(computation_of, functions))
+
+
+def computation_of(function: Any) -> Computation:
+    if not hasattr(function, "_computation"):
+        raise TypeError(
+            f"needs={function!r} is not a feature or an intermediate. Pass a member of "
+            "eegx.features, or a function decorated with @eegx.intermediate."
+        )
+    return function._computation
 
 
 def _check_names(declared: Feature) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import psutil
 import xarray as xr
 
 from eegx.engine.program import Program
@@ -13,15 +14,19 @@ from eegx.engine.threads import spread_over_threads
 from eegx.recording.chunks import CHUNK_SAMPLES
 
 PACKED = "__packed__"
+LARGEST_RESULT_CHUNK = 2**25  # bytes
+MOST_WORK = 2**29  # bytes of intermediates that one task goes through: a few seconds
 
 
 def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[Any]]:
     """The dimensions that remain of `signals`, and an array for each of the program's outputs."""
     core = ["channel", "time"] if program.across_channels else ["time"]
     is_lazy = signals.chunks is not None
+    if not is_lazy:
+        require_memory(8 * program.width * signals.size // signals.sizes["time"])
     packed = xr.apply_ufunc(
         program if is_lazy else partial(program, spread=spread_over_threads),
-        _whole_along(core, signals) if is_lazy else signals,
+        _fit_chunks(signals, core, program) if is_lazy else signals,
         input_core_dims=[core],
         output_core_dims=[[*core[:-1], PACKED]],
         dask="parallelized",
@@ -35,12 +40,33 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
     return packed.dims[:-1], [output.unpack(array) for output in program.outputs]
 
 
-def _whole_along(core: list[str], signals: xr.Variable) -> xr.Variable:
-    if all(len(signals.chunksizes[dim]) == 1 for dim in core):
-        return signals
-    chunks = tuple(-1 if dim in core else "auto" for dim in signals.dims)
-    limit = CHUNK_SAMPLES * signals.dtype.itemsize
-    return signals.copy(data=signals.data.rechunk(chunks, block_size_limit=limit))
+def require_memory(n_bytes: int) -> None:
+    """Refuse a result that is computed at once and would not fit."""
+    if n_bytes > LARGEST_RESULT_CHUNK and n_bytes > (free := psutil.virtual_memory().available):
+        raise MemoryError(
+            f"The result would take {n_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB of memory is "
+            "free. Select fewer signals, or call .chunk() on the data so that the result is lazy "
+            "and eegx.save_features can write it block by block."
+        )
+
+
+def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:
+    """Chunks that are whole along `core`, and whose results and running time are bounded."""
+    n_samples, array = signals.sizes["time"], signals.data
+    most_signals = min(LARGEST_RESULT_CHUNK // (8 * program.width), MOST_WORK // program.workspace)
+    if any(len(signals.chunksizes[dim]) > 1 for dim in core):
+        chunks = tuple(-1 if dim in core else "auto" for dim in signals.dims)
+        array = array.rechunk(chunks, block_size_limit=CHUNK_SAMPLES * signals.dtype.itemsize)
+    # Split the chunks and join none, so that no task waits for two reads.
+    free = [dim for dim in reversed(signals.dims) if dim not in core]
+    for axis in signals.get_axis_num(sorted(free, key=lambda dim: dim != "segment")):
+        others = math.prod(array.chunksize) // (n_samples * max(1, array.chunksize[axis]))
+        most = max(1, most_signals // max(1, others))
+        if array.chunksize[axis] > most:
+            parts = (np.array_split(range(n), math.ceil(n / most)) for n in array.chunks[axis] if n)
+            sizes = tuple(len(part) for split in parts for part in split)
+            array = array.rechunk({axis: sizes}, method="tasks")
+    return signals.copy(data=array)
 
 
 def _join_neighbours(packed: da.Array, n_outputs: int) -> da.Array:

@@ -15,9 +15,6 @@ from eegx.engine.declaration import Computation, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
 from eegx.engine.request import Request
 
-# The samples and the largest intermediate of a batch should stay near the processor.
-BATCH_BYTES = 2**20
-
 
 @dataclass(frozen=True)
 class Context:
@@ -76,10 +73,7 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
         workspace = max([workspace, *(call_hook(hook, item.values) for hook in hooks)])
 
     across_channels = planned[0].request.feature.across_channels
-    if across_channels:
-        workspace *= context.n_channels or 1
-    batch_size = max(1, int(BATCH_BYTES // workspace))
-    return Program(tuple(steps), tuple(outputs), width, batch_size, across_channels)
+    return Program(tuple(steps), tuple(outputs), width, int(workspace), across_channels)
 
 
 def _resolve(request: Request, context: Context) -> dict[str, Any]:

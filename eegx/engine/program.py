@@ -16,6 +16,8 @@ from eegx.engine.threads import single_threaded_blas
 from eegx.kernels.jit import Floats
 from eegx.kernels.screening import screen
 
+# The samples and the largest intermediate of a batch should stay near the processor.
+BATCH_BYTES = 2**20
 SIGNALS = -1  # in place of a step's number: the batch itself
 
 
@@ -51,7 +53,7 @@ class Program:
     steps: tuple[Step, ...]
     outputs: tuple[Output, ...]
     width: int
-    batch_size: int
+    workspace: int  # bytes a signal
     across_channels: bool
 
     __name__ = "features"  # of its Dask tasks
@@ -63,18 +65,19 @@ class Program:
         leading = rows.shape[: -len(row_shape)]
         n_rows = math.prod(leading)
         packed = np.empty((n_rows, *row_shape[:-1], self.width))
+        batch_size = max(1, BATCH_BYTES // (self.workspace * max(1, math.prod(row_shape[:-1]))))
 
         def work(starts: range) -> None:
             with np.errstate(all="ignore"):
                 for start in starts:
-                    stop = min(start + self.batch_size, n_rows)
+                    stop = min(start + batch_size, n_rows)
                     if rows.flags.c_contiguous:
                         batch = rows.reshape(n_rows, *row_shape)[start:stop]
                     else:  # reshaping would copy the whole block
                         batch = rows[np.unravel_index(np.arange(start, stop), leading)]
                     self._run(np.ascontiguousarray(batch, np.float64), packed[start:stop])
 
-        batches = range(0, n_rows, self.batch_size)
+        batches = range(0, n_rows, batch_size)
         with single_threaded_blas():
             spread(work, batches) if spread else work(batches)
         return packed.reshape(*block.shape[:-1], self.width)

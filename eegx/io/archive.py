@@ -20,6 +20,7 @@ from eegx._version import __version__
 from eegx.io import attributes
 from eegx.io.files import PathLike, existing, replacing
 from eegx.io.streaming import Advance, stream
+from eegx.io.tables import as_dataset
 
 FORMAT = 1
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -49,7 +50,7 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 
 
 def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Advance) -> None:
-    dataset = _encode(_as_dataset(features))
+    dataset = _encode(as_dataset(features))
     require_replaceable(path)
     large = {
         name: variable
@@ -64,7 +65,8 @@ def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Adva
             file = netCDF4.Dataset(draft, "w")
         try:
             with _writing(path):
-                skeleton.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
+                store = xr.backends.NetCDF4DataStore(file, lock=False)
+                skeleton.dump_to_store(store)
                 for name in large:
                     target = _create(file, name, dataset[name])
                     if name in eager:
@@ -137,17 +139,6 @@ def _writing(path: Path) -> Iterator[None]:
             f"Writing {path} failed ({error}). Check that the disk has room; "
             "an earlier archive of that name is unchanged."
         ) from error
-
-
-def _as_dataset(features: object) -> xr.Dataset:
-    if isinstance(features, xr.DataArray) and features.name is not None:
-        return features.to_dataset()
-    if not isinstance(features, xr.Dataset):
-        raise TypeError(
-            "Expected a Dataset from eegx.extract, or a DataArray with a name, "
-            f"not {type(features).__name__}."
-        )
-    return features
 
 
 def _encode(features: xr.Dataset) -> xr.Dataset:

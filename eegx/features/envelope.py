@@ -1,0 +1,200 @@
+"""Statistics of the envelope |z|, where z is the analytic signal. The mean is not removed."""
+
+import numpy as np
+
+from eegx.engine.decorators import feature, intermediate
+from eegx.features._images import analytic
+from eegx.kernels.jit import Complexes, Floats
+from eegx.kernels.moments import (
+    ABSOLUTE,
+    FOURTH,
+    MEAN,
+    SECOND,
+    THIRD,
+    entropy_and_flatness,
+    moments,
+)
+from eegx.kernels.statistics import quartile_range
+
+
+@intermediate(needs=analytic)
+def envelope(z: Complexes) -> Floats:
+    return np.sqrt(z.real**2 + z.imag**2)
+
+
+@intermediate(needs=envelope)
+def envelope_moments(values: Floats) -> Floats:
+    return moments(values)
+
+
+@feature(long_name="Envelope mean", units="{unit}", presets="boubchir_1d", needs=envelope_moments)
+def envelope_mean(m: Floats) -> Floats:
+    """The mean μ of the Hilbert envelope |z|.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F1.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_mean((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    2.0
+    """
+    return m[:, MEAN]
+
+
+@feature(
+    long_name="Envelope variance", units="{unit}^2", presets="boubchir_1d", needs=envelope_moments
+)
+def envelope_variance(m: Floats) -> Floats:
+    """The variance σ² of the Hilbert envelope.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F2.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_variance((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    0.5
+    """
+    return m[:, SECOND]
+
+
+@feature(
+    long_name="Envelope skewness", presets="boubchir_1d", needs=envelope_moments, if_flat=np.nan
+)
+def envelope_skewness(m: Floats) -> Floats:
+    """The skewness of the Hilbert envelope: the mean of (|z| − μ)³ over σ³.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F3.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_skewness(np.exp(np.cos(t)) * np.cos(40 * t)), 3)
+    0.505
+    """
+    return m[:, THIRD] / m[:, SECOND] ** 1.5
+
+
+@feature(
+    long_name="Envelope kurtosis", presets="boubchir_1d", needs=envelope_moments, if_flat=np.nan
+)
+def envelope_kurtosis(m: Floats) -> Floats:
+    """The kurtosis of the Hilbert envelope: the mean of (|z| − μ)⁴ over σ⁴. At least 1.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F4.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_kurtosis((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    1.5
+    """
+    return m[:, FOURTH] / m[:, SECOND] ** 2
+
+
+@feature(
+    long_name="Envelope coefficient of variation",
+    presets="boubchir_1d",
+    needs=envelope_moments,
+    if_flat=np.nan,
+)
+def envelope_cv(m: Floats) -> Floats:
+    """The Hilbert envelope's SD over its mean: 0 for a sine, about 0.52 for Gaussian noise.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F5.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_cv((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    0.354
+    """
+    return np.sqrt(m[:, SECOND]) / m[:, MEAN]
+
+
+@feature(
+    long_name="Envelope mean absolute deviation",
+    units="{unit}",
+    presets="boubchir_1d",
+    needs=envelope_moments,
+)
+def envelope_mean_abs_deviation(m: Floats) -> Floats:
+    """The mean distance of the Hilbert envelope from its mean.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F6.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_mean_abs_deviation((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    0.637
+    """
+    return m[:, ABSOLUTE]
+
+
+@feature(
+    long_name="Envelope root mean square",
+    units="{unit}",
+    presets="boubchir_1d",
+    needs=envelope_moments,
+)
+def envelope_rms(m: Floats) -> Floats:
+    """The root of the mean of |z|²: √2 times the RMS of a signal without an offset.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F7.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_rms((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    2.121
+    """
+    return np.sqrt(m[:, SECOND] + m[:, MEAN] ** 2)
+
+
+@feature(
+    long_name="Envelope interquartile range", units="{unit}", presets="boubchir_1d", needs=envelope
+)
+def envelope_iqr(values: Floats) -> Floats:
+    """The Hilbert envelope at rank 3(N + 1)/4 less that at rank (N + 1)/4, interpolated.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F8.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_iqr((2 + np.cos(t)) * np.cos(40 * t)), 1)
+    1.4
+    """
+    return quartile_range(np.sort(values))
+
+
+@feature(
+    long_name="Envelope Shannon entropy",
+    units="bit",
+    presets="boubchir_1d",
+    needs=envelope,
+    if_flat=np.nan,
+)
+def envelope_shannon_entropy(values: Floats) -> Floats:
+    """The Shannon entropy of |z|/Σ|z|, in bits: at most log2 N, which a sine reaches.
+
+    Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F9.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * np.arange(512) / 512
+    >>> round(eegx.features.envelope_shannon_entropy((2 + np.cos(t)) * np.cos(40 * t)), 3)
+    8.907
+    """
+    return entropy_and_flatness(values)[:, 0]

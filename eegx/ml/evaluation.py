@@ -1,0 +1,160 @@
+"""How well features tell classes apart."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.impute import SimpleImputer
+from sklearn.metrics import confusion_matrix
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from eegx.io.tables import as_dataset, labels_and_values
+from eegx.kernels.jit import Floats
+from eegx.ml.folds import make_folds
+from eegx.ml.mrmr import MRMR
+from eegx.validation import unknown_name
+
+
+def evaluate(
+    ds: xr.Dataset | xr.DataArray,
+    labels: str | ArrayLike = "label",
+    *,
+    groups: str | ArrayLike | None = "recording",
+    estimator: Any = None,
+    select: Any = None,
+    compress: bool = True,
+    cv: Any = 5,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Cross-validate a classifier on features, one sample a segment.
+
+    Inside each fold, and from its training segments alone: positive features are replaced by their
+    logarithm, NaN by the median, all are standardised, and `select` picks among them. No step
+    depends on the features' units.
+
+    Parameters
+    ----------
+    ds
+        Features, lazy or not.
+    labels
+        The name of a coordinate, or a class for each segment.
+    groups
+        The name of a coordinate, such as ``"subject"``, or a group for each segment. Folds keep a
+        group together, and a warning says if they cannot. None declares segments independent.
+    estimator
+        A scikit-learn classifier; a linear SVM by default.
+    select
+        How many columns `MRMR` keeps, or a scikit-learn selector. All are used by default.
+    compress
+        Whether to take those logarithms.
+    cv
+        The number of stratified folds, or a scikit-learn splitter.
+    seed
+        Decides which groups go in which fold.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``accuracy`` and ``accuracy_sd``, the mean and SD of ``fold_accuracy``; ``confusion``,
+        (label, predicted), summed over the folds; and from it each label's ``sensitivity`` and
+        ``specificity``. The attribute ``grouped`` tells whether groups stayed together.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> features = eegx.extract(eegx.segment(eegx.datasets.simulate(80), duration=4), "psi")
+    >>> eegx.ml.evaluate(features, groups=None).sensitivity.sel(label="seizure").item()
+    1.0
+    """
+    table, values = labels_and_values(as_dataset(ds))
+    classes = _column(table, labels, "labels")
+    names, codes = np.unique(classes, return_inverse=True)
+    if len(names) < 2:
+        raise ValueError(f"All segments have the label {classes[0]!r}. Pass others as labels=.")
+    is_one_recording = isinstance(groups, str) and groups == "recording" and groups not in table
+    members = None if groups is None or is_one_recording else _column(table, groups, "groups")
+    folds, grouped = make_folds(cv, classes, members, seed)
+    if groups is not None and not grouped:
+        warnings.warn(
+            f"Segments of one {groups if isinstance(groups, str) else 'group'} are in both the "
+            "training and the test folds, so the accuracy will not hold for new ones. Each label "
+            "needs two or more of them, and a splitter must use groups. groups=None accepts this.",
+            stacklevel=2,
+        )
+
+    model = _model(estimator, select, compress)
+    x = values.to_numpy(np.float64)
+    x = np.where(np.isfinite(x), x, np.nan)
+    confusions = [
+        confusion_matrix(
+            codes[test],
+            np.searchsorted(names, clone(model).fit(x[train], classes[train]).predict(x[test])),
+            labels=range(len(names)),
+        )
+        for train, test in folds
+        if len(test)
+    ]
+    return _scores(np.array(confusions), names.tolist()).assign_attrs(grouped=grouped)
+
+
+class _LogOfPositive(TransformerMixin, BaseEstimator):
+    """Powers span orders of magnitude, and standardising alone leaves most of them near zero."""
+
+    def fit(self, X: Floats, y: Any = None) -> Self:
+        self.smallest_ = np.fmin.reduce(X, axis=0)
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        positive = self.smallest_ > 0
+        columns, out = X[:, positive], X.copy()
+        out[:, positive] = np.log(np.where(columns <= 0, self.smallest_[positive], columns))
+        return out
+
+
+def _model(estimator: Any, select: Any, compress: bool) -> Any:
+    return make_pipeline(
+        _LogOfPositive() if compress else "passthrough",
+        SimpleImputer(strategy="median", keep_empty_features=True),
+        StandardScaler(),
+        MRMR(select) if np.isscalar(select) else select,  # type: ignore[arg-type]
+        SVC(kernel="linear") if estimator is None else estimator,
+    )
+
+
+def _column(table: pd.DataFrame, given: str | ArrayLike, parameter: str) -> NDArray[Any]:
+    if isinstance(given, str) and given not in table:
+        raise ValueError(f"{parameter}: {unknown_name('coordinate', given, table.columns)}")
+    values = np.asarray(table[given] if isinstance(given, str) else given)
+    if values.shape != (len(table),):
+        raise ValueError(
+            f"{parameter} has the shape {values.shape}. Give one for each of {len(table)} segments."
+        )
+    if pd.isna(values).any():
+        raise ValueError(f"Some {parameter} are missing. Leave those segments out.")
+    return values
+
+
+def _scores(confusions: NDArray[np.int64], names: list[Any]) -> xr.Dataset:
+    accuracy = confusions.trace(axis1=1, axis2=2) / confusions.sum(axis=(1, 2))
+    confusion = confusions.sum(axis=0)
+    hits, actual, predicted = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
+    with np.errstate(invalid="ignore"):  # a label that is never tested
+        sensitivity = hits / actual
+        specificity = 1 - (predicted - hits) / (confusion.sum() - actual)
+    return xr.Dataset(
+        {
+            "accuracy": accuracy.mean(),
+            "accuracy_sd": accuracy.std(),
+            "fold_accuracy": ("fold", accuracy),
+            "sensitivity": ("label", sensitivity),
+            "specificity": ("label", specificity),
+            "confusion": (("label", "predicted"), confusion),
+        },
+        coords={"label": names, "predicted": names},
+    )

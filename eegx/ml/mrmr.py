@@ -1,0 +1,128 @@
+"""Feature selection by maximum relevance and minimum redundancy."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import entr
+from scipy.stats import rankdata
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from eegx.kernels.jit import Floats
+from eegx.validation import integer, one_of
+
+Codes = NDArray[np.intp]
+
+LEAST_REDUNDANCY = 1e-4  # bits; keeps the quotient finite
+
+
+class MRMR(SelectorMixin, BaseEstimator):
+    """Select columns that tell most about the class and least about each other.
+
+    The method of Peng, Long and Ding (2005). Columns are taken one at a time, by their mutual
+    information with the class, less or over their mean mutual information with those taken before.
+    Mutual information is counted on bins of equal size, so only the order of a column's values
+    matters and never their scale. NaN is a bin of its own. A column ordered just as an earlier one
+    comes after all distinct ones, and a constant one comes last.
+
+    Parameters
+    ----------
+    k
+        How many columns to keep, or ``"all"`` to rank them all.
+    criterion
+        ``"difference"`` or ``"quotient"``.
+    n_bins
+        By default √(n/5) for n samples, from 2 to 16: about five samples for each pair of bins.
+
+    Attributes
+    ----------
+    order_
+        The positions of the selected columns, best first.
+    relevance_
+        Each column's mutual information with the class, in bits.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> X = [[7, 1, 10], [7, 2, 20], [7, 3, 30], [7, 4, 40]]
+    >>> eegx.ml.MRMR(k="all").fit(X, ["a", "a", "b", "b"]).order_.tolist()
+    [1, 2, 0]
+    """
+
+    def __init__(
+        self, k: int | str = 10, *, criterion: str = "difference", n_bins: int | None = None
+    ) -> None:
+        self.k, self.criterion, self.n_bins = k, criterion, n_bins
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Rank the columns of `X`, (sample, feature), for the classes `y`."""
+        if self.k != "all":
+            integer(1).check("k", self.k)
+        one_of("difference", "quotient").check("criterion", self.criterion)
+        integer(2).or_none().check("n_bins", self.n_bins)
+        values, classes = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        check_classification_targets(classes)
+
+        places = _places(values)
+        n_bins = self.n_bins or int(np.clip(round((len(values) / 5) ** 0.5), 2, 16))
+        codes = np.where(np.isnan(places), n_bins, (places + 0.5) * n_bins).astype(np.intp)
+        self.relevance_ = _mutual_information(codes, np.unique(classes, return_inverse=True)[1])
+        n_columns = values.shape[1]
+        n_wanted = n_columns if self.k == "all" else min(int(self.k), n_columns)
+        self.order_ = self._choose(codes, _tiers(places), n_wanted)
+        return self
+
+    def _choose(self, codes: Codes, tiers: Codes, n_wanted: int) -> Codes:
+        order: list[int] = []
+        shared, scores = np.zeros(len(tiers)), self.relevance_
+        while len(order) < n_wanted:
+            # Rounded, so that a tie goes to the earlier column on every platform.
+            best = int(np.where(tiers == tiers.min(), scores.round(10), -np.inf).argmax())
+            order.append(best)
+            tiers[best] = np.iinfo(tiers.dtype).max
+            shared += _mutual_information(codes, codes[:, best])
+            redundancy = shared / len(order)
+            if self.criterion == "difference":
+                scores = self.relevance_ - redundancy
+            else:
+                scores = self.relevance_ / np.maximum(redundancy, LEAST_REDUNDANCY)
+        return np.array(order)
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.order_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _places(values: Floats) -> Floats:
+    """Ranks from −0.5 to 0.5, turned so that a column and its negative give the same."""
+    counts = np.maximum(1, (~np.isnan(values)).sum(axis=0))
+    places = (rankdata(values, axis=0, nan_policy="omit") - (counts + 1) / 2) / counts
+    first_off_centre = places[(np.abs(places) > 0).argmax(axis=0), np.arange(values.shape[1])]
+    return np.where(first_off_centre > 0, -places, places)
+
+
+def _tiers(places: Floats) -> Codes:
+    """0 for a column to choose from, 1 for a duplicate, 2 for a constant."""
+    filled = np.nan_to_num(places, nan=1)
+    tiers = np.ones(places.shape[1], np.intp)
+    tiers[np.unique(filled, axis=1, return_index=True)[1]] = 0
+    tiers[np.ptp(filled, axis=0) == 0] = 2
+    return tiers
+
+
+def _mutual_information(codes: Codes, other: Codes) -> Floats:
+    """In bits, between each column of `codes` and `other`."""
+    shape = (codes.shape[1], codes.max() + 1, other.max() + 1)
+    cells = (np.arange(shape[0]) * shape[1] + codes) * shape[2] + other[:, None]
+    joint = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape) / len(other)
+    apart = entr(joint.sum(axis=1)).sum(axis=1) + entr(joint.sum(axis=2)).sum(axis=1)
+    return np.maximum(apart - entr(joint).sum(axis=(1, 2)), 0) / np.log(2)
