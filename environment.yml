@@ -15,6 +15,7 @@ dependencies:
   - psutil>=5.9
   - scipy>=1.14
   - threadpoolctl>=3.5
+  - tomli-w>=1.0
   - tqdm>=4.66
   - xarray>=2025.11
   - pip

@@ -33,7 +33,9 @@ def peer_python():
     python = ENVIRONMENT / "bin" / "python"
     if not (ENVIRONMENT / "ready").exists():
         venv.create(ENVIRONMENT, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "--no-compile", "tftb==0.2.0"], check=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", "--no-compile", "tftb==0.2.0"], check=True
+        )
         (ENVIRONMENT / "ready").touch()
     return python
 

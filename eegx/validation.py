@@ -41,6 +41,7 @@ def one_of(*choices: str) -> Rule:
     return Rule(f"one of {', '.join(map(repr, choices))}", lambda value: value in choices)
 
 
+NUMBER = Rule("a number", is_number)
 POSITIVE = Rule("a positive number", lambda value: is_number(value) and value > 0)
 NOT_NEGATIVE = Rule("a number of at least 0", lambda value: is_number(value) and value >= 0)
 FRACTION = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)

@@ -5,6 +5,7 @@ import dask
 import pytest
 from click.testing import CliRunner
 
+import eegx.features  # noqa: F401  (registered before any test's own)
 from eegx.cli import main
 from eegx.engine import registry
 

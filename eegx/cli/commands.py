@@ -1,11 +1,14 @@
 """The commands and their arguments."""
 
+import ast
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
 from eegx._version import __version__
-from eegx.cli.terminal import Commands, progress_bar
+from eegx.cli.terminal import Commands
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -16,43 +19,85 @@ def main() -> None:
     """Labeled features of EEG and MEG recordings."""
 
 
+def _names(ctx: click.Context, option: click.Parameter, text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _picks(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
+    names = _names(ctx, option, text)
+    return names and [int(name) if name.isdigit() else name for name in names]
+
+
+def _reader_options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> Any:
+    options = {}
+    for pair in pairs:
+        key, is_pair, value = pair.partition("=")
+        if not is_pair:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE.")
+        options[key] = value
+        with suppress(ValueError, SyntaxError):
+            options[key] = ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    return options or None
+
+
+SFREQ = click.option("--sfreq", type=float, metavar="HZ", help="For a file that states no rate.")
+READER_OPTION = click.option(
+    "--reader-option",
+    "reader_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_reader_options,
+    help="For the file's reader, as in data_format=int16.",
+)
+
+
 @main.command()
-@click.argument("source", metavar="INPUT", type=PATH)
-@click.option("-o", "--output", required=True, type=PATH, help="A .nc file, or a folder.")
-@click.option("--features", metavar="A,B", default="pyeeg", help="Names or presets.  [pyeeg]")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, help="A folder, or one .nc file.")
+@click.option("--features", metavar="A,B", callback=_names, help="Names or presets.  [pyeeg]")
 @click.option("--duration", type=float, help="Of a segment, in seconds.  [4]")
-@click.option("--whole", is_flag=True, help="Take the whole recording as one segment.")
-@click.option("--overlap", type=float, default=0.0, help="Of segments, in seconds.  [0]")
-@click.option("--picks", metavar="A,B", help="Channel names, types or positions.  [EEG and MEG]")
-@click.option("--workers", type=click.IntRange(1), help="Threads.  [one a core]")
-def extract(
-    source: Path,
-    output: Path,
-    features: str = "pyeeg",
-    duration: float | None = None,
-    whole: bool = False,
-    overlap: float = 0,
-    picks: str | None = None,
-    workers: int | None = None,
-) -> None:
-    """Write the features of a recording to an archive."""
-    import dask.config
+@click.option("--whole", is_flag=True, help="Take each recording as one segment.")
+@click.option("--overlap", type=float, help="Of segments, in seconds.  [0]")
+@click.option("--picks", metavar="A,B", callback=_picks, help="Names, types or positions.")
+@SFREQ
+@click.option("--unit", help="For a file that states none, as in uV.")
+@click.option("--annotations", type=PATH, help="A hypnogram or an events table.")
+@READER_OPTION
+@click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
+@click.option("--workers", type=click.IntRange(1), help="Local threads.  [one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")
+def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
+    """Write an archive of features for each recording.
 
-    import eegx
-    from eegx.io.archive import write_archive
-    from eegx.recording.time import read_clock
+    INPUT is a file, a glob pattern, a folder or a BIDS tree. Finished archives are skipped.
+    """
+    from eegx.batch.job import extract_files
 
-    if whole and (duration is not None or overlap):
-        raise click.UsageError("--whole takes no --duration or --overlap. Give one or the other.")
-    chosen = None if picks is None else [int(p) if p.isdigit() else p for p in _split(picks)]
-    recording = eegx.open_recording(source, picks=chosen)
-    if whole and (clock := read_clock(recording)):
-        duration = clock.n_samples / clock.sfreq
-    segments = eegx.segment(recording, 4 if duration is None else duration, overlap=overlap)
-    archive = output if output.suffix == ".nc" else output / f"{source.stem}.nc"
-    with dask.config.set(num_workers=workers), progress_bar(source.name) as advance:
-        write_archive(eegx.extract(segments, _split(features)), archive, advance)
-    click.echo(f"Wrote {archive}")
+    outcomes = extract_files(inputs, output, **options)
+    failed = outcomes[outcomes.status == "failed"]
+    for source, error in zip(failed.source, failed.error, strict=True):
+        click.echo(f"Error: {error if len(outcomes) == 1 else _about(source, error)}", err=True)
+    counts = outcomes.status.value_counts()
+    if len(outcomes) > 1:
+        click.echo(f"{', '.join(f'{n} {status}' for status, n in counts.items())}, in {output}")
+    elif failed.empty:
+        archive = outcomes.archive[0]
+        click.echo(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
+    if not failed.empty:
+        raise SystemExit(1)
+
+
+@main.command()
+@click.argument("archive", type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, help="A .csv or .parquet file.")
+@click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
+def table(archive: Path, output: Path, layout: str) -> None:
+    """Write an archive, or a folder of them, as a table."""
+    from eegx.io.cohorts import open_features
+    from eegx.io.table_files import write_table
+
+    write_table(open_features(archive), output, layout)
+    click.echo(f"Wrote {output}")
 
 
 @main.command()
@@ -66,27 +111,35 @@ def features(name: str | None) -> None:
 
 @main.command()
 @click.argument("file", type=PATH)
-def info(file: Path) -> None:
-    """Describe a recording or an archive."""
+@SFREQ
+@READER_OPTION
+def info(file: Path, sfreq: float | None, reader_options: dict[str, Any] | None) -> None:
+    """Describe a recording, an archive or a folder of archives.
+
+    The description of archives is a recipe, which `extract --recipe` runs again.
+    """
     from eegx.cli.summaries import summarise
 
-    click.echo(summarise(file))
+    click.echo(summarise(file, sfreq, reader_options or {}))
 
 
 @main.command()
 @click.option("-o", "--output", type=PATH, default="eegx-demo", help="A folder.  [eegx-demo]")
-@click.pass_context
-def demo(ctx: click.Context, output: Path) -> None:
+def demo(output: Path) -> None:
     """Simulate a recording, extract its features and draw them."""
     from eegx.cli import demonstration
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
     demonstration.write_recording(recording)
     click.echo(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
-    ctx.invoke(extract, source=recording, output=archive)
+    extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
     demonstration.draw(archive, output / "simulated.png")
     click.echo(f"Wrote {output / 'simulated.png'}\n\n{demonstration.findings(archive)}")
 
 
-def _split(items: str) -> list[str]:
-    return [item.strip() for item in items.split(",") if item.strip()]
+def _about(source: str, message: str) -> str:
+    """Open a message with the file's path, once."""
+    for name in (source, Path(source).name):
+        if message.startswith(f"{name} "):
+            return source + message.removeprefix(name)
+    return f"{source}: {message}"

@@ -1,9 +1,9 @@
-"""How the commands speak: mistakes and warnings in a line, progress only on a terminal."""
+"""How the commands speak: mistakes and warnings in one line."""
 
 import os
+import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -34,16 +34,6 @@ def one_line(message: object) -> str:
     return " ".join(str(message).split())
 
 
-@contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[float], object]]:
-    """Gives a function to call with each further fraction of the work that is done."""
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    with tqdm(total=1, desc=description, bar_format=layout, disable=None, leave=False) as bar:
-        yield lambda fraction: bar.update(min(fraction, 1 - bar.n))
-
-
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Left-aligned columns."""
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
@@ -52,4 +42,6 @@ def table(rows: Sequence[Sequence[object]]) -> str:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {one_line(message)}", err=True)
+    from tqdm import tqdm
+
+    tqdm.write(f"Warning: {one_line(message)}", file=sys.stderr)  # above any progress bar

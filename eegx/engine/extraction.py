@@ -105,7 +105,7 @@ def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
     clock = read_clock(data, sfreq)
     if clock is not None and len(clock.onsets) > 1:
         raise ValueError(
-            f"time is uneven: it jumps to {clock.onsets[1]:g} s at sample {clock.bounds[1]}. "
+            f"time is uneven: it has a gap or a boundary before {clock.onsets[1]:g} s. "
             "Cut the recording with eegx.segment, which never spans a gap."
         )
     return None if clock is None else clock.sfreq

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegx._version import __version__
 from eegx.engine.threads import single_threaded_blas
 from eegx.kernels.jit import Floats
 from eegx.kernels.screening import screen
@@ -55,11 +56,17 @@ class Program:
     width: int
     workspace: int  # bytes a signal
     across_channels: bool
+    version: str = __version__  # travels with the program, to workers that join late
 
     __name__ = "features"  # of its Dask tasks
 
     def __call__(self, block: NDArray[Any], spread: Callable[..., None] | None = None) -> Floats:
         """Run all batches in turn, or let ``spread(work, batches)`` share them out."""
+        if self.version != __version__:
+            raise ImportError(
+                f"A worker has eegx {__version__}, and the client has {self.version}. "
+                "Start both from one environment."
+            )
         rows = block[None]  # so that there is a leading axis even for one signal
         row_shape = block.shape[-2 if self.across_channels else -1 :]
         leading = rows.shape[: -len(row_shape)]

@@ -4,7 +4,6 @@ xarray writes the labels. The values are computed by Dask's workers and written 
 block by block: netCDF-C is not thread-safe, and ``to_netcdf`` of lazy data can hang on a cluster.
 """
 
-import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,20 +13,18 @@ import dask.array as da
 import netCDF4
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from eegx._version import __version__
 from eegx.io import attributes
-from eegx.io.files import PathLike, existing, replacing
-from eegx.io.streaming import Advance, stream
+from eegx.io.files import PathLike, replacing
+from eegx.io.netcdf import exclusive, open_netcdf, reading
+from eegx.io.streaming import Advance, Workers, stream
 from eegx.io.tables import as_dataset
 
 FORMAT = 1
+JOB = "eegx_job"  # the attribute by which a batch knows its archives
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK = "2MiB"
-
-# xarray's own lock guards its reads of values, but not all that it does to open a file.
-_metadata_lock = threading.Lock()
 
 
 def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -46,11 +43,13 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     ...     eegx.open_features(f"{folder}/dfa.nc").equals(features)
     True
     """
-    write_archive(ds, Path(path).expanduser(), advance=lambda fraction: None)
+    features = as_dataset(ds).copy()
+    features.attrs.pop(JOB, None)  # it may have been changed, so no batch may take it for its own
+    write_archive(features, Path(path).expanduser(), Workers.active(), lambda fraction: None)
 
 
-def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Advance) -> None:
-    dataset = _encode(as_dataset(features))
+def write_archive(features: xr.Dataset, path: Path, workers: Workers, advance: Advance) -> None:
+    dataset = _encode(features)
     require_replaceable(path)
     large = {
         name: variable
@@ -71,7 +70,7 @@ def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Adva
                     target = _create(file, name, dataset[name])
                     if name in eager:
                         target[...] = eager[name]
-            for name, region, values in stream(lazy, advance):
+            for name, region, values in stream(lazy, workers, advance):
                 with _writing(path):
                     file[str(name)][region] = values
         finally:
@@ -79,25 +78,9 @@ def write_archive(features: xr.Dataset | xr.DataArray, path: Path, advance: Adva
                 file.close()
 
 
-def open_features(path: PathLike) -> xr.Dataset:
-    """Open an archive. Labels are read at once, and values when they are used."""
-    return open_archive(existing(path))
-
-
 def open_archive(path: Path) -> xr.Dataset:
-    version = format_of(path)
-    if version is None:
-        raise ValueError(
-            f"{path.name} is not an eegx archive, or is damaged. An archive is a netCDF file "
-            "written by eegx.save_features or `eegx extract`."
-        )
-    if version > FORMAT:
-        raise ValueError(
-            f"{path.name} is in archive format {version}, but eegx {__version__} reads up to "
-            f"{FORMAT}. Upgrade eegx."
-        )
-    with _metadata_lock:
-        stored = xr.open_dataset(path, engine="netcdf4", chunks={})
+    require_known_format(path, format_of(path))
+    stored = open_netcdf(path, chunks={})
     # A kept encoding would cut longer labels to this file's width when they are saved again.
     dataset = stored.drop_encoding()
     for name, coord in list(dataset.coords.variables.items()):
@@ -111,13 +94,21 @@ def open_archive(path: Path) -> xr.Dataset:
 
 def format_of(path: Path) -> int | None:
     """The format version of an archive; None for any other file."""
-    try:
-        with _metadata_lock, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
-            return int(file.getncattr("eegx_format"))
-    except PermissionError:
-        raise
-    except (OSError, AttributeError, ValueError):
-        return None
+    with reading(path) as file:
+        return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None
+
+
+def require_known_format(path: Path, version: int | None) -> None:
+    if version is None:
+        raise ValueError(
+            f"{path.name} is not an eegx archive, or is damaged. An archive is a netCDF file "
+            "written by eegx.save_features or `eegx extract`."
+        )
+    if version > FORMAT:
+        raise ValueError(
+            f"{path.name} is in archive format {version}, but eegx {__version__} reads up to "
+            f"{FORMAT}. Upgrade eegx."
+        )
 
 
 def require_replaceable(path: Path) -> None:
@@ -132,7 +123,7 @@ def require_replaceable(path: Path) -> None:
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
     try:
-        with _metadata_lock, NETCDF4_PYTHON_LOCK:
+        with exclusive():
             yield
     except (RuntimeError, OSError) as error:  # netCDF-C reports a full disk as "HDF error"
         raise OSError(

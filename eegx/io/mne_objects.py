@@ -1,7 +1,11 @@
-"""Label MNE's Raw and Epochs objects."""
+"""MNE's Raw and Epochs objects as sources."""
 
+import threading
 import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +14,16 @@ import numpy as np
 import xarray as xr
 from mne.io.constants import FIFF
 
+from eegx.io.source import Source, picked_rows, to_recording
 from eegx.kernels.jit import Floats
 from eegx.recording import units
-from eegx.recording.annotations import Annotation, bad_segments, encode
-from eegx.recording.arrays import assemble
-from eegx.recording.channels import Picks, channel_coordinates, pick
-from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
+from eegx.recording.annotations import Annotation, bad_segments
+from eegx.recording.channels import Picks, channel_coordinates
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import recipe_with
 
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
+_log_level_lock = threading.RLock()
 
 
 def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
@@ -28,6 +32,9 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     A ``Raw`` gives (channel, time) and ``Epochs`` give (channel, segment, time). What MNE has not
     loaded stays lazy. Later changes to the object do not reach the result. An epoch's ``onset`` is
     its event's time as MNE counts it, which includes the recording's ``first_time``.
+
+    Types and values are taken as MNE has them. For a file, prefer `open_recording`, which mends
+    what MNE's readers get wrong.
 
     Parameters
     ----------
@@ -50,27 +57,76 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
             "For a file use eegx.open_recording, and for an array eegx.from_array."
         )
     own = raw_or_epochs if raw_or_epochs.preload else raw_or_epochs.copy()
-    recording = label(own, picks, token=uuid.uuid4().hex)
+    if isinstance(own, mne.io.BaseRaw):
+        source = raw_source(own)
+    else:
+        if getattr(own, "filename", None):  # it holds an open file, which no worker could receive
+            own.load_data()
+        source = epochs_source(own)
+    rows = picked_rows(source, picks)
+    if isinstance(own, mne.io.BaseRaw) and not own.preload and (slowdowns(own)[rows] != 1).any():
+        raise ValueError(
+            "Some picked channels have a lower rate than the file's fastest, and MNE reads those "
+            "wrongly in parts. Use eegx.open_recording, or call load_data() first."
+        )
+    recording = to_recording(source, rows, None, None if own.preload else uuid.uuid4().hex)
     if files := [file for file in getattr(own, "filenames", ()) if file]:
         recording.attrs["source"] = Path(files[0]).name
-    recording.attrs["recipe"] = recipe_with(recording, picks=picks)
-    return recording
+    return recording.assign_attrs(recipe=recipe_with(recording, picks=picks))
 
 
-def label(instance: Any, picks: Picks, token: str) -> xr.DataArray:
-    """The picked channels of a Raw or Epochs. Equal tokens must mean equal samples."""
-    channels = describe_channels(instance.info)
-    rows = pick(channels, picks)
-    channels = channels.to_dataset().isel(channel=rows).coords
-    convert = _from_raw if isinstance(instance, mne.io.BaseRaw) else _from_epochs
-    return convert(instance, rows, channels, f"read-{token}")
+@contextmanager
+def log_level(level: str) -> Iterator[None]:
+    """MNE's level is the whole process's, so threads take turns to change it."""
+    with _log_level_lock, mne.use_log_level(level):
+        yield
 
 
-def describe_channels(info: Any) -> xr.Coordinates:
+def raw_source(raw: Any) -> Source:
+    date = raw.info["meas_date"]
+    return Source(
+        describe_channels(raw.info),
+        [Clock(float(raw.info["sfreq"]), (0, int(raw.n_times)))] * raw.info["nchan"],
+        partial(_read_raw, raw),
+        convert_annotations(raw.annotations, raw.first_time),
+        files=[] if raw.preload else [Path(file) for file in raw.filenames],
+        start=None if date is None else date.timestamp() + raw.first_time,
+        notes=_notes(raw),
+    )
+
+
+def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Source:
+    if not epochs.preload:
+        with log_level("warning"):
+            epochs.drop_bad()  # until then, their number is unknown
+    if len(epochs) == 0:
+        raise ValueError("There are no epochs; all were dropped. See the Epochs' drop_log.")
+    clock = Clock(float(epochs.info["sfreq"]), (0, len(epochs.times)), (float(epochs.times[0]),))
+    # Events count samples at the rate of the recording, from the start of the acquisition.
+    events = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq).astype(np.float64)[0]
+    starts = events + epochs.times[0]
+    annotations = convert_annotations(epochs.annotations, 0.0) if epochs.annotations else []
+    is_bad = bad_segments(annotations, starts, starts + clock.n_samples / clock.sfreq)
+    names = {code: text for text, code in epochs.event_id.items()}
+    labels = np.array([names.get(code, str(code)) for code in epochs.events[:, 2]])
+    return Source(
+        describe_channels(epochs.info),
+        [clock] * epochs.info["nchan"],
+        _Epochs(reopen or epochs),
+        epochs={
+            "onset": ("segment", events, {"units": "s"}),
+            "label": ("segment", labels),
+            "bad_segment": ("segment", is_bad),
+        },
+        notes=_notes(epochs),
+    )
+
+
+def describe_channels(info: Any, types: Any = None, stated: Any = None) -> xr.Coordinates:
     return channel_coordinates(
         info["ch_names"],
-        info.get_channel_types(),
-        [_UNITS.get(channel["unit"], units.UNKNOWN) for channel in info["chs"]],
+        types or info.get_channel_types(),
+        stated or [_UNITS.get(channel["unit"], units.UNKNOWN) for channel in info["chs"]],
         bad=[name in info["bads"] for name in info["ch_names"]],
         positions=[channel["loc"][:3] for channel in info["chs"]],
     )
@@ -79,57 +135,38 @@ def describe_channels(info: Any) -> xr.Coordinates:
 def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]:
     """MNE counts onsets from the start of the acquisition, which may precede the first sample."""
     fields = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
-    return [Annotation(float(at - first_time), float(span), str(text)) for at, span, text in fields]
+    return [
+        Annotation(float(onset - first_time), float(np.nan_to_num(duration)), str(text))
+        for onset, duration, text in fields
+    ]
+
+
+def slowdowns(raw: Any) -> Floats:
+    """How many times slower than ``sfreq`` each channel of an EDF, BDF or GDF was sampled."""
+    extras = raw._raw_extras[0]
+    if not (isinstance(extras, dict) and {"n_samps", "sel", "max_samp"} <= extras.keys()):
+        return np.ones(raw.info["nchan"])
+    return (extras["max_samp"] / extras["n_samps"][extras["sel"]])[raw._read_picks[0]]
+
+
+def _notes(instance: Any) -> list[str]:
+    notes = []
+    if waiting := [p["desc"] for p in instance.info["projs"] if not p["active"]]:
+        notes.append(f"Projectors that are not applied: {', '.join(waiting)}")
+    if grade := instance.compensation_grade:
+        notes.append(f"Compensation grade {grade}, kept as stored")
+    return notes
+
+
+def _read_raw(raw: Any, rows: list[int], start: int, stop: int) -> Floats:
+    return raw.get_data(rows, start, stop)
 
 
 @dataclass(frozen=True, eq=False)
-class _RawReader:
-    raw: Any
-    rows: list[int]
+class _Epochs:
+    epochs: Any  # or a function that opens them
 
-    def __call__(self, start: int, stop: int) -> Floats:
-        samples = self.raw.get_data(self.rows, start, stop)
-        if samples.shape[-1] != stop - start:
-            raise OSError(f"{self.raw.filenames[0]} is shorter than it was. Open it again.")
-        return samples
-
-
-@dataclass(frozen=True, eq=False)
-class _EpochsReader:
-    epochs: Any
-    rows: list[int]
-
-    def __call__(self, start: int, stop: int) -> Floats:
-        return self.epochs.get_data(self.rows, item=slice(start, stop)).swapaxes(0, 1)
-
-
-def _from_raw(raw: Any, rows: list[int], channels: xr.Coordinates, name: str) -> xr.DataArray:
-    clock = Clock(float(raw.info["sfreq"]), (0, int(raw.n_times)))
-    read, shape = _RawReader(raw, rows), (len(rows), clock.n_samples)
-    chunk = time_chunk(len(rows), clock.sfreq)
-    values = read(0, shape[1]) if raw.preload else read_lazily(read, shape, chunk, name)
-    annotations = convert_annotations(raw.annotations, raw.first_time)
-    return assemble(values, channels, clock, annotations=encode(annotations))
-
-
-def _from_epochs(epochs: Any, rows: list[int], channels: xr.Coordinates, name: str) -> xr.DataArray:
-    if not epochs.preload:
-        epochs.drop_bad()  # until then, their number is unknown
-    if len(epochs) == 0:
-        raise ValueError("There are no epochs; all were dropped. See the Epochs' drop_log.")
-    clock = Clock(float(epochs.info["sfreq"]), (0, len(epochs.times)), (float(epochs.times[0]),))
-    read, shape = _EpochsReader(epochs, rows), (len(rows), len(epochs), clock.n_samples)
-    chunk = max(1, CHUNK_SAMPLES // (len(rows) * clock.n_samples))
-    values = read(0, shape[1]) if epochs.preload else read_lazily(read, shape, chunk, name)
-
-    # Events count samples at the rate of the recording, from the start of the acquisition.
-    events = epochs.events[:, 0] / float(epochs._raw_sfreq)
-    starts = events + epochs.times[0]
-    annotations = convert_annotations(epochs.annotations, 0.0) if epochs.annotations else []
-    is_bad = bad_segments(annotations, starts, starts + clock.n_samples / clock.sfreq)
-    names = {code: text for text, code in epochs.event_id.items()}
-    return assemble(values, channels, clock).assign_coords(
-        onset=("segment", events, {"units": "s"}),
-        label=("segment", np.array([names.get(code, str(code)) for code in epochs.events[:, 2]])),
-        bad_segment=("segment", is_bad),
-    )
+    def __call__(self, rows: list[int], start: int, stop: int) -> Floats:
+        with log_level("error"):
+            epochs = self.epochs() if callable(self.epochs) else self.epochs
+            return epochs.get_data(rows, item=slice(start, stop)).swapaxes(0, 1)

@@ -1,45 +1,145 @@
 """Open a recording from a file."""
 
+import inspect
+import math
+import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import mne
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.io.files import PathLike, existing
-from eegx.io.mne_objects import label
+from eegx.io import bids
+from eegx.io.annotation_files import with_annotations
+from eegx.io.files import PathLike, existing, stamp
+from eegx.io.formats import arrays, edf, text, through_mne
+from eegx.io.source import Source, picked_rows, to_recording
+from eegx.recording import units
 from eegx.recording.channels import Picks
-from eegx.recording.provenance import recipe_with
+from eegx.recording.provenance import plain, recipe_with
+from eegx.validation import POSITIVE, unknown_name
+
+_OWN_READERS: dict[str, Callable[..., Source]] = {
+    ".edf": edf.read,
+    ".bdf": edf.read,
+    ".rec": edf.read,
+    ".txt": text.read,
+    ".csv": text.read,
+    ".tsv": text.read,
+    ".npy": arrays.read_npy,
+    ".nc": arrays.read_netcdf,
+}
+# A companion's extension, and that of the file beside it which describes it.
+HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".lay"}
 
 
-def open_recording(path: PathLike, *, picks: Picks = None, **reader_options: Any) -> xr.DataArray:
-    """Open a recording lazily, as (channel, time) in SI units.
+def open_recording(
+    path: PathLike,
+    *,
+    picks: Picks = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    annotations: Any = None,
+    **reader_options: Any,
+) -> xr.DataArray:
+    """Open a recording lazily: (channel, time), or (channel, segment, time) for epochs.
+
+    Values are in SI units. Gaps show as jumps in ``time``. Projectors are not applied, and
+    compensation stays as it is stored. For a BIDS name, ``channels.tsv`` gives the types and bad
+    flags, and ``events.tsv`` the annotations.
 
     Parameters
     ----------
     path
-        A file in any format that ``mne.io.read_raw`` knows.
+        EDF, BDF, a text table, ``.npy``, netCDF, or any format that ``mne.io.read_raw`` knows.
     picks
-        Channel names, types (``"eeg"``, ``"meg"``, ``"all"``, …) or positions. By default the
-        brain channels: EEG, MEG, sEEG, ECoG and DBS.
+        Channel names, types (``"eeg"``, ``"meg"``, ``"all"``, …) or positions, all of one rate. By
+        default the brain channels: EEG, MEG, sEEG, ECoG and DBS.
+    sfreq
+        The sampling rate in Hz, for a file that does not state it.
+    unit
+        Such as ``"uV"``, for the channels whose unit the file does not state.
+    annotations
+        ``mne.Annotations``, a BIDS events table or a hypnogram, as an object or a path. They
+        replace the file's own, except for its BAD spans and boundaries.
     **reader_options
-        Passed to MNE's reader.
+        For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
+        ``include``, ``exclude``. For netCDF: ``variable``. For the rest, those of MNE's reader.
     """
-    file = existing(path)
-    status = file.stat()
-    token = tokenize(str(file), status.st_size, status.st_mtime_ns, picks, reader_options)
-    recording = label(_read(file, reader_options), picks, token)
-    recording.attrs["source"] = file.name
-    recording.attrs["recipe"] = recipe_with(
-        recording, picks=picks, reader_options=reader_options or None
-    )
-    return recording
+    return open_with_source(path, reader_options, picks, sfreq, unit, annotations)[0]
 
 
-def _read(file: Path, options: dict[str, Any]) -> Any:
+def open_with_source(
+    path: PathLike,
+    options: dict[str, Any],
+    picks: Picks,
+    sfreq: float | None,
+    unit: str | None,
+    annotations: Any,
+) -> tuple[xr.DataArray, Source]:
+    units.to_si(unit)
+    file, picks = header_of(existing(path)), plain(picks)
+    source = describe(file, sfreq, options)
+    rows = picked_rows(source, picks)
+    rate = source.clocks[rows[0]].sfreq
+    if sfreq is not None and not math.isclose(sfreq, rate, rel_tol=1e-3):
+        raise ValueError(f"{file.name} is at {rate:g} Hz, not sfreq={sfreq:g}. Leave sfreq out.")
+    if annotations is not None:
+        if source.epochs:
+            raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
+        source.annotations = with_annotations(source, annotations)
+    token = tokenize([stamp(f) for f in (file, *source.files)], rows, sfreq, unit, options)
+    recording = to_recording(source, rows, unit, token)
+    named = str(annotations) if isinstance(annotations, str | os.PathLike) else None
+    settings = {
+        "annotations": named,
+        "picks": picks,
+        "sfreq": sfreq,
+        "unit": unit,
+        "reader_options": options or None,
+    }
+    return recording.assign_attrs(
+        source=file.name, recipe=recipe_with(recording, **settings)
+    ), source
+
+
+def describe(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
+    """All the channels of a file, with what its BIDS sidecars add."""
+    source, sidecars = read_source(file, sfreq, options), bids.sidecars(file)
+    if "channels" in sidecars:
+        source.channels = bids.with_channel_table(source.channels, sidecars["channels"])
+    if "events" in sidecars and not source.epochs:
+        source.annotations = with_annotations(source, sidecars["events"])
+    return source
+
+
+def header_of(file: Path) -> Path:
+    """The file to open for `file`: itself, unless it is a companion."""
+    if file.parent.suffix.lower() == ".ds" and file.suffix.lower() in (".meg4", ".res4"):
+        return file.parent
+    if extension := HEADER_OF.get(file.suffix.lower()):
+        for header in (file.with_suffix(extension), file.with_suffix(extension.upper())):
+            if header.exists():
+                return header
+    return file
+
+
+def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
+    POSITIVE.or_none().check("sfreq", sfreq)
+    suffix = file.suffix.lower()
+    read: Callable[..., Source] = _OWN_READERS.get(suffix, through_mne.read)
+    known = list(inspect.signature(read).parameters)[1:]
+    if suffix in _OWN_READERS and (unknown := [name for name in options if name not in known]):
+        raise ValueError(unknown_name(f"option for {suffix} files:", unknown[0], known))
     try:
-        return mne.io.read_raw(file, verbose="error", **options)
+        return read(file, **options, **({"sfreq": sfreq} if "sfreq" in known else {}))
+    except (PermissionError, Warning):
+        raise
     except Exception as error:  # a damaged file can make a reader fail in any way
-        reason = " ".join(str(error).split()) or type(error).__name__
-        raise ValueError(f"{file.name} cannot be read as a recording: {reason}") from error
+        reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        if suffix in HEADER_OF:
+            reason += f". If it is a companion file, its {HEADER_OF[suffix]} is missing"
+        elif not isinstance(error, ValueError | ImportError | OSError | TypeError):
+            reason += ". It is damaged, or not in the format that its extension says"
+        raise ValueError(f"{file.name} cannot be read as a recording: {reason}.") from error

@@ -1,6 +1,7 @@
 """Annotated spans of a recording, and the labels that they give to its segments."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,6 +17,11 @@ from eegx.recording.provenance import to_json
 SLACK_SECONDS = 1e-6
 
 
+BOUNDARY = "EDGE boundary"
+# How MNE, EEGLAB and BrainVision mark a join of two stretches that did not follow each other.
+_JOIN = re.compile(r"((bad|edge)[ _])?boundary|new segment/.*|bad_acq_skip", re.IGNORECASE)
+
+
 class Annotation(NamedTuple):
     onset: float  # on the recording's time coordinate, so cropping leaves it true
     duration: float
@@ -24,6 +30,10 @@ class Annotation(NamedTuple):
     @property
     def is_bad(self) -> bool:
         return self.label.lower().startswith("bad")
+
+    @property
+    def is_boundary(self) -> bool:
+        return bool(_JOIN.fullmatch(self.label))
 
 
 def encode(annotations: Iterable[Annotation]) -> str:
@@ -40,7 +50,7 @@ def segment_labels(
 ) -> NDArray[np.str_]:
     """The label that covers most of each span; empty where more of the span has none."""
     by_label = defaultdict(list)
-    spans = [a for a in annotations if a.duration > 0 and not a.is_bad]
+    spans = [a for a in annotations if a.duration > 0 and not (a.is_bad or a.is_boundary)]
     for annotation in spans:
         by_label[annotation.label].append(annotation)
     winner = np.zeros(len(starts), dtype=np.intp)

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import count
 from numbers import Integral
 from typing import Any
 
 import mne
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from eegx.kernels.jit import Floats
 from eegx.validation import unknown_name
@@ -19,9 +20,10 @@ Picks = str | int | Iterable[str | int] | None
 
 BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
+HEAD_RADIUS = 0.095  # metres
 
 # A type before the electrode's name; a common reference or padding after it.
-_DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|ar|avg)$", re.IGNORECASE)
+_DECORATION = re.compile(r"^(eeg[\s_:.-]*|pol\s+)|[\s_-]+(ref|le|ar|avg)$", re.IGNORECASE)
 
 
 def channel_coordinates(
@@ -35,6 +37,9 @@ def channel_coordinates(
     names = _standard_names(labels, types)
     xyz = np.array(np.broadcast_to(positions, (len(labels), 3)), dtype=np.float64)
     xyz[(xyz == 0).all(axis=1)] = np.nan  # how some formats say "unknown"
+    on_scalp = (np.array(types) == "eeg") & np.isfinite(xyz).all(axis=1)
+    if on_scalp.any() and (radius := np.median(np.linalg.norm(xyz[on_scalp], axis=1))) > 0.3:
+        xyz[on_scalp] *= HEAD_RADIUS / radius  # from a unit sphere, or millimetres
     for row, (name, kind) in enumerate(zip(names, types, strict=True)):
         if kind == "eeg" and np.isnan(xyz[row]).any():
             xyz[row] = _electrodes().get(name, np.nan)
@@ -48,11 +53,6 @@ def channel_coordinates(
     for axis, values in zip(POSITION, xyz.T, strict=True):
         columns[axis] = ("channel", values, {"units": "m"})
     return xr.Coordinates(columns)
-
-
-def coordinate(data: xr.DataArray, name: str) -> NDArray[Any]:
-    """A coordinate's values. ``chunk()`` makes labels lazy too; they need no trip to a cluster."""
-    return data[name].variable.compute(scheduler="synchronous").values
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
@@ -71,7 +71,8 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
         for group in (kind, "meg") if kind in ("mag", "grad") else (kind,):
             groups.setdefault(group, []).append(row)
     for coordinate in ("source_label", "channel"):
-        groups |= {name: [row] for row, name in enumerate(channels[coordinate].values.tolist())}
+        labels = channels[coordinate].values
+        groups |= {name: np.flatnonzero(labels == name).tolist() for name in labels.tolist()}
 
     rows: list[int] = []
     for item in picks if isinstance(picks, Iterable) and not isinstance(picks, str) else [picks]:
@@ -109,4 +110,16 @@ def _standard_names(labels: Sequence[str], types: Sequence[str]) -> list[str]:
         for label, kind in zip(labels, types, strict=True)
     ]
     uses = Counter(names)
-    return [name if uses[name] == 1 else label for name, label in zip(names, labels, strict=True)]
+    names = [name if uses[name] == 1 else label for name, label in zip(names, labels, strict=True)]
+    return _numbered_if_repeated(names)
+
+
+def _numbered_if_repeated(names: list[str]) -> list[str]:
+    """As MNE does: T8-P8 twice becomes T8-P8-0 and T8-P8-1."""
+    uses, taken, unique = Counter(names), set(names), []
+    for name in names:
+        if uses[name] > 1 or not name:
+            name = next(new for n in count() if (new := f"{name or 'ch'}-{n}") not in taken)
+            taken.add(name)
+        unique.append(name)
+    return unique

@@ -19,6 +19,14 @@ from eegx.kernels.jit import Floats
 CHUNK_SAMPLES = 2**21
 
 
+Job = tuple[range, Callable[[NDArray[Any]], NDArray[Any]]]
+
+
+def time_edges(array: Any) -> list[int]:
+    """Where the chunks of the last axis end. An array in memory is one chunk."""
+    return list(accumulate(array.chunks[-1])) if isinstance(array, da.Array) else [array.shape[-1]]
+
+
 def time_chunk(n_channels: int, sfreq: float) -> int:
     """A chunk length that the usual segment durations divide, so that tasks share no samples."""
     four_seconds = max(1, round(4 * sfreq))
@@ -41,22 +49,21 @@ def read_lazily(
 
 
 def map_spans(
-    function: Callable[[NDArray[Any]], NDArray[Any]],
-    array: da.Array,
-    spans: Sequence[range],
-    chunks: tuple[tuple[int, ...], ...],
-    name: str,
-) -> da.Array:
-    """Apply `function` to each span of the last axis, wherever the array's chunks end.
+    jobs: Sequence[Job], array: Any, chunks: tuple[tuple[int, ...], ...], dtype: Any, name: str
+) -> Any:
+    """Apply each job's function to its span of the last axis, and join the results.
 
-    `chunks` are those of the axes that replace the last one; the first has one chunk a span. Only
-    the part of a neighbouring chunk that a span needs travels between workers.
+    `chunks` are those of the axes that replace the last one; the first has one chunk a job. Of a
+    Dask array, only the part of a neighbouring chunk that a span needs travels between workers.
     """
-    name = f"{name}-{tokenize(function, array, spans)}"
-    edges = [0, *accumulate(array.chunks[-1])]
+    if not isinstance(array, da.Array):
+        parts = [function(array[..., span.start : span.stop]) for span, function in jobs]
+        return np.concatenate(parts, axis=-len(chunks))
+    name = f"{name}-{tokenize(jobs, array)}"
+    edges = [0, *time_edges(array)]
     graph: dict[Any, Any] = {}
     for lead in np.ndindex(array.numblocks[:-1]):
-        for block, span in enumerate(spans):
+        for block, (span, function) in enumerate(jobs):
             pieces = []
             for source in range(bisect_right(edges, span.start) - 1, bisect_left(edges, span.stop)):
                 key = (array.name, *lead, source)
@@ -68,7 +75,7 @@ def map_spans(
                 pieces.append(key)
             graph[(name, *lead, block, *[0] * len(chunks[1:]))] = (partial(_join, function), pieces)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
-    return da.Array(layers, name, (*array.chunks[:-1], *chunks), dtype=array.dtype)
+    return da.Array(layers, name, (*array.chunks[:-1], *chunks), dtype=dtype)
 
 
 def _join(function: Callable[[NDArray[Any]], NDArray[Any]], pieces: list[NDArray[Any]]) -> Any:

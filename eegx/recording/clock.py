@@ -38,6 +38,20 @@ class Clock:
         onsets = self.times([samples[bound] for bound in bounds[:-1]])
         return Clock(self.sfreq / samples.step, tuple(bounds), tuple(onsets.tolist()))
 
+    def samples(self, times: Floats) -> NDArray[np.intp]:
+        """The sample nearest to each time; −1 for a time in a gap or outside the recording."""
+        bounds, onsets = np.array(self.bounds), np.array(self.onsets)
+        run = np.searchsorted(onsets, times + 0.5 / self.sfreq, side="right") - 1
+        nearest = bounds[run] + np.floor((times - onsets[run]) * self.sfreq + 0.5).astype(np.intp)
+        return np.where((run >= 0) & (nearest < bounds[run + 1]), nearest, -1)
+
+    def split(self, times: Floats) -> "Clock":
+        """Start a new run at the first sample from each of `times`."""
+        firsts = self.samples(times + 0.49 / self.sfreq)
+        # Some writers put the mark that opens a recording on its second sample.
+        bounds = sorted({*self.bounds, *firsts[firsts > 1].tolist()})
+        return Clock(self.sfreq, tuple(bounds), tuple(self.times(np.array(bounds[:-1])).tolist()))
+
     @classmethod
     def fit(cls, time: NDArray[Any]) -> "Clock":
         """Recover the clock from two or more time stamps, whatever their rounding."""

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
+from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
 from eegx.validation import POSITIVE
 
@@ -26,7 +27,10 @@ def time_coordinate(clock: Clock) -> xr.Coordinates:
 
 
 def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
-    """The clock of `data`, from its ``time`` coordinate or else `sfreq`; None without either."""
+    """The clock of `data`, from its ``time`` coordinate or else `sfreq`; None without either.
+
+    A run ends at each jump in ``time`` and at each boundary annotation.
+    """
     require_time(data)
     if sfreq is not None:
         POSITIVE.check("sfreq", sfreq)
@@ -46,6 +50,20 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
         raise ValueError(
             f"sfreq={sfreq:g} contradicts the time coordinate, which gives {clock.sfreq:g} Hz. "
             "Leave sfreq out, or drop the coordinate with drop_vars('time')."
+        )
+    # Once there are segments, time no longer counts from where the annotations do.
+    is_continuous = "segment" not in data.dims and "onset" not in data.coords
+    joins = [a for a in annotations_of(data) if a.is_boundary] if is_continuous else []
+    skips = [a.onset + a.duration for a in joins if a.is_bad]  # EEGLAB's duration is what was cut
+    return clock.split(np.array([a.onset for a in joins] + skips)) if joins else clock
+
+
+def require_clock(data: xr.DataArray, purpose: str) -> Clock:
+    clock = read_clock(data)
+    if clock is None:
+        raise ValueError(
+            f"{purpose} needs a time coordinate with two or more samples. "
+            "Assign one in seconds, or build the recording with eegx.from_array."
         )
     return clock
 

@@ -1,8 +1,9 @@
 """Units of samples, and of the features made from them."""
 
+import re
+
 import xarray as xr
 
-from eegx.recording.channels import coordinate
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
@@ -25,11 +26,21 @@ def to_si(unit: str | None) -> tuple[str, float]:
     return _TO_SI[unit]
 
 
+def recognise(spelling: str) -> str:
+    """A unit as a file spells it, in a form that `to_si` takes; `UNKNOWN` if it is none of them."""
+    text = spelling.strip()
+    # The last two are a Shift JIS µ and a UTF-8 one, read as Latin-1.
+    text = re.sub("^(micro|U|\x83Ê|Âµ)", "u", re.sub("^milli", "m", text, flags=re.I), flags=re.I)
+    text = re.sub("v(olts?)?$", "V", text, flags=re.IGNORECASE)
+    return text if text in _TO_SI else UNKNOWN
+
+
 def unit_of(data: xr.DataArray) -> str:
     """The unit of the samples; where they differ, the name of the coordinate that gives each."""
     if "unit" not in data.coords:
         return str(data.attrs.get("units", UNKNOWN))
-    units = set(coordinate(data, "unit").ravel().tolist())
+    # chunk() makes labels lazy too, and they need no trip to a cluster.
+    units = set(data.unit.variable.compute(scheduler="synchronous").values.ravel().tolist())
     return str(units.pop()) if len(units) == 1 else "unit"
 
 

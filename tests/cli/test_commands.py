@@ -64,9 +64,9 @@ def test_a_mistake_is_one_line(cli, edf, arguments, message):
 
 
 def test_info_and_features(cli, edf):
-    assert "3 eeg" in cli("info", edf).stdout
+    assert "3 at 256 Hz: Fp1, Fp2, O1" in cli("info", edf).stdout
     cli("extract", edf, "-o", "a.nc")
-    assert "2 rest" in cli("info", "a.nc").stdout
+    assert "rest (2)" in cli("info", "a.nc").stdout
     assert "higuchi_fd" in cli("features").stdout
     assert "kmax=10" in cli("features", "higuchi_fd").stdout
 

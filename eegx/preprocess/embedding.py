@@ -1,12 +1,10 @@
-"""Lazy, labeled preprocessing."""
+"""Shifted copies of a signal."""
 
 import numpy as np
 import xarray as xr
 
-from eegx.recording.time import require_time
+from eegx.recording.time import read_clock
 from eegx.validation import integer
-
-__all__ = ["embed_seq", "first_order_diff"]
 
 
 def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.DataArray:
@@ -46,10 +44,12 @@ def first_order_diff(data: xr.DataArray) -> xr.DataArray:
 
 def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataArray]:
     """Copies of `data` that start `lags` samples in and have one length."""
-    require_time(data)
+    if (clock := read_clock(data)) and len(clock.runs) > 1:
+        raise ValueError(f"{purpose} would cross a gap. Cut the recording with eegx.segment first.")
     length = data.sizes["time"] - max(lags)
     if length < 1:
         raise ValueError(
             f"{purpose} needs at least {max(lags) + 1} samples, but there are {data.sizes['time']}."
         )
+    data = data.drop_vars("trigger", errors="ignore")
     return [data.isel(time=slice(lag, lag + length)) for lag in lags]

@@ -1,0 +1,84 @@
+"""The labels of one archive among many, read straight from netCDF, which is quicker than xarray."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from eegx.io import attributes
+from eegx.io.archive import require_known_format
+from eegx.io.files import Stamp, require_unchanged, stamp
+from eegx.io.netcdf import reading
+
+_ENCODING = ("_FillValue", "coordinates", "dtype")
+
+
+class Field(NamedTuple):
+    dims: tuple[str, ...]
+    attrs: dict[str, Any]
+    values: Any = None  # of a coordinate
+
+
+@dataclass(frozen=True)
+class Part:
+    stamp: Stamp
+    attrs: dict[str, Any]
+    sizes: dict[str, int]
+    coords: dict[str, Field]
+    features: dict[str, Field]
+
+    @property
+    def path(self) -> Path:
+        return self.stamp[0]
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        return json.loads(self.attrs.get("recipe", "{}"))
+
+    @property
+    def n_segments(self) -> int:
+        return self.sizes.get("segment", 1)
+
+    def labels(self, dim: str) -> list[Any]:
+        return self.coords[dim].values.tolist() if dim in self.coords else [*range(self.sizes[dim])]
+
+
+def read_part(path: Path) -> Part:
+    state = stamp(path)
+    with reading(path) as file:
+        attrs = attributes.decode(vars(file)) if file else {}
+        require_known_format(path, attrs.get("eegx_format"))
+        fields = {name: Field(v.dimensions, vars(v)) for name, v in file.variables.items()}
+        listed = [
+            attrs.pop("coordinates", ""),
+            *(f.attrs.get("coordinates", "") for f in fields.values()),
+        ]
+        labels = {*" ".join(listed).split(), *file.dimensions}
+        coords = {
+            name: _decoded(f, file[name][...]) for name, f in fields.items() if name in labels
+        }
+        features = {name: _decoded(f, None) for name, f in fields.items() if name not in labels}
+        sizes = {name: len(dim) for name, dim in file.dimensions.items()}
+    return Part(state, attrs, sizes, coords, features)
+
+
+def read_values(state: Stamp, name: str, region: tuple[slice, ...]) -> NDArray[Any]:
+    require_unchanged(state)
+    with reading(state[0]) as file:
+        return file[name][region]
+
+
+def _decoded(field: Field, values: Any) -> Field:
+    if values is not None:
+        values = np.asarray(values)
+        if field.attrs.get("dtype") == "bool" or values.dtype == object:
+            values = values.astype(str if values.dtype == object else bool)
+        elif "calendar" in field.attrs or "dtype" in field.attrs:  # dates and durations
+            array = xr.decode_cf(xr.Dataset({"": (field.dims, values, field.attrs)}))[""]
+            return Field(field.dims, attributes.decode(array.attrs), array.values)
+    attrs = {key: value for key, value in field.attrs.items() if key not in _ENCODING}
+    return Field(field.dims, attributes.decode(attrs), values)

@@ -1,0 +1,92 @@
+"""Arrays saved by NumPy or xarray."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.io.netcdf import open_netcdf
+from eegx.io.source import Source
+from eegx.kernels.jit import Floats
+from eegx.recording import units
+from eegx.recording.annotations import annotations_of
+from eegx.recording.arrays import require_real
+from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import POSITION, channel_coordinates
+from eegx.recording.time import read_clock
+from eegx.validation import unknown_name
+
+AXES = {1: ("time",), 2: ("channel", "time"), 3: ("channel", "segment", "time")}
+
+
+def read_npy(path: Path, *, sfreq: float | None) -> Source:
+    array = np.load(path, mmap_mode="r")
+    if array.ndim not in AXES or (array.ndim == 2 and len(array) > array.shape[1]):
+        raise ValueError(
+            f"its shape {array.shape} is not (time), (channel, time) or (channel, segment, time). "
+            "Load it with NumPy, put the axes in that order and use eegx.from_array"
+        )
+    return _source(
+        xr.DataArray(array, dims=AXES[array.ndim]), partial(_from_npy, path), path, sfreq
+    )
+
+
+def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None) -> Source:
+    dataset = open_netcdf(path)
+    if "eegx_format" in dataset.attrs:
+        raise ValueError("it is an archive of features. Open it with eegx.open_features")
+    signals = [str(name) for name, array in dataset.data_vars.items() if "time" in array.dims]
+    if variable is not None and variable not in signals:
+        raise ValueError(unknown_name("variable", variable, signals))
+    if variable is None and len(signals) != 1:
+        raise ValueError(f"it has {len(signals)} variables along 'time'. Name one with variable=")
+    array = dataset[variable or signals[0]]
+    if set(array.dims) != set(AXES.get(array.ndim, ())):
+        raise ValueError(
+            f"its dimensions {array.dims} are not channel, segment and time. Open it with "
+            "xarray.open_dataarray(path, chunks={}), which eegx.extract takes as it is"
+        )
+    return _source(array, partial(_from_netcdf, array.variable), path, sfreq)
+
+
+def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> Source:
+    require_real(array.dtype)
+    clock = read_clock(array, sfreq)
+    if clock is None:
+        raise ValueError("it does not state its sampling rate. Pass sfreq, in Hz")
+
+    def column(name: str, dim: str, default: Any) -> Any:
+        values = array[name].values if name in array.coords else default
+        return np.broadcast_to(values, array.sizes.get(dim, 1)).tolist()
+
+    numbered = [f"ch{row}" for row in range(array.sizes.get("channel", 1))]
+    names = [str(name) for name in column("channel", "channel", numbered)]
+    stated = list(map(units.recognise, column("unit", "channel", array.attrs.get("units", ""))))
+    channels = channel_coordinates(
+        names,
+        column("channel_type", "channel", list(map(infer_type, names, stated))),
+        stated,
+        column("bad_channel", "channel", False),
+        np.transpose([column(axis, "channel", np.nan) for axis in POSITION]),
+    )
+    channels["source_label"] = ("channel", column("source_label", "channel", names))
+    source = Source(channels, [clock] * len(names), read, annotations_of(array), files=[path])
+    if "segment" in array.dims:
+        source.epochs = {
+            "onset": ("segment", column("onset", "segment", np.nan), {"units": "s"}),
+            "label": ("segment", column("label", "segment", "")),
+            "bad_segment": ("segment", column("bad_segment", "segment", False)),
+        }
+    return source
+
+
+def _from_npy(path: Path, rows: list[int], start: int, stop: int) -> Floats:
+    return np.array(np.atleast_2d(np.load(path, mmap_mode="r"))[rows, start:stop], np.float64)
+
+
+def _from_netcdf(variable: xr.Variable, rows: list[int], start: int, stop: int) -> Floats:
+    along = "segment" if "segment" in variable.dims else "time"
+    part = variable.isel({along: slice(start, stop)}).load().transpose(*AXES[variable.ndim])
+    return np.array(np.atleast_2d(part.values)[rows], np.float64)

@@ -1,0 +1,47 @@
+"""CTF trials, which MNE joins whether or not they follow each other."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eegx.io.source import Source
+from eegx.recording.annotations import BOUNDARY, Annotation
+from eegx.recording.clock import Clock
+
+HEADER_BYTES, SAMPLE_BYTES = 8, 4
+
+
+def with_gaps(source: Source, raw: Any) -> Source:
+    """Give trials their true onsets by the system clock, or else mark where they join."""
+    joined = source.clocks[0]
+    length = int(raw._raw_extras[0]["res4_nsamp"])
+    firsts = np.arange(0, joined.n_samples, length)
+    onsets = np.array(_trial_onsets(raw, length)[: len(firsts)])
+    lateness = np.diff(onsets) * joined.sfreq - length
+    if len(onsets) < len(firsts) or (lateness < -0.5).any():
+        joins = [Annotation(time, 0, BOUNDARY) for time in joined.times(firsts[1:]).tolist()]
+        return replace(source, annotations=source.annotations + joins)
+
+    starts = np.r_[True, lateness > 0.5]
+    bounds = (*firsts[starts].tolist(), joined.n_samples)
+    clock = Clock(joined.sfreq, bounds, tuple((onsets[starts] - onsets[0]).tolist()))
+    moved = [
+        annotation._replace(onset=float(clock.times(max(0, annotation.onset) * clock.sfreq)))
+        for annotation in source.annotations
+    ]
+    return replace(source, clocks=[clock] * len(source.clocks), annotations=moved)
+
+
+def _trial_onsets(raw: Any, length: int) -> list[float]:
+    """One value a trial, straight from the file: MNE would read each trial whole."""
+    rows = [row for row, name in enumerate(raw.ch_names) if name.startswith("SCLK01")]
+    ticks = []
+    for path, extras in zip(raw.filenames, raw._raw_extras, strict=True) if rows else ():
+        with path.open("rb") as file:
+            for trial in range(extras["n_samp_tot"] // length):
+                file.seek(
+                    HEADER_BYTES + SAMPLE_BYTES * length * (trial * len(raw.ch_names) + rows[0])
+                )
+                ticks.append(int.from_bytes(file.read(SAMPLE_BYTES), "big"))
+    return [tick * float(raw._cals[rows[0]]) for tick in ticks]

@@ -1,0 +1,165 @@
+"""EDF, EDF+ and BDF.
+
+MNE's reader resamples slow channels, wrongly so when it reads lazily, closes the gaps of EDF+D and
+drops the annotations beyond them. The format is a plain table of records, so it is read here.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegx.io.formats.edf_header import Header, Signal, decode, read_header
+from eegx.io.source import Source
+from eegx.kernels.jit import Floats
+from eegx.recording import units
+from eegx.recording.annotations import Annotation
+from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import channel_coordinates
+from eegx.recording.clock import Clock
+
+READ_BYTES = 2**23
+TRIGGER_BITS = 2**16 - 1  # the higher bits of BioSemi's Status report on the amplifier
+
+_TIME_STAMP = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?")
+
+
+def read(
+    path: Path,
+    *,
+    encoding: str = "utf-8",
+    include: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+) -> Source:
+    header = read_header(path)
+    signals = [signal for signal in header.signals if not signal.holds_annotations]
+    if not signals:
+        raise ValueError(
+            "it holds annotations only, such as a hypnogram. Open the recording that it belongs "
+            "to, and pass this file as annotations="
+        )
+    signals = [s for s in signals if s.label not in exclude and s.label in (include or [s.label])]
+    if not 1e-7 < header.record_seconds < 1e7:
+        raise ValueError(f"its header is damaged: a record lasts {header.record_seconds:g} s")
+    if unscaled := [signal.label for signal in signals if np.isnan(signal.gain)]:
+        warnings.warn(
+            f"{path.name} gives no range for {', '.join(unscaled)}, which are read without a unit.",
+            stacklevel=2,
+        )
+
+    record_onsets, annotations = read_annotations(path, header, encoding)
+    lengths = [(s.place.stop - s.place.start) // header.sample_bytes for s in signals]
+    firsts = _first_records(header, record_onsets, max(lengths, default=1))
+    onsets = tuple((record_onsets[firsts] - record_onsets[0]).tolist())
+    clocks = [
+        Clock(n / header.record_seconds, tuple(n * r for r in [*firsts, header.n_records]), onsets)
+        for n in lengths
+    ]
+    types = [infer_type(signal.label, signal.unit) for signal in signals]
+    stated = [units.recognise("" if s.label in unscaled else s.unit) for s in signals]
+    origin = float(record_onsets[0])
+    return Source(
+        channel_coordinates([signal.label for signal in signals], types, stated),
+        clocks,
+        _Records(path, header, signals),
+        [annotation._replace(onset=annotation.onset - origin) for annotation in annotations],
+        files=[path],
+        start=None if header.start is None else header.start + origin,
+    )
+
+
+def read_annotations(
+    path: Path, header: Header, encoding: str = "utf-8"
+) -> tuple[Floats, list[Annotation]]:
+    """Each record's onset, and the annotations, in seconds from the header's start time."""
+    onsets = np.arange(header.n_records, dtype=np.float64) * header.record_seconds
+    places = [signal.place for signal in header.signals if signal.holds_annotations]
+    stamped = np.full(header.n_records, np.nan)
+    annotations: list[Annotation] = []
+    with path.open("rb", buffering=0) as file:
+        for record in range(header.n_records if places else 0):
+            for place in places:
+                file.seek(header.size + record * header.record_bytes + place.start)
+                found = _parse_lists(file.read(place.stop - place.start), encoding)
+                if place is places[0] and found and not found[0].label:
+                    stamped[record] = found[0].onset
+                annotations += [annotation for annotation in found if annotation.label]
+    if (np.diff(stamped) > 0).all() and not np.isnan(stamped[0]):
+        onsets = stamped
+    elif header.may_have_gaps:
+        raise ValueError("it is EDF+D, but its records' onsets are missing or out of order")
+    return onsets, sorted(annotations, key=lambda annotation: annotation.onset)
+
+
+def _parse_lists(block: bytes, encoding: str) -> list[Annotation]:
+    """Time-stamped annotation lists. A record's own onset is an annotation with no text."""
+    found = []
+    for entry in block.rstrip(b"\0").split(b"\0"):
+        first, *texts = entry.split(b"\x14")
+        stamp = _TIME_STAMP.fullmatch(first)
+        if not stamp:
+            continue
+        for position, text in enumerate(texts[:-1]):
+            # Nihon Kohden leaves out the zero byte between the record's onset and the next list.
+            if position == 1 and not texts[0] and (inner := _TIME_STAMP.fullmatch(text)):
+                stamp = inner
+            else:
+                found.append(
+                    Annotation(float(stamp[1]), float(stamp[2] or 0), decode(text, encoding))
+                )
+    return found
+
+
+def _first_records(header: Header, onsets: Floats, longest: int) -> list[int]:
+    """The records that start a stretch without a gap."""
+    # A continuous file's stamps may be rounded more coarsely than its samples.
+    slack = header.record_seconds * (0.5 / longest if header.may_have_gaps else 0.5)
+    lateness = np.diff(onsets) - header.record_seconds
+    if header.may_have_gaps and (lateness < -max(slack, 1e-3)).any():
+        raise ValueError(f"its record {lateness.argmin() + 1} starts before the one before it ends")
+    return [0, *(np.flatnonzero(lateness > slack) + 1).tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class _Records:
+    path: Path
+    header: Header
+    signals: list[Signal]
+
+    def __call__(self, rows: list[int], start: int, stop: int) -> Floats:
+        header, signals = self.header, [self.signals[row] for row in rows]
+        length = (signals[0].place.stop - signals[0].place.start) // header.sample_bytes
+        first, last = start // length, -(-stop // length)
+        samples = np.empty((len(rows), last - first, length))
+        step = max(1, READ_BYTES // header.record_bytes)
+        with self.path.open("rb") as file:
+            file.seek(header.size + first * header.record_bytes)
+            for at in range(0, last - first, step):
+                count = min(step, last - first - at)
+                records = np.fromfile(file, np.uint8, count * header.record_bytes).reshape(
+                    count, -1
+                )
+                for signal, out in zip(signals, samples[:, at : at + count], strict=True):
+                    _scale(_integers(records[:, signal.place], header.sample_bytes), signal, out)
+        return samples.reshape(len(rows), -1)[:, start - first * length : stop - first * length]
+
+
+def _integers(block: Any, sample_bytes: int) -> Any:
+    if sample_bytes == 2:
+        return block.view("<i2")
+    high = block[:, 2::3].view(np.int8).astype(np.int32)
+    return (high << 8 | block[:, 1::3]) << 8 | block[:, 0::3]
+
+
+def _scale(integers: Any, signal: Signal, out: Floats) -> None:
+    if signal.label == "Status" and integers.itemsize > 2:
+        out[...] = integers & TRIGGER_BITS
+    elif np.isnan(signal.gain):
+        out[...] = integers
+    else:
+        np.multiply(integers, signal.gain, out=out)
+        out += signal.offset

@@ -1,0 +1,138 @@
+"""The header of an EDF or BDF file, checked against the file's size before it is trusted."""
+
+import math
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import accumulate
+from pathlib import Path
+
+BLOCK = 256
+# Each field is written for all signals before the next field.
+_SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "filter": 80,
+    "number of samples": 8,
+}
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    gain: float  # NaN where the header gives no usable range
+    offset: float
+    place: slice  # its bytes in a record
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label in ("EDF Annotations", "BDF Annotations")
+
+
+@dataclass(frozen=True)
+class Header:
+    size: int
+    sample_bytes: int
+    n_records: int
+    record_seconds: float
+    may_have_gaps: bool
+    start: float | None
+    signals: list[Signal]
+
+    @property
+    def record_bytes(self) -> int:
+        return self.signals[-1].place.stop
+
+
+def read_header(path: Path) -> Header:
+    file_size = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(BLOCK)
+        if len(head) < BLOCK or head[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
+            raise ValueError("it does not begin as an EDF or BDF file does")
+        n_signals = _count(head[252:256], "number of signals")
+        size = BLOCK * (n_signals + 1)
+        if _number(head[184:192], "header size") != size or size > file_size:
+            raise ValueError(f"its header is damaged or cut short: it claims {n_signals} signals")
+        sample_bytes = 3 if head[0] == 0xFF else 2
+        signals = _signals(file.read(size - BLOCK), n_signals, sample_bytes)
+
+    n_records, leftover = divmod(file_size - size, signals[-1].place.stop)
+    if n_records == 0:
+        raise ValueError(f"it holds no whole record of {signals[-1].place.stop} bytes")
+    claimed = int(_number(head[236:244], "number of records"))
+    if claimed != n_records or leftover:
+        what = f"claims {claimed} records" if claimed > 0 else "was never completed"
+        verdict = "has extra data" if 0 < claimed <= n_records else "may be truncated"
+        warnings.warn(
+            f"{path.name} {verdict}: its header {what}, and its size gives {n_records} whole "
+            "records, which are read.",
+            stacklevel=2,
+        )
+    record_seconds = _number(head[244:252], "record duration")
+    is_discontinuous = head[193:197] == b"DF+D"
+    start = _start(head[168:184])
+    return Header(size, sample_bytes, n_records, record_seconds, is_discontinuous, start, signals)
+
+
+def decode(text: bytes, encoding: str = "utf-8") -> str:
+    """The standard asks for ASCII and UTF-8; many writers use Latin-1."""
+    try:
+        return text.decode(encoding)
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def _signals(block: bytes, count: int, sample_bytes: int) -> list[Signal]:
+    starts = accumulate(_SIGNAL_FIELDS.values(), initial=0)
+    fields = {
+        name: [block[start * count + row * width :][:width] for row in range(count)]
+        for (name, width), start in zip(_SIGNAL_FIELDS.items(), starts, strict=False)
+    }
+    signals: list[Signal] = []
+    for row in range(count):
+        label, unit = (decode(fields[name][row]).strip(" \0") for name in ("label", "unit"))
+        first = signals[-1].place.stop if signals else 0
+        n_bytes = sample_bytes * _count(fields["number of samples"][row], "number of samples")
+        low, high, lowest, highest = (
+            _number(fields[f"{scale} {end}"][row], f"{scale} {end} of {label!r}")
+            for scale in ("physical", "digital")
+            for end in ("minimum", "maximum")
+        )
+        gain = (high - low) / (highest - lowest) if highest != lowest and high != low else math.nan
+        signals.append(
+            Signal(label, unit, gain, low - lowest * gain, slice(first, first + n_bytes))
+        )
+    return signals
+
+
+def _number(field: bytes, name: str) -> float:
+    text = decode(field).split("\0")[0].strip()
+    with suppress(ValueError):
+        if math.isfinite(value := float(text.replace(",", "."))):
+            return value
+    raise ValueError(f"its header is damaged: the {name} is {text!r}")
+
+
+def _count(field: bytes, name: str) -> int:
+    value = _number(field, name)
+    if value < 1 or not value.is_integer():
+        raise ValueError(f"its header is damaged: the {name} is {value:g}")
+    return int(value)
+
+
+def _start(field: bytes) -> float | None:
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d", field))
+        year += 1900 if year >= 85 else 2000
+        return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+    except ValueError:
+        return None

@@ -1,0 +1,75 @@
+"""GDF, where MNE misses most units and resamples the slower channels."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegx.io.formats.edf_header import BLOCK, decode
+from eegx.io.mne_objects import describe_channels, slowdowns
+from eegx.io.source import Source
+from eegx.kernels.jit import Floats
+from eegx.recording import units
+from eegx.recording.channel_types import infer_type
+from eegx.recording.clock import Clock
+
+_UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of GDF 2
+
+
+def check(path: Path) -> None:
+    with path.open("rb") as file:
+        head = file.read(BLOCK)
+    if not head.startswith(b"GDF"):
+        raise ValueError("it does not begin as a GDF file does")
+    if not 0 < BLOCK * _n_signals(head) < path.stat().st_size:
+        raise ValueError(f"its header is damaged: it claims {_n_signals(head)} signals")
+
+
+def mend(source: Source, raw: Any, path: Path) -> Source:
+    extras = raw._raw_extras[0]
+    stated = [_stated_units(path)[signal] for signal in extras["sel"]]
+    # Where MNE has scaled to volts, volts they are.
+    stated = ["V" if f != 1 else u for u, f in zip(stated, extras["units"], strict=True)]
+    types = [infer_type(*channel) for channel in zip(raw.ch_names, stated, strict=True)]
+
+    names, slower = np.array(raw.ch_names), slowdowns(raw).tolist()
+    raws = {1.0: raw}
+    for factor in set(slower) - {1.0}:
+        raws[factor] = mne.io.read_raw_gdf(
+            path, exclude=names[np.not_equal(slower, factor)].tolist()
+        )
+    own = [raws[factor] for factor in slower]
+    return replace(
+        source,
+        channels=describe_channels(raw.info, types, list(map(units.recognise, stated))),
+        clocks=[Clock(float(r.info["sfreq"]), (0, int(r.n_times))) for r in own],
+        read=_AtOwnRate(own, raw.ch_names),
+    )
+
+
+def _n_signals(head: bytes) -> int:
+    return int.from_bytes(head[252 : 256 if head[4:5] == b"1" else 254], "little")
+
+
+def _stated_units(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        head = file.read(BLOCK)
+        count = _n_signals(head)
+        file.seek(BLOCK + 96 * count)
+        block = file.read(8 * count)
+    width = 8 if head[4:5] == b"1" else 6
+    texts = [decode(block[at : at + width]).strip(" \0") for at in range(0, width * count, width)]
+    codes = np.frombuffer(block[width * count :], "<u2").tolist() or [0] * count
+    return [_UNIT_CODES.get(code, text) for code, text in zip(codes, texts, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class _AtOwnRate:
+    raws: list[Any]  # for each channel, the Raw that has it at its own rate
+    names: list[str]
+
+    def __call__(self, rows: list[int], start: int, stop: int) -> Floats:
+        raw = self.raws[rows[0]]
+        return raw.get_data([raw.ch_names.index(self.names[row]) for row in rows], start, stop)

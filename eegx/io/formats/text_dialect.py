@@ -1,0 +1,134 @@
+"""How a text table is written: its encoding, delimiter and decimal mark."""
+
+import codecs
+import csv
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
+SAMPLED_LINES = 400
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\x1a": None})
+_NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE)
+# A number that could have its thousands grouped by this mark.
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str  # " " stands for any run of spaces and tabs
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        return split(line, self.delimiter)
+
+    def number(self, cell: str) -> float:
+        """Raises ValueError for text."""
+        if cell.lower() in MISSING:
+            return float("nan")
+        whole, mark, rest = cell.partition(self.decimal)
+        if not is_number(cell) or re.search(r"[.,' ](?!\d{3}(?!\d))", whole):
+            raise ValueError(cell)
+        return float(re.sub(r"[.,' ]", "", whole) + ("." if mark else "") + rest)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def read_lines(path: Path, encoding: str | None) -> list[str]:
+    content = path.read_bytes()
+    text = content.decode(encoding) if encoding else _decode(content, path)
+    if "\0" in text.rstrip("\0"):
+        raise ValueError("it is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return (text if text.isascii() else text.translate(_PLAIN)).replace("\r", "\n").split("\n")
+
+
+def detect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
+    """From lines that are neither empty nor comments."""
+    later = lines[min(len(lines) // 2, 50) :]  # past any title and header
+    sample = later[:: max(1, len(later) // SAMPLED_LINES)]
+    delimiter = delimiter or _delimiter(sample, lines[:50], decimal)
+    cells = [cell for line in sample for cell in split(line, delimiter) if is_number(cell)]
+    return Dialect(delimiter, decimal or _decimal(cells, delimiter))
+
+
+def _decode(content: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    even, odd = (content[start:2000:2].count(0) for start in (0, 1))
+    if max(even, odd) > min(len(content), 2000) / 4 and min(even, odd) < max(even, odd) / 10:
+        return content.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" not in text and re.search(r"[^\x00-\x7fµ°\u00a0]", text):
+        warnings.warn(
+            f"{path.name} is not UTF-8, so its names are read as Windows-1252. If they look wrong, "
+            "pass encoding=.",
+            stacklevel=2,
+        )
+    return text
+
+
+def _delimiter(sample: list[str], head: list[str], decimal: str | None) -> str:
+    for candidate in "\t;|":
+        if sum(candidate in line.strip(" ") for line in sample) > len(sample) / 2:
+            return candidate
+    widths = Counter(len(split(line, ",")) for line in sample)
+    words = [word for line in sample for word in split(line, " ")]
+    is_spaced = len(words) > 1.5 * len(sample)
+    if set(widths) == {1}:
+        return " " if is_spaced else ","
+    if decimal == "." or not all(
+        re.fullmatch(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan", w, re.I) for w in words
+    ):
+        return ","
+    if is_spaced:
+        return " "
+    # Each line is like 12,5: one number with a decimal comma, or two integers.
+    header = [line for line in head if not re.match(r"\s*[+-]?\d", line)]
+    if decimal == "," or 1 in widths or any(re.search(r",0\d|^-0,", word) for word in words):
+        return " "
+    if header:
+        return "," if len(split(header[-1], ",")) == 2 else " "
+    raise ValueError(
+        f"a line such as {sample[0]!r} could be two integers, or one number with a decimal comma. "
+        "Pass decimal='.' or decimal=','"
+    )
+
+
+def _decimal(cells: list[str], delimiter: str) -> str:
+    if both := [cell for cell in cells if "." in cell and "," in cell]:
+        return max(".,", key=both[0].rindex)
+    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
+    for mark, other in [(".", ","), (",", ".")]:
+        if any(not _GROUPED[mark].fullmatch(cell) for cell in marked[mark]):
+            return other if all(cell.count(mark) > 1 for cell in marked[mark]) else mark
+    mark = "," if marked[","] else "."
+    has_small_integers = any(re.fullmatch(r"[+-]?[1-9]\d{1,2}", cell) for cell in cells)
+    if marked[mark] and has_small_integers and (mark == "," or delimiter == ";"):
+        raise ValueError(
+            f"in {marked[mark][0]!r}, {mark!r} could be a decimal mark or could group thousands. "
+            "Pass decimal='.' or decimal=','"
+        )
+    return mark

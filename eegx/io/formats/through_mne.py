@@ -1,0 +1,129 @@
+"""Every format that MNE reads, with what its readers leave wrong put right."""
+
+import re
+import tempfile
+import warnings
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from eegx.io.formats import brainvision, ctf, gdf
+from eegx.io.mne_objects import describe_channels, epochs_source, log_level, raw_source
+from eegx.io.source import Source
+from eegx.recording.channel_types import infer_type
+
+# MNE's other warnings concern names and header fields that eegx does not use.
+_WORTH_REPEATING = re.compile(r"not match the file|Invalid tag|distorted|outside (the )?data range")
+_REMEDIES = {
+    "data_format": "Pass data_format='int16' or data_format='int32'",
+    "pymatreader": "In eegx's source folder, run: pip install '.[formats]'",
+}
+
+
+def read(path: Path, **options: Any) -> Source:
+    name = path.name.lower()
+    if name.endswith(".gdf"):
+        gdf.check(path)
+    elif name.endswith(".vhdr"):
+        brainvision.check(path)
+    with _filtered_warnings(path), _in_lower_case(path) as alias:
+        instance, reopen = _open(alias, options)
+        is_raw = isinstance(instance, mne.io.BaseRaw)
+        if is_raw and alias != path:
+            instance.filenames = [file and Path(file).resolve() for file in instance.filenames]
+        source = raw_source(instance) if is_raw else epochs_source(instance, reopen)
+        if name.endswith(".gdf"):
+            source = gdf.mend(source, instance, path)
+        elif name.endswith(".ds"):
+            source = ctf.with_gaps(source, instance)
+        elif not name.endswith((".fif", ".fif.gz")):  # which record the types that people set
+            source.channels = describe_channels(instance.info, _inferred_types(instance.info))
+    if is_raw and not instance.preload and not name.endswith(".gdf"):
+        source = _without_missing_tail(source, path)
+    if path.is_file() and path not in source.files:
+        source.files.append(path)
+    return source
+
+
+def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
+    """A Raw or Epochs, and for lazy Epochs a function that opens them again."""
+    name = path.name.lower()
+    try:
+        if name.endswith(".cnt") and not _begins_with(path, b"RIFF", b"RF64"):  # else ANT's
+            return mne.io.read_raw_cnt(path, **options), None
+        return mne.io.read_raw(path, **options), None
+    except Exception as error:
+        if "No raw data" in str(error):
+            reopen = partial(mne.read_epochs, path, **{"preload": False, "proj": False} | options)
+            return reopen(), reopen
+        if "number of trials" in str(error):
+            return mne.read_epochs_eeglab(path, **options), None
+        if "Unsupported file type" in str(error):
+            raise ValueError(f"eegx knows no format with the extension {path.suffix!r}") from None
+        for symptom, remedy in _REMEDIES.items():
+            if symptom in str(error) and symptom not in options:
+                raise ValueError(f"MNE's reader needs {symptom}. {remedy}") from error
+        raise
+
+
+@contextmanager
+def _in_lower_case(path: Path) -> Iterator[Path]:
+    """Some of MNE's readers refuse an extension in capitals. Show them links that have none."""
+    if path.suffix.islower() or path.suffix.lower() in (".fif", ".eeg", ".gz", ""):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for file in path.parent.iterdir():
+            for name in (file.name, file.stem + file.suffix.lower()):
+                with suppress(FileExistsError):
+                    Path(folder, name).symlink_to(file)
+        yield Path(folder, path.stem + path.suffix.lower())
+
+
+def _begins_with(path: Path, *signatures: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(8).startswith(signatures)
+
+
+@contextmanager
+def _filtered_warnings(path: Path) -> Iterator[None]:
+    with log_level("warning"), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        if _WORTH_REPEATING.search(text):
+            warnings.warn(f"{path.name}: {text}", stacklevel=2)
+
+
+def _inferred_types(info: Any) -> list[str]:
+    labeled = zip(info["ch_names"], info.get_channel_types(), strict=True)
+    return [infer_type(label) if kind == "eeg" else kind for label, kind in labeled]
+
+
+def _without_missing_tail(source: Source, path: Path) -> Source:
+    """Find a truncation now, by reading the last sample, and not at the end of a long job."""
+
+    def is_missing(sample: int) -> bool:
+        try:
+            return source.read([0], sample, sample + 1).size == 0
+        except Exception:  # each reader fails in its own way
+            return True
+
+    clock = source.clocks[0]
+    if not is_missing(clock.n_samples - 1):
+        return source
+    n_whole = bisect_left(range(clock.n_samples), True, key=is_missing)
+    if n_whole == 0:
+        raise ValueError("none of its samples can be read")
+    warnings.warn(
+        f"{path.name} is truncated: it claims {clock.n_samples} samples, and the {n_whole} that it "
+        "holds are read.",
+        stacklevel=2,
+    )
+    return replace(source, clocks=[clock.select(range(n_whole))] * len(source.clocks))

@@ -1,0 +1,131 @@
+"""What every reader returns, and how it becomes a recording."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.io.files import Stamp, require_unchanged, stamp
+from eegx.kernels.jit import Floats
+from eegx.recording import units
+from eegx.recording.annotations import Annotation, encode
+from eegx.recording.arrays import assemble
+from eegx.recording.channels import Picks, pick
+from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
+from eegx.recording.clock import Clock
+
+# Takes channels and a stretch of samples, or of epochs. It must survive pickling.
+Read = Callable[[list[int], int, int], Floats]
+
+_TRIGGER_CHANNELS = ("STI101", "STI 014", "Status", "UPPT001")  # in order of preference
+
+
+@dataclass
+class Source:
+    """All the channels of a file or an object, before any is picked."""
+
+    channels: xr.Coordinates  # ``unit`` is as the file has it, if eegx knows that unit
+    clocks: list[Clock]  # of each channel
+    read: Read
+    annotations: list[Annotation] = field(default_factory=list)
+    epochs: dict[str, Any] | None = None  # the coordinates along ``segment``, if it has epochs
+    files: list[Path] = field(default_factory=list)  # that `read` opens
+    start: float | None = None  # the POSIX time of the first sample; never goes into a result
+    needs_picks: str | None = None  # why the default picks would be a guess
+    notes: list[str] = field(default_factory=list)  # for `eegx info`
+
+
+def picked_rows(source: Source, picks: Picks) -> list[int]:
+    """Channels of one rate. By default, the rate that most brain channels have."""
+    if picks is None and source.needs_picks:
+        raise ValueError(source.needs_picks)
+    rows = pick(source.channels, picks)
+    rates = Counter(source.clocks[row].sfreq for row in rows)
+    if len(rates) == 1:
+        return rows
+    names = source.channels["channel"].values
+    by_rate = {r: [row for row in rows if source.clocks[row].sfreq == r] for r in rates}
+    listed = {r: f"{', '.join(names[group])} at {r:g} Hz" for r, group in by_rate.items()}
+    if picks is not None:
+        raise ValueError(
+            f"The picked channels differ in rate: {'; '.join(listed.values())}. "
+            "Open the channels of each rate on their own."
+        )
+    usual = max(rates, key=lambda rate: (rates[rate], rate))
+    del listed[usual]
+    warnings.warn(
+        f"Left out for their other rate: {'; '.join(listed.values())}. Open them with picks.",
+        stacklevel=4,
+    )
+    return by_rate[usual]
+
+
+def to_recording(
+    source: Source, rows: list[int], unit: str | None, token: str | None
+) -> xr.DataArray:
+    """Lazy if there is a `token`, which must change whenever the samples do."""
+    channels = source.channels.to_dataset().isel(channel=rows)
+    si, factors = zip(*map(units.to_si, _units(channels.unit.values.tolist(), unit)), strict=True)
+    channels = channels.assign_coords(unit=("channel", np.array(si)))
+    clock = source.clocks[rows[0]]
+    stamps = [stamp(file) for file in source.files]
+
+    shape: tuple[int, ...] = (len(rows), clock.n_samples)
+    chunk = time_chunk(len(rows), clock.sfreq)
+    if source.epochs:
+        shape = (len(rows), len(source.epochs["onset"][1]), clock.n_samples)
+        chunk = max(1, CHUNK_SAMPLES // (len(rows) * clock.n_samples))
+
+    def values(name: str, rows: list[int], factors: Any) -> Any:
+        read = _Reader(source.read, rows, np.reshape(factors, (-1, *[1] * len(shape[1:]))), stamps)
+        if token is None:
+            return read(0, shape[1])
+        return read_lazily(read, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
+
+    recording = assemble(values("read", rows, factors), channels.coords, clock)
+    if source.epochs:
+        return recording.assign_coords(source.epochs)
+    if (trigger := _trigger_row(source, clock)) is not None:
+        recording = recording.assign_coords(trigger=("time", values("trigger", [trigger], 1)[0]))
+    return recording.assign_attrs(annotations=encode(source.annotations))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    read: Read
+    rows: list[int]
+    factors: Floats
+    stamps: list[Stamp]
+
+    def __call__(self, start: int, stop: int) -> Floats:
+        for state in self.stamps:
+            require_unchanged(state)
+        samples = self.read(self.rows, start, stop)
+        if samples.shape[1] != stop - start:
+            raise OSError("The recording holds fewer samples than it claims. Copy the file again.")
+        if (self.factors != 1).any():
+            samples *= self.factors
+        return samples
+
+
+def _units(stated: list[str], given: str | None) -> list[str]:
+    if given is None:
+        return stated
+    if units.UNKNOWN not in stated and {units.to_si(u) for u in stated} != {units.to_si(given)}:
+        raise ValueError(
+            f"unit={given!r} contradicts the file, which states its units. Leave it out."
+        )
+    return [given if unit == units.UNKNOWN else unit for unit in stated]
+
+
+def _trigger_row(source: Source, clock: Clock) -> int | None:
+    labels = source.channels["source_label"].values.tolist()
+    is_stim = source.channels["channel_type"].values == "stim"
+    rows = [row for row in np.flatnonzero(is_stim).tolist() if source.clocks[row] == clock]
+    preferred = (row for name in _TRIGGER_CHANNELS for row in rows if labels[row] == name)
+    return next(preferred, rows[0] if rows else None)

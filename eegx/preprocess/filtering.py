@@ -1,0 +1,114 @@
+"""Zero-phase FIR filters, with MNE's designs."""
+
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import oaconvolve
+
+from eegx.io.mne_objects import log_level
+from eegx.kernels.jit import Floats
+from eegx.preprocess.steps import mirrored, pieces, recorded, within
+from eegx.recording.chunks import map_spans
+from eegx.recording.clock import Clock
+from eegx.recording.provenance import plain
+from eegx.recording.time import require_clock
+from eegx.validation import Rule, is_number
+
+NOTCH_TRANSITION_HZ = 0.5
+NOTCH_WIDTH = 1 / 200  # of its frequency
+
+
+def bandpass(
+    data: xr.DataArray, l_freq: float | None = None, h_freq: float | None = None
+) -> xr.DataArray:
+    """Keep the frequencies from `l_freq` to `h_freq`, in Hz. None leaves that side open.
+
+    The filter is the default of MNE's ``Raw.filter``: a zero-phase, Hamming-windowed FIR. A NaN
+    spreads by half the filter's length to either side.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = np.arange(2000) / 100
+    >>> mixed = eegx.from_array(5 + np.sin(2 * np.pi * 10 * t), sfreq=100)
+    >>> round(abs(eegx.preprocess.bandpass(mixed, 1, 30).mean().item()), 1)
+    0.0
+    """
+    clock = require_clock(data, "Filtering")
+    edge = _frequency(clock.sfreq / 2).or_none()
+    edge.check("l_freq", l_freq)
+    edge.check("h_freq", h_freq)
+    if l_freq is h_freq is None or (l_freq and h_freq and l_freq >= h_freq):
+        raise ValueError(f"l_freq={l_freq}, h_freq={h_freq} is no band. Give one, or both rising.")
+    filtered = _filter(data, clock, l_freq, h_freq)
+    return recorded(filtered, data, "bandpass", l_freq=l_freq, h_freq=h_freq)
+
+
+def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
+    """Remove a narrow band at each of `freqs`, in Hz: mains noise and its harmonics.
+
+    The filter is the default of MNE's ``Raw.notch_filter``, and is 6.6 s long.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> mains = eegx.from_array(np.sin(2 * np.pi * 50 * np.arange(5000) / 250), sfreq=250)
+    >>> eegx.preprocess.notch(mains, 50).sel(time=slice(5, 15)).std().item() < 0.01
+    True
+    """
+    clock = require_clock(data, "Filtering")
+    wanted = plain(freqs if isinstance(freqs, Iterable) and not isinstance(freqs, str) else [freqs])
+    highest = (clock.sfreq / 2 - NOTCH_TRANSITION_HZ * 2) / (1 + NOTCH_WIDTH / 2)
+    for frequency in wanted or [None]:
+        _frequency(highest).check("freqs", frequency)
+    centres = np.unique(wanted)
+    reach = centres * NOTCH_WIDTH / 2 + NOTCH_TRANSITION_HZ
+    slopes = {"l_trans_bandwidth": NOTCH_TRANSITION_HZ, "h_trans_bandwidth": NOTCH_TRANSITION_HZ}
+    filtered = _filter(data, clock, centres + reach, centres - reach, **slopes)
+    return recorded(filtered, data, "notch", freqs=wanted)
+
+
+def _frequency(highest: float) -> Rule:
+    return Rule(f"above 0 and below {highest:g} Hz", lambda v: is_number(v) and 0 < v < highest)
+
+
+def _filter(data: xr.DataArray, clock: Clock, low: Any, high: Any, **design: Any) -> xr.DataArray:
+    with log_level("error"):
+        taps = mne.filter.create_filter(None, clock.sfreq, low, high, **design)
+    if (shortest := min(map(len, clock.runs))) < len(taps):
+        warnings.warn(
+            f"The filter is {len(taps) / clock.sfreq:.3g} s long, and a stretch of the data only "
+            f"{shortest / clock.sfreq:.3g} s, which it will distort. If these are segments, filter "
+            "before cutting them.",
+            stacklevel=3,
+        )
+    ordered = data.transpose(..., "time")
+    half, jobs, sizes = len(taps) // 2, [], []
+    for run, piece in pieces(ordered.data, clock):
+        span, lacking = within(range(piece.start - half, piece.stop + half), run)
+        jobs.append((span, partial(_convolve, taps, lacking)))
+        sizes.append(len(piece))
+    values = map_spans(jobs, ordered.data, (tuple(sizes),), np.float64, "filter")
+    return ordered.copy(deep=False, data=values).transpose(*data.dims)
+
+
+def _convolve(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats:
+    x = mirrored(x, lacking, "odd")
+    broken = ~np.isfinite(x)
+    x[broken] = 0  # through the FFT, a NaN would reach every sample
+    # Filtering the offset on its own keeps its rounding error out of the signal.
+    offset = x.mean(axis=-1, keepdims=True)
+    x -= offset
+    result = oaconvolve(x, taps.reshape([1] * (x.ndim - 1) + [-1]), "valid", axes=-1)
+    result += offset * taps.sum()
+    if broken.any():
+        half = len(taps) // 2
+        result[maximum_filter1d(broken, len(taps))[..., half:-half]] = np.nan
+    return result

@@ -1,0 +1,51 @@
+"""Removal of a mean or a line."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.graph_manipulation import bind
+
+from eegx.preprocess.steps import recorded
+from eegx.recording.time import read_clock
+from eegx.validation import integer
+
+
+def detrend(data: xr.DataArray, order: int = 1) -> xr.DataArray:
+    """Subtract from each signal its least-squares line, or with ``order=0`` its mean.
+
+    Each segment, or each stretch between gaps, is fitted on its own. NaN is left out of the fit
+    and stays NaN. A stretch of many chunks is read twice, so as not to be held in memory.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.preprocess.detrend(eegx.from_array([1, 3, 2, 6], sfreq=1)).values.round(6)
+    array([ 0.1,  0.7, -1.7,  0.9])
+    """
+    integer(0, 1).check("order", order)
+    clock = read_clock(data)
+    ordered = data.transpose(..., "time")
+    runs = clock.runs if clock else [range(data.sizes["time"])]
+    parts = [_residual(ordered.data[..., run.start : run.stop], order) for run in runs]
+    result = ordered.copy(deep=False, data=np.concatenate(parts, axis=-1))
+    return recorded(result.transpose(*data.dims), data, "detrend", order=order)
+
+
+def _residual(x: Any, order: int) -> Any:
+    x, n = x.astype(np.float64), x.shape[-1]
+    is_lazy = isinstance(x, da.Array)
+    t = (da.arange(n, chunks=x.chunks[-1:]) if is_lazy else np.arange(n)) - (n - 1) / 2
+    known = np.isfinite(x)
+    y = np.where(known, x, 0)
+    count = np.maximum(known.sum(axis=-1, keepdims=True), 1)
+    mean, centre, ty, tt = (
+        terms.sum(axis=-1, keepdims=True) / count for terms in (y, known * t, y * t, known * t**2)
+    )
+    spread = tt - centre**2
+    slope = order * (ty - centre * mean) / np.where(spread > 0, spread, np.inf)
+    level = mean - slope * centre
+    if is_lazy and x.numblocks[-1] > 1:
+        x, t = bind((x, t), (level, slope))
+    return x - level - slope * t

@@ -1,0 +1,124 @@
+import json
+
+import mne
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import eegx
+from eegx import preprocess
+from tests.signals import eeg_like, random_chunks
+
+SFREQ = 200
+X = eeg_like(3, 6000)
+STEPS = {
+    "bandpass": lambda data: preprocess.bandpass(data, 1, 40),
+    "notch": lambda data: preprocess.notch(data, [50, 75]),
+    "down": lambda data: preprocess.resample(data, 50),
+    "fractional": lambda data: preprocess.resample(data, 128),
+    "up": lambda data: preprocess.resample(data, 300),
+    "detrend": preprocess.detrend,
+    "rereference": preprocess.rereference,
+}
+
+
+def recording(x=X):
+    return eegx.from_array(x, SFREQ, channels=["Fz", "Cz", "Pz"])
+
+
+def test_filters_equal_mnes():
+    for low, high in [(1, 40), (None, 30), (0.5, None)]:
+        expected = mne.filter.filter_data(X, SFREQ, low, high)
+        assert_allclose(preprocess.bandpass(recording(), low, high), expected, atol=1e-10)
+    assert_allclose(
+        STEPS["notch"](recording()), mne.filter.notch_filter(X, SFREQ, [50, 75]), atol=1e-10
+    )
+
+
+@pytest.mark.parametrize(("sfreq", "tolerance"), [(50, 1e-10), (128, 3e-3), (300, 3e-3)])
+def test_resampling_equals_mnes_and_an_offset_makes_no_tone(sfreq, tolerance):
+    expected = mne.filter.resample(X, sfreq, SFREQ, method="polyphase")
+    result = preprocess.resample(recording(), sfreq)
+    assert_allclose(result[:, 50:-50], expected[:, 50:-50], atol=tolerance)
+    assert result.time[sfreq] == 1
+    assert_allclose(preprocess.resample(recording(X + 1e4), sfreq) - 1e4, result, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_chunked_equals_whole(name, no_compute):
+    rng = np.random.default_rng(len(name))
+    whole = recording(X + 1e4)
+    for chunked in (random_chunks(whole.T, rng), whole.chunk(time=333)):
+        with no_compute():
+            lazy = STEPS[name](chunked)
+        assert lazy.dims == chunked.dims
+        assert_allclose(lazy.transpose(*whole.dims), STEPS[name](whole), atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_nothing_crosses_a_gap(name):
+    parts = [recording().isel(time=span) for span in (slice(2500), slice(3000, None))]
+    gapped = xr.concat(parts, "time", coords="minimal", compat="override").chunk(time=700)
+    expected = xr.concat(map(STEPS[name], parts), "time", coords="minimal", compat="override")
+    xr.testing.assert_allclose(STEPS[name](gapped), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("bandpass", 1.66), ("down", 0.25), ("detrend", 0)])
+def test_a_nan_spreads_no_further_than_the_filter(name, seconds):
+    holed = recording(X.copy())
+    holed[0, 3000] = np.nan
+    result = STEPS[name](holed.chunk(time=1000)).compute()
+    rows, columns = np.nonzero(np.isnan(result.values))
+    assert set(rows) == {0}
+    assert abs(result.time[columns] - 15).max() <= seconds
+
+
+def test_detrend_equals_scipys():
+    assert_allclose(preprocess.detrend(recording()), signal.detrend(X), atol=1e-12)
+    segments = eegx.segment(recording(), 3)
+    assert_allclose(preprocess.detrend(segments, 0), segments - segments.mean("time"), atol=1e-12)
+
+
+@pytest.mark.parametrize("to", ["average", ["Cz"], ["Fz", "Pz"]])
+def test_references_equal_mnes(to):
+    info = mne.create_info(["Fz", "Cz", "Pz", "Oz", "MEG"], SFREQ, ["eeg"] * 4 + ["mag"])
+    raw = mne.io.RawArray(eeg_like(5, 100), info)
+    raw.info["bads"] = ["Oz"]
+    result = preprocess.rereference(eegx.from_mne(raw), to).drop_sel(channel="Oz")
+    assert_allclose(
+        result, raw.set_eeg_reference(to, ch_type="eeg").get_data([0, 1, 2, 4]), atol=1e-14
+    )
+
+
+def test_bipolar_pairs():
+    pairs = preprocess.rereference(recording(), [("Fz", "Cz"), ("Cz", "Pz")])
+    assert pairs.channel.values.tolist() == ["Fz-Cz", "Cz-Pz"]
+    assert_allclose(pairs, -np.diff(X, axis=0))
+    assert pairs.sensor_y[0] == recording().sensor_y[:2].mean()
+
+
+def test_steps_reach_the_recipe_in_order():
+    segments = eegx.segment(preprocess.rereference(preprocess.bandpass(recording(), 1)), 5)
+    recipe = json.loads(eegx.extract(preprocess.detrend(segments), "dfa").recipe)
+    assert recipe["preprocess"] == [
+        {"step": "bandpass", "l_freq": 1},
+        {"step": "rereference", "to": "average"},
+    ]
+    assert recipe["preprocess_segments"] == [{"step": "detrend", "order": 1}]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda data: preprocess.bandpass(data, 1, 100), "below 100 Hz"),
+        (lambda data: preprocess.bandpass(data, 30, 1), "no band"),
+        (lambda data: preprocess.notch(data, 120), "freqs=120"),
+        (lambda data: preprocess.rereference(data, "CZ"), "Did you mean 'Cz'"),
+        (lambda data: preprocess.rereference(data[:1]), "Too few"),
+    ],
+)
+def test_mistakes_are_explained(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(recording())
