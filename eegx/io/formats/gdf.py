@@ -1,10 +1,10 @@
 """GDF, where MNE misses most units and resamples the slower channels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 
 from eegx.io.formats.edf_header import BLOCK, decode
@@ -18,7 +18,9 @@ from eegx.recording.clock import Clock
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of GDF 2
 
 
-def check(path: Path) -> None:
+def check(path: Path, options: dict[str, Any]) -> None:
+    if options.keys() & {"exclude", "include"}:
+        raise ValueError("with exclude or include, MNE reads the wrong channels. Use picks")
     with path.open("rb") as file:
         head = file.read(BLOCK)
     if not head.startswith(b"GDF"):
@@ -34,18 +36,16 @@ def mend(source: Source, raw: Any, path: Path) -> Source:
     stated = ["V" if f != 1 else u for u, f in zip(stated, extras["units"], strict=True)]
     types = [infer_type(*channel) for channel in zip(raw.ch_names, stated, strict=True)]
 
-    names, slower = np.array(raw.ch_names), slowdowns(raw).tolist()
-    raws = {1.0: raw}
-    for factor in set(slower) - {1.0}:
-        raws[factor] = mne.io.read_raw_gdf(
-            path, exclude=names[np.not_equal(slower, factor)].tolist()
-        )
-    own = [raws[factor] for factor in slower]
+    slower, fastest = slowdowns(raw).tolist(), source.clocks[0]
+    raws = {factor: raw.copy() for factor in set(slower)}
+    for factor, copy in raws.items():
+        # Told that a record is as long as theirs, MNE reads slower channels without resampling.
+        copy._raw_extras = [extras | {"max_samp": round(extras["max_samp"] / factor)}]
     return replace(
         source,
         channels=describe_channels(raw.info, types, list(map(units.recognise, stated))),
-        clocks=[Clock(float(r.info["sfreq"]), (0, int(r.n_times))) for r in own],
-        read=_AtOwnRate(own, raw.ch_names),
+        clocks=[Clock(fastest.sfreq / f, (0, round(fastest.n_samples / f))) for f in slower],
+        read=partial(_read, [raws[factor] for factor in slower]),
     )
 
 
@@ -65,11 +65,5 @@ def _stated_units(path: Path) -> list[str]:
     return [_UNIT_CODES.get(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
-@dataclass(frozen=True, eq=False)
-class _AtOwnRate:
-    raws: list[Any]  # for each channel, the Raw that has it at its own rate
-    names: list[str]
-
-    def __call__(self, rows: list[int], start: int, stop: int) -> Floats:
-        raw = self.raws[rows[0]]
-        return raw.get_data([raw.ch_names.index(self.names[row]) for row in rows], start, stop)
+def _read(raws: list[Any], rows: list[int], start: int, stop: int) -> Floats:
+    return raws[rows[0]].get_data(rows, start, stop)

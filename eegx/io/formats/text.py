@@ -24,7 +24,8 @@ _ROLES = {
     "time": r"(\w+ )?(time ?(stamp)?s?|datetime|zeit|temps|tiempo)( .*)?|t|sec(ond)?s?|ms|date",
     "index": r"(sample|packet|frame)s? ?(index|idx|number|num|no|id|count(er)?)?|index|idx|#|"
     r"n|nr|no|id|row|counter|unnamed: \d+|",
-    "marker": r"(marker|event|trigger|stim|label|class|annotation|condition|note|comment)s?(?![a-z]).*",
+    "marker": r"(marker|event|trigger|stim|label|class|annotation|condition|note|comment)s?"
+    r"(?![a-z]).*",
     "unused": r"not used|other.*|(digital|analog) channel.*",
 }
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[_ /]([umnµμ]V|[mnuµ]?s))")
@@ -76,7 +77,7 @@ def read(
     kept = [at for at, role in enumerate(roles) if role == "channel" or headed is None]
     if not kept:
         raise ValueError(f"it has no column of samples, only {', '.join(names)}")
-    in_microvolts = "openbci" in table.preamble.lower() or set(names) >= _MUSE
+    in_microvolts = "openbci" in table.preamble.lower() or set(map(str.upper, names)) >= _MUSE
     types = [infer_type(names[at], stated[at]) if roles[at] == "channel" else "misc" for at in kept]
     spelt = [
         stated[at] or ("uV" if in_microvolts and kind == "eeg" else "")

@@ -53,8 +53,13 @@ def as_seconds(column: NDArray[Any], unit: str) -> Floats | None:
                 times: Any = parse(cells)
                 return as_seconds((times - times[0]).dt.total_seconds().to_numpy(), "s")
         return None
-    if not np.isfinite(column).all() or column[-1] <= column[0]:
+    known = np.flatnonzero(np.isfinite(column))
+    if len(known) < max(2, len(column) / 2) or column[known[-1]] <= column[known[0]]:
         return None
+    # A missing stamp follows on evenly from its neighbours.
+    steady = np.arange(len(column)) * np.median(np.diff(column[known]) / np.diff(known))
+    filled = steady + np.interp(np.arange(len(column)), known, (column - steady)[known])
+    column = np.where(np.isfinite(column), column, filled)
     low, high = UNIX_SECONDS
     by_size = (factor for factor in (1, 1e-3, 1e-6, 1e-9) if low < column[0] * factor < high)
     factor = SECONDS_IN.get(unit.lower()) or next(by_size, None)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from eegx.io.formats.text_dialect import MISSING, Dialect, detect, is_number, read_lines
 from eegx.recording import units
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|//)")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*(?:""[,;\t|])+""\s*')
 
 
@@ -71,13 +71,15 @@ def _is_sample(cell: str) -> bool:
 
 def _first_row(lines: list[str], kept: list[int], dialect: Dialect, is_numeric: list[bool]) -> int:
     width = len(is_numeric)
-    counting = [[str(n) for n in range(start, start + width)] for start in (0, 1)]
-    counting.append(["", *counting[0][:-1]])  # as pandas names unnamed columns
     for at in kept:
         cells = dialect.split(lines[at])
         values = [cell for cell, numeric in zip(cells, is_numeric, strict=False) if numeric]
+        numbers = [cell for cell in values if is_number(cell)]
         words = [cell for cell in values if not is_number(cell) and cell.lower() not in MISSING]
-        if len(cells) >= width and not words and not (width > 1 and cells in counting):
+        # Columns may be named by counting. A stray word among numbers is reported later.
+        counts = ([str(n) for n in range(start, start + len(numbers))] for start in (0, 1))
+        is_header = len(numbers) > 1 and numbers in counts
+        if len(cells) >= width and not is_header and (not words or len(numbers) > len(words)):
             return at
     raise ValueError("it has no row of numbers")
 
@@ -155,8 +157,9 @@ def _names(before: list[str], dialect: Dialect, is_numeric: list[bool]) -> list[
         if is_comment and (distance or width == 1 or re.search(r"[:=]|\bhz\b|\s\d+\b", line, re.I)):
             continue
         bare = [cell.strip("()[]") for cell in cells[:width]]
-        if not any(stated) and 2 * sum(units.recognise(c) != units.UNKNOWN for c in bare) >= width:
-            stated = bare  # a row of units under the names
+        n_units = sum(units.recognise(cell) != units.UNKNOWN or cell == "-" for cell in bare)
+        if not any(stated) and 2 * n_units >= width:  # a row of units under the names
+            stated = [cell.strip("-") for cell in bare]
             continue
         return [
             f"{name} ({unit})" if unit else name for name, unit in zip(cells, stated, strict=False)

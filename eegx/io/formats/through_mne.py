@@ -29,13 +29,15 @@ _REMEDIES = {
 def read(path: Path, **options: Any) -> Source:
     name = path.name.lower()
     if name.endswith(".gdf"):
-        gdf.check(path)
+        gdf.check(path, options)
     elif name.endswith(".vhdr"):
         brainvision.check(path)
     with _filtered_warnings(path), _in_lower_case(path) as alias:
         instance, reopen = _open(alias, options)
         is_raw = isinstance(instance, mne.io.BaseRaw)
         if is_raw and alias != path:
+            if name.endswith(".set") and Path(instance.filenames[0]).resolve() == path.resolve():
+                instance.load_data()  # its reader looks at the extension again for each read
             instance.filenames = [file and Path(file).resolve() for file in instance.filenames]
         source = raw_source(instance) if is_raw else epochs_source(instance, reopen)
         if name.endswith(".gdf"):
