@@ -38,7 +38,8 @@ def extract(source, output, *flags, repeats=1):
     """`eegx extract`, from nothing each time."""
     runs = []
     for _ in range(repeats):
-        Path(output).unlink(missing_ok=True)
+        if Path(output).is_file():
+            Path(output).unlink()
         runs.append(python("-m", "eegx", "extract", source, "-o", output, *flags))
     return min(runs)
 

@@ -1,0 +1,103 @@
+"""How time and memory grow with length, channels, files and workers."""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import mne
+
+import eegx
+from benchmarks.job import extract, write_edf
+from benchmarks.report import table, verdict
+from eegx.datasets.sensors import sensor_info
+
+METHOD = """\
+`eegx extract` with the `pyeeg` preset and 4 s segments, as whole processes on two cores. The EEG is
+64 channels at 256 Hz in EDF, and the MEG 306 channels at 1 kHz in FIF. Long files repeat a
+simulated minute. Each case is run once.
+"""
+
+
+def repeat_edf(minute, path, minutes):
+    content = minute.read_bytes()
+    size = int(content[184:192])
+    with path.open("wb") as file:
+        file.write(content[:236] + f"{60 * minutes:<8}".encode() + content[244:size])
+        for _ in range(minutes):
+            file.write(content[size:])
+    return path
+
+
+def write_meg(folder):
+    canonical = sensor_info("meg", 1000)
+    info = mne.create_info(canonical.ch_names, 1000, canonical.get_channel_types())
+    samples = eegx.datasets.simulate(60, sensors="meg", sfreq=1000).values
+    mne.io.RawArray(samples, info).save(folder / "minute_raw.fif")
+    hour = mne.concatenate_raws([mne.io.read_raw(folder / "minute_raw.fif") for _ in range(60)])
+    hour.set_annotations(None).save(folder / "meg_raw.fif")
+    return folder / "meg_raw.fif"
+
+
+def seconds(call, repeats=1):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def measure():
+    mne.set_log_level("error")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        minute = write_edf(folder / "minute.edf", 60)
+        (folder / "short").mkdir()
+        for number in range(200):
+            shutil.copy(minute, folder / f"short/{number}.edf")
+        extract(minute, folder / "warm.nc")
+        hour = extract(repeat_edf(minute, folder / "1.edf", 60), folder / "1.nc")
+        ten = extract(repeat_edf(minute, folder / "10.edf", 600), folder / "10.nc")
+        short = extract(folder / "short", folder / "archives")
+
+        recording = eegx.open_recording(repeat_edf(minute, folder / "half.edf", 32))
+        features = eegx.extract(eegx.segment(recording, 4))
+        n_tasks, n_chunks = len(dict(features.__dask_graph__())), recording.data.npartitions
+        one, two = (seconds(lambda n=n: features.compute(num_workers=n), 3) for n in (1, 2))
+        reading = seconds(lambda: recording.data.max().compute(num_workers=1), 3)
+        for number in range(800):
+            shutil.copy(folder / "archives/0.nc", folder / f"archives/copy{number}.nc")
+        joining = seconds(lambda: eegx.open_features(folder / "archives"))
+        (folder / "10.edf").unlink()
+        meg = extract(write_meg(folder), folder / "meg.nc")
+
+    longer, larger = ten.seconds / hour.seconds, ten.megabytes / hour.megabytes
+    share = (200 / short.seconds) / (600 / ten.seconds)
+    cases = [
+        ("EEG, 1 h", hour, ""),
+        (
+            "EEG, 10 h",
+            ten,
+            f"{longer:.1f}× the time ({verdict('11×', longer <= 11)}), {larger:.2f}× the memory ({verdict('1.3×', larger <= 1.3)})",
+        ),
+        (
+            "EEG, 200 files of 1 min",
+            short,
+            f"{share:.2f} of the 10 h file's throughput ({verdict('0.5', share >= 0.5)})",
+        ),
+        ("MEG, 1 h", meg, f"Memory ({verdict('1,500 MB', meg.megabytes < 1500)})"),
+    ]
+    rows = [[case, f"{u.seconds:.0f} s", f"{u.megabytes:.0f} MB", note] for case, u, note in cases]
+    parts = [
+        [
+            "Two threads against one, computation only",
+            f"{one / two:.2f}× ({verdict('1.8×', one >= 1.8 * two)})",
+        ],
+        ["A chunk (2 min of EEG), on one thread", f"{one / n_chunks:.2f} s"],
+        ["Reading it, from the page cache", f"{1e3 * reading / n_chunks:.0f} ms"],
+        ["Tasks a chunk, before Dask fuses them", f"{n_tasks / n_chunks:.1f}"],
+        ["`open_features` on 1,000 archives", f"{joining:.0f} s"],
+    ]
+    whole = table(["Input", "Time", "Peak memory", "Measured (target)"], rows)
+    return f"{METHOD}\n{whole}\n{table(['Part', 'Measured (target)'], parts)}"
