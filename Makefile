@@ -1,7 +1,7 @@
 # Each target makes its own environment under .envs/, and makes it again when pyproject.toml changes.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test notebooks lint bench clean
 .PRECIOUS: .envs/%/ready
 
 demo: .envs/demo/ready
@@ -9,6 +9,9 @@ demo: .envs/demo/ready
 
 test: .envs/test/ready
 	.envs/test/bin/pytest -n 2 --dist loadfile
+
+notebooks: .envs/test/ready
+	PATH="$(CURDIR)/.envs/test/bin:$$PATH" .envs/test/bin/pytest -n 2 notebooks/check.py
 
 lint: .envs/lint/ready
 	.envs/lint/bin/ruff check .

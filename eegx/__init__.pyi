@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import features as features
 from . import ml as ml
+from . import plot as plot
 from . import preprocess as preprocess
 from . import pyeeg as pyeeg
 from ._version import __version__ as __version__

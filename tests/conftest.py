@@ -5,9 +5,7 @@ import dask
 import pytest
 from click.testing import CliRunner
 
-import eegx.features  # noqa: F401  (registered before any test's own)
 from eegx.cli import main
-from eegx.engine import registry
 
 
 @pytest.fixture(scope="session")
@@ -16,15 +14,6 @@ def data():
     if "EEGX_DATA" not in os.environ:
         pytest.skip("needs the real recordings: set EEGX_DATA to their folder")
     return Path(os.environ["EEGX_DATA"]).resolve()
-
-
-@pytest.fixture(autouse=True)
-def _forget_user_features():
-    before = [(table, dict(table)) for table in (registry.FEATURES, registry.FUNCTIONS)]
-    yield
-    for table, content in before:
-        table.clear()
-        table.update(content)
 
 
 @pytest.fixture

@@ -94,13 +94,15 @@ def apply(recipe: Recipe, recording: xr.DataArray) -> xr.Dataset:
     )
 
 
-def to_toml(recipe: Recipe) -> str:
+def recipe_of(features: xr.Dataset) -> str:
+    """As TOML, which has no None."""
+
     def without_none(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: without_none(item) for key, item in value.items() if item is not None}
         return value
 
-    return tomli_w.dumps(without_none(recipe))
+    return tomli_w.dumps(without_none(json.loads(features.attrs.get("recipe", "{}"))))
 
 
 def _load(path: Path) -> Recipe:

@@ -1,4 +1,4 @@
-"""The text of ``eegx features``."""
+"""The text of ``eegx features``, and of the manual's catalogue."""
 
 import inspect
 
@@ -7,6 +7,15 @@ from eegx.cli.terminal import table
 from eegx.engine.declaration import Feature
 from eegx.engine.registry import FEATURES, FUNCTIONS, presets
 from eegx.validation import unknown_name
+
+_PAGE_OPENING = """\
+# Catalogue
+
+<!-- Written by `python -m eegx.cli.catalogue > docs/catalogue.md`. Edit the docstrings. -->
+
+x is one signal of N samples at the rate fs, and "unit" is its unit. Each feature also takes the
+parameters of what it builds on; for the `tf_` features, `help(eegx.tfd)` explains them.
+[Extracting features](extracting.md) has the rules that hold for all."""
 
 
 def describe(name: str | None) -> str:
@@ -19,12 +28,44 @@ def describe(name: str | None) -> str:
     return table([("NAME", "PRESETS", "MEANING"), *rows])
 
 
-def _explain(feature: Feature) -> str:
+def markdown() -> str:
+    """The catalogue page of the manual."""
+    members = [f"| `{name}` | {_links(group)} |" for name, group in sorted(presets().items())]
+    sections = [
+        _PAGE_OPENING,
+        "## Presets",
+        "\n".join(["| Preset | Features |", "|---|---|", *members]),
+    ]
+    for family in dict.fromkeys(feature.family for feature in FEATURES.values()):
+        sections.append(f"## Family `{family}`")
+        for feature in presets()[family]:
+            method = inspect.cleandoc(FUNCTIONS[feature.name].__doc__ or "").split("\n\nExamples")[
+                0
+            ]
+            facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature)[:3])
+            sections += [f"### {feature.name}", method.replace("``", "`"), facts]
+    return "\n\n".join(sections) + "\n"
+
+
+def _links(features: list[Feature]) -> str:
+    return ", ".join(f"[{feature.name}](#{feature.name})" for feature in features)
+
+
+def _facts(feature: Feature) -> list[tuple[str, str]]:
     defaults = ", ".join(f"{key}={value!r}" for key, value in feature.defaults.items())
-    facts = [
+    return [
         ("Parameters", defaults or "none"),
-        ("Units", feature.units.replace("{unit}", "(the signal's unit)")),
-        ("Adds", ", ".join(feature.dims) or "no dimension"),
+        ("Units", feature.units.replace("{unit}", "unit")),
+        ("Added dimensions", ", ".join(feature.dims) or "none"),
         ("Presets", ", ".join(feature.presets) or "none"),
     ]
-    return f"{feature.name}\n\n{table(facts)}\n\n{inspect.getdoc(FUNCTIONS[feature.name])}"
+
+
+def _explain(feature: Feature) -> str:
+    return (
+        f"{feature.name}\n\n{table(_facts(feature))}\n\n{inspect.getdoc(FUNCTIONS[feature.name])}"
+    )
+
+
+if __name__ == "__main__":
+    print(markdown(), end="")

@@ -101,6 +101,20 @@ def table(archive: Path, output: Path, layout: str) -> None:
 
 
 @main.command()
+@click.argument("archive", type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
+def report(archive: Path, output: Path) -> None:
+    """Write one page about an archive, or a folder of them."""
+    from eegx.batch.recipe import recipe_of
+    from eegx.io.cohorts import open_features
+    from eegx.report.page import write_report
+
+    with open_features(archive) as opened:
+        write_report(opened, archive.resolve().name, recipe_of(opened), output)
+    click.echo(f"Wrote {output}")
+
+
+@main.command()
 @click.argument("name", required=False)
 def features(name: str | None) -> None:
     """List the features, or explain one feature or preset."""
@@ -118,7 +132,7 @@ def info(file: Path, sfreq: float | None, reader_options: dict[str, Any] | None)
 
     The description of archives is a recipe, which `extract --recipe` runs again.
     """
-    from eegx.cli.summaries import summarise
+    from eegx.cli.info import summarise
 
     click.echo(summarise(file, sfreq, reader_options or {}))
 
@@ -134,7 +148,9 @@ def demo(output: Path) -> None:
     click.echo(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
     extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
     demonstration.draw(archive, output / "simulated.png")
-    click.echo(f"Wrote {output / 'simulated.png'}\n\n{demonstration.findings(archive)}")
+    click.echo(f"Wrote {output / 'simulated.png'}")
+    report.main([str(archive), "-o", str(output / "report.html")], standalone_mode=False)
+    click.echo(f"\n{demonstration.findings(archive)}")
 
 
 def _about(source: str, message: str) -> str:

@@ -6,6 +6,7 @@ import mne
 import xarray as xr
 from matplotlib.figure import Figure
 
+from eegx import plot
 from eegx.datasets.sensors import sensor_info
 from eegx.datasets.simulation import simulate
 from eegx.io.archive import open_archive
@@ -39,25 +40,15 @@ def findings(archive: Path) -> str:
 
 def draw(archive: Path, path: Path) -> None:
     features = open_archive(archive).load()
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[1, 2])
-    alpha = _alpha(features)
-    image, _ = mne.viz.plot_topomap(
-        alpha.values,
-        sensor_info("eeg", SFREQ),
-        axes=left,
-        cmap="viridis",
-        vlim=(alpha.min(), alpha.max()),
-        show=False,
-    )
-    figure.colorbar(image, label="Alpha share of intensity", shrink=0.6)
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    left, middle, right = figure.subplots(1, 3, width_ratios=[1, 1, 2.4])
     entropy = features.approximate_entropy
-    mesh = right.pcolormesh(entropy.onset + 2, entropy.channel, entropy)
-    right.set(xlabel="Time (s)", yticks=range(2, entropy.sizes["channel"], 4))
-    figure.colorbar(mesh, label=entropy.long_name)
+    plot.topomap(_alpha(features), ax=left).set_title("Alpha")
+    plot.topomap(entropy.isel(segment=entropy.label == "seizure"), ax=middle).set_title("Seizure")
+    plot.timecourse(entropy, ax=right)
     figure.suptitle("Simulated EEG: posterior alpha, and a left temporal seizure")
     figure.savefig(path, dpi=120)
 
 
 def _alpha(features: xr.Dataset) -> xr.DataArray:
-    return features.rir.sel(band="alpha").mean("segment")
+    return features.rir.sel(band="alpha").mean("segment", keep_attrs=True)

@@ -55,7 +55,7 @@ def _parse(bands: Any) -> Bands:
     named = bands
     if isinstance(bands, list) and all(map(is_number, bands)):
         named = {f"{low:g}-{high:g}": [low, high] for low, high in pairwise(bands)}
-    if not (isinstance(named, dict) and named and all(map(_is_band, named.values()))):
+    if not (isinstance(named, dict) and named and all(map(is_band, named.values()))):
         raise ValueError(
             f"bands={bands!r} is not valid; it must be rising edges in Hz, such as [1, 4, 8], "
             "or a mapping such as {'alpha': (8, 13)}."
@@ -63,6 +63,6 @@ def _parse(bands: Any) -> Bands:
     return {str(name): (float(low), float(high)) for name, (low, high) in named.items()}
 
 
-def _is_band(edges: Any) -> bool:
+def is_band(edges: Any) -> bool:
     is_pair = isinstance(edges, list) and len(edges) == 2 and all(map(is_number, edges))
     return is_pair and 0 <= edges[0] < edges[1]

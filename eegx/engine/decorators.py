@@ -106,14 +106,15 @@ def feature(
     """
 
     def declare(function: Function) -> FeatureFunction:
-        package, _, family = function.__module__.rpartition(".")
+        package, _, family = (function.__module__ or "").rpartition(".")
+        is_built_in = f"{package}." == BUILT_IN_PACKAGE
         declared = Feature(
             name=function.__name__,
             computation=Computation(function, _needs(needs), min_samples, resolve, workspace),
             long_name=long_name or function.__name__.replace("_", " "),
             units=units,
-            family=family if f"{package}." == BUILT_IN_PACKAGE else USER_FAMILY,
-            presets=_names(presets),
+            family=family if is_built_in else USER_FAMILY,
+            presets=(*_names(presets), family) if is_built_in else _names(presets),
             dims=_names(dims),
             coords=coords or {},
             if_flat=if_flat,

@@ -1,6 +1,7 @@
 """Apply a program to a labeled array: the package's one ``apply_ufunc``."""
 
 import math
+import warnings
 from functools import partial
 from typing import Any
 
@@ -22,8 +23,14 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
     """The dimensions that remain of `signals`, and an array for each of the program's outputs."""
     core = ["channel", "time"] if program.across_channels else ["time"]
     is_lazy = signals.chunks is not None
+    n_bytes = 8 * program.width * signals.size // signals.sizes["time"]
     if not is_lazy:
-        require_memory(8 * program.width * signals.size // signals.sizes["time"])
+        require_memory(n_bytes)
+    elif excess := _beyond_memory(n_bytes):
+        warnings.warn(
+            f"{excess} Select from it before computing it; eegx.save_features can write it whole.",
+            stacklevel=5,
+        )
     packed = xr.apply_ufunc(
         program if is_lazy else partial(program, spread=spread_over_threads),
         _fit_chunks(signals, core, program) if is_lazy else signals,
@@ -42,12 +49,17 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
 
 def require_memory(n_bytes: int) -> None:
     """Refuse a result that is computed at once and would not fit."""
-    if n_bytes > LARGEST_RESULT_CHUNK and n_bytes > (free := psutil.virtual_memory().available):
+    if excess := _beyond_memory(n_bytes):
         raise MemoryError(
-            f"The result would take {n_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB of memory is "
-            "free. Select fewer signals, or call .chunk() on the data so that the result is lazy "
-            "and eegx.save_features can write it block by block."
+            f"{excess} Select fewer signals, or call .chunk() on the data so that the result is "
+            "lazy and eegx.save_features can write it block by block."
         )
+
+
+def _beyond_memory(n_bytes: int) -> str | None:
+    if n_bytes > LARGEST_RESULT_CHUNK and n_bytes > (free := psutil.virtual_memory().available):
+        return f"The result would take {n_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB is free."
+    return None
 
 
 def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:

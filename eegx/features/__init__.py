@@ -12,7 +12,7 @@ from typing import Any as _Any
 from eegx import validation as _validation
 from eegx.engine import registry as _registry
 
-# A public module here is a family, and importing it declares its features.
+# A public module here is a family, which is a preset too. Importing it declares its features.
 for _family in _iter_modules(__path__):
     _import_module(f"{__name__}.{_family.name}")
 

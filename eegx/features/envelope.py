@@ -31,6 +31,8 @@ def envelope_moments(values: Floats) -> Floats:
 def envelope_mean(m: Floats) -> Floats:
     """The mean μ of the Hilbert envelope |z|.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F1.
 
     Examples
@@ -48,6 +50,8 @@ def envelope_mean(m: Floats) -> Floats:
 )
 def envelope_variance(m: Floats) -> Floats:
     """The variance σ² of the Hilbert envelope.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F2.
 
@@ -67,6 +71,8 @@ def envelope_variance(m: Floats) -> Floats:
 def envelope_skewness(m: Floats) -> Floats:
     """The skewness of the Hilbert envelope: the mean of (|z| − μ)³ over σ³.
 
+    Range: any number.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F3.
 
     Examples
@@ -83,7 +89,9 @@ def envelope_skewness(m: Floats) -> Floats:
     long_name="Envelope kurtosis", presets="boubchir_1d", needs=envelope_moments, if_flat=np.nan
 )
 def envelope_kurtosis(m: Floats) -> Floats:
-    """The kurtosis of the Hilbert envelope: the mean of (|z| − μ)⁴ over σ⁴. At least 1.
+    """The kurtosis of the Hilbert envelope: the mean of (|z| − μ)⁴ over σ⁴.
+
+    Range: 1 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F4.
 
@@ -106,6 +114,8 @@ def envelope_kurtosis(m: Floats) -> Floats:
 def envelope_cv(m: Floats) -> Floats:
     """The Hilbert envelope's SD over its mean: 0 for a sine, about 0.52 for Gaussian noise.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F5.
 
     Examples
@@ -126,6 +136,8 @@ def envelope_cv(m: Floats) -> Floats:
 )
 def envelope_mean_abs_deviation(m: Floats) -> Floats:
     """The mean distance of the Hilbert envelope from its mean.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F6.
 
@@ -148,6 +160,8 @@ def envelope_mean_abs_deviation(m: Floats) -> Floats:
 def envelope_rms(m: Floats) -> Floats:
     """The root of the mean of |z|²: √2 times the RMS of a signal without an offset.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F7.
 
     Examples
@@ -165,6 +179,8 @@ def envelope_rms(m: Floats) -> Floats:
 )
 def envelope_iqr(values: Floats) -> Floats:
     """The Hilbert envelope at rank 3(N + 1)/4 less that at rank (N + 1)/4, interpolated.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F8.
 
@@ -186,7 +202,9 @@ def envelope_iqr(values: Floats) -> Floats:
     if_flat=np.nan,
 )
 def envelope_shannon_entropy(values: Floats) -> Floats:
-    """The Shannon entropy of |z|/Σ|z|, in bits: at most log2 N, which a sine reaches.
+    """The Shannon entropy of |z|/Σ|z|, in bits.
+
+    Range: from 0 to log2 N, which a sine reaches.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F9.
 

@@ -7,7 +7,7 @@ import numpy as np
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import analytic
 from eegx.features._splits import Fraction, Split, require_split
-from eegx.features.spectral import magnitudes
+from eegx.features.intensity import magnitudes
 from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.moments import entropy_and_flatness
 from eegx.kernels.spectra import bins_below
@@ -36,6 +36,8 @@ def _frequencies(n_samples: int, sfreq: float) -> Floats:
 def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² below `split` Hz, bin 0 included; Z is the analytic signal's FFT magnitude.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F1.
 
     Examples
@@ -58,6 +60,8 @@ def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split =
 def fft_high_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² from `split` Hz up; Z is the analytic signal's FFT magnitude.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F2.
 
     Examples
@@ -72,10 +76,12 @@ def fft_high_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split 
 
 @feature(long_name="FFT flux", presets="boubchir_1d", needs=analytic, if_flat=np.nan, min_samples=8)
 def fft_flux(z: Complexes) -> Floats:
-    """How much the spectrum differs between the two halves of the signal, from 0 to 2.
+    """How much the spectrum differs between the two halves of the signal.
 
     The analytic signal is cut in two halves of H = floor(N/2) samples. The first floor(H/2) FFT
     magnitudes of each are normalised to sum 1, and their squared differences are summed.
+
+    Range: from 0 to 2.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F3.
 
@@ -98,6 +104,8 @@ def fft_flux(z: Complexes) -> Floats:
 def fft_centroid(spectrum: Floats, n_samples: int, sfreq: float) -> Floats:
     """The mean frequency Σ f·Z / ΣZ, where Z is the analytic signal's FFT magnitude.
 
+    Range: from 0 to the Nyquist frequency.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F4.
 
     Examples
@@ -115,6 +123,8 @@ def fft_rolloff_level(spectrum: Floats, fraction: Fraction = 0.85) -> Floats:
     """`fraction` times the summed FFT magnitude ΣZ, as the paper prints its roll-off.
 
     The frequency that the paper's words describe is `fft_rolloff`.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F5.
 
@@ -134,6 +144,8 @@ def fft_flatness(spectrum: Floats) -> Floats:
 
     Near 0 for a sine, and about 0.85 for white noise.
 
+    Range: from 0 to 1.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F6.
 
     Examples
@@ -148,7 +160,9 @@ def fft_flatness(spectrum: Floats) -> Floats:
 
 @feature(long_name="FFT entropy", presets="boubchir_1d", needs=one_sided, if_flat=np.nan)
 def fft_entropy(spectrum: Floats) -> Floats:
-    """The entropy of Z²/ΣZ² over the log of the number of FFT bins, from 0 to 1.
+    """The entropy of Z²/ΣZ² over the log of the number of FFT bins.
+
+    Range: from 0 to 1.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F7.
 
@@ -167,6 +181,8 @@ def fft_rolloff(
     spectrum: Floats, n_samples: int, sfreq: float, fraction: Fraction = 0.85
 ) -> Floats:
     """The lowest frequency up to which the FFT's power Z² holds `fraction` of its sum.
+
+    Range: from 0 to the Nyquist frequency.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, the text of F5.
 

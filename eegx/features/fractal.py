@@ -16,12 +16,19 @@ from eegx.kernels.statistics import slope
 from eegx.validation import BOOLEAN, Rule, integer
 
 
-@feature(long_name="Petrosian fractal dimension", presets="pyeeg", min_samples=3, if_flat=np.nan)
+@feature(
+    long_name="Petrosian fractal dimension",
+    presets=("pyeeg", "fast"),
+    min_samples=3,
+    if_flat=np.nan,
+)
 def petrosian_fd(x: Floats, n_samples: int) -> Floats:
     """Petrosian fractal dimension: how often the signal turns.
 
     log N / (log N + log(N / (N + 0.4·C))), where C counts the adjacent differences of strictly
     opposite sign. A monotonic signal gives 1, and EEG a little more.
+
+    Range: 1 or a little more.
 
     Reference: Bao, Liu and Zhang (2011), eq. 3.
 
@@ -47,6 +54,8 @@ def higuchi_fd(x: Floats, kmax: Annotated[int, integer(2)] = 10) -> Floats:
     L(k) is the mean, over the offsets m < k, of the mean absolute difference of x[m::k], times
     (N − 1)/k². The result is the slope of ln L(k) on ln(1/k) for k = 1…`kmax`. A line gives 1,
     white noise 2.
+
+    Range: from 1 to about 2.
 
     Reference: Bao, Liu and Zhang (2011), section 3.3, whose eq. 5 lacks one factor 1/k.
 
@@ -92,6 +101,8 @@ def dfa(
     1, a random walk 1.5. `box_sizes` are in samples; by default, the distinct floor(4·1.2^i) up to
     N/10.
 
+    Range: from 0 to 2.
+
     Reference: Bao, Liu and Zhang (2011), section 3.9.
 
     Examples
@@ -113,6 +124,8 @@ def hurst(x: Floats, intercept: Annotated[bool, BOOLEAN] = True) -> Floats:
     deviation from the prefix's mean, and S is its SD. The result is the slope of ln(R/S) on ln T:
     near 0.5 for white noise, near 1 for a trend. `intercept=False` fits through the origin, as the
     paper's printed value does.
+
+    Range: from 0 to about 1.
 
     Reference: Bao, Liu and Zhang (2011), section 3.10.
 

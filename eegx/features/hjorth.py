@@ -13,12 +13,14 @@ def variances(x: Floats) -> Floats:
     return derivative_variances(x)
 
 
-@feature(long_name="Hjorth mobility", presets="pyeeg", needs=variances, if_flat=np.nan)
+@feature(long_name="Hjorth mobility", presets=("pyeeg", "fast"), needs=variances, if_flat=np.nan)
 def hjorth_mobility(variance: Floats) -> Floats:
     """Hjorth mobility: the signal's mean frequency, in radians a sample.
 
-    sqrt(var(dx) / var(x)), where dx are the differences of adjacent samples. From 0 to about 2;
-    white noise gives √2. It depends on the sampling rate.
+    sqrt(var(dx) / var(x)), where dx are the differences of adjacent samples. White
+    noise gives √2. It depends on the sampling rate.
+
+    Range: from 0 to about 2.
 
     Reference: Bao, Liu and Zhang (2011), section 3.4, whose TP and M2 lack their squares.
 
@@ -32,13 +34,19 @@ def hjorth_mobility(variance: Floats) -> Floats:
 
 
 @feature(
-    long_name="Hjorth complexity", presets="pyeeg", needs=variances, min_samples=4, if_flat=np.nan
+    long_name="Hjorth complexity",
+    presets=("pyeeg", "fast"),
+    needs=variances,
+    min_samples=4,
+    if_flat=np.nan,
 )
 def hjorth_complexity(variance: Floats) -> Floats:
     """Hjorth complexity: how far the signal is from a sine.
 
     The mobility of the signal's differences over the mobility of the signal. A sine gives 1, and
     a wider spectrum gives more.
+
+    Range: 1 or more.
 
     Reference: Bao, Liu and Zhang (2011), section 3.4.
 

@@ -46,6 +46,8 @@ def tf_mean(m: Floats) -> Floats:
 
     For all kinds but the spectrogram it is close to the mean of |z|², twice the signal's power.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F1.
 
     Examples
@@ -61,6 +63,8 @@ def tf_mean(m: Floats) -> Floats:
 @feature(long_name="T-F variance", units="{unit}^4", presets="boubchir_tf", needs=cell_moments)
 def tf_variance(m: Floats) -> Floats:
     """The variance σ² of the time-frequency image over all its cells.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F2.
 
@@ -80,6 +84,8 @@ def tf_variance(m: Floats) -> Floats:
 def tf_skewness(values: Floats, m: Floats) -> Floats:
     """The skewness of the time-frequency image: Σ(ρ − μ)³ / ((NM − 1)·σ³).
 
+    Range: any number.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F3.
 
     Examples
@@ -96,7 +102,9 @@ def tf_skewness(values: Floats, m: Floats) -> Floats:
     long_name="T-F kurtosis", presets="boubchir_tf", needs=(cells, cell_moments), if_flat=np.nan
 )
 def tf_kurtosis(values: Floats, m: Floats) -> Floats:
-    """The kurtosis of the time-frequency image: Σ(ρ − μ)⁴ / ((NM − 1)·σ⁴). At least 1.
+    """The kurtosis of the time-frequency image: Σ(ρ − μ)⁴ / ((NM − 1)·σ⁴).
+
+    Range: 1 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F4.
 
@@ -119,6 +127,8 @@ def tf_kurtosis(values: Floats, m: Floats) -> Floats:
 def tf_cv(m: Floats) -> Floats:
     """The time-frequency image's SD over its mean, σ/μ.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F5.
 
     Examples
@@ -140,6 +150,8 @@ def tf_cv(m: Floats) -> Floats:
 def tf_mean_abs_deviation(m: Floats) -> Floats:
     """The mean of |ρ − μ| over the time-frequency image.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F6, which says median and prints the mean.
 
     Examples
@@ -157,6 +169,8 @@ def tf_mean_abs_deviation(m: Floats) -> Floats:
 )
 def tf_rms(m: Floats) -> Floats:
     """The root of the mean of ρ² over the time-frequency image.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F7.
 
@@ -176,6 +190,8 @@ def tf_iqr(rho: Floats) -> Floats:
 
     The mean, over frequencies, of the difference between the values at ranks 3(N + 1)/4 and (N +
     1)/4, interpolated.
+
+    Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F8.
 
@@ -202,7 +218,9 @@ def tf_iqr(rho: Floats) -> Floats:
     if_flat=np.nan,
 )
 def tf_shannon_entropy(evenness: Floats) -> Floats:
-    """The Shannon entropy of |ρ|/Σ|ρ|, in bits: from 0 to log2(NM).
+    """The Shannon entropy of |ρ|/Σ|ρ|, in bits.
+
+    Range: from 0 to log2(NM).
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F9.
 
@@ -226,6 +244,8 @@ def tf_shannon_entropy(evenness: Floats) -> Floats:
 def tf_flux(rho: Floats, lag: Annotated[int, integer(1)] = 1) -> Floats:
     """How fast the time-frequency image changes: Σ(ρ[n + `lag`, k] − ρ[n, k])².
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F12.
 
     Examples
@@ -240,7 +260,9 @@ def tf_flux(rho: Floats, lag: Annotated[int, integer(1)] = 1) -> Floats:
 
 @feature(long_name="T-F flatness", presets="boubchir_tf", needs=cell_evenness, if_flat=np.nan)
 def tf_flatness(evenness: Floats) -> Floats:
-    """The geometric over the arithmetic mean of |ρ|: near 0 for concentrated energy, at most 1.
+    """The geometric over the arithmetic mean of |ρ|: near 0 for concentrated energy.
+
+    Range: from 0 to 1.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F15.
 
@@ -265,6 +287,8 @@ def tf_renyi_entropy(values: Floats, m: Floats, alpha: Annotated[float, _ORDER] 
     """The Rényi entropy of the time-frequency image: log2 Σ(ρ/Σρ)^α / (1 − α), α = `alpha`.
 
     All kinds but the spectrogram have negative cells, so a fractional α gives NaN for them.
+
+    Range: up to about log2(NM).
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F16.
 

@@ -25,6 +25,8 @@ def column_sums(rho: Floats) -> Floats:
 def tf_low_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     """The sum of the time-frequency image below `split` Hz, where a DC offset lies too.
 
+    Range: 0 or more, but for the image's negative cells.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F10.
 
     Examples
@@ -47,6 +49,8 @@ def tf_low_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
 def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     """The sum of the time-frequency image from `split` Hz up.
 
+    Range: 0 or more, but for the image's negative cells.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F11.
 
     Examples
@@ -64,6 +68,8 @@ def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
 )
 def tf_centroid(sums: Floats, sfreq: float) -> Floats:
     """The mean frequency of the time-frequency image: Σ f·ρ / Σρ.
+
+    Range: from 0 to the Nyquist frequency.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F13.
 
@@ -83,6 +89,8 @@ def tf_rolloff_level(sums: Floats, fraction: Fraction = 0.85) -> Floats:
 
     The frequency that the paper's words describe is `tf_rolloff`.
 
+    Range: 0 or more.
+
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F14.
 
     Examples
@@ -98,6 +106,8 @@ def tf_rolloff_level(sums: Floats, fraction: Fraction = 0.85) -> Floats:
 @feature(long_name="T-F roll-off frequency", units="Hz", needs=column_sums, if_flat=np.nan)
 def tf_rolloff(sums: Floats, sfreq: float, fraction: Fraction = 0.85) -> Floats:
     """The lowest frequency up to which the time-frequency image holds `fraction` of its sum.
+
+    Range: from 0 to the Nyquist frequency.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), the text of F14.
 

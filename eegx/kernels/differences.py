@@ -93,3 +93,43 @@ def side_by_side(x: Floats, first: int, samples: Floats) -> None:
     for i in range(x.shape[1]):
         for lane in range(LANES):
             samples[i, lane] = x[np.uint64(min(first + lane, last)), i]
+
+
+@summing_kernel
+def mean_absolute_step(x: Floats) -> Floats:
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        a, b = x[row], x[row, 1:]
+        total = 0.0
+        for i in range(len(b)):
+            total += abs(b[i] - a[i])
+        out[row] = total / len(b)
+    return out
+
+
+@summing_kernel
+def sign_changes(x: Floats) -> Floats:
+    """Count the adjacent samples of which one alone is negative."""
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        a, b = x[row], x[row, 1:]
+        count = 0
+        for i in range(len(b)):
+            count += (a[i] < 0) != (b[i] < 0)
+        out[row] = count
+    return out
+
+
+@summing_kernel
+def mean_teager_energy(x: Floats) -> Floats:
+    """The mean of x[i]² − x[i − 1]·x[i + 1], in terms of differences, which an offset spares."""
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        a, b, c = x[row], x[row, 1:], x[row, 2:]
+        total = 0.0
+        for i in range(len(c)):
+            step, next_step = b[i] - a[i], c[i] - b[i]
+            total += (b[i] - a[0]) * (step - next_step) + step * next_step
+        # The rest of each term's first factor multiplies a sum that telescopes.
+        out[row] = (total + a[0] * ((a[1] - a[0]) - (a[-1] - a[-2]))) / len(c)
+    return out

@@ -82,13 +82,13 @@ def test_the_ridge_follows_a_chirp(kind):
 
 
 def test_tfd_is_lazy_labeled_and_in_small_chunks(no_compute):
-    segments = eegx.segment(eegx.datasets.simulate(600), 2)
+    segments = eegx.segment(eegx.datasets.simulate(12), 2)
     with no_compute():
         rho = eegx.tfd(segments)
     assert rho.dims == ("channel", "segment", "time", "frequency")
-    assert (rho.units, rho.label[150]) == ("V^2", "seizure")
+    assert (rho.units, rho.label[3]) == ("V^2", "seizure")
     assert 8 * np.prod(rho.data.chunksize) <= 2**25
-    assert_allclose(rho[3, 7], eegx.tfd(segments[3, 7].compute()))
+    assert_allclose(rho[3, 4], eegx.tfd(segments[3, 4].compute()))
 
 
 def test_one_image_serves_all_sixteen_features(monkeypatch):

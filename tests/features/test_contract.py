@@ -22,23 +22,29 @@ def signals():
     return eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ)
 
 
+@pytest.fixture(scope="module")
+def all_together():
+    return eegx.extract(eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ), list(FEATURES))
+
+
 def compute(data, name):
     return eegx.extract(data, name)[name]
 
 
 def assert_close(actual, expected, rtol):
-    assert_allclose(actual, expected, rtol=rtol, atol=rtol * float(abs(expected).max()) / 100)
+    assert_allclose(actual, expected, rtol=rtol, atol=rtol * np.nanmax(abs(expected)) / 100)
 
 
 def test_is_finite_labeled_and_documented(name, signals):
     result = compute(signals, name)
-    assert np.isfinite(result).all()
+    itself = result.channel == result.other_channel if "other_channel" in result.dims else False
+    assert (np.isfinite(result) | itself).all()
     assert set(result.dims) == {"channel", "segment", *FEATURES[name].dims}
     assert result.long_name
     assert result.units
     assert json.loads(result.parameters).keys() >= FEATURES[name].parameters.keys()
     function = getattr(eegx.features, name)
-    assert ">>>" in function.__doc__
+    assert all(part in function.__doc__ for part in ("Range:", "Reference:", ">>>"))
     assert inspect.signature(function).parameters.keys() >= FEATURES[name].parameters.keys()
 
 
@@ -61,9 +67,8 @@ def test_does_not_depend_on_chunks_or_dimension_order(name, signals):
             assert_close(compute(data, name).transpose(*expected.dims), expected, 1e-12)
 
 
-def test_does_not_depend_on_the_other_features(name, signals):
-    company = [f.name for f in FEATURES.values() if f.family == FEATURES[name].family]
-    xr.testing.assert_identical(eegx.extract(signals, company)[name], compute(signals, name))
+def test_does_not_depend_on_the_other_features(name, signals, all_together):
+    xr.testing.assert_identical(all_together[name], compute(signals, name))
 
 
 def test_scales_as_its_units_say(name, signals):
@@ -81,7 +86,7 @@ def test_scales_as_its_units_say(name, signals):
 
 def test_an_offset_costs_no_accuracy(name, signals):
     plain, raised = compute(signals, name), compute(signals + 1e4, name)
-    if np.allclose(compute(signals + 1, name), plain, rtol=1e-6):
+    if np.allclose(compute(signals + 1, name), plain, rtol=1e-6, equal_nan=True):
         assert_close(raised, plain, 1e-7)
     else:  # the offset is part of the value, so perturb the rounding instead
         assert_close(raised, compute((signals + 1e4) * (1 + 1e-15), name), 1e-7)
@@ -108,7 +113,7 @@ def test_a_bad_sample_spoils_only_its_own_signal(name, signals, bad):
     if "other_channel" in expected.dims:
         involved = involved | (expected.other_channel == "ch1")
     spoiled = involved & (expected.segment == 0)
-    assert_close(compute(signals, name).fillna(-7), expected.where(~spoiled, -7), 1e-12)
+    assert_close(compute(signals, name).fillna(-7), expected.where(~spoiled).fillna(-7), 1e-12)
 
 
 @pytest.mark.parametrize("level", [0, 0.1, -3e4])

@@ -1,22 +1,12 @@
-"""The text of ``eegx info``."""
+"""Recordings and archives in a few lines."""
 
-import json
-import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from eegx.batch.recipe import to_toml
-from eegx.cli.terminal import one_line, table
-from eegx.io.archive import format_of
-from eegx.io.cohorts import open_features
-from eegx.io.files import existing
-from eegx.io.readers import describe, header_of
 from eegx.io.source import Source, picked_rows
 
 Facts = list[tuple[str, str]]
@@ -24,32 +14,21 @@ Facts = list[tuple[str, str]]
 MOST_LISTED = 12
 
 
-def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
-    file = header_of(existing(path))
-    if format_of(file) is None and not (file.is_dir() and any(file.rglob("*.nc"))):
-        if file.is_dir() and not file.suffix:
-            raise ValueError(f"{path} is a folder with no archive. Name one recording in it.")
-        return table([("Recording", file.name), *_recording_facts(describe(file, sfreq, options))])
-    with open_features(file) as features:
-        comments = textwrap.indent(table(_archive_facts(features)), "# ")
-        return f"{comments}\n\n{to_toml(json.loads(features.attrs.get('recipe', '{}')))}".rstrip()
-
-
-def _recording_facts(source: Source) -> Facts:
+def recording_facts(source: Source) -> Facts:
     names, types = (source.channels[name].values for name in ("channel", "channel_type"))
     rates = np.array([clock.sfreq for clock in source.clocks])
     facts = []
     for kind, rate in dict.fromkeys(zip(types.tolist(), rates.tolist(), strict=True)):
         members = names[(types == kind) & (rates == rate)]
-        facts.append((kind, f"{len(members)} at {rate:g} Hz: {_some(members)}"))
+        facts.append((kind, f"{len(members)} at {rate:g} Hz: {some(members)}"))
     try:
         with warnings.catch_warnings(action="ignore"):
             rows = picked_rows(source, None)
-        facts.append(("Left out", f"{_some(np.delete(names, rows))}, by the default picks"))
+        facts.append(("Left out", f"{some(np.delete(names, rows))}, by the default picks"))
     except ValueError as error:
         rows = [0]
         facts.append(("Left out", f"all. {error}"))
-    facts.append(("Marked bad", _some(names[source.channels["bad_channel"].values])))
+    facts.append(("Marked bad", some(names[source.channels["bad_channel"].values])))
 
     clock = source.clocks[rows[0]]
     seconds = f"{clock.n_samples / clock.sfreq:g} s"
@@ -64,32 +43,32 @@ def _recording_facts(source: Source) -> Facts:
         gaps += [
             f"a join at {a.onset:g} s" for a in source.annotations if a.is_boundary and a.onset
         ]
-        facts += [("Duration", seconds), ("Gaps", _some(gaps))]
+        facts += [("Duration", seconds), ("Gaps", some(gaps))]
         facts.append(("Annotations", _tally(annotation.label for annotation in source.annotations)))
     return facts + [("Note", note) for note in source.notes]
 
 
-def _archive_facts(features: xr.Dataset) -> Facts:
+def archive_facts(features: xr.Dataset) -> Facts:
     version = features.attrs.get("eegx_version", "of several versions")
     facts = [("Archive", f"format {features.eegx_format}, by eegx {version}")]
     if "recording" in features.coords:
-        facts.append(("Recordings", _some(dict.fromkeys(features.recording.values.ravel()))))
+        facts.append(("Recordings", some(dict.fromkeys(features.recording.values.ravel()))))
     elif "source" in features.attrs:
-        facts.append(("Source", one_line(features.source)))
+        facts.append(("Source", some([features.source])))
     if hasattr(features, "sfreq"):
-        facts.append(("Rate", _some(f"{rate:g} Hz" for rate in np.unique(features.sfreq))))
+        facts.append(("Rate", some(f"{rate:g} Hz" for rate in np.unique(features.sfreq))))
     facts.append(("Sizes", ", ".join(f"{dim} {size}" for dim, size in features.sizes.items())))
     if "label" in features.coords:
         facts.append(("Labels", _tally(filter(None, features.label.values.ravel()))))
-    return [*facts, ("Features", _some(features.data_vars))]
+    return [*facts, ("Features", some(features.data_vars))]
 
 
 def _tally(items: Iterable[str]) -> str:
-    return _some(f"{item} ({count})" for item, count in Counter(items).most_common())
+    return some(f"{item} ({count})" for item, count in Counter(items).most_common())
 
 
-def _some(items: Iterable[object]) -> str:
+def some(items: Iterable[object]) -> str:
     # Text from a file must not steer the terminal.
-    texts = ["".join(filter(str.isprintable, one_line(item))) for item in items]
+    texts = ["".join(filter(str.isprintable, " ".join(str(item).split()))) for item in items]
     rest = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
     return ", ".join(texts[:MOST_LISTED]) + rest or "none"

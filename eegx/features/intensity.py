@@ -52,6 +52,8 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     only in a band that starts at 0, and no bin past Nyquist does. Despite the name it is an
     amplitude, not a power, and it grows with the length of the segment.
 
+    Range: 0 or more.
+
     Reference: Bao, Liu and Zhang (2011), eq. 1.
 
     Examples
@@ -69,7 +71,9 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     long_name="Relative intensity ratio", presets="pyeeg", dims="band", needs=psi, if_flat=np.nan
 )
 def rir(intensity: Floats) -> Floats:
-    """Relative intensity ratio: each band's share of `psi`, from 0 to 1.
+    """Relative intensity ratio: each band's share of `psi`.
+
+    Range: from 0 to 1.
 
     Reference: Bao, Liu and Zhang (2011), eq. 2.
 
@@ -97,6 +101,8 @@ def spectral_entropy(shares: Floats) -> Floats:
     The Shannon entropy of `rir` over the log of the number of bands: 0 when one band holds all,
     1 when all hold the same. antropy's function of this name works on the bins of a power
     spectrum instead, and gives another value.
+
+    Range: from 0 to 1.
 
     Reference: Bao, Liu and Zhang (2011), eq. 6.
 

@@ -1,10 +1,11 @@
 """Measures of how irregular a signal is, on its delay embedding."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
+from eegx.features._limits import require_short
 from eegx.features.hjorth import variances
 from eegx.kernels.embedding import singular_values
 from eegx.kernels.jit import Floats
@@ -14,6 +15,15 @@ from eegx.kernels.statistics import normalise, shannon_entropy
 from eegx.validation import NOT_NEGATIVE, integer
 
 DEFAULT_R = 0.2
+LONGEST_FOR_MATCHING = 2**18  # a few seconds a signal
+
+
+class Matches(NamedTuple):
+    """For each signal, how many templates match each one of m samples, and each of m + 1."""
+
+    short: Positions
+    long: Positions
+    tolerance: Floats
 
 
 @intermediate(
@@ -34,8 +44,10 @@ def svd_entropy(spectrum: Floats) -> Floats:
     """SVD entropy: how many directions the signal's delay embedding fills.
 
     The entropy, in bits, of the singular values of the delay matrix (`dimension` columns, `delay`
-    samples apart), normalised to sum 1. From 0 to log2(`dimension`). The mean is not removed, so
+    samples apart), normalised to sum 1. The mean is not removed, so
     a DC offset lowers it.
+
+    Range: from 0 to log2(`dimension`).
 
     Reference: Bao, Liu and Zhang (2011), eq. 9.
 
@@ -54,7 +66,9 @@ def fisher_info(spectrum: Floats) -> Floats:
     """Fisher information: how steeply the singular spectrum falls.
 
     Σ (s[i+1] − s[i])² / s[i] over the descending, normalised singular values of `svd_entropy`,
-    with the same `dimension` and `delay`. From 0, for white noise, to 1.
+    with the same `dimension` and `delay`.
+
+    Range: from 0, for white noise, to 1.
 
     Reference: Bao, Liu and Zhang (2011), eq. 10.
 
@@ -70,7 +84,8 @@ def fisher_info(spectrum: Floats) -> Floats:
     return (np.diff(spectrum) ** 2 / np.where(earlier == 0, 1, earlier)).sum(axis=-1)
 
 
-def _choose_tolerance(r: float | None, tolerance: float | None) -> dict[str, Any]:
+def _choose_tolerance(r: float | None, tolerance: float | None, n_samples: int) -> dict[str, Any]:
+    require_short(n_samples, LONGEST_FOR_MATCHING)
     if tolerance is None and r is not None:
         return {}
     if tolerance is not None and r in (DEFAULT_R, None):
@@ -88,10 +103,9 @@ def template_matches(
     m: Annotated[int, integer(1, MAX_TEMPLATE)] = 2,
     r: Annotated[float | None, NOT_NEGATIVE.or_none()] = DEFAULT_R,
     tolerance: Annotated[float | None, NOT_NEGATIVE.or_none()] = None,
-) -> tuple[Positions, Positions]:
-    """How many templates match each one of m samples, and each of m + 1."""
+) -> Matches:
     limits = np.full(len(x), tolerance, np.float64) if r is None else r * np.sqrt(variance[:, 0])
-    return match_counts(x, m, limits)
+    return Matches(*match_counts(x, m, limits), limits)
 
 
 @feature(
@@ -101,13 +115,15 @@ def template_matches(
     needs=template_matches,
     if_flat=np.nan,
 )
-def approximate_entropy(matches: tuple[Positions, Positions]) -> Floats:
+def approximate_entropy(matches: Matches) -> Floats:
     """Approximate entropy: how poorly `m` samples predict the next.
 
     Pincus's Φ(m) − Φ(m + 1). Φ(m) is the mean log fraction of the templates of m samples that
     match each one, itself included. Templates match when no two samples differ by more than `r`
-    times the SD, or by more than `tolerance` in the signal's unit if that is given. Near 0 for a
-    periodic signal, about 2 for white noise. The time taken grows with the square of the length.
+    times the SD, or by more than `tolerance` in the signal's unit if that is given. The time
+    taken grows with the square of the length.
+
+    Range: from about 0, for a periodic signal, to about 2, for white noise.
 
     Reference: Bao, Liu and Zhang (2011), section 3.8.
 
@@ -117,5 +133,4 @@ def approximate_entropy(matches: tuple[Positions, Positions]) -> Floats:
     >>> round(abs(eegx.features.approximate_entropy([1, 2, 3] * 100)), 4)
     0.0
     """
-    short, long = matches
-    return mean_log_fraction(short) - mean_log_fraction(long)
+    return mean_log_fraction(matches.short) - mean_log_fraction(matches.long)

@@ -1,0 +1,24 @@
+"""The text of ``eegx info``."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from eegx.batch.recipe import recipe_of
+from eegx.cli.terminal import table
+from eegx.io.archive import format_of
+from eegx.io.cohorts import open_features
+from eegx.io.files import existing
+from eegx.io.readers import describe, header_of
+from eegx.io.summaries import archive_facts, recording_facts
+
+
+def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
+    file = header_of(existing(path))
+    if format_of(file) is None and not (file.is_dir() and any(file.rglob("*.nc"))):
+        if file.is_dir() and not file.suffix:
+            raise ValueError(f"{path} is a folder with no archive. Name one recording in it.")
+        return table([("Recording", file.name), *recording_facts(describe(file, sfreq, options))])
+    with open_features(file) as features:
+        comments = textwrap.indent(table(archive_facts(features)), "# ")
+        return f"{comments}\n\n{recipe_of(features)}".rstrip()

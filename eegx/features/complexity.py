@@ -1,0 +1,206 @@
+"""Further entropies, dimensions and exponents."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from eegx.engine.decorators import feature
+from eegx.features._limits import require_short
+from eegx.features.amplitude import ascending, extremes, line_length
+from eegx.features.embedding import Matches, template_matches
+from eegx.kernels.divergence import mean_log_distances
+from eegx.kernels.jit import Floats
+from eegx.kernels.neighbours import match_counts
+from eegx.kernels.statistics import slope
+from eegx.kernels.symbols import lempel_ziv_phrases, ordinal_entropy
+from eegx.validation import BOOLEAN, integer
+
+LONGEST_FOR_LYAPUNOV = 2**16
+
+
+def _log_ratio_of_pairs(short: Any, long: Any) -> Floats:
+    """Among the templates that have a next sample, and without self-matches."""
+    n_long = long.shape[1]
+    # The last short template's matches stand in its own count and in those of the others.
+    short_pairs = (
+        short.sum(axis=-1, dtype=np.int64) - 2 * short[:, -1].astype(np.int64) + 1 - n_long
+    )
+    return np.log(short_pairs / (long.sum(axis=-1, dtype=np.int64) - n_long))
+
+
+@feature(long_name="Sample entropy", units="nat", needs=template_matches, if_flat=np.nan)
+def sample_entropy(matches: Matches) -> Floats:
+    """Sample entropy: −ln of the chance that templates which match for `m` samples match for one more.
+
+    Templates match as in `approximate_entropy`, with the same `m`, `r` and `tolerance`, but none
+    matches itself. With no match it is NaN. The time taken grows with the square of the length.
+
+    Range: 0 or more; about 2.2 for white noise.
+
+    Reference: Richman and Moorman (2000).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.sample_entropy(noise), 1)
+    2.2
+    """
+    return _log_ratio_of_pairs(matches.short, matches.long)
+
+
+@feature(
+    long_name="Multiscale entropy",
+    units="nat",
+    needs=template_matches,
+    if_flat=np.nan,
+    dims="scale",
+    coords={"scale": lambda scales: range(1, scales + 1)},
+    min_samples=lambda scales, m: scales * (m + 2),
+)
+def multiscale_entropy(
+    x: Floats, matches: Matches, scales: Annotated[int, integer(1)] = 5
+) -> Floats:
+    """The `sample_entropy` of the means of 1, 2, … `scales` adjacent samples.
+
+    The tolerance is that of the signal itself at every scale, so white noise falls with the scale
+    and 1/f noise does not.
+
+    Range: 0 or more.
+
+    Reference: Costa, Goldberger and Peng (2002).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> eegx.features.multiscale_entropy(noise, scales=3).round(1)
+    array([2.2, 1.8, 1.7])
+    """
+    m = x.shape[1] - matches.long.shape[1]
+    entropies = [_log_ratio_of_pairs(matches.short, matches.long)]
+    for scale in range(2, scales + 1):
+        coarse = x[:, : x.shape[1] // scale * scale].reshape(len(x), -1, scale).mean(axis=-1)
+        entropies.append(_log_ratio_of_pairs(*match_counts(coarse, m, matches.tolerance)))
+    return np.stack(entropies, axis=-1)
+
+
+@feature(
+    long_name="Permutation entropy",
+    presets="fast",
+    if_flat=np.nan,
+    min_samples=lambda order, delay: (order - 1) * delay + 2,
+)
+def permutation_entropy(
+    x: Floats,
+    order: Annotated[int, integer(2, 10)] = 3,
+    delay: Annotated[int, integer(1)] = 1,
+    normalize: Annotated[bool, BOOLEAN] = True,
+) -> Floats:
+    """The entropy of the orderings of `order` samples, `delay` apart, over the log of `order`!.
+
+    Of two equal samples, the earlier counts as the smaller. With ``normalize=False`` it is in bits.
+
+    Range: from 0, for a monotonic signal, to 1, for white noise.
+
+    Reference: Bandt and Pompe (2002).
+
+    Examples
+    --------
+    >>> import eegx
+    >>> round(eegx.features.permutation_entropy([4, 7, 9, 10, 6, 11, 3], normalize=False), 3)
+    1.522
+    """
+    return ordinal_entropy(x, order, delay) / (math.log2(math.factorial(order)) if normalize else 1)
+
+
+@feature(long_name="Lempel-Ziv complexity", needs=ascending, if_flat=np.nan)
+def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] = True) -> Floats:
+    """The number of phrases that spell the signal binarised at its median, times log2(N)/N.
+
+    A sample above the median is 1, and one equal to it or below is 0. With ``normalize=False`` it
+    is the count itself.
+
+    Range: above 0; about 1 for white noise.
+
+    Reference: Lempel and Ziv (1976).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.lempel_ziv(noise), 1)
+    1.0
+    """
+    n = x.shape[1]
+    # No sample lies between the middle two, so the lower serves as the median without rounding.
+    phrases = lempel_ziv_phrases((x > samples[:, (n - 1) // 2, None]).view(np.uint8))
+    return phrases * (math.log2(n) / n if normalize else 1)
+
+
+@feature(
+    long_name="Katz fractal dimension",
+    presets="fast",
+    needs=(extremes, line_length),
+    if_flat=np.nan,
+    min_samples=3,
+)
+def katz_fd(x: Floats, ends: tuple[Floats, Floats], step: Floats) -> Floats:
+    """Katz fractal dimension: log(N − 1) / log(d/a).
+
+    a is the mean absolute difference of adjacent samples, and d the furthest that a sample lies
+    from the first.
+
+    Range: 1 for a monotonic signal, and more for others.
+
+    Reference: Katz (1988).
+
+    Examples
+    --------
+    >>> import eegx
+    >>> round(eegx.features.katz_fd([1, 2, 4, 8]), 3)
+    1.0
+    """
+    furthest = np.maximum(x[:, 0] - ends[0], ends[1] - x[:, 0])
+    return math.log(x.shape[1] - 1) / np.log(furthest / step)
+
+
+@feature(
+    long_name="Largest Lyapunov exponent",
+    units="nat",
+    if_flat=np.nan,
+    min_samples=lambda dimension, delay, separation, steps: (
+        (dimension - 1) * delay + steps + 2 * separation + 1
+    ),
+    resolve=lambda n_samples: require_short(n_samples, LONGEST_FOR_LYAPUNOV),
+)
+def lyapunov(
+    x: Floats,
+    dimension: Annotated[int, integer(1)] = 2,
+    delay: Annotated[int, integer(1)] = 1,
+    separation: Annotated[int, integer(0)] = 10,
+    steps: Annotated[int, integer(2)] = 5,
+) -> Floats:
+    """The largest Lyapunov exponent, per sample, by Rosenstein's method.
+
+    Each state of the delay embedding (`dimension` samples, `delay` apart) is paired with the
+    nearest one more than `separation` samples away, the earliest if several tie. The result is the
+    slope of the mean log distance of the pairs over the next `steps` samples, leaving out zeros.
+    The defaults suit a map; for EEG, raise `dimension` and `delay`, and `separation` to a mean
+    period. Noise gives a positive value too, so it does not show chaos.
+
+    Range: any number; ln 2 for the logistic map at r = 4.
+
+    Reference: Rosenstein, Collins and De Luca (1993).
+
+    Examples
+    --------
+    >>> import eegx
+    >>> x = [0.1]
+    >>> _ = [x.append(4 * x[-1] * (1 - x[-1])) for _ in range(3000)]
+    >>> round(eegx.features.lyapunov(x), 1)
+    0.7
+    """
+    distances = mean_log_distances(x, dimension, delay, separation, steps)
+    return slope(np.arange(steps, dtype=np.float64), distances)

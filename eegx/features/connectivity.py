@@ -1,0 +1,210 @@
+"""Measures between pairs of channels. A batch is (segment, channel, time)."""
+
+from typing import Annotated
+
+import numpy as np
+
+from eegx.engine.bands import Bands
+from eegx.engine.decorators import feature, intermediate
+from eegx.features._limits import require_band_bins
+from eegx.kernels.jit import Complexes, Floats
+from eegx.kernels.pairs import correlations, inner_products, unit_rows, weighted_phase_lags
+from eegx.kernels.spectra import bins_between, windowed_spectra
+from eegx.validation import POSITIVE
+
+BINS_TOGETHER = 4  # each takes a matrix of all pairs
+
+
+def _two_windows(window_duration: float, sfreq: float) -> int:
+    length = round(window_duration * sfreq)
+    return 2 * length - length // 2  # one window gives a coherence of 1, whatever the signals
+
+
+@intermediate(
+    min_samples=_two_windows,
+    resolve=lambda bands, window_duration, sfreq: require_band_bins(
+        bands, round(window_duration * sfreq), sfreq
+    ),
+    workspace=lambda n_samples: 48 * n_samples,
+)
+def coherency(
+    x: Floats, bands: Bands, sfreq: float, window_duration: Annotated[float, POSITIVE] = 1
+) -> Floats:
+    """Each band's mean squared magnitude, then its mean imaginary part."""
+    length = round(window_duration * sfreq)
+    spectra = windowed_spectra(x, length).transpose(0, 3, 1, 2)  # (segment, bin, channel, window)
+    means = np.zeros((2, len(bands), len(x), x.shape[1], x.shape[1]))
+    for band, (low, high) in enumerate(bands.values()):
+        bins = bins_between(low, high, length, sfreq)
+        for start in bins[::BINS_TOGETHER]:
+            some = np.ascontiguousarray(spectra[:, start : min(start + BINS_TOGETHER, bins.stop)])
+            pairs = inner_products(unit_rows(some))
+            means[0, band] += (pairs.real**2 + pairs.imag**2).sum(axis=1)
+            means[1, band] += pairs.imag.sum(axis=1)
+        means[:, band] /= len(bins)
+    return np.moveaxis(means, 1, -1)
+
+
+@intermediate(
+    resolve=lambda bands, n_samples, sfreq: require_band_bins(bands, n_samples, sfreq),
+    workspace=lambda n_samples, bands: 16 * n_samples * len(bands),
+)
+def band_signals(x: Floats, bands: Bands, sfreq: float) -> Complexes:
+    """(band, segment, channel, time): the analytic signal of each band's FFT bins."""
+    n = x.shape[-1]
+    spectrum = np.fft.rfft(x - x.mean(axis=-1, keepdims=True))
+    z = np.zeros((len(bands), *x.shape), np.complex128)
+    for band, (low, high) in enumerate(bands.values()):
+        bins = bins_between(low, high, n, sfreq)
+        z[band, ..., bins.start : bins.stop] = spectrum[..., bins.start : bins.stop]
+    return np.fft.ifft(z, out=z)
+
+
+@feature(long_name="Correlation", if_flat=np.nan, dims="other_channel")
+def correlation(x: Floats) -> Floats:
+    """Pearson's correlation of each pair of channels.
+
+    It has no bias, but unrelated signals scatter about 0 by 1/√(2·bandwidth·duration).
+
+    Range: from −1 to 1.
+
+    Reference: ``numpy.corrcoef``.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.features.correlation([[1, 2, 4], [4, 3, 1]]).round(6)[0]
+    array([ 1., -1.])
+    """
+    return correlations(x)
+
+
+@feature(long_name="Coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band"))
+def coherence(means: Floats) -> Floats:
+    """The magnitude-squared coherence |Sxy|²/(Sxx·Syy), averaged over each band's bins.
+
+    The spectra are Welch's, from half-overlapping Hann windows of `window_duration` seconds. With K
+    windows, unrelated signals give about 1/K: 0.15 for the seven of a 4 s segment.
+
+    Range: from 0 to 1.
+
+    Reference: ``scipy.signal.coherence``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = np.sin([t, t - np.pi / 2]) + np.random.default_rng(0).normal(size=(2, 1024)) / 100
+    >>> eegx.features.coherence(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    return means[0]
+
+
+@feature(
+    long_name="Imaginary coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band")
+)
+def imaginary_coherence(means: Floats) -> Floats:
+    """The imaginary part of Sxy/√(Sxx·Syy), averaged over each band's bins.
+
+    The spectra are those of `coherence`. It is positive where `channel` leads `other_channel`, and
+    volume conduction adds nothing to it. It has no bias, but its absolute value has.
+
+    Range: from −1 to 1.
+
+    Reference: Nolte et al. (2004).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = np.sin([t, t - np.pi / 2]) + np.random.default_rng(0).normal(size=(2, 1024)) / 100
+    >>> eegx.features.imaginary_coherence(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    return means[1]
+
+
+@feature(
+    long_name="Phase-locking value",
+    needs=band_signals,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+)
+def plv(z: Complexes) -> Floats:
+    """The length of the mean, over time, of exp(i·phase difference) in each band.
+
+    A phase is that of the analytic signal made from the band's FFT bins. Unrelated signals give
+    about 0.75/√(bandwidth·duration): 0.17 for alpha in 4 s. Volume conduction raises it.
+
+    Range: from 0 to 1.
+
+    Reference: Lachaux et al. (1999).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = np.sin([t, t - np.pi / 2]) + np.random.default_rng(0).normal(size=(2, 1024)) / 100
+    >>> eegx.features.plv(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    return np.stack([np.abs(inner_products(band / np.abs(band))) for band in z], -1) / z.shape[-1]
+
+
+@feature(
+    long_name="Weighted phase lag index",
+    needs=band_signals,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+)
+def wpli(z: Complexes) -> Floats:
+    """|Σ Im(zx·conj zy)| / Σ |Im(zx·conj zy)| over time, for the analytic signals of `plv`.
+
+    It is NaN where there is no lag at all, as between a channel and itself. Unrelated signals give
+    about 1.1/√(bandwidth·duration): 0.25 for alpha in 4 s.
+
+    Range: from 0 to 1.
+
+    Reference: Vinck et al. (2011).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = np.sin([t, t - np.pi / 2]) + np.random.default_rng(0).normal(size=(2, 1024)) / 100
+    >>> eegx.features.wpli(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    out = np.empty((*z.shape[1:3], z.shape[2], len(z)))
+    for band, row in np.ndindex(z.shape[:2]):
+        signals = unit_rows(z[band, row])
+        out[row, ..., band] = weighted_phase_lags(signals.real.copy(), signals.imag.copy())
+    return out
+
+
+@feature(
+    long_name="Envelope correlation",
+    needs=band_signals,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+)
+def envelope_correlation(z: Complexes) -> Floats:
+    """Pearson's correlation of the magnitudes of the analytic signals of `plv`, in each band.
+
+    The signals are not orthogonalised, so volume conduction raises it. Unrelated signals scatter
+    about 0 by some 1/√(bandwidth·duration), and a short segment misses slow changes of amplitude.
+
+    Range: from −1 to 1.
+
+    Reference: mne-connectivity's ``envelope_correlation`` with ``orthogonalize=False``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = (2 + np.sin(t / 40)) * np.sin([t, t - 1])
+    >>> eegx.features.envelope_correlation(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    return np.stack([correlations(np.abs(band)) for band in z], axis=-1)

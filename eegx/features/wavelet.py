@@ -1,0 +1,88 @@
+"""Energy in the levels of a discrete wavelet transform, by PyWavelets."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from eegx.engine.decorators import feature
+from eegx.extras import require
+from eegx.kernels.jit import Floats
+from eegx.kernels.statistics import normalise
+from eegx.validation import Rule, integer
+
+MOST_DEFAULT_LEVELS = 6
+
+
+def _pywt() -> Any:
+    return require("pywt", extra="wavelet", purpose="Wavelet energy")
+
+
+_WAVELET = Rule(
+    "one of pywt.wavelist(kind='discrete'), such as 'db4'",
+    lambda name: name in _pywt().wavelist(kind="discrete"),
+)
+
+
+def _shortest(wavelet: str, levels: int | None) -> int:
+    return max(1, _pywt().Wavelet(wavelet).dec_len - 1) * 2 ** (levels or 1)
+
+
+def _fill_in_levels(wavelet: str, levels: int | None, n_samples: int) -> dict[str, Any]:
+    return {"levels": levels or min(MOST_DEFAULT_LEVELS, _pywt().dwt_max_level(n_samples, wavelet))}
+
+
+@feature(
+    long_name="Wavelet energy",
+    units="{unit}^2",
+    if_flat=0,
+    dims="level",
+    coords={"level": lambda levels: range(1, levels + 1)},
+    min_samples=_shortest,
+    resolve=_fill_in_levels,
+)
+def wavelet_energy(
+    x: Floats,
+    wavelet: Annotated[str, _WAVELET] = "db4",
+    levels: Annotated[Any, integer(1, 30).or_none()] = None,
+) -> Floats:
+    """The sum of the squared detail coefficients at each level, with symmetric padding.
+
+    Level j spans about fs/2^(j+1) to fs/2^j Hz. `levels` is by default as many as fit, and 6 at
+    most. Needs PyWavelets, the extra ``wavelet``.
+
+    Range: 0 or more.
+
+    Reference: ``pywt.wavedec``.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.features.wavelet_energy([1, -1] * 4, wavelet="haar").round(6)
+    array([8., 0., 0.])
+    """
+    # Not every wavelet's filter cancels an offset to the last digit.
+    _, *details = _pywt().wavedec(x - x[:, :1], wavelet, level=levels)
+    return np.stack([np.einsum("si,si->s", d, d) for d in reversed(details)], axis=-1)
+
+
+@feature(
+    long_name="Relative wavelet energy",
+    needs=wavelet_energy,
+    if_flat=np.nan,
+    dims="level",
+    coords={"level": lambda levels: range(1, levels + 1)},
+)
+def relative_wavelet_energy(energy: Floats) -> Floats:
+    """Each level's `wavelet_energy` over the sum across the levels.
+
+    Range: from 0 to 1.
+
+    Reference: ``pywt.wavedec``.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.features.relative_wavelet_energy([1, -1] * 4, wavelet="haar").round(6)
+    array([1., 0., 0.])
+    """
+    return normalise(energy)

@@ -1,0 +1,331 @@
+"""Features of Welch's power spectrum, which they share."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band
+from eegx.engine.decorators import feature, intermediate
+from eegx.features._limits import require_band_bins
+from eegx.features._splits import Fraction
+from eegx.kernels.aperiodic import fit_lines
+from eegx.kernels.jit import Floats
+from eegx.kernels.moments import entropy_and_flatness
+from eegx.kernels.spectra import bin_at, bins_below, bins_between, welch_density
+from eegx.kernels.statistics import first_reaching, normalise
+from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
+
+FEWEST_FITTED_BINS = 5
+PEAK_REACH_HZ = 1
+# How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
+PEAK_SDS, LEAST_PEAK = 2, 0.15
+
+Spectrum = tuple[Floats, int]  # the density, and the length of its windows
+Band = Annotated[
+    Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
+]
+
+
+def _require_window(window_duration: float, sfreq: float) -> None:
+    if round(window_duration * sfreq) < 4:
+        raise ValueError(
+            f"window_duration={window_duration:g} is too short. Use {4 / sfreq:.3g} s or more."
+        )
+
+
+def _length(window_duration: float, n_samples: int, sfreq: float) -> int:
+    return min(n_samples, round(window_duration * sfreq))
+
+
+@intermediate(min_samples=4, resolve=_require_window, workspace=lambda n_samples: 32 * n_samples)
+def spectrum(x: Floats, sfreq: float, window_duration: Annotated[float, POSITIVE] = 2) -> Spectrum:
+    length = _length(window_duration, x.shape[1], sfreq)
+    return welch_density(x, length, sfreq), length
+
+
+def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> xr.DataArray:
+    hertz = np.fft.rfftfreq(_length(window_duration, n_samples, sfreq), 1 / sfreq)
+    return xr.DataArray(hertz, attrs={"units": "Hz"})
+
+
+def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: float) -> None:
+    require_band_bins(bands, _length(window_duration, n_samples, sfreq), sfreq)
+
+
+def _power_in(welch: Spectrum, edges: Sequence[float], sfreq: float) -> Floats:
+    density, length = welch
+    bins = bins_between(edges[0], edges[1], length, sfreq)
+    return density[:, bins.start : bins.stop].sum(axis=-1) * (sfreq / length)
+
+
+def _find_edges(
+    numerator: Any,
+    denominator: Any,
+    bands: Bands,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+) -> dict[str, Any]:
+    known, found = DEFAULT_BANDS | bands, {}
+    for side, band in [("numerator", numerator), ("denominator", denominator)]:
+        if isinstance(band, str) and band not in known:
+            raise ValueError(f"{side}={band!r} is not valid. {unknown_name('band', band, known)}")
+        found[side] = known[band] if isinstance(band, str) else tuple(band)
+    _require_bins(found, window_duration, n_samples, sfreq)
+    return found
+
+
+def _range(fmin: float, fmax: float | None, length: int, sfreq: float) -> slice:
+    """The bins from `fmin` to `fmax`, both included, without those of the mean and of Nyquist."""
+    stop = (
+        (length + 1) // 2
+        if fmax is None
+        else min((length + 1) // 2, bin_at(fmax, length, sfreq) + 1)
+    )
+    return slice(max(1, bins_below(fmin, length, sfreq)), stop)
+
+
+def _requiring(n_bins: int) -> Any:
+    def check(
+        fmin: float, fmax: float | None, window_duration: float, n_samples: int, sfreq: float
+    ) -> None:
+        length = _length(window_duration, n_samples, sfreq)
+        width = min(fmax or math.inf, sfreq / 2) - fmin
+        if width <= 0:
+            raise ValueError(f"fmin={fmin:g} must be below fmax and below {sfreq / 2:g} Hz.")
+        if len(range(length)[_range(fmin, fmax, length, sfreq)]) < n_bins:
+            raise ValueError(
+                f"{length} samples resolve fewer than {n_bins} frequencies from fmin to fmax. Widen "
+                f"the range, or use segments and windows of at least "
+                f"{math.ceil((n_bins + 1) * sfreq / width)} samples."
+            )
+
+    return check
+
+
+@intermediate(needs=spectrum, resolve=_requiring(FEWEST_FITTED_BINS))
+def aperiodic_line(
+    welch: Spectrum,
+    n_samples: int,
+    sfreq: float,
+    fmin: Annotated[float, NOT_NEGATIVE] = 1,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = 40,
+) -> Floats:
+    """The slope and intercept of ln density on ln frequency."""
+    density, length = welch
+    bins = _range(fmin, fmax, length, sfreq)
+    reach = max(1, round(PEAK_REACH_HZ * length / sfreq))
+    n_windows = (n_samples - length // 2) // (length - length // 2)
+    # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
+    variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
+    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
+    threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
+    return fit_lines(np.log(hertz), np.ascontiguousarray(density[:, bins]), reach, threshold)
+
+
+@feature(
+    long_name="Power spectral density",
+    units="{unit}^2/Hz",
+    needs=spectrum,
+    if_flat=0,
+    dims="frequency",
+    coords={"frequency": _frequency_labels},
+)
+def psd(welch: Spectrum) -> Floats:
+    """Welch's estimate of the power spectral density, which all features of this family share.
+
+    The mean one-sided periodogram of half-overlapping Hann windows, each without its mean. A window
+    lasts `window_duration` seconds, or the whole segment if that is shorter.
+
+    Range: 0 or more.
+
+    Reference: ``scipy.signal.welch``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(1024) / 256)
+    >>> eegx.features.psd(tone, sfreq=256).argmax().item()
+    20
+    """
+    return welch[0]
+
+
+@feature(
+    long_name="Band power",
+    units="{unit}^2",
+    needs=spectrum,
+    if_flat=0,
+    dims="band",
+    resolve=_require_bins,
+)
+def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
+    """The sum of `psd` over low ≤ f < high, times the width of a bin.
+
+    A sine of amplitude A gives A²/2.
+
+    Range: 0 or more.
+
+    Reference: ``scipy.signal.welch``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(1024) / 256)
+    >>> eegx.features.band_power(tone, sfreq=256).round(6)
+    array([0., 0., 2., 0., 0.])
+    """
+    return np.stack([_power_in(welch, edges, sfreq) for edges in bands.values()], axis=-1)
+
+
+@feature(long_name="Relative band power", needs=band_power, if_flat=np.nan, dims="band")
+def relative_band_power(power: Floats) -> Floats:
+    """Each band's `band_power` over the sum across the bands.
+
+    Range: from 0 to 1.
+
+    Reference: ``scipy.signal.welch``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(1024) / 256)
+    >>> eegx.features.relative_band_power(tone, sfreq=256).round(6)
+    array([0., 0., 1., 0., 0.])
+    """
+    return normalise(power)
+
+
+@feature(long_name="Band power ratio", needs=spectrum, if_flat=np.nan, resolve=_find_edges)
+def band_ratio(
+    welch: Spectrum, sfreq: float, numerator: Band = "theta", denominator: Band = "beta"
+) -> Floats:
+    """The `band_power` of `numerator` over that of `denominator`.
+
+    Each is a pair of edges in Hz, or a name among the request's bands or the default ones.
+
+    Range: 0 or more.
+
+    Reference: ``scipy.signal.welch``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.band_ratio(noise, sfreq=256, numerator=(0, 80), denominator=(80, 120)), 0)
+    2.0
+    """
+    return _power_in(welch, numerator, sfreq) / _power_in(welch, denominator, sfreq)
+
+
+@feature(
+    long_name="Peak frequency", units="Hz", needs=spectrum, if_flat=np.nan, resolve=_requiring(1)
+)
+def peak_frequency(
+    welch: Spectrum,
+    sfreq: float,
+    fmin: Annotated[float, NOT_NEGATIVE] = 0,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = None,
+) -> Floats:
+    """The frequency at which `psd` is highest, from `fmin` to `fmax` Hz.
+
+    0 Hz and the Nyquist frequency do not count. EEG is strongest at its lowest frequencies, so for
+    the alpha peak give a range such as 7 to 14 Hz.
+
+    Range: from `fmin` to `fmax`, in steps of 1/`window_duration`.
+
+    Reference: ``scipy.signal.welch``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(1024) / 256)
+    >>> round(eegx.features.peak_frequency(tone, sfreq=256), 3)
+    10.0
+    """
+    density, length = welch
+    bins = _range(fmin, fmax, length, sfreq)
+    return (bins.start + density[:, bins].argmax(axis=-1)) * (sfreq / length)
+
+
+@feature(long_name="Spectral edge frequency", units="Hz", needs=spectrum, if_flat=np.nan)
+def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> Floats:
+    """The lowest frequency up to which `psd` holds `fraction` of its sum.
+
+    Range: from 0 to the Nyquist frequency.
+
+    Reference: mne-features' ``compute_spect_edge_freq``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(1024) / 256)
+    >>> round(eegx.features.spectral_edge(tone, sfreq=256, fraction=0.5), 3)
+    10.0
+    """
+    return first_reaching(welch[0], fraction, np.fft.rfftfreq(welch[1], 1 / sfreq))
+
+
+@feature(long_name="Power spectrum entropy", needs=spectrum, if_flat=np.nan)
+def psd_entropy(welch: Spectrum, normalize: Annotated[bool, BOOLEAN] = True) -> Floats:
+    """The Shannon entropy of `psd` scaled to sum 1, over the log of the number of bins.
+
+    With ``normalize=False`` it is in bits.
+
+    Range: from 0 to 1, which white noise nears.
+
+    Reference: antropy's ``spectral_entropy``.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.psd_entropy(noise, sfreq=256), 1)
+    1.0
+    """
+    return entropy_and_flatness(welch[0])[:, 0] / (math.log2(welch[0].shape[1]) if normalize else 1)
+
+
+@feature(long_name="Aperiodic exponent", needs=aperiodic_line, if_flat=np.nan)
+def aperiodic_exponent(line: Floats) -> Floats:
+    """The β of the 1/f^β background of `psd`, from `fmin` to `fmax` Hz.
+
+    A line is fitted to log power on log frequency. Stretches of about 2 Hz that stand out from it
+    by more than the estimate's noise are left out as peaks, and it is fitted again, five times.
+    There is no knee. One 4 s segment has an SD of about 0.15, so average over segments.
+
+    Range: any number; 0 for white noise, and about 1 to 2 for EEG.
+
+    Reference: the model of Donoghue et al. (2020), with a simpler fit.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.aperiodic_exponent(noise.cumsum(), sfreq=256), 0)
+    2.0
+    """
+    return -line[:, 0]
+
+
+@feature(
+    long_name="Aperiodic offset", units="log10({unit}^2/Hz)", needs=aperiodic_line, if_flat=np.nan
+)
+def aperiodic_offset(line: Floats) -> Floats:
+    """log10 of the background's density at 1 Hz, from the fit of `aperiodic_exponent`.
+
+    Range: any number.
+
+    Reference: the model of Donoghue et al. (2020), with a simpler fit.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.aperiodic_offset(noise, sfreq=200), 0)
+    -2.0
+    """
+    return line[:, 1] / math.log(10)

@@ -1,0 +1,14 @@
+"""Figures of features.
+
+Each function takes a DataArray, lazy or not, and returns the Axes that it drew on: one, or an array
+if there are several panels. Pass as many as ``ax=`` to draw on your own. Each sensor type and each
+label of a further dimension, such as ``band``, gets a panel. Units are those that people read, such
+as µV and fT. Bad channels are left out, and so are bad segments from a mean.
+"""
+
+from eegx.plot.distributions import compare
+from eegx.plot.maps import connectivity, topomap
+from eegx.plot.spectra import spectrum, tfd
+from eegx.plot.timecourses import timecourse
+
+__all__ = ["compare", "connectivity", "spectrum", "tfd", "timecourse", "topomap"]

@@ -1,0 +1,142 @@
+"""A feature along time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Floats
+from eegx.plot import panels
+from eegx.plot.maps import has_position
+
+MOST_COLUMNS = 1200
+MOST_LINES = 4
+MOST_LABELS = 7
+_TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
+
+
+def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
+    """A feature by channel and time, under a strip that shows the labels and the bad segments.
+
+    Channels run from the left of the head to the right if all have positions. Up to four are drawn
+    as lines. Gaps stay blank, and where segments outnumber pixels, neighbours are averaged. Several
+    recordings are drawn one after another. The colours clip the outer 0.5% of the values.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> dfa = eegx.features.dfa(eegx.segment(eegx.datasets.simulate(60), duration=4))
+    >>> eegx.plot.timecourse(dfa).get_xlabel()
+    'Time (s)'
+    """
+    data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
+    data = data if "channel" in data.dims else data.expand_dims("channel")
+    column, extent, axis_label = _columns(data)
+    rows = panels.rows_of(panels.without_bad(data, "bad_channel"), ["channel", "segment"])
+    axes = panels.axes_for(rows, ax, (7, 3.2), most_columns=1)
+    for row, row_axes in zip(rows, axes, strict=True):
+        norm, image = row.norm(trim=0.005), None
+        for one, panel in panels.each_panel(row, row_axes):
+            is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
+            panel = (panel.sortby("sensor_x") if is_placed else panel).transpose("segment", ...)
+            means = pd.DataFrame(panel.values).groupby(column).mean()
+            values = means.reindex(range(column.max() + 1)).to_numpy().T
+            if len(values) <= MOST_LINES:
+                _draw_lines(one, values, extent, panel, row.label)
+            else:
+                image = one.imshow(
+                    values,
+                    panels.COLOURS,
+                    norm,
+                    aspect="auto",
+                    interpolation="nearest",
+                    extent=(*extent, len(values) - 0.5, -0.5),
+                )
+                panels.name_ticks(one.yaxis, panel.channel.values, 12)
+                one.set_ylabel("Right ← Channel → Left" if is_placed else "Channel")
+            one.set(xlim=extent, xlabel=axis_label)
+            _mark_labels(one, data, column, extent)
+        if image:
+            panels.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
+    return panels.drawn(axes)
+
+
+def _columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], str]:
+    """The image's column for each segment, the ends of the time axis, and its label."""
+    onsets = np.ravel(data.onset) if "onset" in data.coords else np.array([np.nan])
+    is_joined = "recording" in data.coords and len(np.unique(data.recording)) > 1
+    if is_joined or len(onsets) < 2 or not (np.diff(onsets) > 0).all():
+        times, label = np.arange(data.sizes["segment"], dtype=np.float64), "Segment"
+    else:
+        unit, seconds, _ = next(u for u in _TIME_UNITS if np.ptp(onsets) >= u[2])
+        times, label = onsets / seconds, f"Time ({unit})"
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    width = step * np.ceil((np.ptp(times) / step + 1) / MOST_COLUMNS)
+    column = ((times - times[0] + step / 2) // width).astype(np.intp)
+    return column, (times[0], times[0] + width * (column.max() + 1)), label
+
+
+def _draw_lines(
+    ax: Any, values: Floats, extent: tuple[float, float], panel: xr.DataArray, label: str
+) -> None:
+    edges = np.linspace(*extent, values.shape[1] + 1)
+    marker = "." if values.shape[1] < 100 else None
+    lines = ax.plot((edges[1:] + edges[:-1]) / 2, values.T, linewidth=1, marker=marker)
+    ax.set_ylabel(panels.wrapped(label))
+    if "channel" in panel.coords:
+        names = [panels.short(name) for name in panel.channel.values]
+        ax.legend(lines, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _mark_labels(
+    ax: Any, data: xr.DataArray, column: NDArray[np.intp], extent: tuple[float, float]
+) -> None:
+    def along(name: str, default: Any) -> Any:
+        return np.broadcast_to(data[name].values if name in data.coords else default, len(column))
+
+    labels = np.where(along("bad_segment", False), "BAD", along("label", "").astype(str))
+    counts = pd.Series(labels[labels != ""]).value_counts()
+    if counts.empty:
+        return
+    names = sorted(counts.index[:MOST_LABELS])
+    palette = iter(colormaps["tab10"](range(MOST_LABELS)))
+    colours = {
+        panels.short(name, 14): "black" if name == "BAD" else next(palette) for name in names
+    }
+    strip = np.full(column.max() + 1, np.nan)
+    for name in counts.index:  # the rarer last, so that a short seizure shows in a long day
+        strip[column[labels == name]] = names.index(name) if name in names else len(names)
+    shades = [*colours.values(), *["lightgrey"] * (len(names) + 1 - len(colours))]
+    if len(counts) > MOST_LABELS:
+        colours["other"] = "lightgrey"
+    above = ax.inset_axes((0, 1.01, 1, 0.04))
+    above.imshow(
+        [strip],
+        ListedColormap(shades),
+        vmin=-0.5,
+        vmax=len(names) + 0.5,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(*extent, 0, 1),
+    )
+    above.set_axis_off()
+    # The legend takes the title's place, and shows it.
+    above.legend(
+        [Patch(color=colour) for colour in colours.values()],
+        list(colours),
+        title=ax.get_title() or None,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1,
+    )
+    ax.set_title("")

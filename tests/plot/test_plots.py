@@ -1,0 +1,96 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import eegx
+from eegx import plot
+from tests.signals import SFREQ, eeg_like
+
+
+def simulated(sensors):
+    segments = eegx.segment(eegx.datasets.simulate(32, sensors=sensors), 4)
+    return eegx.extract(segments, ["rir", "std"])
+
+
+def brightest(ax):
+    """Where a map peaks, as fractions of the head's radius to the right and to the front."""
+    image = ax.images[0].get_array()
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in image.shape), indexing="ij")
+    at = np.nanargmax(np.where(np.hypot(x, y) < 1, image.filled(np.nan), np.nan))
+    return x.flat[at], y.flat[at]
+
+
+@pytest.mark.parametrize("sensors", ["eeg", "meg"])
+def test_maps_put_alpha_at_the_back_and_the_seizure_on_the_left(sensors):
+    features = simulated(sensors)
+    assert all(
+        brightest(ax)[1] < -0.4 for ax in np.ravel(plot.topomap(features.rir.sel(band="alpha")))
+    )
+    axes = np.reshape(plot.topomap(features["std"], by="label"), (-1, 2))
+    assert all(brightest(ax)[0] < -0.4 for ax in axes[:, 1])
+    labels = {ax.get_ylabel().split()[-1] for ax in axes[0, 0].figure.axes if ax.get_ylabel()}
+    assert labels == ({"(µV)"} if sensors == "eeg" else {"(fT)", "(fT/cm)"})
+
+
+def test_real_alpha_peaks_over_the_back_of_the_head(data, tmp_path):
+    eegx.extract_files(data / "eegmmidb/S001R02.edf", tmp_path / "a.nc", "rir")
+    assert (
+        brightest(plot.topomap(eegx.open_features(tmp_path / "a.nc").rir.sel(band="alpha")))[1]
+        < -0.5
+    )
+
+
+def test_bad_nan_and_unplaced_channels_are_left_out():
+    std = simulated("eeg")["std"].mean("segment").compute()
+    spoiled = std.where(std.channel != "Cz", 1).where(std.channel != "Fz")
+    spoiled["bad_channel"] = std.channel == "Cz"
+    spoiled["sensor_x"] = std.sensor_x.where(std.channel != "Pz")
+    with pytest.warns(UserWarning, match="lack of a position: Pz"):
+        ax = plot.topomap(spoiled)
+    assert ax.figure.axes[-1].get_ylim()[1] == pytest.approx(1e6 * std.max())
+    with pytest.raises(ValueError, match="timecourse"):
+        plot.topomap(std.drop_vars("sensor_x"))
+
+
+def test_a_day_of_306_channels_shows_its_gap_and_its_short_seizure():
+    onsets = np.r_[0:40_000:4, 50_000:86_400:4].astype(float)
+    coords = {
+        "onset": ("segment", onsets),
+        "label": ("segment", np.where(onsets == 60_000, "$fit$", "")),
+    }
+    ax = plot.timecourse(xr.DataArray(np.ones((306, len(onsets))), coords, ("channel", "segment")))
+    image = ax.images[0].get_array()
+    assert (ax.get_xlabel(), image.shape) == ("Time (h)", (306, 1200))
+    assert image.mask.mean() == pytest.approx(10_000 / 86_400, abs=0.002)
+    strip = ax.child_axes[0]
+    assert strip.images[0].get_array().count() == 1
+    assert strip.get_legend().texts[0].get_text() == r"\$fit\$"
+
+
+def test_lines_boxes_and_spectra_hold_the_values_in_microvolts():
+    recording = eegx.from_array(eeg_like(1, 2048), SFREQ, unit="uV").chunk()
+    segments = eegx.segment(recording, 2).assign_coords(label=("segment", list("abab")))
+    std = eegx.features.std(segments)
+    assert_allclose(plot.timecourse(std).lines[0].get_ydata(), 1e6 * std[0])
+    assert_allclose(plot.compare(std).lines[-1].get_ydata(), 1e6 * std[0, 1::2])
+    expected = 1e12 * eegx.features.psd(segments)[0, 1::2, 1:].mean("segment")
+    assert_allclose(plot.spectrum(segments, by="label").lines[1].get_ydata(), expected)
+
+
+def test_an_image_is_drawn_from_a_signal_or_from_its_distribution():
+    signal = eegx.from_array(eeg_like(1, 256), SFREQ).chunk()
+    first, second = (plot.tfd(data).images[0].get_array() for data in (signal, eegx.tfd(signal)))
+    assert_allclose(first, second)
+
+
+def test_own_axes_are_used_and_must_be_enough():
+    rir = simulated("eeg").rir
+    axes = plt.subplots(1, 5)[1]
+    assert list(plot.topomap(rir, ax=axes)) == list(axes)
+    assert [ax.get_title() for ax in axes] == rir.band.values.tolist()
+    with pytest.raises(ValueError, match="5 panels to draw, and ax has 1"):
+        plot.compare(rir, ax=axes[0])
+    with pytest.raises(TypeError, match=r"features\.rir"):
+        plot.topomap(simulated("eeg"))
