@@ -1,5 +1,6 @@
 """The threads or the cluster that a batch runs on."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,8 @@ from eegx.io.streaming import Workers
 from eegx.validation import integer
 
 CONNECT_SECONDS = 15
+# Between kernels a thread needs the GIL, and by default waits 5 ms for one that opens a file.
+SWITCH_SECONDS = 1e-4
 
 
 @contextmanager
@@ -29,6 +32,8 @@ def start_workers(n_threads: int | None, scheduler: Any) -> Iterator[Workers]:
         else:
             pool = ThreadPoolExecutor(n_threads or workers.n_threads())
             stack.callback(pool.shutdown, cancel_futures=True)
+            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(SWITCH_SECONDS)
             yield Workers(pool=pool)
 
 

@@ -61,7 +61,7 @@ def _magnetic_fields(locations: Floats, is_gradiometer: Any, directions: Floats)
     moments = np.cross(directions, (0.1, 0.2, 1))
 
     def field_at(points: Floats) -> Floats:
-        offset = points[:, None] - 0.07 * directions
+        offset = points[:, None] - 0.055 * directions
         flux = np.einsum("csk,ck->cs", np.cross(moments, offset), normal)
         return flux / np.linalg.norm(offset, axis=-1) ** 3
 

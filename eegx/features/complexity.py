@@ -31,7 +31,7 @@ def _log_ratio_of_pairs(short: Any, long: Any) -> Floats:
 
 @feature(long_name="Sample entropy", units="nat", needs=template_matches, if_flat=np.nan)
 def sample_entropy(matches: Matches) -> Floats:
-    """Sample entropy: −ln of the chance that templates which match for `m` samples match for one more.
+    """−ln of the chance that templates which match for `m` samples match for one more.
 
     Templates match as in `approximate_entropy`, with the same `m`, `r` and `tolerance`, but none
     matches itself. With no match it is NaN. The time taken grows with the square of the length.

@@ -135,7 +135,7 @@ def aperiodic_line(
     coords={"frequency": _frequency_labels},
 )
 def psd(welch: Spectrum) -> Floats:
-    """Welch's estimate of the power spectral density, which all features of this family share.
+    """Welch's estimate of the power spectral density, which this family shares.
 
     The mean one-sided periodogram of half-overlapping Hann windows, each without its mean. A window
     lasts `window_duration` seconds, or the whole segment if that is shorter.

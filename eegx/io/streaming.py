@@ -91,5 +91,5 @@ def _blocks(variables: Mapping[Hashable, xr.Variable], workers: Workers) -> Iter
             block: Block = {}
             for name, variable in group.items():
                 region = tuple(span if other == dim else slice(None) for other in variable.dims)
-                block[name] = region, variable[region]
+                block[name] = region, variable if n_chunks == len(sizes) else variable[region]
             yield block

@@ -59,7 +59,7 @@ def mean_lagged_steps(x: Floats, max_lag: int) -> Floats:
     """
     out = np.empty((-(-len(x) // LANES), max_lag, LANES))
     _mean_lagged_steps(x, vectors.zeroed_table(x.shape[1], np.float64), out)
-    return out.swapaxes(1, 2).reshape(-1, max_lag)[: len(x)]
+    return out.swapaxes(1, 2).copy().reshape(-1, max_lag)[: len(x)]
 
 
 @kernel

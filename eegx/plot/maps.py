@@ -13,7 +13,7 @@ from eegx.plot import panels
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 
 FEWEST_SENSORS = 3
-FEWEST_FOR_A_WHOLE_HEAD = 16
+FEWEST_FOR_A_WHOLE_HEAD = 12
 _USUAL_CENTRE = np.array([0, 0, 0.04])  # of a head, in MNE's head coordinates
 
 
@@ -22,7 +22,7 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
 
     The maps of one sensor type share a colour scale. The two gradiometers of a pair are merged: by
     their root mean square for an amplitude, else by their mean. Channels that are bad or NaN are
-    left out, and a warning names those without a position.
+    left out, and a warning names those without a position. Fewer than twelve are drawn as discs.
 
     Parameters
     ----------
@@ -138,15 +138,11 @@ def _draw_map(ax: Any, values: Floats, points: Floats, norm: Any) -> None:
         ax.text(0.5, 0.5, "Too few\nvalues", ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
-    mne.viz.plot_topomap(
-        norm(values[known]).filled(0),  # interpolated on the scale that is shown
-        points[known],
-        axes=ax,
-        cmap=panels.COLOURS,
-        vlim=(0, 1),
-        contours=0,
-        res=96,
-        sphere=HEAD_RADIUS,
-        extrapolate="head" if known.sum() >= FEWEST_FOR_A_WHOLE_HEAD else "local",
-        show=False,
+    shades = norm(values[known]).filled(0)  # interpolated on the scale that is shown
+    colours: dict[str, Any] = {"cmap": panels.COLOURS, "vlim": (0, 1), "contours": 0, "res": 96}
+    image, _ = mne.viz.plot_topomap(
+        shades, points[known], axes=ax, sphere=HEAD_RADIUS, extrapolate="head", show=False, **colours
     )
+    if known.sum() < FEWEST_FOR_A_WHOLE_HEAD:  # between so few, a surface would be made up
+        image.remove()
+        ax.scatter(*points[known].T, 160, shades, cmap=panels.COLOURS, vmin=0, vmax=1, zorder=5)

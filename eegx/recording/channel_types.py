@@ -1,6 +1,7 @@
 """A channel's type, from its label and unit, for formats that do not record it."""
 
 import re
+from functools import lru_cache
 
 from eegx.recording import units
 
@@ -25,6 +26,7 @@ _PATTERNS = {
 _NOT_STATED = ("", "n/a", "-", "?", "au", "a.u.", "none", "unknown", "dimensionless")
 
 
+@lru_cache(maxsize=2**12)  # a study repeats its labels
 def infer_type(label: str, unit: str = "") -> str:
     """MNE's name for the type. A channel is EEG unless its label or unit says otherwise."""
     text = label.strip().lower().replace("_", " ")

@@ -46,7 +46,7 @@ def test_bad_nan_and_unplaced_channels_are_left_out():
     std = simulated("eeg")["std"].mean("segment").compute()
     spoiled = std.where(std.channel != "Cz", 1).where(std.channel != "Fz")
     spoiled["bad_channel"] = std.channel == "Cz"
-    spoiled["sensor_x"] = std.sensor_x.where(std.channel != "Pz")
+    spoiled["sensor_x"] = std.sensor_x.where(std.channel != "Pz").variable
     with pytest.warns(UserWarning, match="lack of a position: Pz"):
         ax = plot.topomap(spoiled)
     assert ax.figure.axes[-1].get_ylim()[1] == pytest.approx(1e6 * std.max())
