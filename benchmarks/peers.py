@@ -189,8 +189,8 @@ COMPARISONS = [
     ),
     Comparison(
         "aperiodic_exponent, aperiodic_offset",
-        "mne-features",
-        univariate("spect_slope", SFREQ),
+        "SciPy, a plain line",
+        lambda x: np.polyfit(np.log10(np.arange(2, 81) / 2), np.log10(welch(x)[1][:, 2:81].T), 1),
         **OTHER,
     ),
     Comparison("wavelet_energy", "mne-features", wavelet_energy),

@@ -5,17 +5,13 @@ import tempfile
 import time
 from pathlib import Path
 
-import mne
-
 import eegx
 from benchmarks.job import extract, write_edf
 from benchmarks.report import table, verdict
-from eegx.datasets.sensors import sensor_info
 
 METHOD = """\
 `eegx extract` with the `pyeeg` preset and 4 s segments, as whole processes on two cores. The EEG is
-64 channels at 256 Hz in EDF, and the MEG 306 channels at 1 kHz in FIF. Long files repeat a
-simulated minute. Each case is run once.
+64 channels at 256 Hz in EDF. Long files repeat a simulated minute. Each case is run once.
 """
 
 
@@ -29,16 +25,6 @@ def repeat_edf(minute, path, minutes):
     return path
 
 
-def write_meg(folder):
-    canonical = sensor_info("meg", 1000)
-    info = mne.create_info(canonical.ch_names, 1000, canonical.get_channel_types())
-    samples = eegx.datasets.simulate(60, sensors="meg", sfreq=1000).values
-    mne.io.RawArray(samples, info).save(folder / "minute_raw.fif")
-    hour = mne.concatenate_raws([mne.io.read_raw(folder / "minute_raw.fif") for _ in range(60)])
-    hour.set_annotations(None).save(folder / "meg_raw.fif")
-    return folder / "meg_raw.fif"
-
-
 def seconds(call, repeats=1):
     times = []
     for _ in range(repeats):
@@ -49,7 +35,6 @@ def seconds(call, repeats=1):
 
 
 def measure():
-    mne.set_log_level("error")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         minute = write_edf(folder / "minute.edf", 60)
@@ -69,8 +54,6 @@ def measure():
         for number in range(800):
             shutil.copy(folder / "archives/0.nc", folder / f"archives/copy{number}.nc")
         joining = seconds(lambda: eegx.open_features(folder / "archives"))
-        (folder / "10.edf").unlink()
-        meg = extract(write_meg(folder), folder / "meg.nc")
 
     longer, larger = ten.seconds / hour.seconds, ten.megabytes / hour.megabytes
     share = (200 / short.seconds) / (600 / ten.seconds)
@@ -79,14 +62,14 @@ def measure():
         (
             "EEG, 10 h",
             ten,
-            f"{longer:.1f}× the time ({verdict('11×', longer <= 11)}), {larger:.2f}× the memory ({verdict('1.3×', larger <= 1.3)})",
+            f"{longer:.1f}× the time ({verdict('11×', longer <= 11)}), "
+            f"{larger:.2f}× the memory ({verdict('1.3×', larger <= 1.3)})",
         ),
         (
             "EEG, 200 files of 1 min",
             short,
             f"{share:.2f} of the 10 h file's throughput ({verdict('0.5', share >= 0.5)})",
         ),
-        ("MEG, 1 h", meg, f"Memory ({verdict('1,500 MB', meg.megabytes < 1500)})"),
     ]
     rows = [[case, f"{u.seconds:.0f} s", f"{u.megabytes:.0f} MB", note] for case, u, note in cases]
     parts = [

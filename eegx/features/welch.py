@@ -98,8 +98,8 @@ def _requiring(n_bins: int) -> Any:
             raise ValueError(f"fmin={fmin:g} must be below fmax and below {sfreq / 2:g} Hz.")
         if len(range(length)[_range(fmin, fmax, length, sfreq)]) < n_bins:
             raise ValueError(
-                f"{length} samples resolve fewer than {n_bins} frequencies from fmin to fmax. Widen "
-                f"the range, or use segments and windows of at least "
+                f"{length} samples resolve fewer than {n_bins} frequencies from fmin to fmax. "
+                f"Widen the range, or use segments and windows of at least "
                 f"{math.ceil((n_bins + 1) * sfreq / width)} samples."
             )
 
@@ -215,7 +215,8 @@ def band_ratio(
     --------
     >>> import numpy as np, eegx
     >>> noise = np.random.default_rng(0).normal(size=4096)
-    >>> round(eegx.features.band_ratio(noise, sfreq=256, numerator=(0, 80), denominator=(80, 120)), 0)
+    >>> edges = {"numerator": (0, 80), "denominator": (80, 120)}
+    >>> round(eegx.features.band_ratio(noise, sfreq=256, **edges), 0)
     2.0
     """
     return _power_in(welch, numerator, sfreq) / _power_in(welch, denominator, sfreq)
@@ -266,7 +267,7 @@ def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> F
     >>> round(eegx.features.spectral_edge(tone, sfreq=256, fraction=0.5), 3)
     10.0
     """
-    return first_reaching(welch[0], fraction, np.fft.rfftfreq(welch[1], 1 / sfreq))
+    return first_reaching(welch[0], fraction, np.arange(welch[1], dtype=float) * sfreq / welch[1])
 
 
 @feature(long_name="Power spectrum entropy", needs=spectrum, if_flat=np.nan)

@@ -1,8 +1,8 @@
 """The line that a power spectrum follows on logarithmic axes, apart from its peaks.
 
 A line is fitted to all bins. Wherever the residual, smoothed over about 2 Hz, stands out from the
-noise of the estimate, that bin and its neighbours are left out, and the line is fitted again. Single
-bins are not judged, since half of a noisy spectrum's lie above any line.
+noise of the estimate, that bin and its neighbours are left out, and the line is fitted again.
+Single bins are not judged, since half of a noisy spectrum's lie above any line.
 """
 
 import numpy as np

@@ -140,9 +140,8 @@ def _draw_map(ax: Any, values: Floats, points: Floats, norm: Any) -> None:
         return
     shades = norm(values[known]).filled(0)  # interpolated on the scale that is shown
     colours: dict[str, Any] = {"cmap": panels.COLOURS, "vlim": (0, 1), "contours": 0, "res": 96}
-    image, _ = mne.viz.plot_topomap(
-        shades, points[known], axes=ax, sphere=HEAD_RADIUS, extrapolate="head", show=False, **colours
-    )
+    head = {"sphere": HEAD_RADIUS, "extrapolate": "head"}
+    image, _ = mne.viz.plot_topomap(shades, points[known], axes=ax, show=False, **head, **colours)
     if known.sum() < FEWEST_FOR_A_WHOLE_HEAD:  # between so few, a surface would be made up
         image.remove()
         ax.scatter(*points[known].T, 160, shades, cmap=panels.COLOURS, vmin=0, vmax=1, zorder=5)

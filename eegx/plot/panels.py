@@ -105,7 +105,7 @@ def short(label: object, width: int = 18) -> str:
 
 
 def colour_scale(values: Any, trim: float) -> Normalize:
-    """Logarithmic for positive values that span decades. `trim` is the share clipped at each end."""
+    """Logarithmic for positive values that span decades. `trim` is clipped at each end."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return Normalize(0, 1)

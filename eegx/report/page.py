@@ -58,7 +58,7 @@ def _lines(features: xr.Dataset, title: str, recipe: str) -> Iterator[str]:
     yield (
         "<p><small>These are judged from the features. An outlier's median lies more than "
         f"{OUTLYING_SDS} robust SDs from the others' in the feature named. It may be an artefact, "
-        "or the very thing that you are looking for. Means leave out what is marked bad.</small></p>"
+        "or the very thing that you look for. Means leave out what is marked bad.</small></p>"
     )
     links = (f'<a href="#f{at}">{escape(str(name))}</a>' for at, name in enumerate(features))
     yield f"<nav>{''.join(links)}</nav>"
@@ -78,11 +78,12 @@ def _quality_facts(features: xr.Dataset) -> Facts:
         flags = features[name].variable if name in features.coords else xr.Variable((), False)
         return flags.set_dims({dim: features.sizes[dim] for dim in ("channel", "segment")}).values
 
+    bad_channels, n_bad = (
+        flagged("bad_channel").any(axis=1),
+        flagged("bad_segment").any(axis=0).sum(),
+    )
     facts = [
-        (
-            "Marked bad",
-            f"Channels: {some(channels[flagged('bad_channel').any(axis=1)])}. Segments: {flagged('bad_segment').any(axis=0).sum()}.",
-        ),
+        ("Marked bad", f"Channels: {some(channels[bad_channels])}. Segments: {n_bad}."),
         ("No position", some(channels[~has_position(features)])),
     ]
     quality = assess(features)
@@ -138,4 +139,5 @@ def _list(facts: Facts) -> str:
 
 
 def _image(picture: Picture) -> str:
-    return f'<img alt="{picture[0]}" src="data:image/png;base64,{base64.b64encode(picture[1]).decode()}">'
+    description, png = picture
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

@@ -94,7 +94,7 @@ def decode(text: bytes, encoding: str = "utf-8") -> str:
 def _signals(block: bytes, count: int, sample_bytes: int) -> list[Signal]:
     starts = accumulate(_SIGNAL_FIELDS.values(), initial=0)
     fields = {
-        name: [block[at : at + width] for at in range(start * count, (start + width) * count, width)]
+        name: re.findall(b"(?s).{%d}" % width, block[start * count : (start + width) * count])
         for (name, width), start in zip(_SIGNAL_FIELDS.items(), starts, strict=False)
     }
     signals: list[Signal] = []
