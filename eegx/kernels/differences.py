@@ -58,7 +58,7 @@ def mean_lagged_steps(x: Floats, max_lag: int) -> Floats:
     Strided sums do not vectorise along time, so eight signals are taken side by side.
     """
     out = np.empty((-(-len(x) // LANES), max_lag, LANES))
-    _mean_lagged_steps(x, vectors.zeroed_table(x.shape[1], np.float64), out)
+    _mean_lagged_steps(x, vectors.table(x.shape[1]), out)
     return out.swapaxes(1, 2).copy().reshape(-1, max_lag)[: len(x)]
 
 
@@ -68,11 +68,13 @@ def _mean_lagged_steps(x: Floats, samples: Floats, out: Floats) -> None:
     for group in range(len(out)):
         side_by_side(x, group * LANES, samples)
         for lag in range(1, out.shape[1] + 1):
-            total = vectors.repeat(0.0)
+            total = vectors.zeros_for(samples)
             for offset in range(lag):
                 n_steps = (n - 1 - offset) // lag
                 previous = vectors.load(samples, offset)
-                even = odd = vectors.repeat(0.0)  # two sums, so that an addition need not wait
+                even = odd = vectors.zeros_for(
+                    samples
+                )  # two sums, so that an addition need not wait
                 at = offset
                 for _ in range(n_steps // 2):
                     middle = vectors.load(samples, at + lag)

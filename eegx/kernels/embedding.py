@@ -6,8 +6,8 @@ products at the two ends exchanged.
 
 The Gram matrix squares the condition number, which matters twice. A DC offset would swamp every
 entry, so the matrix is built from the centred signal, and the mean is put back in a basis whose
-first vector is constant. There it touches only the first row and column, and LAPACK resolves the
-small eigenvalues of such a graded matrix. And a narrow-band signal has eigenvalues below the
+first vector is constant. There it touches only the first row and column, and QR sweeps resolve
+the small eigenvalues of such a matrix. And a narrow-band signal has eigenvalues below the
 rounding error; those signals go through an SVD of the delay matrix itself.
 """
 
@@ -16,6 +16,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eegx.kernels.eigenvalues import eigenvalues
 from eegx.kernels.jit import Floats, summing_kernel
 
 # The smallest ratio of an eigenvalue to the centred signal's energy that is trusted.
@@ -31,9 +32,9 @@ def singular_values(x: Floats, dimension: int, delay: int) -> Floats:
     """The singular values of each row's delay matrix, descending."""
     gram, energy = np.empty((len(x), dimension, dimension)), np.empty(len(x))
     _reflected_grams(x, delay, _reflector(dimension), gram, energy)
-    eigenvalues = np.linalg.eigvalsh(gram)[:, ::-1]
-    values = np.sqrt(np.maximum(eigenvalues, 0))
-    for row in np.flatnonzero(eigenvalues[:, -1] < TRUSTED_RATIO * energy):
+    shares = eigenvalues(gram / energy[:, None, None])
+    values = np.sqrt(np.maximum(shares, 0) * energy[:, None])
+    for row in np.flatnonzero(~(shares >= TRUSTED_RATIO).all(axis=1) & (energy != 0)):
         values[row] = np.linalg.svd(delay_matrix(x[row], dimension, delay), compute_uv=False)
     return values
 

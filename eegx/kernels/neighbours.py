@@ -1,17 +1,16 @@
 """Exact counts of matching templates, for approximate and sample entropy.
 
 Two templates match when all their samples are within the tolerance. In sorted order, the samples
-near x[i] are a run. So if ``prefix[p]`` is the bitset of the p smallest samples, those near x[i]
-are ``prefix[stop] ^ prefix[start]``. Template j matches template i when bit j is set for x[i],
-bit j + 1 for x[i + 1], and so on: an AND of m shifted bitsets, counted with popcount.
+near any one are a run, so being near is a test of a rank against the two ends of that run: small
+integers, of which a vector holds 32.
 
-The samples j are taken a tile at a time, one 512-bit bitset wide. A tile has some 500 different
-prefixes, which fit the fastest cache; ``below[p]`` says which stands for the p smallest samples.
-Shifts stay inside each 64-bit word and lose its top bits, so consecutive words overlap by m
-samples. The cost is about N²/500 steps of a few vector instructions.
+The templates are put in the order of their first samples. A template can then match only those in
+its first sample's run, about a ninth of all at the usual tolerance. A vector of neighbouring
+templates is tested against each later one up to the end of their runs, and a match counts for both.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,45 +18,46 @@ from numpy.typing import NDArray
 from eegx.kernels import vectors
 from eegx.kernels.jit import Floats, kernel
 from eegx.kernels.sorting import Positions, argsort
-from eegx.kernels.vectors import LANES
+from eegx.kernels.vectors import LANES, excess, load, store
 
-WORD_BITS = 64
-MAX_TEMPLATE = WORD_BITS // 2
-RECENT = 64  # bitsets kept in a ring; more than the longest template
-LOOKAHEAD = 4
+MAX_TEMPLATE = 32  # the loop over a template's samples is unrolled
 
-Words = NDArray[np.uint64]
+Ranks = NDArray[np.unsignedinteger[Any]]
 
 
 def match_counts(x: Floats, m: int, tolerance: Floats) -> tuple[Positions, Positions]:
     """For each template of m samples, and of m + 1, count those that match it, itself included."""
     n_rows, n = x.shape
     orders = argsort(x)
-    start, stop = np.empty((2, n_rows, n), np.uint32)
-    padded = np.full(n + LOOKAHEAD, np.nan)  # NaN compares false, which ends the last run
-    _find_runs(x, orders, tolerance, padded, start, stop)
+    starts, stops = np.empty((2, n_rows, n + 1), np.uint32)
+    _find_runs(
+        x, orders, tolerance, np.full(n + LANES + 1, np.nan), np.empty(n + LANES), starts, stops
+    )
 
-    counts = np.zeros((n_rows, n - m + 1), np.uint64)
-    marks = _marks(m)
-    prefix, recent = (vectors.zeroed_table(rows, np.uint64) for rows in (len(marks) + 1, RECENT))
-    _count(orders, start, stop, (0,) * m, marks, prefix, recent, counts)
-    halves = counts.view(np.uint32)
-    return halves[:, 0::2], halves[:, 1:-1:2]
+    kind = np.dtype(np.uint16 if n < 2**16 - 1 else np.uint32)
+    n_vectors = -(-n * kind.itemsize // vectors.BYTES) | 1  # odd, or rows compete for cache sets
+    ranks, lows, widths = vectors.table(3 * (m + 1) * n_vectors, kind).reshape(3, m + 1, -1)
+    lows[0] = np.arange(lows.shape[1])
+    sums = vectors.table(2 * n_vectors, kind).reshape(2, -1)
+    counts = np.empty((2, n_rows, n), np.uint32)
+    _count(
+        orders,
+        starts,
+        stops,
+        (0,) * m,
+        np.full(n + m, n, np.uint32),
+        ranks,
+        lows,
+        widths,
+        sums,
+        counts,
+    )
+    return counts[0, :, : n - m + 1], counts[1, :, : n - m]
 
 
 def mean_log_fraction(counts: Positions) -> Floats:
     """The mean of ln(count / number of templates) along each row."""
     return _mean_lookup(counts, _log_fractions(counts.shape[1]))
-
-
-@lru_cache
-def _marks(m: int) -> Words:
-    """For each sample of a tile, the bitset that holds it alone."""
-    stride = WORD_BITS - m
-    marks = vectors.zeroed_table(LANES * stride + m, np.uint64)
-    for word in range(LANES):
-        marks[word * stride :][:WORD_BITS, word] = 1 << np.arange(WORD_BITS, dtype=np.uint64)
-    return marks
 
 
 @lru_cache(maxsize=8)
@@ -83,69 +83,85 @@ def _find_runs(
     orders: Positions,
     tolerances: Floats,
     ascending: Floats,
-    start: Positions,
-    stop: Positions,
+    ends: Floats,
+    starts: Positions,
+    stops: Positions,
 ) -> None:
-    """Give each sample the run of places, in sorted order, that are within the tolerance."""
+    """Give each rank the run of ranks that are within the tolerance, and rank n one without any."""
     n_rows, n = x.shape
     for row in range(n_rows):
-        order, tolerance = orders[row], tolerances[row]
+        order, tolerance, start, stop = orders[row], tolerances[row], starts[row], stops[row]
         for p in range(n):
             ascending[p] = x[row, order[p]]
-        low = high = np.uint64(0)
+        other = np.uint64(0)
+        for first in range(0, n, LANES):
+            # The block before has found where all of this block's runs go on to at least.
+            values, last = vectors.load(ascending, first), ascending[min(first + LANES, n) - 1]
+            end = vectors.zeros_for(ends) + other
+            # Subtract, as the definition does: x ± tolerance would round ties differently.
+            while ascending[other] - last <= tolerance:
+                end = vectors.where(ascending[other] - values <= tolerance, end + 1, end)
+                other += np.uint64(1)
+            vectors.store(ends, first, end)
+        # Nearness is mutual, so a run starts after all the runs that stop short of it.
+        for p in range(n + 1):
+            start[p] = 0
         for p in range(n):
-            # Look at several samples at once: a branch for each would be mispredicted.
-            below = within = LOOKAHEAD
-            while below == LOOKAHEAD or within == LOOKAHEAD:
-                below = within = 0
-                for k in range(LOOKAHEAD):
-                    # Subtract, as the definition does: x ± tolerance would round ties differently.
-                    below += ascending[p] - ascending[low + np.uint64(k)] > tolerance
-                    within += ascending[high + np.uint64(k)] - ascending[p] <= tolerance
-                low += np.uint64(below)
-                high += np.uint64(within)
-            start[row, order[p]], stop[row, order[p]] = low, high
+            stop[p] = np.int32(ends[p])
+            start[stop[p]] = p + 1
+        latest = start[0]
+        for p in range(n):
+            start[p] = latest = max(latest, start[p])
+        start[n], stop[n] = n + 1, n + 2
 
 
 @kernel
 def _count(
     orders: Positions,
-    start: Positions,
-    stop: Positions,
+    starts: Positions,
+    stops: Positions,
     template: tuple[int, ...],
-    marks: Words,
-    prefix: Words,
-    recent: Words,
-    counts: Words,
+    rank_of: Positions,
+    ranks: Ranks,
+    lows: Ranks,
+    widths: Ranks,
+    sums: Ranks,
+    counts: Positions,
 ) -> None:
-    """Add up matches: of short templates in the low half of `counts`, of long ones in the high."""
+    """Sample k of template q is near that of p if ranks[k, q] − lows[k, p] ≤ widths[k, p]."""
     n_rows, n = orders.shape
     m = len(template)  # a tuple's length is known when compiling, so the loop over k unrolls
-    nothing, own_bits = vectors.repeat(0), vectors.repeat(-1) >> m
-    members, below = np.empty(len(marks) + 1, np.uint16), np.zeros(n + 1, np.uint16)
+    short_sums, long_sums = sums[0], sums[1]
+    n_lanes = vectors.BYTES // sums.itemsize
     for row in range(n_rows):
-        order, starts, stops, totals = orders[row], start[row], stop[row], counts[row]
-        for tile in range(0, n - m + 1, len(marks) - m):
-            n_members = np.uint64(0)
+        order, start, stop = orders[row], starts[row], stops[row]
+        for p in range(n):
+            rank_of[order[p]] = p
+        for p in range(n):
+            widths[0, p] = stop[p] - p - 1  # itself and those after it
+            short_sums[p] = long_sums[p] = -1  # so it will count twice
+        for k in range(1, m + 1):
             for p in range(n):
-                members[n_members] = place = np.uint64(order[p] - tile)
-                n_members += np.uint64(place < np.uint64(len(marks)))
-                below[p + 1] = n_members
-            bits = nothing
-            for q in range(n_members):
-                bits = bits | vectors.load(marks, members[q])
-                vectors.store(prefix, q + 1, bits)
+                rank = rank_of[order[p] + np.uint32(k)]
+                low, high = start[rank], stop[rank]
+                ranks[k, p], lows[k, p], widths[k, p] = rank, low, high - low - 1
 
-            for i in range(n + 1):
-                near = nothing  # the last short template has no long one
-                if i < n:
-                    near = vectors.load(prefix, below[stops[i]])
-                    near = near ^ vectors.load(prefix, below[starts[i]])
-                vectors.store(recent, i & (RECENT - 1), near)
-                if i >= m:
-                    short = own_bits
-                    for k in range(m):
-                        short = short & (vectors.load(recent, (i - m + k) & (RECENT - 1)) >> k)
-                    long = short & (near >> m)
-                    both = vectors.popcounts(short) + (vectors.popcounts(long) << 32)
-                    totals[np.uint64(i - m)] += vectors.sum_words(both)
+        for first in range(0, n, n_lanes):
+            end = np.int64(stop[min(first + n_lanes, n) - 1])
+            n_short = n_long = vectors.zeros_for(sums) + (end - first)  # less each miss
+            offset, reach = first - load(lows[0], first), load(widths[0], first)
+            low, width = load(lows[m], first), load(widths[m], first)
+            for q in range(np.uint64(first), np.uint64(end)):
+                far = excess(offset, reach)
+                offset = offset + 1
+                for k in range(1, m):
+                    far = far | excess(ranks[k, q] - load(lows[k], first), load(widths[k], first))
+                n_short = n_short - vectors.minimum(far, 1)
+                short_sums[q] += vectors.count(far <= 0)
+                far = far | excess(ranks[m, q] - low, width)
+                n_long = n_long - vectors.minimum(far, 1)
+                long_sums[q] += vectors.count(far <= 0)
+            store(short_sums, first, load(short_sums, first) + n_short)
+            store(long_sums, first, load(long_sums, first) + n_long)
+        for p in range(n):
+            counts[0, row, order[p]], counts[1, row, order[p]] = short_sums[p], long_sums[p]

@@ -2,12 +2,16 @@
 
 With Y the cumulative sum, the range for a prefix of T samples is that of Y[t] − t·mean over
 t ≤ T. Its maximum lies on the upper convex hull of the points (t, Y[t]), at the vertex where the
-hull's slope passes the mean; its minimum is the same for −Y. The hull grows by one point for each
-prefix (Andrew's monotone chain), and the mean changes slowly, so the best vertex is a short walk
-from the previous one.
+hull's slope passes the mean; its minimum is the same for −Y. The hull grows with the prefix
+(Andrew's monotone chain), and the mean changes slowly, so the best vertex is a short walk from the
+previous one.
+
+Few points need enter the hull. A maximum lies where the signal falls through the mean, and the
+means of all later prefixes are known and close together.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats, kernel, summing_kernel
 from eegx.kernels.logarithm import log
@@ -26,52 +30,65 @@ def _squared_rescaled_ranges(x: Floats) -> Floats:
     n_rows, n = x.shape
     out = np.empty((n_rows, n))
     walk, mean, variance = np.empty(n), np.empty(n), np.empty(n)
-    above, below, hull_t, hull_y = np.empty(n), np.empty(n), np.empty(n + 1), np.empty(n + 1)
+    hull, turns = np.empty((3, n + 2)), np.empty((2, n + 1), np.int64)
     for row in range(n_rows):
-        total = squares = 0.0
+        values, ranges = x[row], out[row]
+        # Measuring from the first sample removes a DC offset and keeps a flat start exact.
+        origin, total, squares = values[0], 0.0, 0.0
         for i in range(n):
-            # Measuring from the first sample removes a DC offset and keeps a flat start exact.
-            value = x[row, i] - x[row, 0]
-            total += value
-            squares += value * value
+            total += values[i] - origin
+            squares += (values[i] - origin) * (values[i] - origin)
             walk[i], variance[i] = total, squares
         for i in range(n):
-            mean[i] = walk[i] / (i + 1)
-            variance[i] = variance[i] / (i + 1) - mean[i] * mean[i]
-        _largest_deviations(walk, mean, 1.0, hull_t, hull_y, above)
-        _largest_deviations(walk, mean, -1.0, hull_t, hull_y, below)
+            share = 1 / np.float64(np.int32(i + 1))
+            mean[i] = walk[i] * share
+            variance[i] = variance[i] * share - mean[i] * mean[i]
+            ranges[i] = 0.0
+
+        # Backwards, so that the range of the later means is at hand. Each list ends with n.
+        lowest = highest = mean[n - 1]
+        peaks = troughs = np.uint64(n - 1)
+        turns[0, n] = turns[1, n] = n
+        for i in range(n - 1, 0, -1):
+            at, before = np.uint64(i), np.uint64(i - 1)
+            lowest, highest = min(lowest, mean[at]), max(highest, mean[at])
+            earlier, later = values[before] - origin, values[at] - origin
+            turns[0, peaks] = turns[1, troughs] = i
+            peaks -= np.uint64((earlier >= lowest) & (later <= highest))
+            troughs -= np.uint64((earlier <= highest) & (later >= lowest))
+        _add_largest_deviations(walk, mean, 1.0, turns[0, peaks + np.uint64(1) :], hull, ranges)
+        _add_largest_deviations(walk, mean, -1.0, turns[1, troughs + np.uint64(1) :], hull, ranges)
         for i in range(n):
-            out[row, i] = (above[i] + below[i]) ** 2 / variance[i]
+            ranges[i] *= ranges[i] / variance[i]
     return out
 
 
 @kernel
-def _largest_deviations(
-    walk: Floats, means: Floats, sign: float, hull_t: Floats, hull_y: Floats, out: Floats
+def _add_largest_deviations(
+    walk: Floats, means: Floats, sign: float, turns: NDArray[np.int64], hull: Floats, out: Floats
 ) -> None:
-    """For each prefix, the maximum of sign·(Y[t] − t·mean)."""
+    """For each prefix, the maximum of sign·(Y[t] − t·mean) over t = 0 and the earlier `turns`."""
+    times, heights, slopes = hull[0], hull[1], hull[2]  # the slope that leads to each vertex
     one = np.uint64(1)  # unsigned, so that numba need not allow for negative indices
-    top = best = np.uint64(0)
-    hull_t[0] = hull_y[0] = 0.0
-    for i in range(len(walk)):
-        t, y, mean = i + 1.0, sign * walk[i], sign * means[i]
-        while top > 0 and (hull_y[top] - hull_y[top - one]) * (t - hull_t[top]) <= (
-            y - hull_y[top]
-        ) * (hull_t[top] - hull_t[top - one]):
-            top -= one
-        if best > top:
-            best = top
-        top += one
-        hull_t[top], hull_y[top] = t, y
+    top = best = done = np.uint64(0)
+    times[0], heights[0], slopes[0], slopes[1] = 0.0, 0.0, np.inf, -np.inf
+    for turn in turns:
+        for i in range(done, np.uint64(turn)):
+            mean = sign * means[i]
+            while slopes[best + one] > mean:
+                best += one
+            while slopes[best] < mean:
+                best -= one
+            out[i] += heights[best] - mean * times[best]
+        done = np.uint64(turn)
 
-        height = hull_y[best] - mean * hull_t[best]
-        while best < top and hull_y[best + one] - mean * hull_t[best + one] > height:
-            best += one
-            height = hull_y[best] - mean * hull_t[best]
-        while best > 0 and hull_y[best - one] - mean * hull_t[best - one] > height:
-            best -= one
-            height = hull_y[best] - mean * hull_t[best]
-        out[i] = height
+        y = sign * walk[done - one]
+        while top > 0 and y - heights[top] >= slopes[top] * (turn - times[top]):
+            top -= one
+        best = min(best, top)
+        slopes[top + one] = (y - heights[top]) / (turn - times[top])
+        top += one
+        times[top], heights[top], slopes[top + one] = turn, y, -np.inf
 
 
 @summing_kernel

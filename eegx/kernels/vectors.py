@@ -1,9 +1,9 @@
-"""Eight 64-bit lanes as one value, which kernels keep in vector registers.
+"""64 bytes as one value, which kernels keep in vector registers.
 
-numba vectorises long loops only, and never a fixed group of eight. LLVM lowers these types to
-whatever the processor has (AVX-512, AVX2, NEON). Operators work lane by lane, and their right
-operand may be a scalar. A row of a uint64 table loads as a 512-bit set, with ``^ & | + >> <<``; a
-row of a float64 table loads as one sample of eight signals, with ``+ - * /`` and ``abs``.
+numba vectorises only the simplest long loops. LLVM lowers these types to whatever the processor has
+(AVX-512, AVX2, NEON). A vector is a row of a table, or the elements of a 1-D array from an index
+on: float64, uint32 or uint16. Operators work lane by lane, one operand may be a scalar, and
+integers wrap around. Comparisons give a mask, for `where` and `count`.
 
 numba's cache does not notice a change here: after one, delete ``__pycache__``.
 """
@@ -17,100 +17,139 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-LANES = 8
+BYTES = 64
+LANES = BYTES // 8  # of float64
 
-_INSTRUCTIONS: dict[Callable[..., Any], tuple[str | None, str | None]] = {  # of words, of floats
-    operator.xor: ("xor", None),
-    operator.and_: ("and_", None),
-    operator.or_: ("or_", None),
-    operator.rshift: ("lshr", None),
-    operator.lshift: ("shl", None),
-    operator.add: ("add", "fadd"),
-    operator.sub: (None, "fsub"),
-    operator.mul: (None, "fmul"),
-    operator.truediv: (None, "fdiv"),
+_ARITHMETIC = {
+    operator.add: "add",
+    operator.sub: "sub",
+    operator.mul: "mul",
+    operator.truediv: "div",
+    operator.or_: "or_",
 }
+_COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">"}
 
 
 class Vector(types.Type):
-    """The type by which numba knows a vector."""
+    """The type by which numba knows a vector, or a mask."""
 
-    def __init__(self, lane: Any) -> None:
-        self.lane, self.is_float = lane, lane == types.float64
-        super().__init__(f"vector({lane})")
+    def __init__(self, lane: Any, n_lanes: int | None = None) -> None:
+        self.lane, self.n_lanes = lane, n_lanes or 8 * BYTES // lane.bitwidth
+        super().__init__(f"vector({self.n_lanes} x {lane})")
 
-
-def _llvm(vector: Vector) -> Any:
-    return ir.VectorType(ir.DoubleType() if vector.is_float else ir.IntType(64), LANES)
-
-
-register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _llvm(kind)))
+    @property
+    def llvm(self) -> Any:
+        bits = getattr(self.lane, "bitwidth", 1)
+        return ir.VectorType(ir.DoubleType() if bits == 64 else ir.IntType(bits), self.n_lanes)
 
 
-def zeroed_table(n_rows: int, dtype: type[np.uint64 | np.float64]) -> NDArray[Any]:
-    """An array of `n_rows` vectors, each within one cache line."""
-    lanes = np.zeros((n_rows + 1) * LANES, dtype)
-    skip = -(lanes.ctypes.data // lanes.itemsize) % LANES
-    return lanes[skip : skip + n_rows * LANES].reshape(n_rows, LANES)
+register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, args[0])
-    row = context.cast(builder, args[1], signature.args[1], types.intp)
-    kind = _llvm(Vector(signature.args[0].dtype))
-    return builder.gep(builder.bitcast(table.data, kind.as_pointer()), [row])
+def table(n_rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """An array of `n_rows` vectors of zeros, each within one cache line."""
+    memory = np.zeros((n_rows + 1) * BYTES, np.uint8)
+    aligned = memory[-memory.ctypes.data % BYTES :][: n_rows * BYTES]
+    return aligned.reshape(n_rows, BYTES).view(dtype)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, args[0]).data
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    pointer = Vector(array.dtype).llvm.as_pointer()
+    if array.ndim == 1:
+        return builder.bitcast(builder.gep(data, [index]), pointer)
+    return builder.gep(builder.bitcast(data, pointer), [index])
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_row_pointer(context, builder, signature, args), align=8)
+    return builder.load(_pointer(context, builder, signature, args), align=1)
 
 
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
-    builder.store(args[2], _row_pointer(context, builder, signature, args), align=8)
+    value = _as(Vector(signature.args[0].dtype), context, builder, args[2], signature.args[2])
+    builder.store(value, _pointer(context, builder, signature, args), align=1)
 
 
-def _repeat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    value = context.cast(builder, args[-1], signature.args[-1], signature.return_type.lane)
-    vector = ir.Constant(_llvm(signature.return_type), None)
-    for lane in range(LANES):
-        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
-    return vector
+def _as(vector: Vector, context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A vector as it is, or a scalar in every lane."""
+    if isinstance(kind, Vector):
+        return value
+    scalar = context.cast(builder, value, kind, vector.lane)
+    first = builder.insert_element(ir.Constant(vector.llvm, None), scalar, ir.IntType(32)(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), vector.n_lanes), None)
+    return builder.shuffle_vector(first, first, everywhere)
 
 
-def _llvm_call(name: str) -> Callable[..., Any]:
+def _first_vector(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), None)
+
+
+def _define(operation: Callable[..., Any]) -> None:
+    def result_type(left: Any, right: Any) -> Any:
+        vector = _first_vector(left, right)
+        return vector and (Vector(types.boolean, vector.n_lanes) if comparison else vector)
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(context.get_value_type(signature.return_type), [args[0].type])
-        full_name = f"llvm.{name}.v{LANES}{'f' if signature.args[0].is_float else 'i'}64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+        vector = _first_vector(*signature.args)
+        pair = [_as(vector, context, builder, *a) for a in zip(args, signature.args, strict=True)]
+        is_float = vector.lane == types.float64
+        if comparison:
+            return (builder.fcmp_ordered if is_float else builder.icmp_unsigned)(comparison, *pair)
+        if is_float:
+            return getattr(builder, f"f{_ARITHMETIC[operation]}")(*pair, flags=["contract"])
+        return getattr(builder, _ARITHMETIC[operation])(*pair)
+
+    comparison = _COMPARISONS.get(operation)
+    type_callable(operation)(lambda context: result_type)
+    for operands in [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]:
+        lower_builtin(operation, *operands)(generate)
+
+
+def _calling(name: str) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = signature.return_type
+        values = [_as(vector, context, builder, *a) for a in zip(args, signature.args, strict=True)]
+        lanes = (
+            f"v{vector.n_lanes}{'f' if vector.lane == types.float64 else 'i'}{vector.lane.bitwidth}"
+        )
+        kind = ir.FunctionType(vector.llvm, [vector.llvm] * len(args))
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{lanes}"), values
+        )
 
     return generate
 
 
-def _define(python_operator: Callable[..., Any], names: tuple[str | None, str | None]) -> None:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        is_vector = isinstance(signature.args[1], Vector)
-        right = args[1] if is_vector else _repeat(context, builder, signature, args)
-        return getattr(builder, str(names[signature.args[0].is_float]))(args[0], right)
-
-    def result_type(left: Any, right: Any) -> Any:
-        return left if isinstance(left, Vector) and names[left.is_float] else None
-
-    type_callable(python_operator)(lambda context: result_type)
-    lower_builtin(python_operator, Vector, types.Any)(generate)
+def _where(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    choices = zip(args[1:], signature.args[1:], strict=True)
+    return builder.select(
+        args[0], *(_as(signature.return_type, context, builder, *choice) for choice in choices)
+    )
 
 
-def _holding(scalar: Any) -> Vector:
-    return Vector(types.float64 if isinstance(scalar, types.Float) else types.uint64)
+def _count(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    bits = builder.bitcast(args[0], ir.IntType(signature.args[0].n_lanes))
+    return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
 
-load = intrinsic(lambda _, table, row: (Vector(table.dtype)(table, row), _load))
-store = intrinsic(lambda _, table, row, value: (types.void(table, row, value), _store))
-repeat = intrinsic(lambda _, scalar: (_holding(scalar)(scalar), _repeat))
-popcounts = intrinsic(lambda _, bits: (bits(bits), _llvm_call("ctpop")))
-sum_words = intrinsic(lambda _, bits: (types.uint64(bits), _llvm_call("vector.reduce.add")))
-type_callable(abs)(lambda context: lambda value: value if isinstance(value, Vector) else None)
-lower_builtin(abs, Vector)(_llvm_call("fabs"))
-for _operator, _names in _INSTRUCTIONS.items():
-    _define(_operator, _names)
+def _zeros(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return ir.Constant(signature.return_type.llvm, None)
+
+
+load = intrinsic(lambda _, array, at: (Vector(array.dtype)(array, at), _load))
+store = intrinsic(lambda _, array, at, value: (types.void(array, at, value), _store))
+zeros_for = intrinsic(lambda _, array: (Vector(array.dtype)(array), _zeros))
+where = intrinsic(lambda _, mask, a, b: (_first_vector(a, b)(mask, a, b), _where))
+count = intrinsic(lambda _, mask: (types.int64(mask), _count))
+sqrt = intrinsic(lambda _, value: (value(value), _calling("sqrt")))
+# Of integers: the lesser, and how far the first exceeds the second, if it does.
+minimum = intrinsic(lambda _, a, b: (a(a, b), _calling("umin")))
+excess = intrinsic(lambda _, a, b: (a(a, b), _calling("usub.sat")))
+type_callable(abs)(lambda context: lambda value: _first_vector(value))
+lower_builtin(abs, Vector)(_calling("fabs"))
+for _operation in [*_ARITHMETIC, *_COMPARISONS]:
+    _define(_operation)
