@@ -35,6 +35,11 @@ __all__ = [
     "svd_entropy",
 ]
 
+
+def __dir__() -> list[str]:
+    return __all__
+
+
 _quietly = np.errstate(all="ignore")
 
 

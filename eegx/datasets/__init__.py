@@ -1,6 +1,5 @@
 """Simulated recordings, and a reader for the Bonn epilepsy data."""
 
-from eegx.datasets.bonn import open_bonn
-from eegx.datasets.simulation import simulate
+import lazy_loader
 
-__all__ = ["open_bonn", "simulate"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

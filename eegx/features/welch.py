@@ -40,7 +40,7 @@ def _length(window_duration: float, n_samples: int, sfreq: float) -> int:
     return min(n_samples, round(window_duration * sfreq))
 
 
-@intermediate(min_samples=4, resolve=_require_window, workspace=lambda n_samples: 32 * n_samples)
+@intermediate(min_samples=4, resolve=_require_window, workspace=lambda n_samples: 16 * n_samples)
 def spectrum(x: Floats, sfreq: float, window_duration: Annotated[float, POSITIVE] = 2) -> Spectrum:
     length = _length(window_duration, x.shape[1], sfreq)
     return welch_density(x, length, sfreq), length

@@ -1,5 +1,6 @@
 """Compute lazy variables a block at a time, so that their size is not bounded by memory."""
 
+import sys
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from itertools import accumulate
 from typing import Any
 
 import dask
+import dask.threaded
 import xarray as xr
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
@@ -30,6 +32,8 @@ class Workers:
 
     @classmethod
     def active(cls) -> "Workers":
+        if "distributed" not in sys.modules:  # so there is no client, and Dask need not import it
+            return cls()
         return cls(client=getattr(get_scheduler(), "__self__", None))
 
     def n_threads(self) -> int:
@@ -46,7 +50,7 @@ class Workers:
         def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
             advance(1 / sum(len(state[s]) for s in ("ready", "waiting", "running", "finished")))
 
-        options = {"scheduler": "threads", "pool": self.pool} if self.pool else {}
+        options = {"scheduler": dask.threaded.get, "pool": self.pool} if self.pool else {}
         # Given to this computation alone: a Callback would also see those of other threads.
         return dask.compute(*arrays, callbacks=[(None, None, None, after_task, None)], **options)
 

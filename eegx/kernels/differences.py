@@ -8,7 +8,7 @@ import numpy as np
 
 from eegx.kernels import vectors
 from eegx.kernels.jit import Floats, kernel, summing_kernel
-from eegx.kernels.vectors import LANES
+from eegx.kernels.vectors import LANES, side_by_side
 
 
 @summing_kernel
@@ -18,22 +18,21 @@ def derivative_variances(x: Floats) -> Floats:
     out = np.empty((n_rows, 3))
     for row in range(n_rows):
         a, b, c = x[row], x[row, 1:], x[row, 2:]
-        total = 0.0
-        for i in range(n):
-            total += a[i] - a[0]
-        mean0 = a[0] + total / n
+        # Measured from one of its own samples, a mean square is at most N + 1 times the variance.
+        total = (a[n - 2] - a[0]) + (a[n - 1] - a[0])
+        sum0 = (a[n - 2] - a[0]) ** 2 + (a[n - 1] - a[0]) ** 2
         # Sums of differences telescope.
         mean1 = (a[n - 1] - a[0]) / (n - 1)
         mean2 = ((a[n - 1] - a[n - 2]) - (a[1] - a[0])) / (n - 2)
-        sum0 = (a[n - 2] - mean0) ** 2 + (a[n - 1] - mean0) ** 2
         sum1 = (a[n - 1] - a[n - 2] - mean1) ** 2
         sum2 = 0.0
         for i in range(n - 2):
             step, next_step = b[i] - a[i], c[i] - b[i]
-            sum0 += (a[i] - mean0) ** 2
+            total += a[i] - a[0]
+            sum0 += (a[i] - a[0]) ** 2
             sum1 += (step - mean1) ** 2
             sum2 += (next_step - step - mean2) ** 2
-        out[row, 0] = sum0 / n
+        out[row, 0] = sum0 / n - (total / n) ** 2
         out[row, 1] = sum1 / (n - 1)
         out[row, 2] = sum2 / (n - 2)
     return out
@@ -86,15 +85,6 @@ def _mean_lagged_steps(x: Floats, samples: Floats, out: Floats) -> None:
                     even = even + abs(vectors.load(samples, at + lag) - previous)
                 total = total + (even + odd) * (1 / (n_steps * lag))
             vectors.store(out[group], lag - 1, total)
-
-
-@kernel
-def side_by_side(x: Floats, first: int, samples: Floats) -> None:
-    """Fill (time, lane) from the rows of `x` that start at `first`. The last row is repeated."""
-    last = len(x) - 1
-    for i in range(x.shape[1]):
-        for lane in range(LANES):
-            samples[i, lane] = x[np.uint64(min(first + lane, last)), i]
 
 
 @summing_kernel

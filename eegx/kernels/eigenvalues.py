@@ -9,8 +9,8 @@ one in each lane. A lane that has converged is held still, so that none depends 
 import numpy as np
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, kernel
-from eegx.kernels.vectors import LANES, load, sqrt, store, where
+from eegx.kernels.jit import Floats, helper, kernel
+from eegx.kernels.vectors import LANES, load, side_by_side, sqrt, store, where
 
 NEGLIGIBLE = 1e-32  # of a squared off-diagonal element
 MOST_SWEEPS = 30  # for one eigenvalue; three are usual
@@ -22,18 +22,31 @@ def eigenvalues(matrices: Floats) -> Floats:
     The elements must be of order 1 or less, except in the first row and column.
     """
     n_matrices, n, _ = matrices.shape
-    out = np.empty((-(-n_matrices // LANES) * LANES, n))
-    matrix, diagonal, squares, v, w = map(vectors.table, (n * n, n, n, n, n))
-    for first in range(0, n_matrices, LANES):
-        group = matrices[first : first + LANES].reshape(-1, n * n)
-        matrix[:, : len(group)] = group.T
-        _tridiagonalise(matrix, diagonal, squares, v, w)
-        _diagonalise(diagonal, squares)
-        out[first : first + LANES] = diagonal.T
-    return np.sort(out[:n_matrices])[:, ::-1]
+    out = np.empty((n_matrices, n))
+    _eigenvalues(matrices.reshape(n_matrices, -1), *map(vectors.table, (n * n, n, n, n, n)), out)
+    return np.sort(out)[:, ::-1]
 
 
 @kernel
+def _eigenvalues(
+    matrices: Floats,
+    matrix: Floats,
+    diagonal: Floats,
+    squares: Floats,
+    v: Floats,
+    w: Floats,
+    out: Floats,
+) -> None:
+    for first in range(0, len(matrices), LANES):
+        side_by_side(matrices, first, matrix)
+        _tridiagonalise(matrix, diagonal, squares, v, w)
+        _diagonalise(diagonal, squares)
+        for lane in range(min(LANES, len(out) - first)):
+            for k in range(len(diagonal)):
+                out[first + lane, k] = diagonal[k, lane]
+
+
+@helper
 def _tridiagonalise(
     matrix: Floats, diagonal: Floats, squares: Floats, v: Floats, w: Floats
 ) -> None:
@@ -71,7 +84,7 @@ def _tridiagonalise(
     store(diagonal, n - 1, load(matrix, n * n - 1))
 
 
-@kernel
+@helper
 def _diagonalise(diagonal: Floats, squares: Floats) -> None:
     for last in range(len(diagonal) - 1, 0, -1):
         for _ in range(MOST_SWEEPS):

@@ -13,7 +13,7 @@ stretch are fitted one by one.
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, kernel, summing_kernel
+from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
 
 # Sizes up to 128 share stretches of 1,024 samples, sizes up to 2,048 stretches of 16,384, …
 FIRST_TIER, TIER_RATIO, BOXES_A_STRETCH = 128, 16, 8
@@ -65,7 +65,7 @@ def _mean(x: Floats) -> float:
     return total / len(x)
 
 
-@kernel
+@helper
 def _running_sums(x: Floats, mean: float, squares: Floats, once: Floats, twice: Floats) -> None:
     y = sum_squares = sum_once = sum_twice = 0.0
     squares[0] = once[0] = twice[0] = 0.0
@@ -77,7 +77,7 @@ def _running_sums(x: Floats, mean: float, squares: Floats, once: Floats, twice: 
         squares[i + 1], once[i + 1], twice[i + 1] = sum_squares, sum_once, sum_twice
 
 
-@kernel
+@helper
 def _explained(once: Floats, twice: Floats, begin: int, end: int, size: int) -> float:
     """The part of Σy² that the boxes' lines account for."""
     levels = tilts = 0.0
@@ -93,7 +93,7 @@ def _explained(once: Floats, twice: Floats, begin: int, end: int, size: int) -> 
     return levels / size + tilts / (size * (size * size - 1.0) / 12)
 
 
-@kernel
+@helper
 def _fit_each_box(x: Floats, size: int) -> float:
     middle, spread = 0.5 * (size - 1), size * (size * size - 1.0) / 12
     residual = 0.0

@@ -1,7 +1,8 @@
 """The numba settings of every kernel.
 
 Kernels are serial and release the GIL, because Dask owns the parallelism. They compile on first
-use. A kernel calls only kernels of its own file: numba's cache misses a change in any other.
+use. numba's cache misses a change in a callee's file, so a kernel calls into no other file but
+`vectors` and `logarithm`.
 """
 
 from collections.abc import Callable
@@ -29,12 +30,19 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+def helper(function: Function) -> Function:
+    """A `kernel` that only other kernels may call."""
+    return _compile(function, fastmath=False, from_python=False)
+
+
+def _compile(function: Function, fastmath: bool | set[str], from_python: bool = True) -> Function:
     options = {
         "nogil": True,
         "fastmath": fastmath,
         "error_model": "numpy",  # 0/0 is NaN, not an exception
-        "no_cfunc_wrapper": True,  # unused, and it takes time to compile
+        # Wrappers take time to compile.
+        "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": not from_python,
     }
     try:
         return cast(Function, numba.njit(function, cache=True, **options))

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, kernel
+from eegx.kernels.jit import Floats, kernel, summing_kernel
 from eegx.kernels.sorting import Positions, argsort
 from eegx.kernels.vectors import LANES, excess, load, store
 
@@ -39,20 +39,10 @@ def match_counts(x: Floats, m: int, tolerance: Floats) -> tuple[Positions, Posit
     ranks, lows, widths = vectors.table(3 * (m + 1) * n_vectors, kind).reshape(3, m + 1, -1)
     lows[0] = np.arange(lows.shape[1])
     sums = vectors.table(2 * n_vectors, kind).reshape(2, -1)
-    counts = np.empty((2, n_rows, n), np.uint32)
-    _count(
-        orders,
-        starts,
-        stops,
-        (0,) * m,
-        np.full(n + m, n, np.uint32),
-        ranks,
-        lows,
-        widths,
-        sums,
-        counts,
-    )
-    return counts[0, :, : n - m + 1], counts[1, :, : n - m]
+    short, long = (np.empty((n_rows, n - k + 1), np.uint32) for k in (m, m + 1))
+    rank_of = np.full(n + m, n, np.uint32)
+    _count(orders, starts, stops, (0,) * m, rank_of, ranks, lows, widths, sums, short, long)
+    return short, long
 
 
 def mean_log_fraction(counts: Positions) -> Floats:
@@ -66,7 +56,7 @@ def _log_fractions(n: int) -> Floats:
         return np.log(np.arange(n + 1) / n)
 
 
-@kernel
+@summing_kernel
 def _mean_lookup(indices: Positions, table: Floats) -> Floats:
     out = np.empty(indices.shape[0])
     for row in range(indices.shape[0]):
@@ -97,11 +87,12 @@ def _find_runs(
         for first in range(0, n, LANES):
             # The block before has found where all of this block's runs go on to at least.
             values, last = vectors.load(ascending, first), ascending[min(first + LANES, n) - 1]
-            end = vectors.zeros_for(ends) + other
+            end = vectors.zeros_for(ends) + np.int64(other)
             # Subtract, as the definition does: x ± tolerance would round ties differently.
             while ascending[other] - last <= tolerance:
-                end = vectors.where(ascending[other] - values <= tolerance, end + 1, end)
+                is_near = ascending[other] - values <= tolerance
                 other += np.uint64(1)
+                end = vectors.where(is_near, np.int64(other), end)
             vectors.store(ends, first, end)
         # Nearness is mutual, so a run starts after all the runs that stop short of it.
         for p in range(n + 1):
@@ -126,7 +117,8 @@ def _count(
     lows: Ranks,
     widths: Ranks,
     sums: Ranks,
-    counts: Positions,
+    short: Positions,
+    long: Positions,
 ) -> None:
     """Sample k of template q is near that of p if ranks[k, q] − lows[k, p] ≤ widths[k, p]."""
     n_rows, n = orders.shape
@@ -164,4 +156,8 @@ def _count(
             store(short_sums, first, load(short_sums, first) + n_short)
             store(long_sums, first, load(long_sums, first) + n_long)
         for p in range(n):
-            counts[0, row, order[p]], counts[1, row, order[p]] = short_sums[p], long_sums[p]
+            sample = order[p]
+            if sample <= n - m:
+                short[row, sample] = short_sums[p]
+            if sample < n - m:
+                long[row, sample] = long_sums[p]

@@ -21,7 +21,9 @@ def inner_products(x: NDArray[Any]) -> NDArray[Any]:
 
 
 def correlations(x: Floats) -> Floats:
-    return np.clip(inner_products(unit_rows(x - x.mean(axis=-1, keepdims=True))), -1, 1)
+    products = inner_products(x - x.mean(axis=-1, keepdims=True))
+    norms = np.sqrt(products.diagonal(axis1=-2, axis2=-1))
+    return np.clip(products / (norms[..., None] * norms[..., None, :]), -1, 1)
 
 
 @summing_kernel

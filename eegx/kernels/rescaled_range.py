@@ -13,7 +13,7 @@ means of all later prefixes are known and close together.
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, kernel, summing_kernel
+from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
 from eegx.kernels.logarithm import log
 
 
@@ -63,7 +63,7 @@ def _squared_rescaled_ranges(x: Floats) -> Floats:
     return out
 
 
-@kernel
+@helper
 def _add_largest_deviations(
     walk: Floats, means: Floats, sign: float, turns: NDArray[np.int64], hull: Floats, out: Floats
 ) -> None:

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from eegx.kernels.jit import Complexes, Floats
+from eegx.kernels.jit import Complexes, Floats, summing_kernel
 
 
 def bin_at(frequency: float, n: int, sfreq: float) -> int:
@@ -43,11 +42,24 @@ def windowed_spectra(x: Floats, length: int) -> Complexes:
 
     They are scaled so that a window's energy is 1.
     """
-    frames = sliding_window_view(x, length, axis=-1)[..., :: length - length // 2, :]
     window = np.hanning(length + 1)[:-1]
-    tapered = frames - frames.mean(axis=-1, keepdims=True)
-    tapered *= window / np.linalg.norm(window)
-    return np.fft.rfft(tapered)
+    frames = _tapered(x.reshape(-1, x.shape[-1]), window / np.linalg.norm(window))
+    return np.fft.rfft(frames.reshape(*x.shape[:-1], -1, length))
+
+
+@summing_kernel
+def _tapered(x: Floats, window: Floats) -> Floats:
+    length = len(window)
+    step = length - length // 2
+    out = np.empty((len(x), (x.shape[1] - length) // step + 1, length))
+    for row in range(len(x)):
+        for frame in range(out.shape[1]):
+            samples, total = x[row, frame * step :], 0.0
+            for i in range(length):
+                total += samples[i]
+            for i in range(length):
+                out[row, frame, i] = (samples[i] - total / length) * window[i]
+    return out
 
 
 def welch_density(x: Floats, length: int, sfreq: float) -> Floats:

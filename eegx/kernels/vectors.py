@@ -19,6 +19,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+from eegx.kernels.jit import Floats, helper
+
 BYTES = 64
 LANES = BYTES // 8  # of float64
 
@@ -53,6 +55,15 @@ def table(n_rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     memory = np.zeros((n_rows + 1) * BYTES, np.uint8)
     aligned = memory[-memory.ctypes.data % BYTES :][: n_rows * BYTES]
     return aligned.reshape(n_rows, BYTES).view(dtype)
+
+
+@helper
+def side_by_side(x: Floats, first: int, samples: Floats) -> None:
+    """Fill (time, lane) from the rows of `x` that start at `first`. The last row is repeated."""
+    last = len(x) - 1
+    for i in range(x.shape[1]):
+        for lane in range(LANES):
+            samples[i, lane] = x[np.uint64(min(first + lane, last)), i]
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -1,11 +1,9 @@
 """Feature selection and classification, on scikit-learn."""
 
-from eegx.extras import require as _require
+import lazy_loader
 
-_require("sklearn", extra="ml", purpose="eegx.ml")
+from eegx.extras import require
 
-from eegx.ml.evaluation import evaluate  # noqa: E402
-from eegx.ml.extractor import FeatureExtractor  # noqa: E402
-from eegx.ml.mrmr import MRMR  # noqa: E402
+require("sklearn", extra="ml", purpose="eegx.ml")
 
-__all__ = ["MRMR", "FeatureExtractor", "evaluate"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,9 +6,6 @@ label of a further dimension, such as ``band``, gets a panel. Units are those th
 as µV and fT. Bad channels are left out, and so are bad segments from a mean.
 """
 
-from eegx.plot.distributions import compare
-from eegx.plot.maps import connectivity, topomap
-from eegx.plot.spectra import spectrum, tfd
-from eegx.plot.timecourses import timecourse
+import lazy_loader
 
-__all__ = ["compare", "connectivity", "spectrum", "tfd", "timecourse", "topomap"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,6 @@
+from .distributions import compare as compare
+from .maps import connectivity as connectivity
+from .maps import topomap as topomap
+from .spectra import spectrum as spectrum
+from .spectra import tfd as tfd
+from .timecourses import timecourse as timecourse
