@@ -1,4 +1,4 @@
-"""Archives of simulated data, written by the release that brought each format. Never rewrite one."""
+"""Archives of simulated data, from the release that brought each format. Never rewrite one."""
 
 import json
 from pathlib import Path
