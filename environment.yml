@@ -11,7 +11,7 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - psutil>=5.9
   - scipy>=1.14
   - threadpoolctl>=3.5
