@@ -59,3 +59,7 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     else:
         remedy = "There is none to choose from."
     return f"Unknown {kind} {name!r}. {remedy}"
+
+
+def one_line(message: object) -> str:
+    return " ".join(str(message).split())

@@ -22,6 +22,7 @@ def awkward(n):
         "walk": noise.cumsum().cumsum(),
         "narrow": np.sin(0.2 * t) + 1e-5 * noise,
         "spike": np.where(t == n // 3, 1e6, x),
+        "spike at the edge": noise + 1e6 * (t == 1),
         "flat start": np.where(t < 7, x[0], x),
     }
 

@@ -30,6 +30,7 @@ from eegx.io.files import PathLike, remove_abandoned_drafts
 from eegx.io.readers import open_with_source
 from eegx.io.streaming import Workers
 from eegx.recording.channels import Picks
+from eegx.validation import one_line
 
 MOST_FILES_AT_ONCE = 64
 
@@ -99,8 +100,18 @@ def extract_files(
     recordings = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     target = Path(output).expanduser()
     is_named = target.suffix.lower() == ".nc" and not target.is_dir()
+    if target.suffix.lower() in (".csv", ".parquet", ".html") and not target.is_dir():
+        raise ValueError(
+            f"The output is a folder or a .nc file, not {target.name}. "
+            "`eegx table` and `eegx report` then convert it."
+        )
     if is_named and len(recordings) > 1:
         raise ValueError(f"{len(recordings)} recordings need a folder as output, not {target}.")
+    if "annotations" in checked and len(recordings) > 1:
+        raise ValueError(
+            f"One annotations file cannot describe {len(recordings)} recordings. Extract each with "
+            "its own, or give them BIDS names and events.tsv files."
+        )
     if not is_named and target.is_file():
         raise NotADirectoryError(f"{target} is a file. Give a folder, or a name ending in .nc.")
     archives = [target] if is_named else ledger.assign_archives(recordings, target)
@@ -129,7 +140,7 @@ class _Outcome:
     def fail(self, error: Exception) -> None:
         if os.environ.get("EEGX_DEBUG"):
             raise error
-        self.status, self.error = "failed", " ".join(str(error).split()) or type(error).__name__
+        self.status, self.error = "failed", one_line(error) or type(error).__name__
 
 
 def _run(

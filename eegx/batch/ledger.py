@@ -13,10 +13,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eegx.batch.recipe import Recipe
+from eegx.batch.recipe import DEFAULT_DURATION, Recipe
 from eegx.io import bids
 from eegx.io.archive import JOB
-from eegx.io.files import stamp
+from eegx.io.files import existing, stamp
 from eegx.io.netcdf import reading
 
 _HEAD_BYTES = 2**16
@@ -41,8 +41,10 @@ def read_entry(archive: Path) -> Entry | None:
 
 def is_current(archive: Path, recording: Path, recipe: Recipe) -> bool:
     entry = read_entry(archive) if archive.is_file() else None
+    if entry is None or entry["content"] != _content(recording):
+        return False
     try:
-        return entry is not None and entry["state"] == _state(recording, entry["files"], recipe)
+        return entry["state"] == _state(recording, entry["files"], recipe)
     except FileNotFoundError:
         return False
 
@@ -83,10 +85,13 @@ def _state(recording: Path, names: list[str], recipe: Recipe) -> str:
     files = [recording.parent.resolve() / name for name in names]
     files += [
         *bids.sidecars(recording).values(),
-        *map(Path, filter(None, [recipe.get("annotations")])),
+        *map(existing, filter(None, [recipe.get("annotations")])),
     ]
-    # 4 and 4.0 are one duration, and the order of the keys means nothing.
-    settings = json.loads(json.dumps(recipe | {"annotations": None}, default=str), parse_int=float)
+    # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
+    spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | recipe | {"annotations": None}
+    settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
+    if isinstance(settings.get("bands"), dict):
+        settings["bands"] = list(settings["bands"].items())
     stamps = [stamp(file)[1:] for file in files]
     return _digest(json.dumps([stamps, settings], sort_keys=True).encode())
 

@@ -5,10 +5,11 @@ import json
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import numpy as np
 import xarray as xr
 
 from eegx import preprocess
@@ -17,6 +18,7 @@ from eegx.engine.bands import resolve_bands
 from eegx.engine.request import parse_request
 from eegx.io.files import PathLike, existing
 from eegx.recording import units
+from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain, to_json
 from eegx.recording.segmenting import segment
@@ -26,7 +28,6 @@ from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 Recipe = dict[str, Any]
 
 DEFAULT_DURATION = 4
-STEPS = ("bandpass", "detrend", "notch", "rereference", "resample")
 _WAYS_TO_CUT = ("duration", "whole", "epoch")
 
 _TEXT = Rule("text", lambda value: isinstance(value, str))
@@ -77,10 +78,7 @@ def apply(recipe: Recipe, recording: xr.DataArray) -> xr.Dataset:
     elif "epoch" in recipe:
         data = epoch(data, **recipe["epoch"])
     elif "whole" in recipe:
-        clock = require_clock(data, "Extracting")
-        if len(clock.runs) > 1:
-            raise ValueError("It has gaps, so it cannot be one segment. Give a duration.")
-        data = segment(data, clock.n_samples / clock.sfreq)
+        data = _one_segment(data)
     else:
         duration = recipe.get("duration", DEFAULT_DURATION)
         data = segment(data, duration, overlap=recipe.get("overlap", 0))
@@ -94,15 +92,14 @@ def apply(recipe: Recipe, recording: xr.DataArray) -> xr.Dataset:
     )
 
 
-def recipe_of(features: xr.Dataset) -> str:
-    """As TOML, which has no None."""
-
-    def without_none(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: without_none(item) for key, item in value.items() if item is not None}
-        return value
-
-    return tomli_w.dumps(without_none(json.loads(features.attrs.get("recipe", "{}"))))
+def _one_segment(data: xr.DataArray) -> xr.DataArray:
+    clock = require_clock(data, "Extracting")
+    skips = [annotation for annotation in annotations_of(data) if annotation.is_skip]
+    middles = clock.times(np.array([(run.start + run.stop) // 2 for run in clock.runs]))
+    runs = list(compress(clock.runs, ~bad_segments(skips, middles, middles + 0.1 / clock.sfreq)))
+    if len(runs) != 1:
+        raise ValueError("It has gaps, so it cannot be one segment. Give a duration.")
+    return segment(data.isel(time=slice(runs[0].start, runs[0].stop)), len(runs[0]) / clock.sfreq)
 
 
 def _load(path: Path) -> Recipe:
@@ -139,8 +136,8 @@ def _check(recipe: Recipe) -> None:
 
 def _step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str, Any]]:
     settings = dict(entry)
-    if (name := settings.pop("step", None)) not in STEPS:
-        raise ValueError(unknown_name("preprocessing step", name, STEPS))
+    if (name := settings.pop("step", None)) not in dir(preprocess):
+        raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
     return getattr(preprocess, name), settings
 
 

@@ -105,12 +105,11 @@ def table(archive: Path, output: Path, layout: str) -> None:
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
 def report(archive: Path, output: Path) -> None:
     """Write one page about an archive, or a folder of them."""
-    from eegx.batch.recipe import recipe_of
     from eegx.io.cohorts import open_features
     from eegx.report.page import write_report
 
     with open_features(archive) as opened:
-        write_report(opened, archive.resolve().name, recipe_of(opened), output)
+        write_report(opened, archive.resolve().name, output)
     click.echo(f"Wrote {output}")
 
 

@@ -4,13 +4,13 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from eegx.batch.recipe import recipe_of
 from eegx.cli.terminal import table
 from eegx.io.archive import format_of
 from eegx.io.cohorts import open_features
 from eegx.io.files import existing
 from eegx.io.readers import describe, header_of
 from eegx.io.summaries import archive_facts, recording_facts
+from eegx.recording.provenance import recipe_as_toml
 
 
 def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
@@ -21,4 +21,4 @@ def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
         return table([("Recording", file.name), *recording_facts(describe(file, sfreq, options))])
     with open_features(file) as features:
         comments = textwrap.indent(table(archive_facts(features)), "# ")
-        return f"{comments}\n\n{recipe_of(features)}".rstrip()
+        return f"{comments}\n\n{recipe_as_toml(features)}".rstrip()

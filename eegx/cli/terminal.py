@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from eegx.validation import one_line
+
 MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 
@@ -28,10 +30,6 @@ class Commands(click.Group):
                 if os.environ.get("EEGX_DEBUG"):
                     raise
                 raise click.ClickException(one_line(error)) from error
-
-
-def one_line(message: object) -> str:
-    return " ".join(str(message).split())
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:

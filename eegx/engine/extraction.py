@@ -13,8 +13,10 @@ from eegx.engine.request import FeaturesLike, Request, parse_request
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
-from eegx.recording.time import read_clock, timeless_coords
+from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
+
+ADDED_DIMS = "feature_dims"  # an attribute, so that a table knows them wherever it is made
 
 
 def extract(
@@ -82,11 +84,16 @@ def extract_labeled(
             "long_name": feature.long_name,
             "units": units.derive(feature.units, unit),
             "parameters": to_json(item.parameters),
-        }
+        } | ({ADDED_DIMS: " ".join(feature.dims)} if feature.dims else {})
     attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
     if sfreq is not None:
         attrs["sfreq"] = sfreq
-    attrs["recipe"] = recipe_with(data, bands=bands, features={r.name: r.recipe for r in requests})
+    attrs["recipe"] = recipe_with(
+        data,
+        whole=is_continuous(data) or None,
+        bands=bands,
+        features={r.name: r.recipe for r in requests},
+    )
     return xr.Dataset(variables, kept, attrs).assign_coords(added)
 
 

@@ -136,11 +136,22 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
     for name in {*features.variables, *features.dims}:
         if not isinstance(name, str) or "/" in name:
             raise ValueError(f"{name!r} cannot be a name in netCDF. Rename it to text without '/'.")
+    if spaced := [
+        name for name in features.coords if " " in str(name) and name not in features.dims
+    ]:
+        raise ValueError(f"netCDF lists coordinates by spaces. Rename {spaced[0]!r} to have none.")
     indexes = features.xindexes
     stacked = [dim for dim in features.dims if dim in indexes and indexes.is_multi(dim)]
     dataset = features.reset_index(stacked).drop_encoding().copy()
+    for name, coord in list(dataset.coords.variables.items()):
+        if not isinstance(coord.dtype, np.dtype):  # pandas' categories and intervals
+            dataset.coords[name] = (coord.dims, coord.values.astype(str), coord.attrs)
     dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
     attributes.convert(dataset, attributes.encode)
+    # With variable-length strings, HDF5 crashes once a file has been open twice (its issue 5359).
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "UOT":
+            variable.encoding = {"dtype": "S1", "char_dim_name": f"{name}_characters"}
     return dataset
 
 

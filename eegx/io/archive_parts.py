@@ -14,7 +14,7 @@ from eegx.io.archive import require_known_format
 from eegx.io.files import Stamp, require_unchanged, stamp
 from eegx.io.netcdf import reading
 
-_ENCODING = ("_FillValue", "coordinates", "dtype")
+_ENCODING = ("_FillValue", "_Encoding", "coordinates", "dtype")
 
 
 class Field(NamedTuple):
@@ -52,7 +52,7 @@ def read_part(path: Path) -> Part:
     with reading(path) as file:
         attrs = attributes.decode(vars(file)) if file else {}
         require_known_format(path, attrs.get("eegx_format"))
-        fields = {name: Field(v.dimensions, vars(v)) for name, v in file.variables.items()}
+        fields = {name: Field(_dims(v), vars(v)) for name, v in file.variables.items()}
         listed = [
             attrs.pop("coordinates", ""),
             *(f.attrs.get("coordinates", "") for f in fields.values()),
@@ -62,7 +62,7 @@ def read_part(path: Path) -> Part:
             name: _decoded(f, file[name][...]) for name, f in fields.items() if name in labels
         }
         features = {name: _decoded(f, None) for name, f in fields.items() if name not in labels}
-        sizes = {name: len(dim) for name, dim in file.dimensions.items()}
+        sizes = {dim: len(file.dimensions[dim]) for f in fields.values() for dim in f.dims}
     return Part(state, attrs, sizes, coords, features)
 
 
@@ -72,11 +72,16 @@ def read_values(state: Stamp, name: str, region: tuple[slice, ...]) -> NDArray[A
         return file[name][region]
 
 
+def _dims(variable: Any) -> tuple[str, ...]:
+    """Without that of a text's characters."""
+    return variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions
+
+
 def _decoded(field: Field, values: Any) -> Field:
     if values is not None:
         values = np.asarray(values)
-        if field.attrs.get("dtype") == "bool" or values.dtype == object:
-            values = values.astype(str if values.dtype == object else bool)
+        if field.attrs.get("dtype") == "bool":
+            values = values.astype(bool)
         elif "calendar" in field.attrs or "dtype" in field.attrs:  # dates and durations
             array = xr.decode_cf(xr.Dataset({"": (field.dims, values, field.attrs)}))[""]
             return Field(field.dims, attributes.decode(array.attrs), array.values)

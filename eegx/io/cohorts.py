@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from eegx.io.files import PathLike, existing
 from eegx.kernels.jit import Floats
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.provenance import to_json
+from eegx.recording.units import UNKNOWN
 
 MOST_FILES_A_CHUNK = 32
 # These say how to read a file, and not what is computed from it.
@@ -62,21 +64,29 @@ def _join(parts: list[Part]) -> xr.Dataset:
             "features depend on the rate. Compare within one sfreq, or resample in the recipe.",
             stacklevel=3,
         )
-    labels: Labels = {}
-    for part in parts:
-        for dim in part.sizes.keys() - {"segment"}:
-            known = labels.setdefault(dim, {})
-            for label in part.labels(dim):
-                known.setdefault(label, len(known))
+    labels = _all_labels(parts)
     variables = {name: _feature(parts, name, labels) for name in parts[0].features}
-    coords = _segment_coords(parts) | _other_coords(parts, labels)
+    coords = _segment_coords(parts) | _other_coords(parts, labels) | _bad_channels(parts, labels)
     attrs = {
         key: value
         for key, value in parts[0].attrs.items()
         if all(np.array_equal(part.attrs.get(key, ""), value) for part in parts)
         and key not in ("annotations", "sfreq")
     }
+    attrs["eegx_format"] = max(part.attrs["eegx_format"] for part in parts)
     return xr.Dataset(variables, coords, attrs | {"recipe": parts[0].attrs.get("recipe", "{}")})
+
+
+def _all_labels(parts: list[Part]) -> Labels:
+    """In the order met; but frequencies that differ between recordings are sorted."""
+    labels: Labels = {}
+    for dim in {dim for part in parts for dim in part.sizes} - {"segment"}:
+        each = [part.labels(dim) for part in parts if dim in part.sizes]
+        merged = list(dict.fromkeys(chain.from_iterable(each)))
+        if merged != each[0] and all(isinstance(label, float) for label in merged):
+            merged.sort()
+        labels[dim] = {label: at for at, label in enumerate(merged)}
+    return labels
 
 
 def _require_alike(first: Part, other: Part) -> None:
@@ -127,7 +137,7 @@ def _segment_coords(parts: list[Part]) -> dict[str, Any]:
 
 
 def _other_coords(parts: list[Part], labels: Labels) -> dict[str, Any]:
-    """A channel is described as in the first recording that has it, except for being bad."""
+    """A channel is described as in the first recording that has it."""
     coords: dict[str, Any] = {}
     fields = {
         n: f for p in parts for n, f in p.coords.items() if len(f.dims) == 1 and f.dims[0] in labels
@@ -150,10 +160,23 @@ def _other_coords(parts: list[Part], labels: Labels) -> dict[str, Any]:
                 f"{conflict[0].path.name}. Extract them again with the right unit."
             )
         coords[name] = (dim, [merged.get(label, np.nan) for label in labels[dim]], field.attrs)
-        if name == "bad_channel" and next(conflicts, None):
-            flags = [[values.get(label, False) for values in seen] for label in labels[dim]]
-            coords[name] = ((dim, "segment"), np.repeat(flags, [p.n_segments for p in parts], 1))
     return coords
+
+
+def _bad_channels(parts: list[Part], labels: Labels) -> dict[str, Any]:
+    """Along ``segment`` too, unless the recordings agree."""
+    if "channel" not in labels or not any("bad_channel" in part.coords for part in parts):
+        return {}
+    columns = [np.full((len(labels["channel"]), part.n_segments), np.nan) for part in parts]
+    for part, flags in zip(parts, columns, strict=True):
+        if field := part.coords.get("bad_channel"):
+            stored = xr.Variable(field.dims, field.values).set_dims(["channel", "segment"])
+            flags[tuple(_places(part, ["channel"], labels))] = stored.values
+    stated = np.hstack(columns)
+    is_bad, is_good = stated == 1, stated == 0
+    if (is_bad.any(axis=1) & is_good.any(axis=1)).any():
+        return {"bad_channel": (("channel", "segment"), is_bad)}
+    return {"bad_channel": ("channel", is_bad.any(axis=1))}
 
 
 def _feature(parts: list[Part], name: str, labels: Labels) -> xr.Variable:
@@ -183,8 +206,8 @@ def _attributes(parts: list[Part], name: str, field: Field) -> dict[str, Any]:
     attrs = dict(field.attrs)
     every = [part.features[name].attrs for part in parts]
     if len(stated := {other.get("units", "") for other in every}) > 1:  # the sensors differ
-        own = re.sub(r"\(?(a\.u\.|T/m|V|T)\)?", "unit", attrs["units"], count=1)
-        attrs["units"] = next((units for units in stated if "unit" in units), own)
+        known = sorted(stated - {UNKNOWN})[0]
+        attrs["units"] = re.sub(r"\(T/m\)|T/m|\b[VT]\b", "unit", known, count=1)
     if len({other.get("parameters") for other in every}) > 1:  # defaults that follow the length
         attrs["parameters"] = to_json(parts[0].recipe.get("features", {}).get(name, {}))
     return attrs

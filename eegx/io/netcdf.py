@@ -40,3 +40,10 @@ def reading(path: Path) -> Iterator[Any]:
 def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
     with _opening:
         return xr.open_dataset(path, engine="netcdf4", **options)
+
+
+@contextmanager
+def briefly_open(path: Path, **options: Any) -> Iterator[xr.Dataset]:
+    """For other programs' files, whose strings can crash HDF5 if a file is open twice."""
+    with _opening, open_netcdf(path, **options) as dataset:
+        yield dataset

@@ -18,7 +18,7 @@ from eegx.io.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
-from eegx.validation import POSITIVE, unknown_name
+from eegx.validation import POSITIVE, one_line, unknown_name
 
 _OWN_READERS: dict[str, Callable[..., Source]] = {
     ".edf": edf.read,
@@ -137,7 +137,7 @@ def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Sou
     except (PermissionError, Warning):
         raise
     except Exception as error:  # a damaged file can make a reader fail in any way
-        reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        reason = one_line(error).rstrip(".") or type(error).__name__
         if suffix in HEADER_OF:
             reason += f". If it is a companion file, its {HEADER_OF[suffix]} is missing"
         elif not isinstance(error, ValueError | ImportError | OSError | TypeError):

@@ -20,11 +20,23 @@ def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
     if suffix == ".parquet":
         require("pyarrow", extra="parquet", purpose="Parquet")
     table = to_table(features, layout=layout)
+    if suffix == ".csv" and _is_foreign(path, table):
+        raise FileExistsError(
+            f"{path} exists and is not such a table; it may be a recording. Choose another name."
+        )
     with replacing(path) as draft:
         if suffix == ".parquet":
             table.to_parquet(draft, index=False)
         else:
             _without_formulas(table).to_csv(draft, index=False)
+
+
+def _is_foreign(path: Path, table: pd.DataFrame) -> bool:
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        first_heading = file.readline(1000).split(",")[0].strip()
+    return path.stat().st_size > 0 and first_heading not in ("segment", table.columns[0])
 
 
 def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:

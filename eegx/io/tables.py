@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import eegx.features  # noqa: F401  (fills the registry)
+from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
 from eegx.recording.units import derive
@@ -78,6 +80,7 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
     """``segment``, and the like of ``subject``: those of all variables that no feature adds."""
     across = {"channel", *(dim for feature in FEATURES.values() for dim in feature.dims)}
     arrays = list(features.data_vars.values())
+    across.update(dim for array in arrays for dim in array.attrs.get(ADDED_DIMS, "").split())
     return [d for d in arrays[0].dims if d not in across and all(d in a.dims for a in arrays)]
 
 

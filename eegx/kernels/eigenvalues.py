@@ -23,7 +23,8 @@ def eigenvalues(matrices: Floats) -> Floats:
     """
     n_matrices, n, _ = matrices.shape
     out = np.empty((n_matrices, n))
-    _eigenvalues(matrices.reshape(n_matrices, -1), *map(vectors.table, (n * n, n, n, n, n)), out)
+    matrix, diagonal, squares, v, w = map(vectors.table, (n * n, n, n, n, n))
+    _eigenvalues(matrices.reshape(n_matrices, -1), matrix, diagonal, squares, v, w, out)
     return np.sort(out)[:, ::-1]
 
 

@@ -21,6 +21,7 @@ from eegx.kernels.jit import Floats, summing_kernel
 
 # The smallest ratio of an eigenvalue to the centred signal's energy that is trusted.
 TRUSTED_RATIO = 1e-10
+TRUSTED_PRODUCT = 1e-15  # of the last such ratio and the second
 
 
 def delay_matrix(x: Floats, dimension: int, delay: int) -> Floats:
@@ -34,7 +35,11 @@ def singular_values(x: Floats, dimension: int, delay: int) -> Floats:
     _reflected_grams(x, delay, _reflector(dimension), gram, energy)
     shares = eigenvalues(gram / energy[:, None, None])
     values = np.sqrt(np.maximum(shares, 0) * energy[:, None])
-    for row in np.flatnonzero(~(shares >= TRUSTED_RATIO).all(axis=1) & (energy != 0)):
+    # Where one direction holds nearly all, the entropy rests on the small values alone.
+    is_trusted = (shares >= TRUSTED_RATIO).all(axis=1) & (
+        shares[:, -1] * shares[:, 1] >= TRUSTED_PRODUCT
+    )
+    for row in np.flatnonzero(~is_trusted & (energy != 0)):
         values[row] = np.linalg.svd(delay_matrix(x[row], dimension, delay), compute_uv=False)
     return values
 

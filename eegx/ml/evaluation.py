@@ -41,7 +41,7 @@ def evaluate(
     Parameters
     ----------
     ds
-        Features, lazy or not.
+        Features, lazy or not. All segments are used; a warning counts those marked bad.
     labels
         The name of a coordinate, or a class for each segment.
     groups
@@ -77,6 +77,12 @@ def evaluate(
     names, codes = np.unique(classes, return_inverse=True)
     if len(names) < 2:
         raise ValueError(f"All segments have the label {classes[0]!r}. Pass others as labels=.")
+    if n_bad := np.sum(table.get("bad_segment", 0)):
+        warnings.warn(
+            f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
+            "features.isel(segment=~features.bad_segment).",
+            stacklevel=2,
+        )
     is_one_recording = isinstance(groups, str) and groups == "recording" and groups not in table
     members = None if groups is None or is_one_recording else _column(table, groups, "groups")
     folds, grouped = make_folds(cv, classes, members, seed)

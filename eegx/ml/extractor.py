@@ -18,6 +18,7 @@ from eegx.io.mne_objects import from_mne
 from eegx.io.tables import labels_and_values
 from eegx.kernels.jit import Floats
 from eegx.recording.arrays import as_samples
+from eegx.recording.channels import default_names
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):
@@ -96,7 +97,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
                 f"Expected (segment, channel, time), not an array of shape {values.shape}. "
                 "For a single channel, pass X[:, None]."
             )
-        default = [f"ch{row}" for row in range(values.shape[1])]
+        default = default_names(values.shape[1])
         names = default if self.channels is None else list(self.channels)
         if len(names) != len(default):
             raise ValueError(f"channels has {len(names)} names, but X has {len(default)} channels.")

@@ -24,7 +24,7 @@ class MRMR(SelectorMixin, BaseEstimator):
 
     The method of Peng, Long and Ding (2005). Columns are taken one at a time, by their mutual
     information with the class, less or over their mean mutual information with those taken before.
-    Mutual information is counted on bins of equal size, so only the order of a column's values
+    Mutual information is counted on equally full bins, so only the order of a column's values
     matters and never their scale. NaN is a bin of its own. A column ordered just as an earlier one
     comes after all distinct ones, and a constant one comes last.
 

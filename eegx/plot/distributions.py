@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm
 
-from eegx.plot import panels
+from eegx.plot import layout, panels
 from eegx.validation import unknown_name
 
 MOST_POINTS = 200  # of a group
@@ -34,10 +34,10 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
     groups = np.unique(data[by]).tolist()
     names = [panels.short(group) for group in groups]
     width = min(12, max(2.2, 0.6 * len(groups)))
-    axes = panels.axes_for(rows, ax, (width, 3.2), most_columns=max(1, int(12 // width)))
+    axes = layout.axes_for(rows, ax, (width, 3.2), most_columns=max(1, int(12 // width)))
     jitter = np.random.default_rng(0).uniform(-0.15, 0.15, MOST_POINTS)
     for row, row_axes in zip(rows, axes, strict=True):
-        for one, panel in panels.each_panel(row, row_axes):
+        for one, panel in layout.each_panel(row, row_axes):
             values = (panel.mean("channel") if "channel" in panel.dims else panel).values
             samples = [values[(data[by].values == group) & np.isfinite(values)] for group in groups]
             one.boxplot(
@@ -56,6 +56,6 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
             one.set_xticks(range(len(groups)), names, **slant)
             if isinstance(norm := panels.colour_scale(values, trim=0), LogNorm):
                 one.set_yscale("log")
-                panels.plain_log_ticks(one.yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
-        row_axes[0].set_ylabel(panels.wrapped(row.label))
-    return panels.drawn(axes)
+                layout.plain_log_ticks(one.yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
+        row_axes[0].set_ylabel(layout.wrapped(row.label))
+    return layout.drawn(axes)

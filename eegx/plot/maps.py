@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 
 from eegx.kernels.jit import Floats
-from eegx.plot import panels
+from eegx.plot import layout, panels
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 
 FEWEST_SENSORS = 3
@@ -52,17 +52,17 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
         warnings.warn(f"Left out for lack of a position: {names}.", stacklevel=2)
     is_amplitude = data.attrs.get("units") in ("unit", "T/m")
     rows = panels.rows_of(panels.averaged(data.isel(channel=placed), by), ["channel"])
-    axes = panels.axes_for(rows, ax, (2.3, 2.5), most_columns=5)
+    axes = layout.axes_for(rows, ax, (2.3, 2.5), most_columns=5)
     for row, row_axes in zip(rows, axes, strict=True):
         merged = [_merge_pairs(panel, is_amplitude) for _, panel in row.panels]
         norm = panels.colour_scale(np.concatenate([values for values, _ in merged]), trim=0)
         for (one, _), (values, places) in zip(
-            panels.each_panel(row, row_axes), merged, strict=True
+            layout.each_panel(row, row_axes), merged, strict=True
         ):
             _draw_map(one, values, _flatten(places), norm)
         image = ScalarMappable(norm, panels.COLOURS)
-        panels.add_colourbar(image, row_axes, row.label, shrink=0.8)
-    return panels.drawn(axes)
+        layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
+    return layout.drawn(axes)
 
 
 def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
@@ -85,18 +85,18 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
         dims_renamed = tuple("other_channel" if dim == "channel" else dim for dim in is_known.dims)
         mean = mean.where(xr.Variable(dims_renamed, is_known.values))
     rows = panels.rows_of(mean, dims)
-    axes = panels.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
+    axes = layout.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
         norm = row.norm()
-        for one, panel in panels.each_panel(row, row_axes):
+        for one, panel in layout.each_panel(row, row_axes):
             image = one.imshow(
                 panel.transpose(*dims), panels.COLOURS, norm, interpolation="nearest"
             )
-            panels.name_ticks(one.yaxis, panel.channel.values, 14)
-            panels.name_ticks(one.xaxis, panel.other_channel.values, 14)
+            layout.name_ticks(one.yaxis, panel.channel.values, 14)
+            layout.name_ticks(one.xaxis, panel.other_channel.values, 14)
             one.tick_params("x", labelrotation=90)
-        panels.add_colourbar(image, row_axes, row.label, shrink=0.8)
-    return panels.drawn(axes)
+        layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
+    return layout.drawn(axes)
 
 
 def has_position(data: xr.DataArray | xr.Dataset) -> Any:

@@ -1,22 +1,20 @@
-"""From a DataArray to panels of plain numbers in readable units, and Axes to draw them on."""
+"""From a DataArray to panels of plain numbers in readable units."""
 
 import re
-import textwrap
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from eegx.recording.units import UNKNOWN, derive, unit_of
 from eegx.validation import unknown_name
 
 COLOURS = "viridis"
 MOST_PANELS = 48
+LARGEST_CONVERTED = 0.05  # in V or T, far above any brain signal
 SENSOR_NAMES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
 _READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
 _SI = re.compile(r"\(?(T/m|V|T)\)?(?:\^(\d))?")
@@ -87,9 +85,13 @@ def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
     units = derive(re.sub(r"\{?unit\}?", "{unit}", stated), unit_of(data))
     if found := _SI.search(units):
         name, factor = _READABLE[found[1]]
-        factor **= int(found[2] or 1)
-        data = data + np.log10(factor) if units.startswith("log10") else data * factor
-        units = units.replace(found[1], name, 1).replace("^2", "²").replace("^4", "⁴")
+        power, is_log = int(found[2] or 1), units.startswith("log10")
+        # xarray keeps the units of a ratio or a z-score, which must not grow by 1e12.
+        sizes = np.abs(data.values[np.isfinite(data.values)])
+        if is_log or not sizes.size or np.median(sizes) < LARGEST_CONVERTED**power:
+            data = data + power * np.log10(factor) if is_log else data * factor**power
+            units = units.replace(found[1], name, 1)
+        units = units.replace("^2", "²").replace("^4", "⁴")
     name = data.attrs.get("long_name", data.name or "Value")
     return data, text(name if units in ("1", UNKNOWN) else f"{name} ({units})")
 
@@ -115,65 +117,6 @@ def colour_scale(values: Any, trim: float) -> Normalize:
     return LogNorm(low, high) if 0 < 30 * low < high else Normalize(low, high)
 
 
-def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
-    """For each row, an array of as many Axes as it has panels. `size` is a panel's, in inches."""
-    n_panels = len(rows[0].panels)
-    if ax is not None:
-        given = np.ravel(np.array(ax, dtype=object))
-        if len(given) != len(rows) * n_panels:
-            raise ValueError(
-                f"There are {len(rows) * n_panels} panels to draw, and ax has {len(given)}. Pass "
-                "that many, or select one sensor type and one label of each further dimension."
-            )
-        return list(given.reshape(len(rows), n_panels))
-    if n_panels == 1 and most_columns > 1:  # sensor types side by side
-        shape, width = (1, len(rows)), len(rows) * (size[0] + 1)
-    else:
-        n_columns = min(n_panels, most_columns)
-        shape, width = (len(rows) * -(-n_panels // n_columns), n_columns), n_columns * size[0] + 1
-    figure = plt.figure(figsize=(width, shape[0] * size[1]), layout="constrained")
-    grid = np.reshape(figure.subplots(*shape, squeeze=False), (len(rows), -1))
-    for unused in grid[:, n_panels:].flat:
-        unused.remove()
-    return list(grid[:, :n_panels])
-
-
-def each_panel(row: Row, axes: Any) -> Iterator[tuple[Any, xr.DataArray]]:
-    for ax, (title, panel) in zip(axes, row.panels, strict=True):
-        ax.set_title(": ".join(filter(None, [row.sensor, title])), fontsize="medium")
-        yield ax, panel
-
-
-def add_colourbar(image: Any, axes: Any, label: str, **options: Any) -> None:
-    bar = axes[0].figure.colorbar(image, ax=list(axes), **options)
-    bar.set_label(wrapped(label))
-    if isinstance(image.norm, LogNorm):
-        plain_log_ticks(bar.ax.yaxis, image.norm.vmax / image.norm.vmin)  # type: ignore[operator]
-
-
-def plain_log_ticks(axis: Any, span: float) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 3) if span < 1000 else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def wrapped(label: str) -> str:
-    return textwrap.fill(label, 26)
-
-
-def name_ticks(axis: Any, names: Any, most: int) -> None:
-    places = MaxNLocator(most, integer=True).tick_values(0, len(names) - 1)
-    places = (
-        range(len(names)) if len(names) <= most else [int(p) for p in places if 0 <= p < len(names)]
-    )
-    axis.set_ticks(places, [short(names[place], 12) for place in places], fontsize="small")
-
-
-def drawn(axes: list[Any]) -> Any:
-    squeezed = np.squeeze(axes)
-    return squeezed.item() if squeezed.ndim == 0 else squeezed
-
-
 def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
     names = [name for name in ("channel_type", "unit") if name in data.coords]
     keys = list(zip(*(np.ravel(data[name]).tolist() for name in names), strict=True))
@@ -182,8 +125,10 @@ def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         return
     for key in dict.fromkeys(keys):
         rows = [row for row, other in enumerate(keys) if other == key]
-        chosen = {dim: rows for dim in ("channel", "other_channel") if dim in data.dims}
-        yield SENSOR_NAMES.get(key[0], text(key[0])), data.isel(chosen)
+        part = data.isel(channel=rows)
+        if "other_channel" in data.dims:
+            part = part.isel(other_channel=np.isin(data.other_channel, part.channel))
+        yield SENSOR_NAMES.get(key[0], text(key[0])), part
 
 
 def _title(data: xr.DataArray, dims: list[Hashable], at: tuple[int, ...]) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
-from eegx.plot import panels
+from eegx.plot import layout, panels
 
 
 def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
@@ -35,9 +35,9 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     data = panels.require_dims(data, along, remedy="Pass psd, a band feature or signals.")
     mean = panels.averaged(data if "channel" in data.dims else data.expand_dims("channel"), by)
     rows = panels.rows_of(mean, ["channel", along, by])
-    axes = panels.axes_for(rows, ax, (4.5, 3.2), most_columns=3)
+    axes = layout.axes_for(rows, ax, (4.5, 3.2), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
-        for one, panel in panels.each_panel(row, row_axes):
+        for one, panel in layout.each_panel(row, row_axes):
             if along == "band":
                 x, style = np.arange(panel.sizes[along]), "o-"
                 one.set_xticks(x, [panels.short(name) for name in panel.band.values])
@@ -52,8 +52,8 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
                 one.legend(lines, [panels.short(value) for value in panel[by].values.tolist()])
             if along == "frequency" and (panel > 0).any():
                 one.set_yscale("log")
-            one.set_ylabel(panels.wrapped(row.label))
-    return panels.drawn(axes)
+            one.set_ylabel(layout.wrapped(row.label))
+    return layout.drawn(axes)
 
 
 def tfd(
@@ -123,7 +123,7 @@ def tfd(
         extent=extent,
     )
     ax.figure.colorbar(
-        shown, divider.append_axes("right", "3%", pad=0.1), label=panels.wrapped(label)
+        shown, divider.append_axes("right", "3%", pad=0.1), label=layout.wrapped(label)
     )
     ax.tick_params(labelleft=False, labelbottom=False)
     below.plot(time, trace, linewidth=0.8)

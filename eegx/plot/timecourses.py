@@ -11,12 +11,13 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.plot import panels
+from eegx.plot import layout, panels
 from eegx.plot.maps import has_position
 
 MOST_COLUMNS = 1200
 MOST_LINES = 4
 MOST_LABELS = 7
+MOST_RECORDINGS = 12
 _TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
 
 
@@ -38,10 +39,10 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     data = data if "channel" in data.dims else data.expand_dims("channel")
     column, extent, axis_label = _columns(data)
     rows = panels.rows_of(panels.without_bad(data, "bad_channel"), ["channel", "segment"])
-    axes = panels.axes_for(rows, ax, (7, 3.2), most_columns=1)
+    axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
         norm, image = row.norm(trim=0.005), None
-        for one, panel in panels.each_panel(row, row_axes):
+        for one, panel in layout.each_panel(row, row_axes):
             is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
             panel = (panel.sortby("sensor_x") if is_placed else panel).transpose("segment", ...)
             means = pd.DataFrame(panel.values).groupby(column).mean()
@@ -57,13 +58,14 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
                     interpolation="nearest",
                     extent=(*extent, len(values) - 0.5, -0.5),
                 )
-                panels.name_ticks(one.yaxis, panel.channel.values, 12)
+                layout.name_ticks(one.yaxis, panel.channel.values, 12)
                 one.set_ylabel("Right ← Channel → Left" if is_placed else "Channel")
             one.set(xlim=extent, xlabel=axis_label)
+            _mark_recordings(one, data)
             _mark_labels(one, data, column, extent)
         if image:
-            panels.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
-    return panels.drawn(axes)
+            layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
+    return layout.drawn(axes)
 
 
 def _columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], str]:
@@ -87,10 +89,22 @@ def _draw_lines(
     edges = np.linspace(*extent, values.shape[1] + 1)
     marker = "." if values.shape[1] < 100 else None
     lines = ax.plot((edges[1:] + edges[:-1]) / 2, values.T, linewidth=1, marker=marker)
-    ax.set_ylabel(panels.wrapped(label))
+    ax.set_ylabel(layout.wrapped(label))
     if "channel" in panel.coords:
         names = [panels.short(name) for name in panel.channel.values]
         ax.legend(lines, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
+    """Name each of a few recordings at its start."""
+    names = np.ravel(data.recording) if "recording" in data.coords else np.array([])
+    starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
+    if 1 < len(starts) <= MOST_RECORDINGS:
+        ticks = [panels.short(name, 12) for name in names[starts]]
+        ax.set_xticks(starts, ticks, rotation=45, ha="right", fontsize="small")
+        ax.set_xlabel("Segments, by recording")
+    elif ax.get_xlabel() == "Segment":
+        ax.locator_params("x", integer=True)
 
 
 def _mark_labels(

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from eegx.preprocess.steps import recorded
 from eegx.recording.time import read_clock
 from eegx.validation import integer
 
@@ -26,7 +27,8 @@ def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.
     lags = np.arange(dimension) * delay
     columns = _shifted(data, lags.tolist(), f"dimension={dimension}, delay={delay}")
     embedded = xr.concat(columns, "lag", coords="minimal", compat="override", join="override")
-    return embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
+    result = embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
+    return recorded(result, data, "embed_seq", dimension=dimension, delay=delay)
 
 
 def first_order_diff(data: xr.DataArray) -> xr.DataArray:
@@ -39,7 +41,8 @@ def first_order_diff(data: xr.DataArray) -> xr.DataArray:
     array([3., 5.])
     """
     later, earlier = _shifted(data, [1, 0], "A difference")
-    return later.copy(data=later.data.astype(np.float64) - earlier.data)  # integers would overflow
+    steps = later.data.astype(np.float64) - earlier.data  # integers would overflow
+    return recorded(later.copy(data=steps), data, "first_order_diff")
 
 
 def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataArray]:

@@ -14,7 +14,7 @@ from scipy.signal import oaconvolve
 
 from eegx.io.mne_objects import log_level
 from eegx.kernels.jit import Floats
-from eegx.preprocess.steps import mirrored, pieces, recorded, within
+from eegx.preprocess.steps import changes_so_far, mirrored, pieces, recorded, within
 from eegx.recording.chunks import map_spans
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import plain
@@ -105,10 +105,11 @@ def _convolve(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats
     x[broken] = 0  # through the FFT, a NaN would reach every sample
     # Filtering the offset on its own keeps its rounding error out of the signal.
     offset = x.mean(axis=-1, keepdims=True)
-    x -= offset
-    result = oaconvolve(x, taps.reshape([1] * (x.ndim - 1) + [-1]), "valid", axes=-1)
+    result = oaconvolve(x - offset, taps.reshape([1] * (x.ndim - 1) + [-1]), "valid", axes=-1)
     result += offset * taps.sum()
+    half, changes = len(taps) // 2, changes_so_far(x)
+    is_flat = changes[..., 2 * half :] == changes[..., : -2 * half]
+    result[is_flat] = x[..., half:-half][is_flat] * taps.sum()
     if broken.any():
-        half = len(taps) // 2
         result[maximum_filter1d(broken, len(taps))[..., half:-half]] = np.nan
     return result

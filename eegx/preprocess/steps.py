@@ -45,3 +45,14 @@ def mirrored(x: NDArray[Any], lacking: tuple[int, int], how: Any) -> Floats:
     x = np.asarray(x, np.float64)
     with np.errstate(invalid="ignore"):
         return np.pad(x, [(0, 0)] * (x.ndim - 1) + [lacking], "reflect", reflect_type=how)
+
+
+def changes_so_far(x: Floats) -> NDArray[np.int32]:
+    """Equal at two samples if the signal is constant between them.
+
+    There a filter's output must be exactly constant too, or a dead electrode would get the
+    features of rounding noise, which look real.
+    """
+    counts = np.zeros(x.shape, np.int32)
+    np.cumsum(x[..., 1:] != x[..., :-1], axis=-1, out=counts[..., 1:])
+    return counts

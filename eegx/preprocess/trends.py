@@ -38,6 +38,8 @@ def _residual(x: Any, order: int) -> Any:
     is_lazy = isinstance(x, da.Array)
     t = (da.arange(n, chunks=x.chunks[-1:]) if is_lazy else np.arange(n)) - (n - 1) / 2
     known = np.isfinite(x)
+    # From its own first sample, a flat signal is exactly 0, and rounding gives it no slope.
+    x = x - np.where(known[..., :1], x[..., :1], 0)
     y = np.where(known, x, 0)
     count = np.maximum(known.sum(axis=-1, keepdims=True), 1)
     mean, centre, ty, tt = (

@@ -19,7 +19,7 @@ SLACK_SECONDS = 1e-6
 
 BOUNDARY = "EDGE boundary"
 # How MNE, EEGLAB and BrainVision mark a join of two stretches that did not follow each other.
-_JOIN = re.compile(r"((bad|edge)[ _])?boundary|new segment/.*|bad_acq_skip", re.IGNORECASE)
+_JOIN = re.compile(r"((bad|edge)[ _])?boundary|new segment/.*|bad_acq_skip")
 
 
 class Annotation(NamedTuple):
@@ -29,11 +29,20 @@ class Annotation(NamedTuple):
 
     @property
     def is_bad(self) -> bool:
-        return self.label.lower().startswith("bad")
+        return self._text.startswith("bad")
+
+    @property
+    def is_skip(self) -> bool:
+        """Whether its samples were never recorded, like the padding of an EDF's last record."""
+        return self._text == "bad_acq_skip"
 
     @property
     def is_boundary(self) -> bool:
-        return bool(_JOIN.fullmatch(self.label))
+        return bool(_JOIN.fullmatch(self._text))
+
+    @property
+    def _text(self) -> str:
+        return self.label.lower().removeprefix("comment/")  # as MNE exports to BrainVision
 
 
 def encode(annotations: Iterable[Annotation]) -> str:

@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from eegx.recording.channels import channel_coordinates
+from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import channel_coordinates, default_names
 from eegx.recording.clock import Clock
 from eegx.recording.time import time_coordinate
 from eegx.recording.units import to_si
 from eegx.validation import POSITIVE
-
-_TYPE_OF_UNIT = {"T": "mag", "T/m": "grad"}
 
 
 def from_array(
@@ -36,7 +35,7 @@ def from_array(
         The sampling rate in Hz.
     channels
         Unique names; ``"ch0"``, ``"ch1"``, … by default. Electrodes of the 10-05 system get
-        their standard spelling and position.
+        their standard spelling and position, and a name such as ``"ECG"`` sets the type.
     unit
         The unit of the numbers, or one for each channel: ``"V"``, ``"µV"``, ``"fT"``, ``"fT/cm"``
         and so on. Values are converted to SI. Without a unit they stay as they are.
@@ -59,7 +58,7 @@ def from_array(
         return from_array(values[None], sfreq, channels=channels, unit=unit).isel(channel=0)
 
     if channels is None:
-        channels = [f"ch{row}" for row in range(len(values))]
+        channels = default_names(len(values))
     labels = [channels] if isinstance(channels, str) else [str(name) for name in channels]
     given_units = [unit] * len(values) if unit is None or isinstance(unit, str) else list(unit)
     for name, items in [("channels", labels), ("unit", given_units)]:
@@ -75,7 +74,7 @@ def from_array(
     factors = np.array([to_si(given)[1] for given in given_units])
     if (factors != 1).any():
         values = values * factors.reshape(-1, *[1] * (values.ndim - 1))
-    coordinates = channel_coordinates(labels, [_TYPE_OF_UNIT.get(u, "eeg") for u in units], units)
+    coordinates = channel_coordinates(labels, list(map(infer_type, labels, units)), units)
     return assemble(values, coordinates, Clock(float(sfreq), (0, values.shape[-1])))
 
 

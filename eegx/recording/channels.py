@@ -20,6 +20,7 @@ Picks = str | int | Iterable[str | int] | None
 
 BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
+DESCRIPTION = ("channel", "source_label", "channel_type", "unit", "bad_channel", *POSITION)
 HEAD_RADIUS = 0.095  # metres
 
 # A type before the electrode's name; a common reference or padding after it.
@@ -53,6 +54,10 @@ def channel_coordinates(
     for axis, values in zip(POSITION, xyz.T, strict=True):
         columns[axis] = ("channel", values, {"units": "m"})
     return xr.Coordinates(columns)
+
+
+def default_names(n_channels: int) -> list[str]:
+    return [f"ch{row}" for row in range(n_channels)]
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:

@@ -30,7 +30,8 @@ def epoch(
         Any DataArray with a ``time`` coordinate.
     labels
         The text of annotations, or integer trigger codes. A trigger is where the ``trigger``
-        coordinate changes to its code; finding those reads the trigger channel at once.
+        coordinate rises to its code, or changes to it in a channel that is never 0. Finding those
+        reads the trigger channel at once.
     tmin, tmax
         Seconds from the event. Both ends are included, as in MNE.
 
@@ -80,7 +81,9 @@ def _events(
     unfound = set(texts) - {label for _, label in events}
     if "trigger" in recording.coords and any(text.isdigit() for text in unfound):
         codes = np.rint(np.nan_to_num(recording.trigger.values)).astype(np.int64)
-        changes = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0)) + 1
+        # A fall is the end of a code that overlapped, unless the channel never rests at 0.
+        is_new = abs(codes[1:]) > abs(codes[:-1]) if (codes == 0).any() else np.diff(codes) != 0
+        changes = np.flatnonzero(is_new) + 1
         events += zip(clock.times(changes).tolist(), map(str, codes[changes]), strict=True)
     known = dict.fromkeys(label for _, label in events)
     if not texts or (missing := [text for text in texts if text not in known]):

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import tomli_w
 import xarray as xr
 
 CARRIED = ("source", "annotations", "recipe")
@@ -33,3 +34,14 @@ def recipe_with(data: xr.DataArray, **settings: Any) -> str:
     """The recipe of `data`, with those of `settings` that are not None."""
     given = {key: value for key, value in settings.items() if value is not None}
     return to_json(json.loads(data.attrs.get("recipe", "{}")) | given)
+
+
+def recipe_as_toml(features: xr.Dataset) -> str:
+    """As TOML, which has no None."""
+
+    def without_none(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_none(item) for key, item in value.items() if item is not None}
+        return value
+
+    return tomli_w.dumps(without_none(json.loads(features.attrs.get("recipe", "{}"))))

@@ -51,11 +51,14 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
             f"sfreq={sfreq:g} contradicts the time coordinate, which gives {clock.sfreq:g} Hz. "
             "Leave sfreq out, or drop the coordinate with drop_vars('time')."
         )
-    # Once there are segments, time no longer counts from where the annotations do.
-    is_continuous = "segment" not in data.dims and "onset" not in data.coords
-    joins = [a for a in annotations_of(data) if a.is_boundary] if is_continuous else []
+    joins = [a for a in annotations_of(data) if a.is_boundary] if is_continuous(data) else []
     skips = [a.onset + a.duration for a in joins if a.is_bad]  # EEGLAB's duration is what was cut
     return clock.split(np.array([a.onset for a in joins] + skips)) if joins else clock
+
+
+def is_continuous(data: xr.DataArray) -> bool:
+    """Once there are segments, time no longer counts from where the annotations do."""
+    return "segment" not in data.dims and "onset" not in data.coords
 
 
 def require_clock(data: xr.DataArray, purpose: str) -> Clock:

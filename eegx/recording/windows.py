@@ -22,6 +22,11 @@ def continuous_clock(recording: xr.DataArray) -> Clock:
     clock = require_clock(recording, "Cutting segments")
     if "segment" in recording.dims:
         raise ValueError("The data has segments already. Pass it to eegx.extract as it is.")
+    if "onset" in recording.coords:
+        raise ValueError(
+            "The data is one segment, whose time no longer counts from the recording's start. "
+            "Crop the recording instead, with sel(time=slice(start, stop))."
+        )
     return clock
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from eegx import plot
-from eegx.plot import panels
+from eegx.plot import layout, panels
 from eegx.plot.maps import FEWEST_SENSORS, has_position
 
 Picture = tuple[str, bytes]  # what it shows, and the PNG
@@ -61,8 +61,8 @@ def _by_channel(data: xr.DataArray) -> Any:
     means, label = panels.readable(panels.averaged(data, None))
     ax = plt.figure(figsize=(3.3, 3.2), layout="constrained").subplots()
     ax.plot(means, range(len(means)), "o", markersize=4)
-    panels.name_ticks(ax.yaxis, means.channel.values, 14)
-    ax.set(xlabel=panels.wrapped(label), ylim=(len(means) - 0.5, -0.5))
+    layout.name_ticks(ax.yaxis, means.channel.values, 14)
+    ax.set(xlabel=layout.wrapped(label), ylim=(len(means) - 0.5, -0.5))
     ax.locator_params("x", nbins=3)
     return ax
 

@@ -12,6 +12,8 @@ import xarray as xr
 from eegx.io.files import replacing
 from eegx.io.summaries import Facts, archive_facts, some
 from eegx.plot.maps import has_position
+from eegx.recording.channels import DESCRIPTION
+from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import Picture, views
 from eegx.report.quality import OUTLYING_SDS, assess
 
@@ -40,20 +42,24 @@ summary { cursor: pointer; font-weight: 600 }
 """
 
 
-def write_report(features: xr.Dataset, title: str, recipe: str, path: Path) -> None:
+def write_report(features: xr.Dataset, title: str, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{path} must end in .html.")
+    if "channel" in features.coords and features.channel.dims == ("segment",):
+        # Joined archives of one channel each.
+        features = features.drop_vars(DESCRIPTION, errors="ignore")
     features = features.expand_dims(
         [dim for dim in ("channel", "segment") if dim not in features.dims]
     )
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in _lines(features, title, recipe))
+        file.writelines(f"{line}\n" for line in _lines(features, title))
 
 
-def _lines(features: xr.Dataset, title: str, recipe: str) -> Iterator[str]:
+def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
     yield f"{_HEAD}<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"
     yield _list(archive_facts(features))
-    yield f"<details><summary>Recipe</summary><pre>{escape(recipe)}</pre></details>"
+    recipe = escape(recipe_as_toml(features))
+    yield f"<details><summary>Recipe</summary><pre>{recipe}</pre></details>"
     yield f"<h2>Data quality</h2>{_list(_quality_facts(features))}"
     yield (
         "<p><small>These are judged from the features. An outlier's median lies more than "

@@ -133,3 +133,33 @@ def test_tables_keep_labels_as_text(study, cli, suffix):
     table = getattr(pd, f"read_{suffix}")(f"a.{suffix}")
     assert table.label.iloc[-1] == ("'=1+1" if suffix == "csv" else "=1+1")
     assert table.dfa_O1.tolist() == pytest.approx(eegx.open_features("out").dfa[2].values.tolist())
+
+
+def test_another_recording_of_the_same_size_and_time_is_not_skipped(study):
+    first, second = study / "anna/rest.edf", study / "bert/rest.edf"
+    shutil.copystat(first, second)
+    for path in (first, second):
+        assert eegx.extract_files(path, "a.nc", "dfa").status.item() == "written"
+
+
+def test_one_annotations_file_is_refused_for_many_recordings(study):
+    (study.parent / "events.tsv").write_text("onset\tduration\ttrial_type\n0\t4\trest\n")
+    with pytest.raises(ValueError, match="cannot describe 3 recordings"):
+        run(annotations="events.tsv")
+
+
+def test_the_recipe_of_an_uncut_recording_runs_again(study):
+    steps = eegx.preprocess.first_order_diff(eegx.open_recording(study / "bert/task.edf"))
+    features = eegx.extract(steps, "dfa")
+    eegx.extract_files(study / "bert/task.edf", "a.nc", recipe=json.loads(features.recipe))
+    assert eegx.open_features("a.nc").dfa.squeeze().values.tolist() == features.dfa.values.tolist()
+
+
+def test_a_table_replaces_an_earlier_one_but_never_the_recording(cli, tmp_path):
+    source, archive = tmp_path / "a.csv", tmp_path / "a.nc"
+    source.write_text(text := "Cz,Pz\n" + "1,2\n4,3\n" * 300)
+    cli("extract", source, "-o", archive, "--sfreq", 100, "--features", "std")
+    assert "may be a recording" in cli("table", archive, "-o", source, fails=True).output
+    assert source.read_text() == text
+    for layout in ("wide", "long"):
+        cli("table", archive, "-o", tmp_path / "b.csv", "--layout", layout)

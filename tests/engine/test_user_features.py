@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eegx
+from eegx.kernels import embedding
 from tests.signals import SFREQ, eeg_like
 
 
@@ -41,9 +42,9 @@ def test_the_pyeeg_preset_takes_one_fft_and_one_singular_spectrum(segments, monk
         return lambda x: calls.update({function.__name__: len(x)}) or function(x)
 
     monkeypatch.setattr(np.fft, "rfft", counted(np.fft.rfft))
-    monkeypatch.setattr(np.linalg, "eigvalsh", counted(np.linalg.eigvalsh))
+    monkeypatch.setattr(embedding, "eigenvalues", counted(embedding.eigenvalues))
     eegx.extract(segments, "pyeeg")
-    assert calls == {"rfft": 12, "eigvalsh": 12}
+    assert calls == {"rfft": 12, "eigenvalues": 12}
 
 
 def test_a_feature_can_add_dimensions_and_build_on_another(segments):

@@ -4,6 +4,7 @@ import dask
 import edfio
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -64,6 +65,12 @@ def test_a_users_additions_come_back(features, path):
     assert_holds(path, features)
 
 
+def test_categories_come_back_as_text(features, path):
+    stages = pd.Categorical(["N1", "N2"] * 5)
+    eegx.save_features(features.assign_coords(stage=("segment", stages)), path)
+    assert eegx.open_features(path).stage.values.tolist() == list(stages)
+
+
 def test_open_join_save_cuts_no_label(features, path):
     eegx.save_features(features.sel(channel=["O1"]), path)
     longer = features.sel(channel=["Fp1", "Fp2"])
@@ -101,3 +108,18 @@ def test_a_newer_format_asks_for_an_upgrade(features, path):
         file.eegx_format = 2
     with pytest.raises(ValueError, match=r"format 2.*Upgrade eegx"):
         eegx.open_features(path)
+
+
+def test_a_file_may_be_open_many_times_at_once(features, path):
+    eegx.save_features(features, path)
+    held = []
+    for _ in range(4):
+        held += [eegx.open_features(path), xr.open_dataset(path), eegx.open_features([path])]
+    assert all(opened.label[0] == "Schlaf ☾" for opened in held)
+
+
+def test_a_netcdf_recording_may_be_open_many_times_at_once(tmp_path):
+    recording = eegx.from_array([[1.0, 2, 4], [3, 2, 1]], 10, channels=["Cz", "Pz"])
+    recording.to_netcdf(tmp_path / "a.nc")
+    held = [eegx.open_recording(tmp_path / "a.nc") for _ in range(8)]
+    assert all(opened.equals(recording) for opened in held)

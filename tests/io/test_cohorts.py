@@ -52,3 +52,29 @@ def test_unlike_archives_do_not_join(tmp_path, change, message):
     archive(tmp_path / "b.nc", ["Cz"], **{"request": "higuchi_fd"} | change)
     with pytest.raises(ValueError, match=message):
         eegx.open_features([tmp_path / "a.nc", tmp_path / "b.nc"])
+
+
+def test_units_of_unlike_sensors_refer_to_the_coordinate(tmp_path):
+    for name, unit in [("a", None), ("b", "T/m"), ("c", "V")]:
+        archive(
+            tmp_path / f"{name}.nc", [name], request=["aperiodic_offset", "variance"], unit=unit
+        )
+    joined = eegx.open_features(tmp_path)
+    assert (joined.aperiodic_offset.units, joined.variance.units) == ("log10(unit^2/Hz)", "unit^2")
+
+
+def test_a_channel_that_is_bad_in_one_recording_is_flagged_there_alone(tmp_path):
+    features = archive(tmp_path / "each/a.nc", ["O1", "Cz"])
+    flagged = features.assign_coords(bad_channel=features.channel == "Cz")
+    eegx.save_features(flagged, tmp_path / "each/b.nc")
+    eegx.save_features(eegx.open_features(tmp_path / "each"), tmp_path / "all.nc")
+    for path in (tmp_path / "each", [tmp_path / "all.nc"]):
+        assert_array_equal(eegx.open_features(path).bad_channel, [[0] * 6, [0, 0, 0, 1, 1, 1]])
+
+
+def test_frequencies_of_several_rates_are_sorted(tmp_path):
+    archive(tmp_path / "a.nc", ["Cz"], sfreq=100, request="psd", duration=1.5)
+    archive(tmp_path / "b.nc", ["Cz"], sfreq=75, request="psd", duration=1.5)
+    with pytest.warns(UserWarning, match="75, 100 Hz"):
+        alpha = eegx.open_features(tmp_path).psd.sel(frequency=slice(8.2, 12.2))
+    assert alpha.notnull().any("frequency").all()

@@ -2,6 +2,7 @@ import pytest
 import xarray as xr
 
 import eegx
+from eegx.engine import registry
 from tests.signals import SFREQ, eeg_like
 
 
@@ -26,3 +27,14 @@ def test_long_has_a_row_a_value_with_its_unit(features):
     row = table.query("feature == 'psi' and channel == 'b' and band == 'beta' and onset == 2")
     assert row.value.item() == features.psi.sel(channel="b", band="beta", segment=1)
     assert set(table.query("feature == 'envelope_variance'").units) == {"T^2", "(T/m)^2"}
+
+
+def test_a_features_own_dimension_makes_columns_where_it_is_not_declared(tmp_path):
+    @eegx.feature(dims="end", coords={"end": ["first", "last"]})
+    def ends(x):
+        return x[:, [0, -1]]
+
+    segments = eegx.segment(eegx.from_array([[1, 2, 3, 4]], 1), 2)
+    eegx.save_features(eegx.extract(segments, "ends"), tmp_path / "a.nc")
+    del registry.FEATURES["ends"]
+    assert eegx.to_table(eegx.open_features(tmp_path)).ends_ch0_last.tolist() == [2, 4]

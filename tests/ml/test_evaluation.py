@@ -63,3 +63,9 @@ def test_beats_the_papers_best_accuracy(data, kind):
     features = eegx.extract(bonn, {"boubchir_tf": {"kind": kind}})
     splits = StratifiedShuffleSplit(30, train_size=0.3, random_state=0)
     assert evaluate(features, cv=splits).accuracy > 0.9857
+
+
+def test_bad_segments_are_counted_in_a_warning():
+    features = eegx.extract(eegx.segment(eegx.datasets.simulate(80), 4), "std")
+    with pytest.warns(UserWarning, match="2 segments are marked bad"):
+        eegx.ml.evaluate(features.assign_coords(bad_segment=features.onset < 8), groups=None)

@@ -94,3 +94,9 @@ def test_own_axes_are_used_and_must_be_enough():
         plot.compare(rir, ax=axes[0])
     with pytest.raises(TypeError, match=r"features\.rir"):
         plot.topomap(simulated("eeg"))
+
+
+def test_a_ratio_that_kept_its_units_is_not_scaled():
+    power = eegx.features.band_power(eegx.segment(eegx.datasets.simulate(8), 4).sel(channel="O1"))
+    ratio = (power.sel(band="theta") / power.sel(band="beta")).assign_attrs(power.attrs)
+    assert eegx.plot.timecourse(ratio).lines[0].get_ydata() == pytest.approx(ratio.values)

@@ -63,3 +63,11 @@ def test_a_browser_shows_it_whole_at_a_phones_width(cli, tmp_path):
     seen = json.loads(re.search(rb"<title>(.*?)</title>", dom)[1])
     assert seen.pop("overflow") <= 0
     assert seen == {"drawn": [True] * 3, "requests": 0, "scripts": 1}
+
+
+def test_archives_without_a_channel_dimension_get_figures(cli, tmp_path):
+    for name, x in zip(["O1", "Cz"], eeg_like(2, 2048), strict=True):
+        segments = eegx.segment(eegx.from_array(x, SFREQ, channels=[name]), 2)
+        eegx.save_features(eegx.extract(segments, "std"), tmp_path / f"{name}.nc")
+    cli("report", tmp_path, "-o", tmp_path / "a.html")
+    assert "<img" in (tmp_path / "a.html").read_text()

@@ -122,3 +122,35 @@ def test_steps_reach_the_recipe_in_order():
 def test_mistakes_are_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call(recording())
+
+
+@pytest.mark.parametrize("sfreq", [50, 128, 500])
+def test_resampling_keeps_each_joined_stretch_whole_and_labeled(sfreq):
+    raws = [mne.io.RawArray(X[:, :2000], mne.create_info(3, SFREQ, "eeg")) for _ in range(4)]
+    raws[3].annotations.append(5, 5, "last")
+    recording = eegx.from_mne(mne.concatenate_raws(raws))
+    segments = eegx.segment(preprocess.resample(recording, sfreq), 5)
+    assert segments.label.values.tolist() == [""] * 7 + ["last"]
+    assert not segments.bad_segment.any()
+
+
+@pytest.mark.parametrize("step", ["bandpass", "notch", "down", "fractional"])
+@pytest.mark.parametrize("level", [0, 3.1e-3])
+def test_a_dead_stretch_stays_exactly_flat(step, level):
+    x = X.copy()
+    x[0, 1500:4500] = level
+    result = STEPS[step](eegx.from_array(x, SFREQ).chunk(time=2900)).sel(time=slice(12, 18))
+    assert np.isnan(eegx.features.higuchi_fd(result)).values.tolist() == [True, False, False]
+
+
+def test_a_flat_signal_has_no_trend():
+    assert not preprocess.detrend(eegx.from_array(np.full(777, 0.1), SFREQ)).any()
+
+
+@pytest.mark.parametrize("sfreq", [50, 128, 500])
+def test_triggers_of_one_sample_survive_resampling(sfreq):
+    pulses = np.arange(101, 5800, 333)
+    codes = np.isin(np.arange(6000), pulses) * 3.0
+    recording = eegx.from_array(X, SFREQ).assign_coords(trigger=("time", codes)).chunk(time=767)
+    onsets = eegx.epoch(preprocess.resample(recording, sfreq), 3, 0, 0.5).onset
+    assert_allclose(onsets, pulses / SFREQ, atol=1 / sfreq, rtol=0)

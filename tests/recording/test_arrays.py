@@ -37,3 +37,8 @@ def test_embedding_and_differences_are_lazy(no_compute):
         differences = eegx.preprocess.first_order_diff(recording)
     assert_array_equal(embedded, [[[30000, 7], [-30000, 11]]])
     assert_array_equal(differences, [[-60000, 30005, 2, 4]])
+
+
+def test_names_and_units_set_the_types():
+    recording = eegx.from_array(np.eye(3), 1, channels=["Cz", "ECG", "M1"], unit=["V", "V", "fT"])
+    assert recording.channel_type.values.tolist() == ["eeg", "ecg", "mag"]

@@ -36,3 +36,16 @@ def test_no_epoch_spans_a_gap_and_a_wrong_label_is_named(raw):
         assert eegx.epoch(recording, 1, 0, 0.5).onset.values.tolist() == [6]
     with pytest.raises(ValueError, match="Choose from 1, 2"):
         eegx.epoch(recording, 7, 0, 0.5)
+
+
+def test_a_trigger_that_steps_down_is_no_new_event():
+    codes = np.zeros(600)
+    codes[200:260], codes[220:230] = 1, 5
+    recording = eegx.from_array(np.arange(600), 100).assign_coords(trigger=("time", codes))
+    assert eegx.epoch(recording, [1, 5], 0, 1).onset.values.tolist() == [2, 2.2]
+
+
+def test_one_segment_is_not_cut_as_if_it_began_the_recording():
+    segments = eegx.segment(eegx.datasets.simulate(20), 10)
+    with pytest.raises(ValueError, match="Crop the recording"):
+        eegx.segment(segments.isel(segment=1), 2)

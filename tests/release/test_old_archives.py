@@ -21,7 +21,7 @@ def test_format_1_opens_whole(path):
         file.set_auto_mask(False)
         assert len(file.variables) == 19
         for name, stored in file.variables.items():
-            assert features[name].dims == stored.dimensions
+            assert features[name].dims == stored.dimensions[: stored[...].ndim]
             assert_array_equal(features[name], stored[...])
     assert features.label.values.tolist() == ["", "", "seizure", "seizure", ""]
     assert features.channel[features.bad_channel].item() == "Fp2"

@@ -1,5 +1,6 @@
 """Arrays saved by NumPy or xarray."""
 
+from collections.abc import Hashable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.io.netcdf import open_netcdf
+from eegx.io.netcdf import briefly_open
 from eegx.io.source import Source
 from eegx.kernels.jit import Floats
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real
 from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import POSITION, channel_coordinates
+from eegx.recording.channels import POSITION, channel_coordinates, default_names
 from eegx.recording.time import read_clock
 from eegx.validation import unknown_name
 
@@ -34,7 +35,12 @@ def read_npy(path: Path, *, sfreq: float | None) -> Source:
 
 
 def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None) -> Source:
-    dataset = open_netcdf(path)
+    with briefly_open(path) as dataset:
+        array = _signals(dataset, variable)
+        return _source(array, partial(_from_netcdf, path, array.name), path, sfreq)
+
+
+def _signals(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
     if "eegx_format" in dataset.attrs:
         raise ValueError("it is an archive of features. Open it with eegx.open_features")
     signals = [str(name) for name, array in dataset.data_vars.items() if "time" in array.dims]
@@ -48,7 +54,7 @@ def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None)
             f"its dimensions {array.dims} are not channel, segment and time. Open it with "
             "xarray.open_dataarray(path, chunks={}), which eegx.extract takes as it is"
         )
-    return _source(array, partial(_from_netcdf, array.variable), path, sfreq)
+    return array
 
 
 def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> Source:
@@ -61,7 +67,7 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
         values = array[name].values if name in array.coords else default
         return np.broadcast_to(values, array.sizes.get(dim, 1)).tolist()
 
-    numbered = [f"ch{row}" for row in range(array.sizes.get("channel", 1))]
+    numbered = default_names(array.sizes.get("channel", 1))
     names = [str(name) for name in column("channel", "channel", numbered)]
     stated = list(map(units.recognise, column("unit", "channel", array.attrs.get("units", ""))))
     channels = channel_coordinates(
@@ -86,7 +92,9 @@ def _from_npy(path: Path, rows: list[int], start: int, stop: int) -> Floats:
     return np.array(np.atleast_2d(np.load(path, mmap_mode="r"))[rows, start:stop], np.float64)
 
 
-def _from_netcdf(variable: xr.Variable, rows: list[int], start: int, stop: int) -> Floats:
-    along = "segment" if "segment" in variable.dims else "time"
-    part = variable.isel({along: slice(start, stop)}).load().transpose(*AXES[variable.ndim])
+def _from_netcdf(path: Path, name: Hashable, rows: list[int], start: int, stop: int) -> Floats:
+    with briefly_open(path, create_default_indexes=False) as dataset:
+        variable = dataset.variables[name]
+        along = "segment" if "segment" in variable.dims else "time"
+        part = variable.isel({along: slice(start, stop)}).load().transpose(*AXES[variable.ndim])
     return np.array(np.atleast_2d(part.values)[rows], np.float64)

@@ -21,6 +21,7 @@ from eegx.recording.annotations import Annotation
 from eegx.recording.channel_types import infer_type
 from eegx.recording.channels import channel_coordinates
 from eegx.recording.clock import Clock
+from eegx.validation import unknown_name
 
 READ_BYTES = 2**23
 TRIGGER_BITS = 2**16 - 1  # the higher bits of BioSemi's Status report on the amplifier
@@ -32,8 +33,8 @@ def read(
     path: Path,
     *,
     encoding: str = "utf-8",
-    include: Sequence[str] | None = None,
-    exclude: Sequence[str] = (),
+    include: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] = (),
 ) -> Source:
     header = read_header(path)
     signals = [signal for signal in header.signals if not signal.holds_annotations]
@@ -42,7 +43,11 @@ def read(
             "it holds annotations only, such as a hypnogram. Open the recording that it belongs "
             "to, and pass this file as annotations="
         )
-    signals = [s for s in signals if s.label not in exclude and s.label in (include or [s.label])]
+    labels = [signal.label for signal in signals]
+    wanted, unwanted = ([n] if isinstance(n, str) else n for n in (include or labels, exclude))
+    if unknown := [name for name in wanted if name not in labels]:
+        raise ValueError(unknown_name("label to include", unknown[0], labels))
+    signals = [s for s in signals if s.label in wanted and s.label not in unwanted]
     if not 1e-7 < header.record_seconds < 1e7:
         raise ValueError(f"its header is damaged: a record lasts {header.record_seconds:g} s")
     if unscaled := [signal.label for signal in signals if np.isnan(signal.gain)]:

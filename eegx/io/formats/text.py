@@ -17,7 +17,7 @@ from eegx.kernels.jit import Floats
 from eegx.recording import units
 from eegx.recording.annotations import Annotation
 from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import channel_coordinates
+from eegx.recording.channels import channel_coordinates, default_names
 from eegx.recording.clock import Clock
 
 _ROLES = {
@@ -49,9 +49,7 @@ def read(
             "Transpose it, or load it with NumPy and use eegx.from_array"
         )
     headed = table.names or _openbci_names(table)
-    names, stated = zip(
-        *map(_split_unit, headed or [f"ch{n}" for n in range(len(columns))]), strict=True
-    )
+    names, stated = zip(*map(_split_unit, headed or default_names(len(columns))), strict=True)
     roles = [
         _role(name, column, headed is not None, len(columns))
         for name, column in zip(names, columns, strict=True)
@@ -155,7 +153,9 @@ def _annotations(column: NDArray[Any], clock: Clock) -> list[Annotation]:
     edges = np.union1d(clock.bounds, np.flatnonzero(values[1:] != values[:-1]) + 1)
     onsets, lengths = clock.times(edges[:-1]).tolist(), np.diff(edges).tolist()
     return [
-        Annotation(onset, length / clock.sfreq, value if isinstance(value, str) else f"{value:g}")
+        Annotation(
+            onset, length / clock.sfreq, value if isinstance(value, str) else f"{value:.15g}"
+        )
         for onset, length, value in zip(onsets, lengths, values[edges[:-1]], strict=True)
         if value
     ]

@@ -37,7 +37,9 @@ def stated_rate(preamble: str) -> float | None:
     found = _STATED_RATE.search(preamble)
     if not found:
         return None
-    number = re.sub(r",(?=000$)", "", found[1]).replace(",", ".")
+    # Nothing is recorded at 2.048 Hz, so that mark sets off the thousands.
+    is_grouped = not found[2] and re.fullmatch(r"[1-9][.,]\d{3}|\d\d,000", found[1])
+    number = re.sub("[.,]", "" if is_grouped else ".", found[1])
     return float(number) * (1000 if found[2] else 1) or None
 
 

@@ -129,3 +129,11 @@ def test_a_damaged_header_is_an_error_or_harmless(tmp_path):
             refused += 1
             assert "\n" not in str(error)  # noqa: PT017
     assert refused > 10
+
+
+def test_include_and_exclude_take_whole_labels(tmp_path):
+    path = write_edf(tmp_path / "a.edf", ["FC1", "C1", "Cz"])
+    assert eegx.open_recording(path, exclude="FC1").channel.values.tolist() == ["C1", "Cz"]
+    assert eegx.open_recording(path, include="FC1").channel.values.tolist() == ["FC1"]
+    with pytest.raises(ValueError, match="label to include 'FC2'"):
+        eegx.open_recording(path, include=["FC1", "FC2"])

@@ -164,3 +164,18 @@ def test_random_damage_is_refused_or_stays_local(tmp_path, seed):
         assert "line" in str(error)  # noqa: PT017
     else:
         assert (recording.values != X).sum() <= 1
+
+
+@pytest.mark.parametrize(
+    ("stated", "sfreq"),
+    [
+        ("2,048 Hz", 2048),
+        ("1.000 Hz", 1000),
+        ("2,048 kHz", 2048),
+        ("173,61 Hz", 173.61),
+        ("256.000", 256),
+    ],
+)
+def test_a_stated_rate_may_group_its_thousands(tmp_path, stated, sfreq):
+    (tmp_path / "a.txt").write_text(f"# Sampling rate: {stated}\n" + "1\n5\n2\n" * 9)
+    assert 1 / eegx.open_recording(tmp_path / "a.txt").time[1] == pytest.approx(sfreq)

@@ -135,3 +135,24 @@ def test_npy_and_netcdf(tmp_path):
     ]:
         with pytest.raises(ValueError, match=message):
             eegx.open_recording(tmp_path / name, **options)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("extension", ["vhdr", "edf", "set"])
+def test_joins_and_bad_spans_survive_mnes_export(tmp_path, extension):
+    parts = [
+        mne.io.RawArray(1e-5 * eeg_like(2, 1300), mne.create_info(2, 100, "eeg")) for _ in "ab"
+    ]
+    parts[0].annotations.append(5, 1, "BAD_blink")
+    mne.concatenate_raws(parts).export(tmp_path / f"a.{extension}")
+    segments = eegx.segment(eegx.open_recording(tmp_path / f"a.{extension}"), 4)
+    assert segments.onset.values.tolist() == [0, 4, 8, 13, 17, 21]
+    assert segments.bad_segment.values.tolist() == [False, True, False, False, False, False]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_whole_recording_leaves_out_the_padding_of_its_last_record(tmp_path):
+    x = 1e-5 * eeg_like(2, 1010)
+    mne.io.RawArray(x, mne.create_info(2, 100, "eeg")).export(tmp_path / "a.edf")
+    eegx.extract_files(tmp_path / "a.edf", tmp_path / "a.nc", "std", whole=True)
+    assert eegx.open_features(tmp_path / "a.nc")["std"].values[:, 0] == pytest.approx(1e-5, 1e-4)

@@ -1,0 +1,72 @@
+"""Axes for panels, and their titles, ticks and colour bars."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from eegx.plot.panels import Row, short
+
+
+def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
+    """For each row, an array of as many Axes as it has panels. `size` is a panel's, in inches."""
+    n_panels = len(rows[0].panels)
+    if ax is not None:
+        given = np.ravel(np.array(ax, dtype=object))
+        if len(given) != len(rows) * n_panels:
+            raise ValueError(
+                f"There are {len(rows) * n_panels} panels to draw, and ax has {len(given)}. Pass "
+                "that many, or select one sensor type and one label of each further dimension."
+            )
+        return list(given.reshape(len(rows), n_panels))
+    if n_panels == 1 and most_columns > 1:  # sensor types side by side
+        shape, width = (1, len(rows)), len(rows) * (size[0] + 1)
+    else:
+        n_columns = min(n_panels, most_columns)
+        shape, width = (len(rows) * -(-n_panels // n_columns), n_columns), n_columns * size[0] + 1
+    figure = plt.figure(figsize=(width, shape[0] * size[1]), layout="constrained")
+    grid = np.reshape(figure.subplots(*shape, squeeze=False), (len(rows), -1))
+    for unused in grid[:, n_panels:].flat:
+        unused.remove()
+    return list(grid[:, :n_panels])
+
+
+def each_panel(row: Row, axes: Any) -> Iterator[tuple[Any, xr.DataArray]]:
+    for ax, (title, panel) in zip(axes, row.panels, strict=True):
+        ax.set_title(": ".join(filter(None, [row.sensor, title])), fontsize="medium")
+        yield ax, panel
+
+
+def add_colourbar(image: Any, axes: Any, label: str, **options: Any) -> None:
+    bar = axes[0].figure.colorbar(image, ax=list(axes), **options)
+    bar.set_label(wrapped(label))
+    if isinstance(image.norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis, image.norm.vmax / image.norm.vmin)  # type: ignore[operator]
+
+
+def plain_log_ticks(axis: Any, span: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 3) if span < 1000 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def wrapped(label: str) -> str:
+    return textwrap.fill(label, 26)
+
+
+def name_ticks(axis: Any, names: Any, most: int) -> None:
+    places = MaxNLocator(most, integer=True).tick_values(0, len(names) - 1)
+    places = (
+        range(len(names)) if len(names) <= most else [int(p) for p in places if 0 <= p < len(names)]
+    )
+    axis.set_ticks(places, [short(names[place], 12) for place in places], fontsize="small")
+
+
+def drawn(axes: list[Any]) -> Any:
+    squeezed = np.squeeze(axes)
+    return squeezed.item() if squeezed.ndim == 0 else squeezed
