@@ -1,5 +1,7 @@
 # Each target makes its own environment under .envs/, and makes it again when pyproject.toml changes.
 PYTHON ?= python3
+# Packages are installed without bytecode, which is quicker, so Python must be free to write it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test notebooks lint bench clean
 .PRECIOUS: .envs/%/ready

@@ -80,7 +80,9 @@ def _dims(variable: Any) -> tuple[str, ...]:
 def _decoded(field: Field, values: Any) -> Field:
     if values is not None:
         values = np.asarray(values)
-        if field.attrs.get("dtype") == "bool":
+        if values.dtype == "S1":
+            values = np.strings.decode(values.view(f"S{values.shape[-1]}")[..., 0], "utf-8")
+        elif field.attrs.get("dtype") == "bool":
             values = values.astype(bool)
         elif "calendar" in field.attrs or "dtype" in field.attrs:  # dates and durations
             array = xr.decode_cf(xr.Dataset({"": (field.dims, values, field.attrs)}))[""]

@@ -34,6 +34,7 @@ def reading(path: Path) -> Iterator[Any]:
         with file or nullcontext():
             if file:
                 file.set_auto_maskandscale(False)
+                file.set_auto_chartostring(False)  # netCDF4 1.7.1 garbles all but ASCII
             yield file
 
 
