@@ -25,3 +25,19 @@ def test_the_conda_environment_has_the_same_requirements():
     listed = re.findall(r"^  - (\S+>=\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
     wanted = {re.sub(r"\[.*\]", "", requirement).lower() for requirement in declared}
     assert {name.replace("-base", "") for name in listed} == wanted | {"python>=3.11"}
+
+
+def test_without_the_extras_help_works_and_errors_give_the_command():
+    code = """
+import pydoc, sys
+sys.modules.update(sklearn=None, pywt=None)
+import eegx
+assert "open_recording" in pydoc.render_doc(eegx)
+for use in (lambda: eegx.ml.MRMR, lambda: eegx.features.wavelet_energy(range(512))):
+    try:
+        use()
+    except ImportError as error:
+        print(str(error).split()[-1])
+"""
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert output.split() == ["'.[ml]'", "'.[wavelet]'"]
