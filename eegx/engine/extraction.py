@@ -94,7 +94,7 @@ def extract_labeled(
         bands=bands,
         features={r.name: r.recipe for r in requests},
     )
-    return xr.Dataset(variables, kept, attrs).assign_coords(added)
+    return xr.Dataset(variables, kept.assign(added), attrs)
 
 
 def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | None) -> Any:

@@ -18,7 +18,7 @@ from eegx.kernels.jit import Floats
 from eegx.kernels.screening import screen
 
 # The samples and the largest intermediate of a batch should stay near the processor.
-BATCH_BYTES = 2**21
+BATCH_BYTES = 2**22
 SIGNALS = -1  # in place of a step's number: the batch itself
 
 

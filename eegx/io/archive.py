@@ -142,7 +142,7 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
         raise ValueError(f"netCDF lists coordinates by spaces. Rename {spaced[0]!r} to have none.")
     indexes = features.xindexes
     stacked = [dim for dim in features.dims if dim in indexes and indexes.is_multi(dim)]
-    dataset = features.reset_index(stacked).drop_encoding().copy()
+    dataset = features.reset_index(stacked).drop_encoding()
     for name, coord in list(dataset.coords.variables.items()):
         if not isinstance(coord.dtype, np.dtype):  # pandas' categories and intervals
             dataset.coords[name] = (coord.dims, coord.values.astype(str), coord.attrs)
