@@ -32,15 +32,11 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
             stacklevel=5,
         )
     packed = xr.apply_ufunc(
-        program if is_lazy else partial(program, spread=spread_over_threads),
+        partial(_map_chunks, program) if is_lazy else partial(program, spread=spread_over_threads),
         _fit_chunks(signals, core, program) if is_lazy else signals,
         input_core_dims=[core],
         output_core_dims=[[*core[:-1], PACKED]],
-        dask="parallelized",
-        dask_gufunc_kwargs={
-            "output_sizes": {PACKED: program.width},
-            "meta": np.empty(0, np.float64),
-        },
+        dask="allowed",  # "parallelized" would copy each chunk
         keep_attrs=False,
     )
     array = _join_neighbours(packed.data, len(program.outputs)) if is_lazy else packed.data
@@ -60,6 +56,11 @@ def _beyond_memory(n_bytes: int) -> str | None:
     if n_bytes > LARGEST_RESULT_CHUNK and n_bytes > (free := psutil.virtual_memory().available):
         return f"The result would take {n_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB is free."
     return None
+
+
+def _map_chunks(program: Program, signals: da.Array) -> da.Array:
+    chunks = (*signals.chunks[:-1], (program.width,))
+    return signals.map_blocks(program, chunks=chunks, meta=np.empty((0,) * signals.ndim))
 
 
 def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:

@@ -42,7 +42,7 @@ def _eigenvalues(
         side_by_side(matrices, first, matrix)
         _tridiagonalise(matrix, diagonal, squares, v, w)
         _diagonalise(diagonal, squares)
-        for lane in range(min(LANES, len(out) - first)):
+        for lane in range(LANES if first + LANES < len(out) else len(out) - first):
             for k in range(len(diagonal)):
                 out[first + lane, k] = diagonal[k, lane]
 

@@ -38,7 +38,8 @@ def _add_residuals(
     x: Floats, sizes: NDArray[np.int64], first: int, last: int, stretch: int, out: Floats
 ) -> None:
     n_rows, n = x.shape
-    reach = min(n, stretch + sizes[last - 1])
+    reach = stretch + sizes[last - 1]
+    reach = reach if reach < n else n
     squares, once, twice = np.empty(reach + 1), np.empty(reach + 1), np.empty(reach + 1)
     for start in range(0, n, stretch):
         for row in range(n_rows):
@@ -48,7 +49,8 @@ def _add_residuals(
                 size = sizes[column]
                 # The boxes that begin in this stretch, counted from its start.
                 begin = -start % size
-                end = min((start + stretch + size - 1) // size, n // size) * size - start
+                end = (start + stretch + size - 1) // size * size
+                end = (end if end < n else n // size * size) - start
                 if end <= begin:
                     continue
                 residual = squares[end] - squares[begin] - _explained(once, twice, begin, end, size)

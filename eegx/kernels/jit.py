@@ -2,7 +2,7 @@
 
 Kernels are serial and release the GIL, because Dask owns the parallelism. They compile on first
 use. numba's cache misses a change in a callee's file, so a kernel calls into no other file but
-`vectors` and `logarithm`.
+`vectors` and `logarithm`. Kernels spell out ``min`` and ``max``, which are slow to compile.
 """
 
 from collections.abc import Callable

@@ -86,7 +86,8 @@ def _find_runs(
         other = np.uint64(0)
         for first in range(0, n, LANES):
             # The block before has found where all of this block's runs go on to at least.
-            values, last = vectors.load(ascending, first), ascending[min(first + LANES, n) - 1]
+            values = vectors.load(ascending, first)
+            last = ascending[first + LANES - 1 if first + LANES < n else n - 1]
             end = vectors.zeros_for(ends) + np.int64(other)
             # Subtract, as the definition does: x ± tolerance would round ties differently.
             while ascending[other] - last <= tolerance:
@@ -99,10 +100,11 @@ def _find_runs(
             start[p] = 0
         for p in range(n):
             stop[p] = np.int32(ends[p])
-            start[stop[p]] = p + 1
-        latest = start[0]
+            start[stop[p]] += 1
+        n_short_of = 0
         for p in range(n):
-            start[p] = latest = max(latest, start[p])
+            n_short_of += start[p]
+            start[p] = n_short_of
         start[n], stop[n] = n + 1, n + 2
 
 
@@ -139,7 +141,7 @@ def _count(
                 ranks[k, p], lows[k, p], widths[k, p] = rank, low, high - low - 1
 
         for first in range(0, n, n_lanes):
-            end = np.int64(stop[min(first + n_lanes, n) - 1])
+            end = np.int64(stop[first + n_lanes - 1 if first + n_lanes < n else n - 1])
             n_short = n_long = vectors.zeros_for(sums) + (end - first)  # less each miss
             offset, reach = first - load(lows[0], first), load(widths[0], first)
             low, width = load(lows[m], first), load(widths[m], first)

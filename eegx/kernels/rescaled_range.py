@@ -51,13 +51,15 @@ def _squared_rescaled_ranges(x: Floats) -> Floats:
         turns[0, n] = turns[1, n] = n
         for i in range(n - 1, 0, -1):
             at, before = np.uint64(i), np.uint64(i - 1)
-            lowest, highest = min(lowest, mean[at]), max(highest, mean[at])
+            lowest = lowest if lowest < mean[at] else mean[at]
+            highest = highest if highest > mean[at] else mean[at]
             earlier, later = values[before] - origin, values[at] - origin
             turns[0, peaks] = turns[1, troughs] = i
             peaks -= np.uint64((earlier >= lowest) & (later <= highest))
             troughs -= np.uint64((earlier <= highest) & (later >= lowest))
-        _add_largest_deviations(walk, mean, 1.0, turns[0, peaks + np.uint64(1) :], hull, ranges)
-        _add_largest_deviations(walk, mean, -1.0, turns[1, troughs + np.uint64(1) :], hull, ranges)
+        for side in range(2):
+            first = (troughs if side else peaks) + np.uint64(1)
+            _add_largest_deviations(walk, mean, 1.0 - 2 * side, turns[side, first:], hull, ranges)
         for i in range(n):
             ranges[i] *= ranges[i] / variance[i]
     return out
@@ -85,7 +87,7 @@ def _add_largest_deviations(
         y = sign * walk[done - one]
         while top > 0 and y - heights[top] >= slopes[top] * (turn - times[top]):
             top -= one
-        best = min(best, top)
+        best = best if best < top else top
         slopes[top + one] = (y - heights[top]) / (turn - times[top])
         top += one
         times[top], heights[top], slopes[top + one] = turn, y, -np.inf

@@ -63,7 +63,7 @@ def side_by_side(x: Floats, first: int, samples: Floats) -> None:
     last = len(x) - 1
     for i in range(x.shape[1]):
         for lane in range(LANES):
-            samples[i, lane] = x[np.uint64(min(first + lane, last)), i]
+            samples[i, lane] = x[np.uint64(first + lane if first + lane < last else last), i]
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -68,7 +68,7 @@ def test_a_feature_can_see_all_channels_at_once(segments):
 
 
 def test_a_large_workspace_shrinks_the_batches(segments):
-    @eegx.feature(workspace=lambda n_samples: 8 * n_samples**2)
+    @eegx.feature(workspace=lambda n_samples: 80 * n_samples**2)
     def batch_size(x):
         return np.full(len(x), len(x))
 
