@@ -11,7 +11,8 @@ from benchmarks.report import table, verdict
 
 METHOD = """\
 `eegx extract` with the `pyeeg` preset and 4 s segments, as whole processes on two cores. The EEG is
-64 channels at 256 Hz in EDF. Long files repeat a simulated minute. Each case is run once.
+64 channels at 256 Hz in EDF. Long files repeat a simulated minute. Each process is run once. The
+threads are compared by the best of seven alternating rounds.
 """
 
 
@@ -49,7 +50,10 @@ def measure():
         recording = eegx.open_recording(repeat_edf(minute, folder / "half.edf", 32))
         features = eegx.extract(eegx.segment(recording, 4))
         n_tasks, n_chunks = len(dict(features.__dask_graph__())), recording.data.npartitions
-        one, two = (seconds(lambda n=n: features.compute(num_workers=n), 3) for n in (1, 2))
+        rounds = [
+            [seconds(lambda n=n: features.compute(num_workers=n)) for n in (1, 2)] for _ in range(7)
+        ]
+        one, two = map(min, zip(*rounds, strict=True))
         reading = seconds(lambda: recording.data.max().compute(num_workers=1), 3)
         for number in range(800):
             shutil.copy(folder / "archives/0.nc", folder / f"archives/copy{number}.nc")

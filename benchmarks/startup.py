@@ -17,15 +17,17 @@ def measure():
             return python("-c", code, NUMBA_CACHE_DIR=cache).seconds
 
     xarray = "`import xarray`", python("-c", "import xarray", repeats=3).seconds
-    antropy = "`import antropy`", min(cold("import antropy") for _ in range(2))
+    rounds = [(cold(FIRST_RESULT), cold("import antropy")) for _ in range(3)]
+    first_result, peer_import = map(min, zip(*rounds, strict=True))
+    antropy = "`import antropy`", peer_import
     cases = [
         ("`import eegx`", python("-c", "import eegx", repeats=3).seconds, xarray),
         ("`eegx --help`", python("-m", "eegx", "--help", repeats=3).seconds, xarray),
-        ("First `pyeeg` result, compiling", min(cold(FIRST_RESULT) for _ in range(2)), antropy),
+        ("First `pyeeg` result, compiling", first_result, antropy),
         ("First `pyeeg` result, cached", python("-c", FIRST_RESULT, repeats=3).seconds, antropy),
     ]
     rows = [
         [what, f"{ours:.2f} s", verdict(f"{peer}, {theirs:.2f} s", ours <= theirs)]
         for what, ours, (peer, theirs) in cases
     ]
-    return "Whole processes.\n\n" + table(["", "Time", "No slower than"], rows)
+    return "Whole processes, the best of three.\n\n" + table(["", "Time", "No slower than"], rows)
