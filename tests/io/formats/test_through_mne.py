@@ -156,3 +156,19 @@ def test_a_whole_recording_leaves_out_the_padding_of_its_last_record(tmp_path):
     mne.io.RawArray(x, mne.create_info(2, 100, "eeg")).export(tmp_path / "a.edf")
     eegx.extract_files(tmp_path / "a.edf", tmp_path / "a.nc", "std", whole=True)
     assert eegx.open_features(tmp_path / "a.nc")["std"].values[:, 0] == pytest.approx(1e-5, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("opened", ["a.lay", "a.dat"])
+def test_persyst_gives_volts_and_labels(tmp_path, opened):
+    counts = np.round(100 * eeg_like(2, 1000)).astype("<i2")
+    counts.T.tofile(tmp_path / "a.dat")
+    layout = """[FileInfo] File=a.dat FileType=Interleaved SamplingRate=200 HeaderLength=0
+        Calibration=0.5 WaveformCount=2 DataType=0 [Patient] Sex=m Hand=r BirthDate=01/01/90
+        TestDate=2020.01.01 TestTime=10:00:00 [ChannelMap] Fp1-Ref=1 O2-Ref=2 [Comments]
+        1.0,2.0,0,65543,spike"""
+    (tmp_path / "a.lay").write_text("\n".join(layout.split()) + "\n")
+    recording = eegx.open_recording(tmp_path / opened)
+    assert recording.channel.values.tolist() == ["Fp1", "O2"]
+    assert_allclose(recording, counts * 0.5e-6, rtol=1e-6)
+    assert eegx.segment(recording, 1).label.values.tolist() == ["", "spike", "spike", "", ""]
