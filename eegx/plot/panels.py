@@ -14,7 +14,7 @@ from eegx.validation import unknown_name
 
 COLOURS = "viridis"
 MOST_PANELS = 48
-LARGEST_CONVERTED = 0.05  # in V or T, far above any brain signal
+LARGEST_CONVERTED = 0.05  # in V or T; larger values read well as they are
 SENSOR_NAMES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
 _READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
 _SI = re.compile(r"\(?(T/m|V|T)\)?(?:\^(\d))?")
