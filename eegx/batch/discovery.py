@@ -9,9 +9,9 @@ from pathlib import Path
 
 from eegx.io import bids
 from eegx.io.archive import format_of
-from eegx.io.files import PathLike
 from eegx.io.formats.edf_header import read_header
 from eegx.io.readers import header_of, read_source
+from eegx.storage.files import PathLike
 
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")
 _TEXT = (".txt", ".csv", ".tsv")

@@ -25,11 +25,11 @@ from eegx.batch.recipe import Recipe, apply, make_recipe
 from eegx.batch.workers import start_workers
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
+from eegx.execution.streaming import Workers
 from eegx.io.archive import JOB, require_replaceable, write_archive
-from eegx.io.files import PathLike, remove_abandoned_drafts
 from eegx.io.readers import open_with_source
-from eegx.io.streaming import Workers
 from eegx.recording.channels import Picks
+from eegx.storage.files import PathLike, remove_abandoned_drafts
 from eegx.validation import one_line
 
 MOST_FILES_AT_ONCE = 64

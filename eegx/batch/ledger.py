@@ -16,8 +16,8 @@ from typing import Any
 from eegx.batch.recipe import DEFAULT_DURATION, Recipe
 from eegx.io import bids
 from eegx.io.archive import JOB
-from eegx.io.files import existing, stamp
-from eegx.io.netcdf import reading
+from eegx.storage.files import existing, stamp
+from eegx.storage.netcdf import reading
 
 _HEAD_BYTES = 2**16
 

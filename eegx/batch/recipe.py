@@ -16,13 +16,13 @@ from eegx import preprocess
 from eegx.api import extract
 from eegx.engine.bands import resolve_bands
 from eegx.engine.request import parse_request
-from eegx.io.files import PathLike, existing
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain, to_json
 from eegx.recording.segmenting import segment
 from eegx.recording.time import require_clock
+from eegx.storage.files import PathLike, existing
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 Recipe = dict[str, Any]

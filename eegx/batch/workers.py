@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from eegx._version import __version__
-from eegx.io.streaming import Workers
+from eegx.execution.streaming import Workers
 from eegx.validation import integer
 
 CONNECT_SECONDS = 15

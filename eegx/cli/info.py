@@ -7,10 +7,10 @@ from typing import Any
 from eegx.cli.terminal import table
 from eegx.io.archive import format_of
 from eegx.io.cohorts import open_features
-from eegx.io.files import existing
 from eegx.io.readers import describe, header_of
 from eegx.io.summaries import archive_facts, recording_facts
 from eegx.recording.provenance import recipe_as_toml
+from eegx.storage.files import existing
 
 
 def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:

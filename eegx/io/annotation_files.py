@@ -6,11 +6,11 @@ from typing import Any
 import mne
 import pandas as pd
 
-from eegx.io.files import existing
 from eegx.io.formats import edf, edf_header
 from eegx.io.mne_objects import convert_annotations, log_level
 from eegx.io.source import Source
 from eegx.recording.annotations import Annotation
+from eegx.storage.files import existing
 
 DAY = 86_400
 _LABEL_COLUMNS = ("trial_type", "description", "label", "value")

@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 
 from eegx._version import __version__
+from eegx.execution.streaming import Advance, Workers, stream
 from eegx.io import attributes
-from eegx.io.files import PathLike, replacing
-from eegx.io.netcdf import exclusive, open_netcdf, reading
-from eegx.io.streaming import Advance, Workers, stream
 from eegx.io.tables import as_dataset
+from eegx.storage.files import PathLike, replacing
+from eegx.storage.netcdf import exclusive, open_netcdf, reading
 
 FORMAT = 1
 JOB = "eegx_job"  # the attribute by which a batch knows its archives

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from eegx.io import attributes
 from eegx.io.archive import require_known_format
-from eegx.io.files import Stamp, require_unchanged, stamp
-from eegx.io.netcdf import reading
+from eegx.storage.files import Stamp, require_unchanged, stamp
+from eegx.storage.netcdf import reading
 
 _ENCODING = ("_FillValue", "_Encoding", "coordinates", "dtype")
 

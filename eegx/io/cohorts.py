@@ -18,11 +18,11 @@ from dask.base import tokenize
 from eegx.io import bids
 from eegx.io.archive import open_archive
 from eegx.io.archive_parts import Field, Part, read_part, read_values
-from eegx.io.files import PathLike, existing
 from eegx.kernels.jit import Floats
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.provenance import to_json
 from eegx.recording.units import UNKNOWN
+from eegx.storage.files import PathLike, existing
 
 MOST_FILES_A_CHUNK = 32
 # These say how to read a file, and not what is computed from it.

@@ -12,12 +12,12 @@ from dask.base import tokenize
 
 from eegx.io import bids
 from eegx.io.annotation_files import with_annotations
-from eegx.io.files import PathLike, existing, stamp
 from eegx.io.formats import arrays, edf, text, through_mne
 from eegx.io.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
+from eegx.storage.files import PathLike, existing, stamp
 from eegx.validation import POSITIVE, one_line, unknown_name
 
 _OWN_READERS: dict[str, Callable[..., Source]] = {

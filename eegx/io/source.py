@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.io.files import Stamp, require_unchanged, stamp
 from eegx.kernels.jit import Floats
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, encode
@@ -18,6 +17,7 @@ from eegx.recording.arrays import assemble
 from eegx.recording.channels import Picks, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
+from eegx.storage.files import Stamp, require_unchanged, stamp
 
 # Takes channels and a stretch of samples, or of epochs. It must survive pickling.
 Read = Callable[[list[int], int, int], Floats]

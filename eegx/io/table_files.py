@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from eegx.extras import require
-from eegx.io.files import replacing
 from eegx.io.tables import to_table
+from eegx.storage.files import replacing
 
 _STARTS_A_FORMULA = r"^(?=\s*[-=+@]|[\t\r])"
 

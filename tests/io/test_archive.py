@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import eegx
-from eegx.io import streaming
+from eegx.execution import streaming
 from tests.signals import write_edf
 
 

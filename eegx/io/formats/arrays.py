@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.io.netcdf import briefly_open
 from eegx.io.source import Source
 from eegx.kernels.jit import Floats
 from eegx.recording import units
@@ -17,6 +16,7 @@ from eegx.recording.arrays import require_real
 from eegx.recording.channel_types import infer_type
 from eegx.recording.channels import POSITION, channel_coordinates, default_names
 from eegx.recording.time import read_clock
+from eegx.storage.netcdf import briefly_open
 from eegx.validation import unknown_name
 
 AXES = {1: ("time",), 2: ("channel", "time"), 3: ("channel", "segment", "time")}

@@ -1,0 +1,1 @@
+"""Where tasks run: in this thread, on this machine, or on a cluster."""

@@ -1,0 +1,1 @@
+"""Files on disk: stamps, safe replacement, and turn-taking for netCDF."""
