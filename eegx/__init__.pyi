@@ -9,13 +9,13 @@ from .api import extract as extract
 from .api import feature as feature
 from .api import intermediate as intermediate
 from .api import list_features as list_features
+from .archive.joining import open_features as open_features
+from .archive.tables import to_table as to_table
+from .archive.writing import save_features as save_features
 from .batch.job import extract_files as extract_files
 from .distributions import tfd as tfd
-from .io.archive import save_features as save_features
-from .io.cohorts import open_features as open_features
 from .io.mne_objects import from_mne as from_mne
 from .io.readers import open_recording as open_recording
-from .io.tables import to_table as to_table
 from .recording.arrays import from_array as from_array
 from .recording.epoching import epoch as epoch
 from .recording.segmenting import segment as segment

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from eegx.io import bids
-from eegx.io.archive import format_of
+from eegx.archive.writing import format_of
 from eegx.io.formats.edf_header import read_header
 from eegx.io.readers import header_of, read_source
+from eegx.storage import bids
 from eegx.storage.files import PathLike
 
 _FOLDER_FORMATS = (".ds", ".mff", ".mefd")

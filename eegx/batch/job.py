@@ -18,6 +18,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from eegx.archive.writing import JOB, require_replaceable, write_archive
 from eegx.batch import ledger
 from eegx.batch.discovery import find_recordings
 from eegx.batch.progress import Progress
@@ -26,7 +27,6 @@ from eegx.batch.workers import start_workers
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
 from eegx.execution.streaming import Workers
-from eegx.io.archive import JOB, require_replaceable, write_archive
 from eegx.io.readers import open_with_source
 from eegx.recording.channels import Picks
 from eegx.storage.files import PathLike, remove_abandoned_drafts

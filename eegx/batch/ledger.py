@@ -13,9 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from eegx.archive.writing import JOB
 from eegx.batch.recipe import DEFAULT_DURATION, Recipe
-from eegx.io import bids
-from eegx.io.archive import JOB
+from eegx.storage import bids
 from eegx.storage.files import existing, stamp
 from eegx.storage.netcdf import reading
 

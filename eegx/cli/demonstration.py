@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eegx import plot
+from eegx.archive.writing import open_archive
 from eegx.datasets.sensors import sensor_info
 from eegx.datasets.simulation import simulate
-from eegx.io.archive import open_archive
 from eegx.recording.annotations import annotations_of
 
 SECONDS, SFREQ = 240, 256

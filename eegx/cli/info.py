@@ -4,12 +4,12 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from eegx.archive.joining import open_features
+from eegx.archive.writing import format_of
 from eegx.cli.terminal import table
-from eegx.io.archive import format_of
-from eegx.io.cohorts import open_features
 from eegx.io.readers import describe, header_of
-from eegx.io.summaries import archive_facts, recording_facts
 from eegx.recording.provenance import recipe_as_toml
+from eegx.report.summaries import archive_facts, recording_facts
 from eegx.storage.files import existing
 
 

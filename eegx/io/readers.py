@@ -10,13 +10,14 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.io import bids
 from eegx.io.annotation_files import with_annotations
+from eegx.io.channel_table import with_channel_table
 from eegx.io.formats import arrays, edf, text, through_mne
 from eegx.io.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
+from eegx.storage import bids
 from eegx.storage.files import PathLike, existing, stamp
 from eegx.validation import POSITIVE, one_line, unknown_name
 
@@ -108,7 +109,7 @@ def describe(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source
     """All the channels of a file, with what its BIDS sidecars add."""
     source, sidecars = read_source(file, sfreq, options), bids.sidecars(file)
     if "channels" in sidecars:
-        source.channels = bids.with_channel_table(source.channels, sidecars["channels"])
+        source.channels = with_channel_table(source.channels, sidecars["channels"])
     if "events" in sidecars and not source.epochs:
         source.annotations = with_annotations(source, sidecars["events"])
     return source

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegx.io.tables import as_dataset, labels_and_values
+from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.kernels.jit import Floats
 from eegx.ml.folds import make_folds
 from eegx.ml.mrmr import MRMR

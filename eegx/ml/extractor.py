@@ -12,10 +12,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from eegx.api import extract
+from eegx.archive.tables import labels_and_values
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
 from eegx.io.mne_objects import from_mne
-from eegx.io.tables import labels_and_values
 from eegx.kernels.jit import Floats
 from eegx.recording.arrays import as_samples
 from eegx.recording.channels import default_names

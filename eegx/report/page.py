@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.io.summaries import Facts, archive_facts, some
 from eegx.plot.maps import has_position
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import Picture, views
 from eegx.report.quality import OUTLYING_SDS, assess
+from eegx.report.summaries import Facts, archive_facts, some
 from eegx.storage.files import replacing
 
 _HEAD = """\

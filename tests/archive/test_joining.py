@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import eegx
-from eegx.io import cohorts
+from eegx.archive import joining
 from tests.signals import eeg_like
 
 
@@ -17,7 +17,7 @@ def archive(path, channels, sfreq=256, seconds=6, request="psi", unit="V", durat
 
 @pytest.mark.parametrize("chunk_samples", [20, 2**21])
 def test_archives_join_by_label_and_lazily(tmp_path, no_compute, monkeypatch, chunk_samples):
-    monkeypatch.setattr(cohorts, "CHUNK_SAMPLES", chunk_samples)
+    monkeypatch.setattr(joining, "CHUNK_SAMPLES", chunk_samples)
     first = archive(tmp_path / "a.nc", ["O1", "Cz"])
     second = archive(tmp_path / "more/b.nc", ["Fp1", "Cz"], sfreq=50, seconds=4, unit=["T", "V"])
     with no_compute(), pytest.warns(UserWarning, match="at 50, 256 Hz"):

@@ -15,13 +15,13 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.io import bids
-from eegx.io.archive import open_archive
-from eegx.io.archive_parts import Field, Part, read_part, read_values
+from eegx.archive.decoding import Field, Part, read_part, read_values
+from eegx.archive.writing import open_archive
 from eegx.kernels.jit import Floats
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.provenance import to_json
 from eegx.recording.units import UNKNOWN
+from eegx.storage import bids
 from eegx.storage.files import PathLike, existing
 
 MOST_FILES_A_CHUNK = 32

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from eegx.archive.tables import to_table
 from eegx.extras import require
-from eegx.io.tables import to_table
 from eegx.storage.files import replacing
 
 _STARTS_A_FORMULA = r"^(?=\s*[-=+@]|[\t\r])"

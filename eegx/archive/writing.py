@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 from eegx._version import __version__
+from eegx.archive import attributes
+from eegx.archive.tables import as_dataset
 from eegx.execution.streaming import Advance, Workers, stream
-from eegx.io import attributes
-from eegx.io.tables import as_dataset
 from eegx.storage.files import PathLike, replacing
 from eegx.storage.netcdf import exclusive, open_netcdf, reading
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.io import attributes
-from eegx.io.archive import require_known_format
+from eegx.archive import attributes
+from eegx.archive.writing import require_known_format
 from eegx.storage.files import Stamp, require_unchanged, stamp
 from eegx.storage.netcdf import reading
 

@@ -1,0 +1,1 @@
+"""Features in netCDF files: writing them, opening them, and tables of them."""
