@@ -14,8 +14,8 @@ from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
 from .batch.job import extract_files as extract_files
 from .distributions import tfd as tfd
-from .io.mne_objects import from_mne as from_mne
-from .io.readers import open_recording as open_recording
+from .readers.mne_objects import from_mne as from_mne
+from .readers.opening import open_recording as open_recording
 from .recording.arrays import from_array as from_array
 from .recording.epoching import epoch as epoch
 from .recording.segmenting import segment as segment

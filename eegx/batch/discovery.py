@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from eegx.archive.writing import format_of
-from eegx.io.formats.edf_header import read_header
-from eegx.io.readers import header_of, read_source
+from eegx.readers.formats.edf_header import read_header
+from eegx.readers.opening import header_of, read_source
 from eegx.storage import bids
 from eegx.storage.files import PathLike
 

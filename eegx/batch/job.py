@@ -27,7 +27,7 @@ from eegx.batch.workers import start_workers
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
 from eegx.execution.streaming import Workers
-from eegx.io.readers import open_with_source
+from eegx.readers.opening import open_with_source
 from eegx.recording.channels import Picks
 from eegx.storage.files import PathLike, remove_abandoned_drafts
 from eegx.validation import one_line

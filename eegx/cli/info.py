@@ -7,7 +7,7 @@ from typing import Any
 from eegx.archive.joining import open_features
 from eegx.archive.writing import format_of
 from eegx.cli.terminal import table
-from eegx.io.readers import describe, header_of
+from eegx.readers.opening import describe, header_of
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.summaries import archive_facts, recording_facts
 from eegx.storage.files import existing

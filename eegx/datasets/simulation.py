@@ -12,8 +12,8 @@ import xarray as xr
 from dask.base import tokenize
 
 from eegx.datasets.sensors import TYPICAL_SD, gains, sensor_info
-from eegx.io.mne_objects import describe_channels
 from eegx.kernels.jit import Floats
+from eegx.readers.mne_objects import describe_channels
 from eegx.recording.annotations import Annotation, encode
 from eegx.recording.arrays import assemble
 from eegx.recording.chunks import read_lazily, time_chunk

@@ -15,8 +15,8 @@ from eegx.api import extract
 from eegx.archive.tables import labels_and_values
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
-from eegx.io.mne_objects import from_mne
 from eegx.kernels.jit import Floats
+from eegx.readers.mne_objects import from_mne
 from eegx.recording.arrays import as_samples
 from eegx.recording.channels import default_names
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import oaconvolve
 
-from eegx.io.mne_objects import log_level
 from eegx.kernels.jit import Floats
 from eegx.preprocess.steps import changes_so_far, mirrored, pieces, recorded, within
+from eegx.readers.mne_objects import log_level
 from eegx.recording.chunks import map_spans
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import plain

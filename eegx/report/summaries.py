@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from eegx.io.source import Source, picked_rows
+from eegx.readers.source import Source, picked_rows
 
 Facts = list[tuple[str, str]]
 

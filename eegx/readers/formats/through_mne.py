@@ -13,9 +13,9 @@ from typing import Any
 
 import mne
 
-from eegx.io.formats import brainvision, ctf, gdf
-from eegx.io.mne_objects import describe_channels, epochs_source, log_level, raw_source
-from eegx.io.source import Source
+from eegx.readers.formats import brainvision, ctf, gdf
+from eegx.readers.mne_objects import describe_channels, epochs_source, log_level, raw_source
+from eegx.readers.source import Source
 from eegx.recording.channel_types import infer_type
 
 # MNE's other warnings concern names and header fields that eegx does not use.

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.io.formats.text_dialect import MISSING, Dialect, detect, is_number, read_lines
+from eegx.readers.formats.text_dialect import MISSING, Dialect, detect, is_number, read_lines
 from eegx.recording import units
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")

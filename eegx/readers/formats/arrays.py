@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.io.source import Source
 from eegx.kernels.jit import Floats
+from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real

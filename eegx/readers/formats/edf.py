@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from eegx.io.formats.edf_header import Header, Signal, decode, read_header
-from eegx.io.source import Source
 from eegx.kernels.jit import Floats
+from eegx.readers.formats.edf_header import Header, Signal, decode, read_header
+from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation
 from eegx.recording.channel_types import infer_type

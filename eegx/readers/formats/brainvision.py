@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from eegx.io.formats.edf_header import decode
+from eegx.readers.formats.edf_header import decode
 
 
 def check(path: Path) -> None:

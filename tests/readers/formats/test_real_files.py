@@ -38,7 +38,7 @@ def formats(data):
 def test_lazy_reads_equal_mnes_preloaded_data(formats, name, cluster, monkeypatch):
     rng = np.random.default_rng(len(name))
     raw = mne.io.read_raw(formats / name, preload=True, verbose="error", **OPTIONS.get(name, {}))
-    monkeypatch.setattr("eegx.io.source.time_chunk", lambda *_: int(raw.n_times // 3.3))
+    monkeypatch.setattr("eegx.readers.source.time_chunk", lambda *_: int(raw.n_times // 3.3))
     recording = eegx.open_recording(formats / name, **OPTIONS.get(name, {}))
     expected = raw.get_data(recording.source_label.values.tolist())
     assert_array_equal(random_chunks(recording, rng), expected)

@@ -10,10 +10,10 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.io.annotation_files import with_annotations
-from eegx.io.channel_table import with_channel_table
-from eegx.io.formats import arrays, edf, text, through_mne
-from eegx.io.source import Source, picked_rows, to_recording
+from eegx.readers.annotation_files import with_annotations
+from eegx.readers.channel_table import with_channel_table
+from eegx.readers.formats import arrays, edf, text, through_mne
+from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
-from eegx.io.formats import ctf
-from eegx.io.mne_objects import raw_source
+from eegx.readers.formats import ctf
+from eegx.readers.mne_objects import raw_source
 from tests.signals import eeg_like
 
 NAMES = ["Cz", "Pz", "VEOG"]

@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import pandas as pd
 
-from eegx.io.formats import edf, edf_header
-from eegx.io.mne_objects import convert_annotations, log_level
-from eegx.io.source import Source
+from eegx.readers.formats import edf, edf_header
+from eegx.readers.mne_objects import convert_annotations, log_level
+from eegx.readers.source import Source
 from eegx.recording.annotations import Annotation
 from eegx.storage.files import existing
 

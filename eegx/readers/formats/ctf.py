@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegx.io.source import Source
+from eegx.readers.source import Source
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.clock import Clock
 

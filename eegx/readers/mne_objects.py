@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 from mne.io.constants import FIFF
 
-from eegx.io.source import Source, picked_rows, to_recording
 from eegx.kernels.jit import Floats
+from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, bad_segments
 from eegx.recording.channels import Picks, channel_coordinates

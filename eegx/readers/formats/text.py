@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.io.formats import text_clock
-from eegx.io.formats.text_table import Table, read_table
-from eegx.io.source import Source
 from eegx.kernels.jit import Floats
+from eegx.readers.formats import text_clock
+from eegx.readers.formats.text_table import Table, read_table
+from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation
 from eegx.recording.channel_types import infer_type

@@ -33,7 +33,7 @@ def test_equals_mne_for_any_chunk(tmp_path, monkeypatch, suffix, chunk):
     kinds = {"kind": edfio.Bdf, "signal": edfio.BdfSignal} if suffix == "bdf" else {}
     path = write(tmp_path / f"a.{suffix}", ("Cz", 20, "uV"), ("Pz", 20, "mV"), **kinds)
     expected = mne.io.read_raw(path).get_data()
-    monkeypatch.setattr("eegx.io.source.time_chunk", lambda *_: chunk)
+    monkeypatch.setattr("eegx.readers.source.time_chunk", lambda *_: chunk)
     assert_array_equal(
         eegx.open_recording(path.rename(path.with_suffix(f".{suffix.upper()}"))), expected
     )

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from eegx.io.formats.edf_header import BLOCK, decode
-from eegx.io.mne_objects import describe_channels, slowdowns
-from eegx.io.source import Source
 from eegx.kernels.jit import Floats
+from eegx.readers.formats.edf_header import BLOCK, decode
+from eegx.readers.mne_objects import describe_channels, slowdowns
+from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.channel_types import infer_type
 from eegx.recording.clock import Clock
