@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -18,6 +17,7 @@ from dask.base import tokenize
 from eegx.archive.decoding import Field, Part, read_part, read_values
 from eegx.archive.writing import open_archive
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.provenance import to_json
 from eegx.recording.units import UNKNOWN
@@ -59,10 +59,9 @@ def _join(parts: list[Part]) -> xr.Dataset:
         _require_alike(parts[0], part)
     rates = sorted({float(part.attrs["sfreq"]) for part in parts if "sfreq" in part.attrs})
     if len(rates) > 1:
-        warnings.warn(
+        warn(
             f"The recordings are at {', '.join(f'{rate:g}' for rate in rates)} Hz, and most "
-            "features depend on the rate. Compare within one sfreq, or resample in the recipe.",
-            stacklevel=3,
+            "features depend on the rate. Compare within one sfreq, or resample in the recipe."
         )
     labels = _all_labels(parts)
     variables = {name: _feature(parts, name, labels) for name in parts[0].features}

@@ -2,12 +2,12 @@
 
 import glob
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from eegx.archive.writing import format_of
+from eegx.notices import collecting
 from eegx.readers.formats.edf_header import read_header
 from eegx.readers.opening import header_of, read_source
 from eegx.storage import bids
@@ -80,7 +80,7 @@ def _is_companion(file: Path) -> bool:
     ):
         return True
     # What cannot be read here is taken for a recording, so that its fault is reported.
-    with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+    with suppress(ValueError, OSError), collecting():
         if file.suffix.lower() in (".edf", ".bdf"):
             return all(signal.holds_annotations for signal in read_header(file).signals)
         first = file.with_name(re.sub(r"-\d+(\.fif)$", r"\1", file.name))

@@ -8,7 +8,6 @@ short recordings are under way at once, and a long one fills the workers by itse
 import os
 import threading
 import time
-import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -27,6 +26,7 @@ from eegx.batch.workers import start_workers
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
 from eegx.execution.streaming import Workers
+from eegx.notices import collecting, warn
 from eegx.readers.opening import open_with_source
 from eegx.recording.channels import Picks
 from eegx.storage.files import PathLike, remove_abandoned_drafts
@@ -189,14 +189,12 @@ def _prepare(outcome: _Outcome, recipe: Recipe, is_named: bool) -> tuple[xr.Data
         raise FileExistsError(f"{archive} was not written by a batch. Move it, or remove it.")
     opening = {key: recipe.get(key) for key in ("picks", "sfreq", "unit", "annotations")}
     options = recipe.get("reader_options", {})
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collecting() as texts:
         recording, source = open_with_source(outcome.source, options, **opening)
         features = apply(recipe, recording)
-    texts = dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning)
     outcome.warnings, name = " ".join(texts), outcome.source.name
     for text in texts:
-        warnings.warn(text if name in text else f"{name}: {text}", stacklevel=4)
+        warn(text if name in text else f"{name}: {text}")
     entry = ledger.make_entry(outcome.source, [outcome.source, *source.files], recipe)
     outcome.seconds = time.monotonic() - started
     return features.assign_attrs({JOB: entry}), recording.data.npartitions

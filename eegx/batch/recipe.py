@@ -3,7 +3,6 @@
 import inspect
 import json
 import tomllib
-import warnings
 from collections.abc import Callable, Mapping
 from itertools import compress
 from pathlib import Path
@@ -16,6 +15,7 @@ from eegx import preprocess
 from eegx.api import extract
 from eegx.engine.bands import resolve_bands
 from eegx.engine.request import parse_request
+from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.epoching import epoch
@@ -74,7 +74,7 @@ def apply(recipe: Recipe, recording: xr.DataArray) -> xr.Dataset:
     data = _preprocess(recording, recipe.get("preprocess", []))
     if "segment" in data.dims:
         if asked := [key for key in ("duration", "overlap", "epoch") if recipe.get(key)]:
-            warnings.warn(f"Its epochs are its segments, so {asked[0]} is not used.", stacklevel=2)
+            warn(f"Its epochs are its segments, so {asked[0]} is not used.")
     elif "epoch" in recipe:
         data = epoch(data, **recipe["epoch"])
     elif "whole" in recipe:

@@ -1,7 +1,6 @@
 """The threads or the cluster that a batch runs on."""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -9,6 +8,7 @@ from typing import Any
 
 from eegx._version import __version__
 from eegx.execution.streaming import Workers
+from eegx.notices import warn
 from eegx.validation import integer
 
 CONNECT_SECONDS = 15
@@ -59,7 +59,7 @@ def _require_same_version(client: Any) -> None:
 
     found = client.run(installed)
     if not found:
-        warnings.warn("The scheduler has no worker yet. Waiting for one.", stacklevel=2)
+        warn("The scheduler has no worker yet. Waiting for one.")
     for name, version in (found | {"The scheduler": client.run_on_scheduler(installed)}).items():
         if version != f"eegx {__version__}":
             raise ImportError(

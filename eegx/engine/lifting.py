@@ -1,7 +1,6 @@
 """Apply a program to a labeled array: the package's one ``apply_ufunc``."""
 
 import math
-import warnings
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ import xarray as xr
 
 from eegx.engine.program import Program
 from eegx.engine.threads import spread_over_threads
+from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES
 
 PACKED = "__packed__"
@@ -27,10 +27,7 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
     if not is_lazy:
         require_memory(n_bytes)
     elif excess := _beyond_memory(n_bytes):
-        warnings.warn(
-            f"{excess} Select from it before computing it; eegx.save_features can write it whole.",
-            stacklevel=5,
-        )
+        warn(f"{excess} Select from it before computing it; eegx.save_features can write it whole.")
     packed = xr.apply_ufunc(
         partial(_map_chunks, program) if is_lazy else partial(program, spread=spread_over_threads),
         _fit_chunks(signals, core, program) if is_lazy else signals,

@@ -1,6 +1,5 @@
 """How well features tell classes apart."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.kernels.jit import Floats
 from eegx.ml.folds import make_folds
 from eegx.ml.mrmr import MRMR
+from eegx.notices import warn
 from eegx.validation import unknown_name
 
 
@@ -78,20 +78,18 @@ def evaluate(
     if len(names) < 2:
         raise ValueError(f"All segments have the label {classes[0]!r}. Pass others as labels=.")
     if n_bad := np.sum(table.get("bad_segment", 0)):
-        warnings.warn(
+        warn(
             f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
-            "features.isel(segment=~features.bad_segment).",
-            stacklevel=2,
+            "features.isel(segment=~features.bad_segment)."
         )
     is_one_recording = isinstance(groups, str) and groups == "recording" and groups not in table
     members = None if groups is None or is_one_recording else _column(table, groups, "groups")
     folds, grouped = make_folds(cv, classes, members, seed)
     if groups is not None and not grouped:
-        warnings.warn(
+        warn(
             f"Segments of one {groups if isinstance(groups, str) else 'group'} are in both the "
             "training and the test folds, so the accuracy will not hold for new ones. Each label "
-            "needs two or more of them, and a splitter must use groups. groups=None accepts this.",
-            stacklevel=2,
+            "needs two or more of them, and a splitter must use groups. groups=None accepts this."
         )
 
     model = _model(estimator, select, compress)

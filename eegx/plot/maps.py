@@ -1,6 +1,5 @@
 """Features over the head, and between its sensors."""
 
-import warnings
 from typing import Any
 
 import mne
@@ -9,6 +8,7 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.plot import layout, panels
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 
@@ -49,7 +49,7 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
         )
     if not placed.all():
         names = ", ".join(map(str, data.channel.values[~placed]))
-        warnings.warn(f"Left out for lack of a position: {names}.", stacklevel=2)
+        warn(f"Left out for lack of a position: {names}.")
     is_amplitude = data.attrs.get("units") in ("unit", "T/m")
     rows = panels.rows_of(panels.averaged(data.isel(channel=placed), by), ["channel"])
     axes = layout.axes_for(rows, ax, (2.3, 2.5), most_columns=5)

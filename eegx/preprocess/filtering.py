@@ -1,6 +1,5 @@
 """Zero-phase FIR filters, with MNE's designs."""
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import oaconvolve
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.preprocess.steps import changes_so_far, mirrored, pieces, recorded, within
 from eegx.readers.mne_objects import log_level
 from eegx.recording.chunks import map_spans
@@ -83,11 +83,10 @@ def _filter(data: xr.DataArray, clock: Clock, low: Any, high: Any, **design: Any
     with log_level("error"):
         taps = mne.filter.create_filter(None, clock.sfreq, low, high, **design)
     if (shortest := min(map(len, clock.runs))) < len(taps):
-        warnings.warn(
+        warn(
             f"The filter is {len(taps) / clock.sfreq:.3g} s long, and a stretch of the data only "
             f"{shortest / clock.sfreq:.3g} s, which it will distort. If these are segments, filter "
-            "before cutting them.",
-            stacklevel=3,
+            "before cutting them."
         )
     ordered = data.transpose(..., "time")
     half, jobs, sizes = len(taps) // 2, [], []

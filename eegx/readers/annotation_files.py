@@ -1,11 +1,11 @@
 """Annotations that come apart from their recording."""
 
-import warnings
 from typing import Any
 
 import mne
 import pandas as pd
 
+from eegx.notices import warn
 from eegx.readers.formats import edf, edf_header
 from eegx.readers.mne_objects import convert_annotations, log_level
 from eegx.readers.source import Source
@@ -21,20 +21,18 @@ def with_annotations(source: Source, given: Any) -> list[Annotation]:
     annotations, origin = _load(given)
     shift = 0.0 if origin is None or source.start is None else origin - source.start
     if abs(shift) > DAY:
-        warnings.warn(
+        warn(
             "The annotations are dated more than a day from the recording, so both are taken to "
-            "start at the same moment.",
-            stacklevel=4,
+            "start at the same moment."
         )
         shift = 0.0
     annotations = [a._replace(onset=a.onset + shift) for a in annotations]
     clock = source.clocks[0]
     end = float(clock.times(clock.n_samples))
     if annotations and not any(-a.duration <= a.onset < end for a in annotations):
-        warnings.warn(
+        warn(
             f"No annotation falls in the recording's {end:g} s; the first is at "
-            f"{annotations[0].onset:g} s. Check that they belong to it, and are in seconds.",
-            stacklevel=4,
+            f"{annotations[0].onset:g} s. Check that they belong to it, and are in seconds."
         )
     return annotations + [a for a in source.annotations if a.is_bad or a.is_boundary]
 

@@ -1,6 +1,5 @@
 """What every reader returns, and how it becomes a recording."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, encode
 from eegx.recording.arrays import assemble
@@ -58,10 +58,7 @@ def picked_rows(source: Source, picks: Picks) -> list[int]:
         )
     usual = max(rates, key=lambda rate: (rates[rate], rate))
     del listed[usual]
-    warnings.warn(
-        f"Left out for their other rate: {'; '.join(listed.values())}. Open them with picks.",
-        stacklevel=4,
-    )
+    warn(f"Left out for their other rate: {'; '.join(listed.values())}. Open them with picks.")
     return by_rate[usual]
 
 

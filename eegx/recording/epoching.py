@@ -1,12 +1,12 @@
 """Cut windows around events."""
 
-import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
 import numpy as np
 import xarray as xr
 
+from eegx.notices import warn
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import plain, recipe_with
@@ -67,7 +67,7 @@ def epoch(
     # Events beyond a cropped recording are no loss to speak of.
     is_inside = (times >= clock.onsets[0]) & (times < clock.times(clock.n_samples))
     if n_lost := (is_inside & ~fits).sum():
-        warnings.warn(f"{n_lost} epochs cross a gap or an end, and are left out.", stacklevel=2)
+        warn(f"{n_lost} epochs cross a gap or an end, and are left out.")
     epochs = cut(recording, clock, anchors[fits], window, names[fits])
     settings = {"labels": wanted, "tmin": tmin, "tmax": tmax}
     return epochs.assign_attrs(recipe=recipe_with(recording, epoch=settings))

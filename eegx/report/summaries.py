@@ -1,12 +1,12 @@
 """Recordings and archives in a few lines."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
+from eegx.notices import collecting
 from eegx.readers.source import Source, picked_rows
 
 Facts = list[tuple[str, str]]
@@ -22,7 +22,7 @@ def recording_facts(source: Source) -> Facts:
         members = names[(types == kind) & (rates == rate)]
         facts.append((kind, f"{len(members)} at {rate:g} Hz: {some(members)}"))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with collecting():
             rows = picked_rows(source, None)
         facts.append(("Left out", f"{some(np.delete(names, rows))}, by the default picks"))
     except ValueError as error:

@@ -5,7 +5,6 @@ drops the annotations beyond them. The format is a plain table of records, so it
 """
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.readers.formats.edf_header import Header, Signal, decode, read_header
 from eegx.readers.source import Source
 from eegx.recording import units
@@ -51,9 +51,8 @@ def read(
     if not 1e-7 < header.record_seconds < 1e7:
         raise ValueError(f"its header is damaged: a record lasts {header.record_seconds:g} s")
     if unscaled := [signal.label for signal in signals if np.isnan(signal.gain)]:
-        warnings.warn(
-            f"{path.name} gives no range for {', '.join(unscaled)}, which are read without a unit.",
-            stacklevel=2,
+        warn(
+            f"{path.name} gives no range for {', '.join(unscaled)}, which are read without a unit."
         )
 
     record_onsets, annotations = read_annotations(path, header, encoding)

@@ -2,12 +2,13 @@
 
 import math
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
+
+from eegx.notices import warn
 
 BLOCK = 256
 # Each field is written for all signals before the next field.
@@ -72,10 +73,9 @@ def read_header(path: Path) -> Header:
     if claimed != n_records or leftover:
         what = f"claims {claimed} records" if claimed > 0 else "was never completed"
         verdict = "has extra data" if 0 < claimed <= n_records else "may be truncated"
-        warnings.warn(
+        warn(
             f"{path.name} {verdict}: its header {what}, and its size gives {n_records} whole "
-            "records, which are read.",
-            stacklevel=2,
+            "records, which are read."
         )
     record_seconds = _number(head[244:252], "record duration")
     is_discontinuous = head[193:197] == b"DF+D"

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.readers.formats import text_clock
 from eegx.readers.formats.text_table import Table, read_table
 from eegx.readers.source import Source
@@ -65,10 +65,9 @@ def read(
     is_export = headed is None and any(map(_is_device_column, columns))
     clock = text_clock.clock_of(n_samples, rate, None if is_export else seconds)
     if rate is None and headed is None:
-        warnings.warn(
+        warn(
             f"{path.name} has no header. Its column {roles.index('time')} is taken as seconds, "
-            f"which gives {clock.sfreq:g} Hz; pass sfreq if that is wrong.",
-            stacklevel=2,
+            f"which gives {clock.sfreq:g} Hz; pass sfreq if that is wrong."
         )
 
     # Without a header, a position must be the file's own column number.

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
+from eegx.notices import warn
 from eegx.recording.clock import Clock
 
 _STATED_RATE = re.compile(
@@ -84,14 +84,12 @@ def clock_of(n_samples: int, sfreq: float | None, seconds: Floats | None) -> Clo
     except ValueError as error:
         if sfreq is None:
             raise ValueError(f"{error}. Pass sfreq to read the rows as evenly spaced") from None
-        warnings.warn(f"The time column is ignored: {error}.", stacklevel=2)
+        warn(f"The time column is ignored: {error}.")
         return Clock(float(sfreq), (0, n_samples))
     if sfreq is None:
         return fitted
     if not math.isclose(sfreq, fitted.sfreq, rel_tol=0.01):
-        warnings.warn(
-            f"The time column gives {fitted.sfreq:g} Hz, but {sfreq:g} Hz is used.", stacklevel=2
-        )
+        warn(f"The time column gives {fitted.sfreq:g} Hz, but {sfreq:g} Hz is used.")
     # At another rate than the stamps' own, a run must still end before the next begins.
     lengths = np.diff(fitted.bounds)[:-1]
     spans = np.maximum(np.diff(fitted.onsets), (lengths + 1) / sfreq)

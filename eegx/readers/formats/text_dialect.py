@@ -3,10 +3,11 @@
 import codecs
 import csv
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+
+from eegx.notices import warn
 
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 SAMPLED_LINES = 400
@@ -82,10 +83,9 @@ def _decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     if "\0" not in text and re.search(r"[^\x00-\x7fµ°\u00a0]", text):
-        warnings.warn(
+        warn(
             f"{path.name} is not UTF-8, so its names are read as Windows-1252. If they look wrong, "
-            "pass encoding=.",
-            stacklevel=2,
+            "pass encoding=."
         )
     return text
 

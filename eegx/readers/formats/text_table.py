@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from eegx.notices import warn
 from eegx.readers.formats.text_dialect import MISSING, Dialect, detect, is_number, read_lines
 from eegx.recording import units
 
@@ -44,10 +44,9 @@ def read_table(
 
     n_empty = sum(not lines[at].strip(" \t,;|") for at in range(first, rows[-1]))
     if 0 < n_empty < len(rows) - 1:  # else the file is double-spaced
-        warnings.warn(
+        warn(
             f"{path.name} has {n_empty} empty rows among its samples, which are skipped. If they "
-            "are missing samples, write NaN in them.",
-            stacklevel=2,
+            "are missing samples, write NaN in them."
         )
     rows = _whole_rows(path, lines, rows, dialect, len(is_numeric))
     columns = _parse([lines[at] for at in rows], rows, dialect, is_numeric)
@@ -95,7 +94,7 @@ def _whole_rows(
             line.split() if dialect.delimiter == " " and '"' not in line else dialect.split(line)
         )
         if len(cells) < width and at == rows[-1]:
-            warnings.warn(f"{path.name} is truncated: its last line is left out.", stacklevel=2)
+            warn(f"{path.name} is truncated: its last line is left out.")
             return rows[:-1]
         if len(cells) < width or any(cells[width:]):
             raise ValueError(

@@ -13,6 +13,7 @@ from typing import Any
 
 import mne
 
+from eegx.notices import warn
 from eegx.readers.formats import brainvision, ctf, gdf
 from eegx.readers.mne_objects import describe_channels, epochs_source, log_level, raw_source
 from eegx.readers.source import Source
@@ -100,7 +101,7 @@ def _filtered_warnings(path: Path) -> Iterator[None]:
         yield
     for text in dict.fromkeys(str(warning.message) for warning in caught):
         if _WORTH_REPEATING.search(text):
-            warnings.warn(f"{path.name}: {text}", stacklevel=2)
+            warn(f"{path.name}: {text}")
 
 
 def _inferred_types(info: Any) -> list[str]:
@@ -123,9 +124,8 @@ def _without_missing_tail(source: Source, path: Path) -> Source:
     n_whole = bisect_left(range(clock.n_samples), True, key=is_missing)
     if n_whole == 0:
         raise ValueError("none of its samples can be read")
-    warnings.warn(
+    warn(
         f"{path.name} is truncated: it claims {clock.n_samples} samples, and the {n_whole} that it "
-        "holds are read.",
-        stacklevel=2,
+        "holds are read."
     )
     return replace(source, clocks=[clock.select(range(n_whole))] * len(source.clocks))

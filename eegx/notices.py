@@ -1,0 +1,43 @@
+"""Warnings to the user.
+
+``warnings.catch_warnings`` changes the whole process, so threads that open recordings side by side
+would take each other's warnings. eegx warns through `warn`, which each thread can collect alone.
+"""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(text: str) -> None:
+    """Raise a UserWarning that points at the user's own line, unless it is being collected."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(text, stacklevel=_depth_of_caller())
+    elif text not in collected:
+        collected.append(text)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list, each once, and show none."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def _depth_of_caller() -> int:
+    """How far above `warn` the first frame outside eegx lies."""
+    frame = inspect.currentframe()
+    depth = 0
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("eegx", "contextlib"):
+        frame = frame.f_back
+        depth += 1
+    return depth
