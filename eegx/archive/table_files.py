@@ -8,7 +8,7 @@ import xarray as xr
 
 from eegx.archive.tables import to_table
 from eegx.extras import require
-from eegx.storage.files import replacing
+from eegx.storage.drafts import replacing
 
 _STARTS_A_FORMULA = r"^(?=\s*[-=+@]|[\t\r])"
 

@@ -18,7 +18,8 @@ from eegx._version import __version__
 from eegx.archive import attributes
 from eegx.archive.tables import as_dataset
 from eegx.execution.streaming import Advance, Workers, stream
-from eegx.storage.files import PathLike, replacing
+from eegx.storage.drafts import replacing
+from eegx.storage.files import PathLike
 from eegx.storage.netcdf import exclusive, open_netcdf, reading
 
 FORMAT = 1

@@ -29,7 +29,8 @@ from eegx.execution.streaming import Workers
 from eegx.notices import collecting, warn
 from eegx.readers.opening import open_with_source
 from eegx.recording.channels import Picks
-from eegx.storage.files import PathLike, remove_abandoned_drafts
+from eegx.storage.drafts import remove_abandoned_drafts
+from eegx.storage.files import PathLike
 from eegx.validation import one_line
 
 MOST_FILES_AT_ONCE = 64

@@ -15,7 +15,7 @@ from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import Picture, views
 from eegx.report.quality import OUTLYING_SDS, assess
 from eegx.report.summaries import Facts, archive_facts, some
-from eegx.storage.files import replacing
+from eegx.storage.drafts import replacing
 
 _HEAD = """\
 <!doctype html>
