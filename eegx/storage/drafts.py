@@ -1,4 +1,4 @@
-"""Replacing files safely."""
+"""Files are written under a hidden name, and take their own only once they are whole."""
 
 import os
 import socket
@@ -16,33 +16,69 @@ ABANDONED_SECONDS = 86_400
 _HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a draft to write, which then takes the place of `path`."""
+    remove_abandoned_drafts(path.resolve().parent)
+    with draft_beside(path) as draft:
+        yield draft
+        publish(draft, path)
+
+
+@contextmanager
+def draft_beside(path: Path) -> Iterator[Path]:
+    """Give an empty hidden file, and remove it afterwards unless it has been published."""
+    folder = path.resolve().parent
+    draft = folder / f".eegx-{_HOST}-{os.getpid()}-{uuid.uuid4().hex}.part"
+    try:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.touch()
+        except OSError as error:
+            raise type(error)(
+                f"Cannot write in {folder}: {error.strerror}. Choose another folder."
+            ) from None
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def publish(draft: Path, path: Path) -> None:
+    _flush(draft)
+    draft.replace(path.resolve())  # through a link, replace the file and keep the link
+
+
+def publish_unless_taken(draft: Path, path: Path) -> bool:
+    """Of several processes that want one name, only one succeeds."""
+    _flush(draft)
+    try:
+        path.hardlink_to(draft)
+    except OSError:  # the name is taken, or this file system has no hard links
+        if path.exists():
+            return False
+        publish(draft, path)
+    return True
+
+
 def remove_abandoned_drafts(folder: Path) -> None:
     """Clear up after processes that were killed while they wrote."""
     for draft in folder.glob(".eegx-*-*-*.part"):
         with suppress(OSError, ValueError):
-            _, host, process, _ = draft.name.split("-")
-            is_old = time.time() - draft.stat().st_mtime > ABANDONED_SECONDS
-            if not psutil.pid_exists(int(process)) if host == _HOST else is_old:
+            if _is_abandoned(draft):
                 draft.unlink()
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a file to write beside `path`, which takes its place only once it is whole."""
-    path = path.resolve()  # through a link, replace the file and keep the link
-    draft = path.with_name(f".eegx-{_HOST}-{os.getpid()}-{uuid.uuid4().hex}.part")
-    remove_abandoned_drafts(path.parent)
+def _is_abandoned(draft: Path) -> bool:
+    _, host, process, _ = draft.name.split("-")
+    if host != _HOST:
+        return time.time() - draft.stat().st_mtime > ABANDONED_SECONDS
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-    except OSError as error:
-        raise type(error)(
-            f"Cannot write in {path.parent}: {error.strerror}. Choose another folder."
-        ) from None
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        return psutil.Process(int(process)).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return isinstance(error, psutil.NoSuchProcess)
+
+
+def _flush(draft: Path) -> None:
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())

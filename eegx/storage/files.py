@@ -1,11 +1,22 @@
 """Finding files, and knowing them again."""
 
+import hashlib
 import os
 import socket
 from pathlib import Path
+from typing import NamedTuple
 
 PathLike = str | os.PathLike[str]
-Stamp = tuple[Path, int, int]
+
+BLOCK_BYTES = 2**16
+
+
+class Stamp(NamedTuple):
+    """Changes when a file does."""
+
+    path: Path
+    size: int
+    modified: int  # in nanoseconds
 
 
 def existing(path: PathLike) -> Path:
@@ -14,24 +25,54 @@ def existing(path: PathLike) -> Path:
         raise TypeError(f"Expected the path of a file, not {type(path).__name__}.")
     found = Path(path).expanduser().absolute()
     if not found.exists():
+        if found.is_symlink():
+            raise FileNotFoundError(broken_link(found))
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     if found.is_file() and found.stat().st_size == 0:
         raise ValueError(f"{path} is empty (0 bytes). Copy or export it again.")
     return found
 
 
+def broken_link(link: Path) -> str:
+    return (
+        f"{link} is a link that leads to no file. Mend or remove it; "
+        "in a DataLad dataset, fetch it with `datalad get`."
+    )
+
+
 def stamp(file: Path) -> Stamp:
-    """Changes when the file does."""
     status = file.stat()
-    return file, status.st_size, status.st_mtime_ns
+    return Stamp(file, status.st_size, status.st_mtime_ns)
 
 
-def require_unchanged(state: Stamp) -> None:
-    file = state[0]
-    if not file.exists():
-        raise FileNotFoundError(
-            f"{socket.gethostname()} cannot see {file}. It has moved, or a worker lacks that file "
-            "system: every worker must see the file under this path."
-        )
-    if stamp(file) != state:
-        raise OSError(f"{file} has changed since it was opened. Open it again.")
+def is_unchanged(earlier: Stamp) -> bool:
+    try:
+        return stamp(earlier.path) == earlier
+    except OSError:
+        return False
+
+
+def require_unchanged(earlier: Stamp) -> None:
+    if is_unchanged(earlier):
+        return
+    if earlier.path.exists():
+        raise OSError(f"{earlier.path} has changed since it was opened. Open it again.")
+    raise FileNotFoundError(
+        f"{socket.gethostname()} cannot see {earlier.path}. It has moved, or a worker lacks that "
+        "file system: every worker must see the file under this path."
+    )
+
+
+def fingerprint(file: Path) -> str:
+    """A digest of a file's size, start, middle and end: enough to know it under another name."""
+    with file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        blocks = [str(size).encode()]
+        for start in (0, size // 2, max(0, size - BLOCK_BYTES)):
+            stream.seek(start)
+            blocks.append(stream.read(BLOCK_BYTES))
+    return digest(b"".join(blocks))
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

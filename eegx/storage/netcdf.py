@@ -1,5 +1,6 @@
-"""Turn-taking for netCDF-C, which is not thread-safe."""
+"""Turn-taking for netCDF-C, which is not thread-safe. xarray's private names are used only here."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -29,22 +30,35 @@ def reading(path: Path) -> Iterator[Any]:
             file = netCDF4.Dataset(path)
         except PermissionError:
             raise
-        except OSError:
+        except (OSError, UnicodeError):
             file = None
         with file or nullcontext():
             if file:
-                file.set_auto_maskandscale(False)
-                file.set_auto_chartostring(False)  # netCDF4 1.7.1 garbles all but ASCII
+                as_stored(file)
             yield file
 
 
-def open_netcdf(path: Path, **options: Any) -> xr.Dataset:
-    with _opening:
-        return xr.open_dataset(path, engine="netcdf4", **options)
+def as_stored(file: Any) -> None:
+    file.set_auto_maskandscale(False)
+    file.set_auto_chartostring(False)  # netCDF4 1.7.1 garbles all but ASCII
 
 
 @contextmanager
 def briefly_open(path: Path, **options: Any) -> Iterator[xr.Dataset]:
     """For other programs' files, whose strings can crash HDF5 if a file is open twice."""
-    with _opening, open_netcdf(path, **options) as dataset:
+    with _opening, xr.open_dataset(path, engine="netcdf4", **options) as dataset:
         yield dataset
+
+
+def fault_in(name: str) -> str | None:
+    """Why netCDF cannot take a name or a path."""
+    if "\\" in name and os.sep != "\\":  # it would be read as a separator
+        return "a backslash"
+    if any("\ud800" <= character <= "\udfff" for character in name):
+        return "letters that are not in UTF-8"
+    return None
+
+
+def require_usable(path: Path) -> None:
+    if fault := fault_in(str(path)):
+        raise ValueError(f"{path} has {fault} in its name, which netCDF cannot take. Rename it.")
