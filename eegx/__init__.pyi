@@ -9,7 +9,7 @@ from .api import extract as extract
 from .api import feature as feature
 from .api import intermediate as intermediate
 from .api import list_features as list_features
-from .archive.joining import open_features as open_features
+from .archive.opening import open_features as open_features
 from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
 from .batch.job import extract_files as extract_files

@@ -1,238 +1,204 @@
-"""Open one archive, or many as one Dataset."""
+"""Many archives as one Dataset, along ``segment``."""
 
-import math
 import os
 import re
-from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import chain
-from pathlib import Path
+from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
-from eegx.archive.decoding import Field, Part, read_part, read_values
-from eegx.archive.writing import open_archive
-from eegx.kernels.jit import Floats
-from eegx.notices import warn
-from eegx.recording.chunks import CHUNK_SAMPLES
+from eegx.archive import attributes
+from eegx.archive.agreement import require_alike, warn_of_rates, warn_of_repeats
+from eegx.archive.axes import Axis, shared_axis, shared_rates
+from eegx.archive.decoding import Field, Outline
+from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
 from eegx.recording.provenance import to_json
 from eegx.recording.units import UNKNOWN
 from eegx.storage import bids
-from eegx.storage.files import PathLike, existing
 
-MOST_FILES_A_CHUNK = 32
-# These say how to read a file, and not what is computed from it.
-_MAY_DIFFER = ("annotations", "picks", "reader_options", "sfreq", "unit")
-
-Labels = dict[str, dict[Any, int]]  # for each dimension, the position of each label
+Fields = list[Field | None]  # of one name, in each archive
 
 
-def open_features(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
-    """Open an archive lazily, or join a folder or a list of them along ``segment``.
+@dataclass(frozen=True)
+class Study:
+    """Archives, and where each lies in the joined Dataset."""
 
-    Joined archives get the coordinates ``recording`` and ``sfreq``, and from BIDS names
-    ``subject``, ``session``, ``task`` and ``run``. A channel that a recording lacks is NaN there.
-    Archives made with different parameters do not join.
-    """
-    if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
-        given = [existing(path)]
-        if not given[0].is_dir():
-            return open_archive(given[0])
-    else:
-        given = list(map(existing, path))
-    files = dict.fromkeys(file for item in given for file in _archives_in(item))
-    if not files:
-        raise FileNotFoundError(f"There is no archive (*.nc) in {path}. Check the path.")
-    return _join([read_part(file) for file in files])
+    outlines: list[Outline]
+    axes: dict[str, Axis]  # all but ``segment``
+    stretches: list[Stretch]
+
+    def layout(self, dims: tuple[str, ...], dtype: Any) -> Layout:
+        n_segments = sum(len(stretch.span) for stretch in self.stretches)
+        sizes = {dim: n_segments if dim == "segment" else self.axes[dim].size for dim in dims}
+        return Layout(sizes | {"segment": n_segments}, np.dtype(dtype))
 
 
-def _archives_in(path: Path) -> list[Path]:
-    return sorted(path.rglob("[!.]*.nc")) if path.is_dir() else [path]
+def join(outlines: list[Outline]) -> xr.Dataset:
+    require_alike(outlines)
+    names = _recording_names(outlines)
+    rates = shared_rates(outlines)
+    warn_of_rates(rates)
+    warn_of_repeats(outlines, names)
+
+    study = _lay_out(outlines)
+    coords = _coordinates(study, _describe_recordings(outlines, names, rates))
+    joined = xr.Dataset(_features(study), coords, _common_attributes(outlines))
+    # The index hands the same lists and arrays to all who open the folder.
+    attributes.convert(joined, lambda attrs: deepcopy(dict(attrs)))
+    return joined
 
 
-def _join(parts: list[Part]) -> xr.Dataset:
-    for part in parts[1:]:
-        _require_alike(parts[0], part)
-    rates = sorted({float(part.attrs["sfreq"]) for part in parts if "sfreq" in part.attrs})
-    if len(rates) > 1:
-        warn(
-            f"The recordings are at {', '.join(f'{rate:g}' for rate in rates)} Hz, and most "
-            "features depend on the rate. Compare within one sfreq, or resample in the recipe."
-        )
-    labels = _all_labels(parts)
-    variables = {name: _feature(parts, name, labels) for name in parts[0].features}
-    coords = _segment_coords(parts) | _other_coords(parts, labels) | _bad_channels(parts, labels)
-    attrs = {
-        key: value
-        for key, value in parts[0].attrs.items()
-        if all(np.array_equal(part.attrs.get(key, ""), value) for part in parts)
-        and key not in ("annotations", "sfreq")
-    }
-    attrs["eegx_format"] = max(part.attrs["eegx_format"] for part in parts)
-    return xr.Dataset(variables, coords, attrs | {"recipe": parts[0].attrs.get("recipe", "{}")})
+def _lay_out(outlines: list[Outline]) -> Study:
+    dims = {dim for outline in outlines for dim in outline.sizes} - {"segment"}
+    axes = {dim: shared_axis(outlines, dim) for dim in dims}
+    stretches = []
+    for at, outline in enumerate(outlines):
+        places = {dim: axis.places[at] for dim, axis in axes.items()}
+        moved = {dim: own for dim, own in places.items() if own is not None}
+        stretches.append(Stretch(outline.stamp, range(outline.length("segment")), moved))
+    return Study(outlines, axes, stretches)
 
 
-def _all_labels(parts: list[Part]) -> Labels:
-    """In the order met; but frequencies that differ between recordings are sorted."""
-    labels: Labels = {}
-    for dim in {dim for part in parts for dim in part.sizes} - {"segment"}:
-        each = [part.labels(dim) for part in parts if dim in part.sizes]
-        merged = list(dict.fromkeys(chain.from_iterable(each)))
-        if merged != each[0] and all(isinstance(label, float) for label in merged):
-            merged.sort()
-        labels[dim] = {label: at for at, label in enumerate(merged)}
-    return labels
+def _recording_names(outlines: list[Outline]) -> list[str]:
+    paths = [str(outline.path) for outline in outlines]
+    root = os.path.commonpath({os.path.dirname(path) for path in paths})  # noqa: PTH120
+    inside = [path.removeprefix(root).lstrip(os.sep) for path in paths]
+    return [os.path.splitext(path)[0].replace(os.sep, "/") for path in inside]  # noqa: PTH122
 
 
-def _require_alike(first: Part, other: Part) -> None:
-    def settings(part: Part) -> dict[str, Any]:
-        recipe = {key: value for key, value in part.recipe.items() if key not in _MAY_DIFFER}
-        asked = recipe.pop("features", {})
-        for name, field in part.features.items():
-            recipe[name] = asked.get(name, field.attrs.get("parameters", {}))
-            recipe[f"the dimensions of {name}"] = sorted({*field.dims, "segment"})
-        return recipe
-
-    ours, theirs = settings(first), settings(other)
-    for key in ours | theirs:
-        if ours.get(key) != theirs.get(key):
-            raise ValueError(
-                f"{first.path.name} and {other.path.name} differ in {key}: "
-                f"{ours.get(key, 'none')} against {theirs.get(key, 'none')}. Extract them with one "
-                "recipe, or open them apart."
-            )
-
-
-def _segment_coords(parts: list[Part]) -> dict[str, Any]:
-    root = os.path.commonpath([part.path.parent for part in parts])
-    names = [part.path.relative_to(root).with_suffix("").as_posix() for part in parts]
+def _describe_recordings(
+    outlines: list[Outline], names: list[str], rates: list[float]
+) -> dict[str, list[Any]]:
+    """Coordinates that have one value for each archive."""
+    described: dict[str, list[Any]] = {"recording": names, "sfreq": rates}
     found = [
-        bids.entities(f"{n}/{p.attrs.get('source', '')}") for n, p in zip(names, parts, strict=True)
+        bids.entities(f"{name}/{outline.attrs.get('source', '')}")
+        for name, outline in zip(names, outlines, strict=True)
     ]
-    each: dict[str, list[Any]] = {
-        "recording": names,
-        "sfreq": [p.attrs.get("sfreq", np.nan) for p in parts],
-    }
     for key, name in bids.ENTITIES.items():
         if any(key in entities for entities in found):
-            each[name] = [entities.get(key, "") for entities in found]
-    counts = [part.n_segments for part in parts]
-    coords: dict[str, Any] = {name: ("segment", np.repeat(v, counts)) for name, v in each.items()}
+            described[name] = [entities.get(key, "") for entities in found]
+    return described
 
-    stored = {n: f for p in parts for n, f in p.coords.items() if f.dims in ((), ("segment",))}
-    for name, field in stored.items():
-        blank = {"U": "", "b": False}.get(field.values.dtype.kind, np.nan)
-        fallback = each.get(name, [blank] * len(parts))
-        pieces = [
-            np.broadcast_to(part.coords[name].values if name in part.coords else value, count)
-            for part, value, count in zip(parts, fallback, counts, strict=True)
-        ]
-        coords[name] = ("segment", np.concatenate(pieces), field.attrs)
+
+def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.Variable]:
+    counts = [len(stretch.span) for stretch in study.stretches]
+    coords = {name: xr.Variable("segment", np.repeat(v, counts)) for name, v in described.items()}
+    stored = dict.fromkeys(name for outline in study.outlines for name in outline.coords)
+    for name in stored:
+        fields: Fields = [outline.coords.get(name) for outline in study.outlines]
+        dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
+        if name == "bad_channel" and "channel" in dims:
+            coords[name] = _bad_channels(study, fields)
+        elif len(dims) == 1 and dims != ("segment",):
+            coords[name] = _along_axis(study, name, dims[0], fields)
+        else:
+            if name in described:  # what an archive states goes before what its name says
+                fields = [
+                    field or _scalar(value)
+                    for field, value in zip(fields, described[name], strict=True)
+                ]
+            coords[name] = _along_segments(study, dims, fields)
     return coords
 
 
-def _other_coords(parts: list[Part], labels: Labels) -> dict[str, Any]:
-    """A channel is described as in the first recording that has it."""
-    coords: dict[str, Any] = {}
-    fields = {
-        n: f for p in parts for n, f in p.coords.items() if len(f.dims) == 1 and f.dims[0] in labels
-    }
-    for name, field in fields.items():
-        (dim,) = field.dims
-        seen = [
-            dict(zip(part.labels(dim), part.coords[name].values.tolist(), strict=True))
-            if name in part.coords
-            else {}
-            for part in parts
-        ]
-        merged = {label: value for values in reversed(seen) for label, value in values.items()}
-        conflicts = (
-            (p, k) for p, s in zip(parts, seen, strict=True) for k in s if s[k] != merged[k]
-        )
-        if name == "unit" and (conflict := next(conflicts, None)):
-            raise ValueError(
-                f"Channel {conflict[1]} is in {merged[conflict[1]]} in one archive, but not in "
-                f"{conflict[0].path.name}. Extract them again with the right unit."
-            )
-        coords[name] = (dim, [merged.get(label, np.nan) for label in labels[dim]], field.attrs)
-    return coords
+def _along_segments(
+    study: Study, dims: tuple[str, ...], fields: Fields, dtype: Any = None
+) -> xr.Variable:
+    distinct = _distinct(fields)
+    if dtype is None:
+        dtypes = {field.dtype for field in distinct}
+        if None in fields and any(dtype.kind in "iu" for dtype in dtypes):
+            dtypes.add(np.dtype(np.float64))  # for NaN
+        dtype = np.result_type(*dtypes)
+    layout = study.layout(dims, dtype)
+    variables = {field: xr.Variable(field.dims, np.asarray(field.values)) for field in distinct}
+    parts = [variables[field] if field else None for field in fields]
+    values = assemble(study.stretches, parts, "segment", layout)
+    return xr.Variable(tuple(layout.sizes), values, distinct[0].attrs)
 
 
-def _bad_channels(parts: list[Part], labels: Labels) -> dict[str, Any]:
+def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variable:
+    """A channel, for one, is described as in the first recording that has it."""
+    axis = study.axes[dim]
+    merged: dict[int, Any] = {}
+    seen = set()
+    for at, field in enumerate(fields):
+        if field is None or (key := (field, id(axis.places[at]))) in seen:
+            continue
+        seen.add(key)
+        places = axis.places_of(at)
+        for place, value in zip(places, np.broadcast_to(field.values, len(places)), strict=True):
+            first = merged.setdefault(place, value)
+            if name == "unit" and first != value:
+                channel = study.outlines[at].coords[dim].values[list(places).index(place)]
+                raise ValueError(
+                    f"Channel {channel} is in {first} in one archive, but not in "
+                    f"{study.outlines[at].path.name}. Extract them again with the right unit."
+                )
+    values = [merged.get(place, np.nan) for place in range(axis.size)]
+    return xr.Variable(dim, np.array(values), _distinct(fields)[0].attrs)
+
+
+def _bad_channels(study: Study, fields: Fields) -> xr.Variable:
     """Along ``segment`` too, unless the recordings agree."""
-    if "channel" not in labels or not any("bad_channel" in part.coords for part in parts):
-        return {}
-    columns = [np.full((len(labels["channel"]), part.n_segments), np.nan) for part in parts]
-    for part, flags in zip(parts, columns, strict=True):
-        if field := part.coords.get("bad_channel"):
-            stored = xr.Variable(field.dims, field.values).set_dims(["channel", "segment"])
-            flags[tuple(_places(part, ["channel"], labels))] = stored.values
-    stated = np.hstack(columns)
-    is_bad, is_good = stated == 1, stated == 0
+    stated = _along_segments(study, ("channel", "segment"), fields, np.float16)
+    is_bad, is_good = stated.values == 1, stated.values == 0
     if (is_bad.any(axis=1) & is_good.any(axis=1)).any():
-        return {"bad_channel": (("channel", "segment"), is_bad)}
-    return {"bad_channel": ("channel", is_bad.any(axis=1))}
+        return xr.Variable(stated.dims, is_bad)
+    return xr.Variable("channel", is_bad.any(axis=1))
 
 
-def _feature(parts: list[Part], name: str, labels: Labels) -> xr.Variable:
-    field = parts[0].features[name]
-    others = [dim for dim in field.dims if dim != "segment"]
-    shape = tuple(len(labels[dim]) for dim in others)
-    chunks = list(_chunks(parts, max(1, CHUNK_SAMPLES // max(1, math.prod(shape)))))
-    key = f"{name}-{tokenize(str([part.stamp for part in parts]))}"
-    graph = {}
-    for at, chunk in enumerate(chunks):
-        reads = [
-            (part.stamp, part.features[name].dims, span, _places(part, others, labels))
-            for part, span in chunk
-        ]
-        graph[(key, at, *[0] * len(shape))] = (partial(_read_chunk, name, others, shape, reads),)
-    sizes = tuple(sum(len(span) for _, span in chunk) for chunk in chunks)
-    array = da.Array(graph, key, (sizes, *((size,) for size in shape)), dtype=np.float64)
-    variable = xr.Variable(("segment", *others), array, _attributes(parts, name, field))
-    return variable.transpose(*field.dims, ...)
+def _features(study: Study) -> dict[str, xr.Variable]:
+    first = study.outlines[0].features
+    layouts = {
+        name: study.layout(field.dims, np.float64)
+        for name, field in first.items()
+        if field.dtype.kind in "fiub"
+    }
+    arrays = lazy_arrays(study.stretches, "segment", layouts)
+    features = {}
+    for name, field in first.items():
+        fields: Fields = [outline.features[name] for outline in study.outlines]
+        if name in arrays:
+            features[name] = xr.Variable(tuple(layouts[name].sizes), arrays[name])
+        else:
+            features[name] = _along_segments(study, field.dims, fields)
+        features[name].attrs = _feature_attributes(study, name, _distinct(fields))
+    return features
 
 
-def _places(part: Part, dims: list[str], labels: Labels) -> list[Any]:
-    return [np.array([labels[dim][label] for label in part.labels(dim)]) for dim in dims]
-
-
-def _attributes(parts: list[Part], name: str, field: Field) -> dict[str, Any]:
-    attrs = dict(field.attrs)
-    every = [part.features[name].attrs for part in parts]
-    if len(stated := {other.get("units", "") for other in every}) > 1:  # the sensors differ
+def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[str, Any]:
+    attrs = dict(fields[0].attrs)
+    if len(stated := {field.attrs.get("units", "") for field in fields}) > 1:  # the sensors differ
         known = sorted(stated - {UNKNOWN})[0]
         attrs["units"] = re.sub(r"\(T/m\)|T/m|\b[VT]\b", "unit", known, count=1)
-    if len({other.get("parameters") for other in every}) > 1:  # defaults that follow the length
-        attrs["parameters"] = to_json(parts[0].recipe.get("features", {}).get(name, {}))
+    if len({field.attrs.get("parameters") for field in fields}) > 1:  # they follow the length
+        attrs["parameters"] = to_json(study.outlines[0].recipe.get("features", {}).get(name, {}))
     return attrs
 
 
-def _chunks(parts: list[Part], most: int) -> Iterator[list[tuple[Part, range]]]:
-    """Small archives share a chunk, and a large one has several."""
-    chunk: list[tuple[Part, range]] = []
-    for part in parts:
-        for start in range(0, part.n_segments, most):
-            span = range(start, min(start + most, part.n_segments))
-            size = sum(len(earlier) for _, earlier in chunk) + len(span)
-            if chunk and (size > most or len(chunk) == MOST_FILES_A_CHUNK):
-                yield chunk
-                chunk = []
-            chunk.append((part, span))
-    yield chunk
+def _common_attributes(outlines: list[Outline]) -> dict[str, Any]:
+    first = outlines[0].attrs
+
+    def is_common(key: str) -> bool:
+        others = (outline.attrs.get(key, "") for outline in outlines)
+        return all(other is first[key] or np.array_equal(other, first[key]) for other in others)
+
+    attrs = {key: first[key] for key in first if is_common(key)}
+    for key in ("annotations", "sfreq"):  # these are each recording's own
+        attrs.pop(key, None)
+    attrs["eegx_format"] = max(outline.attrs["eegx_format"] for outline in outlines)
+    attrs["recipe"] = first.get("recipe", "{}")
+    return attrs
 
 
-def _read_chunk(name: str, others: list[str], shape: tuple[int, ...], reads: list[Any]) -> Floats:
-    blocks = []
-    for state, dims, span, places in reads:
-        region = tuple(
-            slice(span.start, span.stop) if d == "segment" else slice(None) for d in dims
-        )
-        values = xr.Variable(dims, read_values(state, name, region)).set_dims(["segment", *others])
-        blocks.append(np.full((len(span), *shape), np.nan))
-        blocks[-1][np.ix_(range(len(span)), *places)] = values.values
-    return np.concatenate(blocks)
+def _distinct(fields: Fields) -> list[Field]:
+    return [field for field in dict.fromkeys(fields) if field is not None]
+
+
+def _scalar(value: Any) -> Field:
+    array = np.asarray(value)
+    return Field((), {}, array.dtype, array)

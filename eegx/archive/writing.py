@@ -15,15 +15,14 @@ import numpy as np
 import xarray as xr
 
 from eegx._version import __version__
-from eegx.archive import attributes
+from eegx.archive import attributes, origin
+from eegx.archive.decoding import FORMAT, format_of
 from eegx.archive.tables import as_dataset
 from eegx.execution.streaming import Advance, Workers, stream
 from eegx.storage.drafts import replacing
 from eegx.storage.files import PathLike
-from eegx.storage.netcdf import exclusive, open_netcdf, reading
+from eegx.storage.netcdf import exclusive, require_usable
 
-FORMAT = 1
-JOB = "eegx_job"  # the attribute by which a batch knows its archives
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK = "2MiB"
 
@@ -45,7 +44,8 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     True
     """
     features = as_dataset(ds).copy()
-    features.attrs.pop(JOB, None)  # it may have been changed, so no batch may take it for its own
+    # It may have been changed, so no batch may take it for its own.
+    features.attrs.pop(origin.ATTRIBUTE, None)
     write_archive(features, Path(path).expanduser(), Workers.active(), lambda fraction: None)
 
 
@@ -79,40 +79,8 @@ def write_archive(features: xr.Dataset, path: Path, workers: Workers, advance: A
                 file.close()
 
 
-def open_archive(path: Path) -> xr.Dataset:
-    require_known_format(path, format_of(path))
-    stored = open_netcdf(path, chunks={})
-    # A kept encoding would cut longer labels to this file's width when they are saved again.
-    dataset = stored.drop_encoding()
-    for name, coord in list(dataset.coords.variables.items()):
-        values = coord.values
-        values = values.astype(str) if values.dtype.kind == "O" else values
-        dataset.coords[name] = (coord.dims, values, coord.attrs)
-    attributes.convert(dataset, attributes.decode)
-    dataset.set_close(stored.close)
-    return dataset
-
-
-def format_of(path: Path) -> int | None:
-    """The format version of an archive; None for any other file."""
-    with reading(path) as file:
-        return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None
-
-
-def require_known_format(path: Path, version: int | None) -> None:
-    if version is None:
-        raise ValueError(
-            f"{path.name} is not an eegx archive, or is damaged. An archive is a netCDF file "
-            "written by eegx.save_features or `eegx extract`."
-        )
-    if version > FORMAT:
-        raise ValueError(
-            f"{path.name} is in archive format {version}, but eegx {__version__} reads up to "
-            f"{FORMAT}. Upgrade eegx."
-        )
-
-
 def require_replaceable(path: Path) -> None:
+    require_usable(path.absolute())
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file, ending in .nc.")
     if path.exists() and path.stat().st_size and format_of(path) is None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from eegx.archive.writing import format_of
+from eegx.archive.decoding import format_of
 from eegx.notices import collecting
 from eegx.readers.formats.edf_header import read_header
 from eegx.readers.opening import header_of, read_source

@@ -17,7 +17,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from eegx.archive.writing import JOB, require_replaceable, write_archive
+from eegx.archive.origin import ATTRIBUTE as JOB
+from eegx.archive.writing import require_replaceable, write_archive
 from eegx.batch import ledger
 from eegx.batch.discovery import find_recordings
 from eegx.batch.progress import Progress

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eegx.archive.writing import JOB
+from eegx.archive.origin import ATTRIBUTE as JOB
 from eegx.batch.recipe import DEFAULT_DURATION, Recipe
 from eegx.storage import bids
 from eegx.storage.files import existing, stamp

@@ -93,7 +93,7 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 @click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
 def table(archive: Path, output: Path, layout: str) -> None:
     """Write an archive, or a folder of them, as a table."""
-    from eegx.archive.joining import open_features
+    from eegx.archive.opening import open_features
     from eegx.archive.table_files import write_table
 
     write_table(open_features(archive), output, layout)
@@ -105,7 +105,7 @@ def table(archive: Path, output: Path, layout: str) -> None:
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
 def report(archive: Path, output: Path) -> None:
     """Write one page about an archive, or a folder of them."""
-    from eegx.archive.joining import open_features
+    from eegx.archive.opening import open_features
     from eegx.report.page import write_report
 
     with open_features(archive) as opened:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eegx import plot
-from eegx.archive.writing import open_archive
+from eegx.archive.opening import open_features
 from eegx.datasets.sensors import sensor_info
 from eegx.datasets.simulation import simulate
 from eegx.recording.annotations import annotations_of
@@ -24,7 +24,7 @@ def write_recording(path: Path) -> None:
 
 
 def findings(archive: Path) -> str:
-    features = open_archive(archive).load()
+    features = open_features(archive).load()
     by_label = features.approximate_entropy.groupby("label").mean()
     during, outside = by_label.sel(label="seizure"), by_label.sel(label="")
     focus = (outside - during).idxmax("channel").item()
@@ -39,7 +39,7 @@ def findings(archive: Path) -> str:
 
 
 def draw(archive: Path, path: Path) -> None:
-    features = open_archive(archive).load()
+    features = open_features(archive).load()
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     left, middle, right = figure.subplots(1, 3, width_ratios=[1, 1, 2.4])
     entropy = features.approximate_entropy

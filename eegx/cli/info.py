@@ -4,8 +4,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from eegx.archive.joining import open_features
-from eegx.archive.writing import format_of
+from eegx.archive.decoding import format_of
+from eegx.archive.opening import archives_in, open_features
 from eegx.cli.terminal import table
 from eegx.readers.opening import describe, header_of
 from eegx.recording.provenance import recipe_as_toml
@@ -15,7 +15,7 @@ from eegx.storage.files import existing
 
 def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
     file = header_of(existing(path))
-    if format_of(file) is None and not (file.is_dir() and any(file.rglob("*.nc"))):
+    if format_of(file) is None and not (file.is_dir() and archives_in(file)):
         if file.is_dir() and not file.suffix:
             raise ValueError(f"{path} is a folder with no archive. Name one recording in it.")
         return table([("Recording", file.name), *recording_facts(describe(file, sfreq, options))])

@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 
 import dask
 import edfio
@@ -10,6 +11,7 @@ import xarray as xr
 
 import eegx
 from eegx.execution import streaming
+from eegx.storage import netcdf
 from tests.signals import write_edf
 
 
@@ -123,3 +125,29 @@ def test_a_netcdf_recording_may_be_open_many_times_at_once(tmp_path):
     recording.to_netcdf(tmp_path / "a.nc")
     held = [eegx.open_recording(tmp_path / "a.nc") for _ in range(8)]
     assert all(opened.equals(recording) for opened in held)
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "cluster"])
+def test_an_archive_that_is_rewritten_while_open_is_an_error(features, path, scheduler, request):
+    chosen = request.getfixturevalue("cluster") if scheduler == "cluster" else scheduler
+    eegx.save_features(features, path)
+    opened = eegx.open_features(path)
+    eegx.save_features(features.isel(channel=[2, 1, 0]), path)
+    with pytest.raises(OSError, match="has changed since it was opened"):
+        opened.dfa.compute(scheduler=chosen)
+
+
+def test_an_archive_that_xarray_wrote_again_opens_as_xarray_reads_it(features, path, tmp_path):
+    eegx.save_features(features, path)
+    packed = {"dtype": "int16", "scale_factor": 1e-3, "_FillValue": -1}
+    masked = eegx.open_features(path).where(lambda opened: opened.channel != "O1")
+    masked.to_netcdf(tmp_path / "b.nc", encoding={"dfa": packed})
+    expected = xr.load_dataset(tmp_path / "b.nc")
+    xr.testing.assert_equal(eegx.open_features(tmp_path / "b.nc"), expected)
+    np.testing.assert_array_equal(eegx.open_features([tmp_path / "b.nc"]).dfa, expected.dfa)
+
+
+def test_xarrays_private_lock_is_the_one_that_its_reads_take(features, path):
+    eegx.save_features(features, path)
+    with closing(xr.backends.NetCDF4DataStore.open(path)) as store:
+        assert store.lock is netcdf.NETCDF4_PYTHON_LOCK

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import eegx
-from eegx.archive import joining
+from eegx.archive import values
 from tests.signals import eeg_like
 
 
@@ -17,7 +17,7 @@ def archive(path, channels, sfreq=256, seconds=6, request="psi", unit="V", durat
 
 @pytest.mark.parametrize("chunk_samples", [20, 2**21])
 def test_archives_join_by_label_and_lazily(tmp_path, no_compute, monkeypatch, chunk_samples):
-    monkeypatch.setattr(joining, "CHUNK_SAMPLES", chunk_samples)
+    monkeypatch.setattr(values, "CHUNK_SAMPLES", chunk_samples)
     first = archive(tmp_path / "a.nc", ["O1", "Cz"])
     second = archive(tmp_path / "more/b.nc", ["Fp1", "Cz"], sfreq=50, seconds=4, unit=["T", "V"])
     with no_compute(), pytest.warns(UserWarning, match="at 50, 256 Hz"):
@@ -78,3 +78,87 @@ def test_frequencies_of_several_rates_are_sorted(tmp_path):
     with pytest.warns(UserWarning, match="75, 100 Hz"):
         alpha = eegx.open_features(tmp_path).psd.sel(frequency=slice(8.2, 12.2))
     assert alpha.notnull().any("frequency").all()
+
+
+def test_archives_without_segments_join(tmp_path):
+    recording = eegx.from_array(eeg_like(2, 512), 256, channels=["O1", "Cz"])
+    features = eegx.extract(recording, ["psi", "dfa"])
+    eegx.save_features(features, tmp_path / "a.nc")
+    eegx.save_features(features.sel(channel=["Cz"]), tmp_path / "b.nc")
+    joined = eegx.open_features(tmp_path)
+    assert joined.recording.values.tolist() == ["a", "b"]
+    first, second = features.dfa.values
+    assert_array_equal(joined.dfa, [[first, np.nan], [second, second]])
+
+
+@pytest.mark.parametrize("empty", ["a", "b", "ab"])
+def test_archives_with_no_segment_left_join(tmp_path, empty):
+    for name in "ab":
+        features = archive(tmp_path / f"{name}.nc", ["O1", "Cz"])
+        if name in empty:
+            eegx.save_features(features.isel(segment=[]), tmp_path / f"{name}.nc")
+    assert eegx.open_features(tmp_path / f"{empty[0]}.nc").psi.values.shape == (2, 0, 5)
+    assert_array_equal(eegx.open_features(tmp_path).psi, features.psi[:, : 3 * (2 - len(empty))])
+
+
+def test_text_dates_counts_and_scalars_join(tmp_path):
+    for name, channels, word in [("a", ["O1", "Cz"], "ok"), ("b", ["Cz"], "müde")]:
+        features = archive(tmp_path / f"{name}.nc", channels, seconds=2)
+        shape = (len(channels), 1)
+        features["verdict"] = ("channel", "segment"), np.full(shape, word)
+        features["count"] = ("channel", "segment"), np.full(shape, len(word))
+        features["day"] = np.datetime64(f"2020-01-0{len(word)}", "ns")
+        features["score"] = len(word) / 2
+        features.coords["reason"] = features.verdict
+        eegx.save_features(features, tmp_path / f"{name}.nc")
+    for _ in ("from the archives", "from the index"):
+        joined = eegx.open_features(tmp_path)
+        assert joined.verdict.values.tolist() == [["ok", ""], ["ok", "müde"]]
+        assert_array_equal(joined.reason, joined.verdict)
+        assert_array_equal(joined["count"], [[2, np.nan], [2, 4]])
+        assert joined.day.dt.day.values.tolist() == [2, 4]
+        assert joined.score.values.tolist() == [1, 2]
+
+
+def test_rates_that_differ_in_the_last_bit_give_one_axis(tmp_path, recwarn):
+    features = archive(tmp_path / "a.nc", ["Cz"], request="psd")
+    nudged = features.assign_coords(frequency=features.frequency * (1 + 4e-16))
+    eegx.save_features(nudged.assign_attrs(sfreq=256 * (1 + 4e-16)), tmp_path / "b.nc")
+    joined = eegx.open_features(tmp_path)
+    assert_array_equal(joined.frequency, features.frequency)
+    assert joined.psd.notnull().all()
+    assert set(joined.sfreq.values) == {256}
+    assert not recwarn
+
+
+def test_a_folder_is_searched_as_for_recordings(tmp_path):
+    archive(tmp_path / "study/a.nc", ["Cz"])
+    archive(tmp_path / "study/.snapshot/a.nc", ["Cz"])
+    archive(tmp_path / "elsewhere/b.nc", ["Cz"])
+    (tmp_path / "study/linked").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "study/loop").symlink_to(tmp_path / "study")
+    (tmp_path / "study/latest.nc").symlink_to("a.nc")
+    assert set(eegx.open_features(tmp_path / "study").recording.values) == {"a", "linked/b"}
+
+
+def test_a_study_saved_among_its_own_archives_does_not_join_silently(tmp_path):
+    archive(tmp_path / "a.nc", ["Cz"])
+    eegx.save_features(eegx.open_features(tmp_path), tmp_path / "all.nc")
+    with pytest.warns(UserWarning, match=r"a\.nc and all\.nc hold the same recording"):
+        eegx.open_features(tmp_path)
+
+
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_a_small_feature_is_read_without_the_large_ones(tmp_path, monkeypatch, is_joined):
+    def spy(archive, names, *rest):
+        reads.append(sorted(names))
+        return read_values(archive, names, *rest)
+
+    reads, read_values = [], values.read_values
+    monkeypatch.setattr(values, "read_values", spy)
+    archive(tmp_path / "a.nc", ["Cz"], request=["psd", "dfa", "psi"])
+    opened = eegx.open_features(tmp_path if is_joined else tmp_path / "a.nc")
+    opened.dfa.compute()
+    assert reads == [["dfa", "psi"]]
+    opened.compute()
+    assert sorted(reads[1:]) == [["dfa", "psi"], ["psd"]]

@@ -105,8 +105,8 @@ def test_a_bad_recipe_is_refused_before_any_work(study, recipe, message):
 
 def test_a_bids_tree(study):
     root = study.with_name("bids")
-    for subject in ("01", "02"):
-        write_edf(root / f"sub-{subject}/eeg/sub-{subject}_task-rest_eeg.edf", seconds=8)
+    for seed, subject in enumerate(["sub-01", "sub-02"]):
+        write_edf(root / f"{subject}/eeg/{subject}_task-rest_eeg.edf", seconds=8, seed=seed)
     shutil.copytree(root / "sub-01", root / "derivatives/clean/sub-01")
     (root / "dataset_description.json").write_text("{}")
     (root / "task-rest_events.tsv").write_text("onset\tduration\ttrial_type\n4\t4\tshut\n")

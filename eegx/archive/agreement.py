@@ -1,0 +1,98 @@
+"""What must hold, or be said, before archives are joined."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from eegx.archive.decoding import Outline
+from eegx.archive.origin import Origin
+from eegx.notices import warn
+from eegx.storage.files import fingerprint
+
+MOST_NAMED = 3
+# These say how to read a file, and not what is computed from it.
+_MAY_DIFFER = ("annotations", "picks", "reader_options", "sfreq", "unit")
+
+
+def require_alike(outlines: list[Outline]) -> None:
+    # Most archives share their recipe and their Fields, so each combination is looked at once.
+    distinct: dict[Hashable, Outline] = {}
+    for outline in outlines:
+        distinct.setdefault((outline.attrs.get("recipe"), *outline.features.items()), outline)
+    first, *others = distinct.values()
+    ours = _settings(first)
+    for other in others:
+        theirs = _settings(other)
+        for key in ours | theirs:
+            if ours.get(key) != theirs.get(key):
+                raise ValueError(
+                    f"{first.path.name} and {other.path.name} differ in {key}: "
+                    f"{ours.get(key, 'none')} against {theirs.get(key, 'none')}. Extract them "
+                    "with one recipe, or open them apart."
+                )
+
+
+def warn_of_rates(rates: list[float]) -> None:
+    distinct = sorted({rate for rate in rates if not np.isnan(rate)})
+    if len(distinct) > 1:
+        warn(
+            f"The recordings are at {', '.join(f'{rate:.10g}' for rate in distinct)} Hz, and most "
+            "features depend on the rate. Compare within one sfreq, or resample in the recipe."
+        )
+
+
+def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
+    """A recording that is joined twice counts twice in a mean, and leaks across folds."""
+    first_with: dict[Hashable, int] = {}
+    repeats = []
+    for at, marks in enumerate(_marks(outlines, names)):
+        earliest = min(first_with.setdefault(mark, at) for mark in marks)
+        if earliest != at:
+            repeats.append(f"{names[earliest]}.nc and {names[at]}.nc")
+    if repeats:
+        more = f", as do {len(repeats) - MOST_NAMED} more" if len(repeats) > MOST_NAMED else ""
+        warn(
+            f"{'; '.join(repeats[:MOST_NAMED])} hold the same recording{more}. It counts twice in "
+            "a mean, and leaks across folds. Remove one of each pair."
+        )
+
+
+def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
+    """For each archive, what it would share with another archive of its recording."""
+    lookalikes: dict[Hashable, list[int]] = {}
+    marks: list[list[Hashable]] = []
+    for at, outline in enumerate(outlines):
+        held = outline.coords.get("recording")  # of a study that was joined and saved
+        recordings = [names[at]] if held is None else np.unique(held.values).tolist()
+        marks.append([("name", name) for name in recordings] or [("name", names[at])])
+        origin = Origin.from_attrs(outline.attrs)
+        if origin is None:
+            source = str(outline.attrs.get("source"))
+            lookalikes.setdefault((outline.stamp.size, source), []).append(at)
+            continue
+        marks[at].append(("path", origin.path, origin.content))
+        if origin.samples:
+            marks[at].append(("samples", origin.samples))
+        if len(origin.files) == 1:  # so `content` is of the samples, and not of a header
+            marks[at].append(("content", origin.content))
+        elif not origin.samples:
+            marks[at].append(("state", origin.content, origin.state))
+
+    # Of an archive that was saved by hand, only a copy can be known.
+    for group in lookalikes.values():
+        if len(group) > 1 and "source" in outlines[group[0]].attrs:
+            for at in group:
+                marks[at].append(("file", fingerprint(outlines[at].path)))
+    return marks
+
+
+def _settings(outline: Outline) -> dict[str, Any]:
+    settings = {key: value for key, value in outline.recipe.items() if key not in _MAY_DIFFER}
+    asked = settings.pop("features", {})
+    for name, field in outline.features.items():
+        settings[name] = asked.get(name, field.attrs.get("parameters", {}))
+        settings[f"the dimensions of {name}"] = sorted({*field.dims, "segment"})
+        kinds = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}
+        settings[f"the type of {name}"] = kinds.get(field.dtype.kind, "numbers")
+    return settings

@@ -1,0 +1,36 @@
+"""What an archive of ``eegx extract`` remembers of its recording.
+
+Each archive carries its own, so there is no shared file for two runs to fight over. It holds
+digests, and neither a folder's name nor a date.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+ATTRIBUTE = "eegx_job"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The last three fields are empty in archives of eegx 0.1."""
+
+    path: str  # a digest of the recording's path
+    content: str  # a digest of the two ends of the file at that path, which may be a mere header
+    files: list[str]  # all that were read, relative to the recording's folder
+    state: str  # a digest of the recipe, and of the sizes and times of those files and sidecars
+    samples: str = ""  # the fingerprint of the file that holds the samples
+    trail: str = ""  # a few bits of each name in the path, by which it can be looked up again
+    warnings: list[str] = field(default_factory=list)  # that reading and extracting gave
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[str, Any]) -> "Origin | None":
+        """None for an archive that no batch wrote."""
+        if ATTRIBUTE not in attrs:
+            return None
+        stored = json.loads(attrs[ATTRIBUTE])
+        return cls(**{item.name: stored[item.name] for item in fields(cls) if item.name in stored})
+
+    def as_attrs(self) -> dict[str, str]:
+        return {ATTRIBUTE: json.dumps(asdict(self))}
