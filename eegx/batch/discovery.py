@@ -1,104 +1,123 @@
 """Find the recordings among files, patterns and folders."""
 
 import glob
+import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from eegx.archive.decoding import format_of
-from eegx.notices import collecting
-from eegx.readers.formats.edf_header import read_header
-from eegx.readers.opening import header_of, read_source
+from eegx.readers.formats.table import (
+    UNREAD,
+    extension_of,
+    format_for,
+    header_of,
+    is_recording_folder,
+)
 from eegx.storage import bids
 from eegx.storage.files import PathLike
+from eegx.storage.walking import distinct, walk
 
-_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
-_TEXT = (".txt", ".csv", ".tsv")
-_FORMATS = (
-    *".edf .bdf .gdf .vhdr .ahdr .set .fif .fif.gz .cnt .eeg .sqd .con .lay .nxe .cdt".split(),  # noqa: SIM905
-    *(".nedf", ".ns3", ".npy", ".nc", *_TEXT, *_FOLDER_FORMATS),
-)
-_COMPANION = re.compile(
+_NOTE = re.compile(
     r".*\.(json|log|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk)"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
-    r"|.*[-_](ave|cov|trans|fwd|inv|ica|eve|proj|bem|sol|src|head|fiducials|annot)\.fif(\.gz)?"
-    r"|.*_(markers|acq-(calibration|crosstalk)_meg)\..*",
+    r"|.*_(markers|acq-(calibration|crosstalk)_meg)\..*"
+    r"|.*_split-0*([2-9]|[1-9]\d+)_.*",
     re.IGNORECASE,
 )
 _NOT_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli")
-_FEWEST_TEXT_ROWS = 50
 
 
-def find_recordings(inputs: Iterable[PathLike]) -> list[Path]:
-    """Absolute paths, each once. A named file that does not exist is kept, to be reported."""
+@dataclass
+class Found:
+    """All paths are absolute."""
+
+    recordings: list[Path] = field(default_factory=list)
+    unreadable: dict[Path, str] = field(default_factory=dict)  # folders, each with its message
+    passed_over: list[Path] = field(default_factory=list)  # in no format that a search takes
+
+    def tally(self) -> dict[str, int]:
+        """Of the files that were passed over, by extension."""
+        kinds = (extension_of(file) or file.name for file in self.passed_over)
+        return dict(Counter(kinds).most_common())
+
+
+def find_recordings(inputs: Iterable[PathLike]) -> Found:
+    """A named file that does not exist is kept, to be reported."""
     paths = [Path(item).expanduser().absolute() for item in inputs]
-    found: list[Path] = []
+    found = Found()
     for path in paths:
-        matches = [] if path.exists() else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-        if matches or _is_folder(path):
-            inside = [file for match in matches or [str(path)] for file in _walk(Path(match))]
-            found += [file for file in map(header_of, inside) if _is_recording(file)]
-        elif len(paths) == 1 or not _is_companion(header_of(path)):  # as a shell's * brings them
-            found.append(header_of(path))
-    if not found:
+        if matches := _matches(path):
+            for match in matches:
+                _search(match, found)
+        elif len(paths) == 1 or not _is_accessory(header_of(path)):  # as a shell's * brings them
+            found.recordings.append(header_of(path))
+    found.recordings = distinct(found.recordings)
+    named = set(found.recordings)
+    found.passed_over = [file for file in distinct(found.passed_over) if file not in named]
+    if not found.recordings and not found.unreadable:
         raise FileNotFoundError(
-            f"There is no recording in {', '.join(map(str, paths)) or 'an empty list'}. Check the "
-            "path, or name the files one by one."
+            f"There is no recording in {', '.join(map(str, paths)) or 'an empty list'}"
+            f"{f', only {in_words(found.tally())}' if found.passed_over else ''}. "
+            "Check the path, or name the files one by one."
         )
-    return list({file.resolve(): file for file in found}.values())
+    return found
+
+
+def may_be_recording(file: Path) -> bool:
+    """Of a file that was passed over."""
+    return format_for(file) is not None or bool(UNREAD.fullmatch(file.name))
+
+
+def in_words(tally: dict[str, int]) -> str:
+    return ", ".join(f"{count} {kind}" for kind, count in tally.items())
+
+
+def _matches(path: Path) -> list[Path]:
+    """What to search for `path`; nothing if it names one recording."""
+    if os.path.lexists(path):
+        return [path] if _is_folder(path) else []
+    return [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
 
 
 def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not path.name.lower().endswith(_FOLDER_FORMATS)
+    return os.path.isdir(path) and not is_recording_folder(path)  # noqa: PTH112  (never raises)
 
 
-def _walk(path: Path, in_bids: bool = False, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    if not _is_folder(path):
-        if not in_bids or bids.RECORDING_NAME.fullmatch(path.name):
-            yield path
-    elif (real := path.resolve()) not in above:  # a link may lead back
-        is_root = bids.is_root(path)
-        for child in sorted(path.iterdir()):
-            if not child.name.startswith(".") and not (is_root and child.name in _NOT_RAW_DATA):
-                yield from _walk(child, in_bids or is_root, (*above, real))
+def _search(top: Path, found: Found) -> None:
+    files = [top]
+    if _is_folder(top):
+        listing = walk(top, lambda folder: is_recording_folder(folder) or _is_not_raw_data(folder))
+        files = [file for file in listing.files if not _is_not_raw_data(file)]
+        found.unreadable |= listing.unreadable
+    in_bids = bids.Trees(top)
+    for file in files:
+        if bids.RECORDING_NAME.fullmatch(file.name) or not in_bids.holds(file):
+            _classify(file, found)
 
 
-def _is_recording(file: Path) -> bool:
-    name = file.name.lower()
-    if not name.endswith(_FORMATS) or _is_companion(file):
-        return False
-    if name.endswith(".nc"):
-        return format_of(file) is None
-    return not name.endswith(_TEXT) or _has_rows_of_numbers(file)
+def _is_not_raw_data(folder: Path) -> bool:
+    return folder.name in _NOT_RAW_DATA and bids.is_root(folder.parent)
 
 
-def _is_companion(file: Path) -> bool:
-    if (
-        _COMPANION.fullmatch(file.name)
-        or int(re.findall(r"_split-(\d+)_|$", file.name)[0] or 1) > 1
-    ):
-        return True
-    # What cannot be read here is taken for a recording, so that its fault is reported.
-    with suppress(ValueError, OSError), collecting():
-        if file.suffix.lower() in (".edf", ".bdf"):
-            return all(signal.holds_annotations for signal in read_header(file).signals)
-        first = file.with_name(re.sub(r"-\d+(\.fif)$", r"\1", file.name))
-        if first != file and first.exists():
-            parts = read_source(first, None, {"allow_maxshield": True}).files
-            return any(map(file.samefile, parts))
-    return False
-
-
-def _has_rows_of_numbers(file: Path) -> bool:
-    """Tells a recording from a note or a list of subjects."""
+def _classify(file: Path, found: Found) -> None:
     try:
-        with file.open("rb") as stream:
-            head = stream.read(2**18).replace(b"\0", b"")
-    except OSError:
-        return True
-    rows = [line for line in head.splitlines() if re.match(rb'[\s",;]*[-+.]?\d', line)]
-    text = b"".join(rows)
-    return (
-        len(rows) >= _FEWEST_TEXT_ROWS and len(re.findall(rb"[A-DF-Za-df-z]", text)) < len(text) / 4
-    )
+        file = header_of(file)
+        if _is_accessory(file):
+            return
+        format = format_for(file)
+        if format and not format.must_be_named:
+            if format.has_signals(file):
+                found.recordings.append(file)
+        elif file.suffix or may_be_recording(file):
+            found.passed_over.append(file)
+        elif not file.exists():  # a broken link, which may have led to a folder of recordings
+            found.recordings.append(file)
+    except OSError:  # it is taken for a recording, so that its fault is reported
+        found.recordings.append(file)
+
+
+def _is_accessory(file: Path) -> bool:
+    format = format_for(file)
+    return bool(_NOTE.fullmatch(file.name)) or (format is not None and format.is_accessory(file))

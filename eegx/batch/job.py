@@ -99,7 +99,9 @@ def extract_files(
     settings |= {"duration": duration, "overlap": overlap, "whole": whole or None}
     settings |= {"annotations": annotations, "reader_options": reader_options}
     checked = make_recipe(recipe, settings)
-    recordings = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
+    recordings = find_recordings(
+        [paths] if isinstance(paths, str | os.PathLike) else paths
+    ).recordings
     target = Path(output).expanduser()
     is_named = target.suffix.lower() == ".nc" and not target.is_dir()
     if target.suffix.lower() in (".csv", ".parquet", ".html") and not target.is_dir():

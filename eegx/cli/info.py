@@ -7,7 +7,8 @@ from typing import Any
 from eegx.archive.decoding import format_of
 from eegx.archive.opening import archives_in, open_features
 from eegx.cli.terminal import table
-from eegx.readers.opening import describe, header_of
+from eegx.readers.formats.table import header_of
+from eegx.readers.opening import describe
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.summaries import archive_facts, recording_facts
 from eegx.storage.files import existing

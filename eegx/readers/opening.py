@@ -12,7 +12,8 @@ from dask.base import tokenize
 
 from eegx.readers.annotation_files import with_annotations
 from eegx.readers.channel_table import with_channel_table
-from eegx.readers.formats import arrays, edf, text, through_mne
+from eegx.readers.formats import through_mne
+from eegx.readers.formats.table import format_for, header_extensions, header_of
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
@@ -20,19 +21,6 @@ from eegx.recording.provenance import plain, recipe_with
 from eegx.storage import bids
 from eegx.storage.files import PathLike, existing, stamp
 from eegx.validation import POSITIVE, one_line, unknown_name
-
-_OWN_READERS: dict[str, Callable[..., Source]] = {
-    ".edf": edf.read,
-    ".bdf": edf.read,
-    ".rec": edf.read,
-    ".txt": text.read,
-    ".csv": text.read,
-    ".tsv": text.read,
-    ".npy": arrays.read_npy,
-    ".nc": arrays.read_netcdf,
-}
-# A companion's extension, and that of the file beside it which describes it.
-HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".lay"}
 
 
 def open_recording(
@@ -81,6 +69,7 @@ def open_with_source(
 ) -> tuple[xr.DataArray, Source]:
     units.to_si(unit)
     file, picks = header_of(existing(path)), plain(picks)
+    before = stamp(file)  # a text file is read whole, and may be replaced meanwhile
     source = describe(file, sfreq, options)
     rows = picked_rows(source, picks)
     rate = source.clocks[rows[0]].sfreq
@@ -90,7 +79,7 @@ def open_with_source(
         if source.epochs:
             raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
         source.annotations = with_annotations(source, annotations)
-    token = tokenize([stamp(f) for f in (file, *source.files)], rows, sfreq, unit, options)
+    token = tokenize(before, list(map(stamp, source.files)), rows, sfreq, unit, options)
     recording = to_recording(source, rows, unit, token)
     named = str(annotations) if isinstance(annotations, str | os.PathLike) else None
     settings = {
@@ -115,23 +104,14 @@ def describe(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source
     return source
 
 
-def header_of(file: Path) -> Path:
-    """The file to open for `file`: itself, unless it is a companion."""
-    if file.parent.suffix.lower() == ".ds" and file.suffix.lower() in (".meg4", ".res4"):
-        return file.parent
-    if extension := HEADER_OF.get(file.suffix.lower()):
-        for header in (file.with_suffix(extension), file.with_suffix(extension.upper())):
-            if header.exists():
-                return header
-    return file
-
-
 def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
     POSITIVE.or_none().check("sfreq", sfreq)
     suffix = file.suffix.lower()
-    read: Callable[..., Source] = _OWN_READERS.get(suffix, through_mne.read)
+    format = format_for(file)
+    read: Callable[..., Source] = format.read if format else through_mne.read
     known = list(inspect.signature(read).parameters)[1:]
-    if suffix in _OWN_READERS and (unknown := [name for name in options if name not in known]):
+    unknown = [name for name in options if name not in known]
+    if unknown and read is not through_mne.read:  # MNE checks its own
         raise ValueError(unknown_name(f"option for {suffix} files:", unknown[0], known))
     try:
         return read(file, **options, **({"sfreq": sfreq} if "sfreq" in known else {}))
@@ -139,8 +119,8 @@ def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Sou
         raise
     except Exception as error:  # a damaged file can make a reader fail in any way
         reason = one_line(error).rstrip(".") or type(error).__name__
-        if suffix in HEADER_OF:
-            reason += f". If it is a companion file, its {HEADER_OF[suffix]} is missing"
+        if headers := header_extensions(file):
+            reason += f". If it is a companion file, its {headers[0]} is missing"
         elif not isinstance(error, ValueError | ImportError | OSError | TypeError):
             reason += ". It is damaged, or not in the format that its extension says"
         raise ValueError(f"{file.name} cannot be read as a recording: {reason}.") from error

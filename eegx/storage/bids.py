@@ -1,30 +1,68 @@
 """What a BIDS name says about a recording, and where its sidecar tables lie."""
 
+import os
 import re
+import time
+from functools import lru_cache
 from pathlib import Path
 
 ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 RECORDING_NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_(eeg|meg|ieeg)\..+")
+DEEPEST = 4  # folders from the root to a recording: the root, subject, session and modality
+SETTLED_SECONDS = 2  # the coarsest step of any file system's clock
 
 
 def entities(name: str) -> dict[str, str]:
     return dict(re.findall(r"(?:^|[_/])([a-z]+)-([A-Za-z0-9+]+)(?=[_./]|$)", name))
 
 
+def is_root(folder: Path) -> bool:
+    return os.path.exists(folder / "dataset_description.json")  # noqa: PTH110  (never raises)
+
+
+class Trees:
+    """The BIDS trees that a search from `top` meets, or starts inside."""
+
+    def __init__(self, top: Path) -> None:
+        # From above, only a subject's folder counts: who names sourcedata/ wants what is in it.
+        folders = [top, *top.parents]
+        subjects = [folder for folder in folders if folder.name.startswith("sub-")]
+        self._known = {top.parent: any(is_root(folder.parent) for folder in subjects)}
+
+    def holds(self, path: Path) -> bool:
+        folder = path.parent
+        if folder not in self._known:
+            self._known[folder] = self.holds(folder) or is_root(folder)
+        return self._known[folder]
+
+
 def sidecars(file: Path) -> dict[str, Path]:
     """The nearest ``channels`` and ``events`` tables that apply, by BIDS's rule of inheritance."""
     if not RECORDING_NAME.fullmatch(file.name):
         return {}
-    own = entities(file.name).items()
-    roots = [at for at, folder in enumerate(file.parents[:4]) if is_root(folder)]
+    own = entities(file.name)
+    roots = [at for at, folder in enumerate(file.parents[:DEEPEST]) if is_root(folder)]
     found: dict[str, Path] = {}
     for folder in file.parents[: roots[0] + 1 if roots else 1]:
+        tables = _tables_in(folder)
+        names = [*tables.get(own.get("sub", ""), []), *tables.get(None, [])]
+        applying = [name for name in names if entities(name).items() <= own.items()]
         for kind in ("channels", "events"):
-            tables = [t for t in folder.glob(f"*{kind}.tsv") if entities(t.name).items() <= own]
-            if tables := [table for table in tables if not table.name.startswith(".")]:
-                found.setdefault(kind, max(tables, key=lambda table: len(table.name)))
+            if of_kind := [name for name in applying if name.endswith(f"{kind}.tsv")]:
+                found.setdefault(kind, folder / max(of_kind, key=len))
     return found
 
 
-def is_root(folder: Path) -> bool:
-    return (folder / "dataset_description.json").exists()
+def _tables_in(folder: Path) -> dict[str | None, list[str]]:
+    """By subject. A root with thousands of subjects is not listed again for each of them."""
+    modified = folder.stat().st_mtime
+    is_settled = time.time() - modified > SETTLED_SECONDS
+    return (_list_tables if is_settled else _list_tables.__wrapped__)(folder, modified)
+
+
+@lru_cache(maxsize=64)
+def _list_tables(folder: Path, modified: float) -> dict[str | None, list[str]]:
+    tables: dict[str | None, list[str]] = {}
+    for table in folder.glob("[!.]*.tsv"):
+        tables.setdefault(entities(table.name).get("sub"), []).append(table.name)
+    return tables

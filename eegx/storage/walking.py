@@ -17,8 +17,8 @@ class Listing:
     unreadable: dict[Path, str] = field(default_factory=dict)  # folders, each with its message
 
 
-def walk(top: Path, is_one_file: Callable[[Path], bool] = lambda folder: False) -> Listing:
-    """List `top` throughout, by name. A folder for which `is_one_file` holds is not entered."""
+def walk(top: Path, is_closed: Callable[[Path], bool] = lambda folder: False) -> Listing:
+    """List `top` throughout, by name. A folder that `is_closed` is listed as if it were a file."""
     listing = Listing()
 
     def visit(folder: Path, above: frozenset[str]) -> None:
@@ -36,7 +36,7 @@ def walk(top: Path, is_one_file: Callable[[Path], bool] = lambda folder: False) 
             if entry.name.startswith("."):
                 continue
             path = folder / entry.name
-            if _is_folder(entry) and not is_one_file(path):
+            if _is_folder(entry) and not is_closed(path):
                 visit(path, above | {real})
             else:
                 listing.files.append(path)

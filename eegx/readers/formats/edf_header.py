@@ -11,6 +11,7 @@ from pathlib import Path
 from eegx.notices import warn
 
 BLOCK = 256
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 # Each field is written for all signals before the next field.
 _SIGNAL_FIELDS = {
     "label": 16,
@@ -35,7 +36,7 @@ class Signal:
 
     @property
     def holds_annotations(self) -> bool:
-        return self.label in ("EDF Annotations", "BDF Annotations")
+        return self.label in _ANNOTATION_LABELS
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,15 @@ def read_header(path: Path) -> Header:
     is_discontinuous = head[193:197] == b"DF+D"
     start = _start(head[168:184])
     return Header(size, sample_bytes, n_records, record_seconds, is_discontinuous, start, signals)
+
+
+def holds_annotations_only(path: Path) -> bool:
+    """As a hypnogram does. Only the labels are read, since a search asks this of every file."""
+    with suppress(ValueError, OSError), path.open("rb") as file:
+        n_signals = _count(file.read(BLOCK)[252:256], "number of signals")
+        labels = (decode(file.read(_SIGNAL_FIELDS["label"])) for _ in range(n_signals))
+        return all(label.strip(" \0") in _ANNOTATION_LABELS for label in labels)
+    return False
 
 
 def decode(text: bytes, encoding: str = "utf-8") -> str:

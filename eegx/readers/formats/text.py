@@ -31,6 +31,7 @@ _ROLES = {
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[_ /]([umnµμ]V|[mnuµ]?s))")
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
 MOST_CHANNELS_IN_FEW_ROWS = 100
+FEWEST_ROWS_IN_A_SEARCH = 50
 
 
 def read(
@@ -96,6 +97,16 @@ def read(
         if is_export
         else None,
     )
+
+
+def has_rows_of_numbers(file: Path) -> bool:
+    """Tells a recording from a note or a list of subjects."""
+    with file.open("rb") as stream:
+        head = stream.read(2**18).replace(b"\0", b"")
+    rows = [line for line in head.splitlines() if re.match(rb'[\s",;]*[-+.]?\d', line)]
+    text = b"".join(rows)
+    n_letters = len(re.findall(rb"[A-DF-Za-df-z]", text))
+    return len(rows) >= FEWEST_ROWS_IN_A_SEARCH and n_letters < len(text) / 4
 
 
 def _openbci_names(table: Table) -> list[str] | None:

@@ -1,0 +1,119 @@
+"""The formats of recordings: how each is read, and how it is known in a folder."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegx.archive.decoding import format_of
+from eegx.readers.formats import arrays, brainvision, edf, edf_header, fif, text, through_mne
+from eegx.readers.source import Source
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    extensions: tuple[str, ...]
+    read: Callable[..., Source] = through_mne.read
+    is_folder: bool = False
+    # Extensions of the files beside a header that belong to it. The first holds the samples.
+    companions: tuple[str, ...] = ()
+    # Those files, where the header names them and they need not share its name.
+    named_companions: Callable[[Path], list[Path]] | None = None
+    # Whether a file is only a part of another recording, or a note to it.
+    is_accessory: Callable[[Path], bool] = lambda file: False
+    # Whether a file that is found in a folder has signals, where the extension does not say.
+    has_signals: Callable[[Path], bool] = lambda file: True
+    # So many programs use the extension that a file is read only if it is named.
+    must_be_named: bool = False
+
+
+FORMATS = (
+    Format(
+        "EDF and BDF",
+        (".edf", ".bdf", ".rec"),
+        edf.read,
+        is_accessory=edf_header.holds_annotations_only,
+    ),
+    Format("Text", (".txt", ".csv", ".tsv"), text.read, has_signals=text.has_rows_of_numbers),
+    Format("NumPy", (".npy",), arrays.read_npy),
+    Format("netCDF", (".nc",), arrays.read_netcdf, has_signals=lambda file: not format_of(file)),
+    Format("GDF", (".gdf",)),
+    Format(
+        "BrainVision",
+        (".vhdr", ".ahdr"),
+        companions=(".eeg", ".vmrk"),
+        named_companions=brainvision.companions,
+    ),
+    Format("EEGLAB", (".set",), companions=(".fdt",)),
+    Format("FIF", (".fif", ".fif.gz"), is_accessory=fif.is_accessory),
+    Format("CTF", (".ds",), is_folder=True),
+    Format("EGI", (".mff",), is_folder=True),
+    Format("MEF", (".mefd",), is_folder=True),
+    Format("Neuroscan and ANT", (".cnt",)),
+    Format("Nihon Kohden", (".eeg",)),
+    Format("KIT", (".sqd", ".con")),
+    Format("Persyst", (".lay",), companions=(".dat",)),
+    Format("Eximia", (".nxe",)),
+    Format("Curry", (".cdt",)),
+    Format("NEDF", (".nedf",)),
+    Format("Blackrock", (".ns3",)),
+    Format(
+        "Others of MNE's", (".mat", ".bin", ".dat", ".data", ".hdr", ".asc"), must_be_named=True
+    ),
+)
+# Recordings that eegx has no reader for, which a user should hear of: XDF, NWB, BTi and others.
+UNREAD = re.compile(
+    r".*\.(xdfz?|nwb|h5|hdf5|mef|trc|e|raw|ns\d|xlsx?|npz)|[ce],rf.*", re.IGNORECASE
+)
+
+_BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
+
+
+def extension_of(file: Path) -> str:
+    """In lower case, and with what a ``.gz`` wraps."""
+    suffixes = file.suffixes[-2:] if file.suffix.lower() == ".gz" else [file.suffix]
+    return "".join(suffixes).lower()
+
+
+def format_for(file: Path) -> Format | None:
+    return _BY_EXTENSION.get(extension_of(file))
+
+
+def is_recording_folder(folder: Path) -> bool:
+    format = format_for(folder)
+    return format is not None and format.is_folder
+
+
+def header_extensions(file: Path) -> list[str]:
+    """Of the headers that `file` could be a companion to."""
+    suffix = file.suffix.lower()
+    return [name for format in FORMATS if suffix in format.companions for name in format.extensions]
+
+
+def header_of(file: Path) -> Path:
+    """The file to open for `file`: itself, unless it is a companion."""
+    if file.suffix.lower() in (".meg4", ".res4") and is_recording_folder(file.parent):
+        return file.parent
+    headers = (_beside(file, extension) for extension in header_extensions(file))
+    return next(filter(None, headers), file)
+
+
+def parts_of(recording: Path) -> list[Path]:
+    """The files of a recording that are known without opening it. The first holds its samples."""
+    format = format_for(recording)
+    if format is None:
+        return [recording]
+    if format.is_folder:
+        inside = [file for file in sorted(recording.rglob("*")) if file.is_file()]
+        largest = max(inside, key=lambda file: file.stat().st_size, default=recording)
+        return [largest, recording]
+    if format.named_companions:
+        return [*format.named_companions(recording), recording]
+    companions = (_beside(recording, extension) for extension in format.companions)
+    return [*filter(None, companions), recording]
+
+
+def _beside(file: Path, extension: str) -> Path | None:
+    spellings = (file.with_suffix(extension), file.with_suffix(extension.upper()))
+    return next((other for other in spellings if other.exists()), None)
