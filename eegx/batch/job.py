@@ -23,9 +23,9 @@ from eegx.batch import ledger
 from eegx.batch.discovery import find_recordings
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, apply, make_recipe
-from eegx.batch.workers import start_workers
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
+from eegx.execution.pools import start_workers
 from eegx.execution.streaming import Workers
 from eegx.notices import collecting, warn
 from eegx.readers.opening import open_with_source

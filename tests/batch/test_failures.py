@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client
 
 import eegx
-from eegx.batch import workers
+from eegx.execution import pools as workers
 from tests.signals import write_edf
 
 FEATURES = "psi,hjorth_mobility"
