@@ -4,6 +4,7 @@ channels:
 dependencies:
   - python>=3.11
   - click>=8.2
+  - cloudpickle>=3
   - dask>=2025.11
   - lazy-loader>=0.4
   - matplotlib-base>=3.9

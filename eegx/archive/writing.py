@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import netCDF4
 import numpy as np
 import xarray as xr
@@ -18,13 +17,15 @@ from eegx._version import __version__
 from eegx.archive import attributes, origin
 from eegx.archive.decoding import FORMAT, format_of
 from eegx.archive.tables import as_dataset
-from eegx.execution.streaming import Advance, Workers, stream
+from eegx.execution.pools import active_workers
+from eegx.execution.streaming import stream
+from eegx.execution.workers import Advance, Workers, ignore_progress
 from eegx.storage.drafts import replacing
 from eegx.storage.files import PathLike
 from eegx.storage.netcdf import exclusive, require_usable
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
-STORED_CHUNK = "2MiB"
+STORED_CHUNK_BYTES = 2**21
 
 
 def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -46,12 +47,17 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     features = as_dataset(ds).copy()
     # It may have been changed, so no batch may take it for its own.
     features.attrs.pop(origin.ATTRIBUTE, None)
-    write_archive(features, Path(path).expanduser(), Workers.active(), lambda fraction: None)
+    target = Path(path).expanduser()
+    require_replaceable(target)
+    with replacing(target) as draft:
+        write_draft(features, draft, target, active_workers(), ignore_progress)
 
 
-def write_archive(features: xr.Dataset, path: Path, workers: Workers, advance: Advance) -> None:
+def write_draft(
+    features: xr.Dataset, draft: Path, path: Path, workers: Workers, advance: Advance
+) -> None:
+    """`path` is the name that the draft is meant for, which messages give."""
     dataset = _encode(features)
-    require_replaceable(path)
     large = {
         name: variable
         for name, variable in dataset.data_vars.variables.items()
@@ -60,23 +66,21 @@ def write_archive(features: xr.Dataset, path: Path, workers: Workers, advance: A
     skeleton = dataset.drop_vars(list(large)).compute()
     lazy = {name: variable for name, variable in large.items() if variable.chunks}
     eager = {name: variable.values for name, variable in large.items() if name not in lazy}
-    with replacing(path) as draft:
+    with _writing(path):
+        file = netCDF4.Dataset(draft, "w")
+    try:
         with _writing(path):
-            file = netCDF4.Dataset(draft, "w")
-        try:
+            skeleton.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
+            # All before any value: netCDF rewrites the file's metadata at each change of mode.
+            targets = {name: _create(file, name, dataset) for name in large}
+            for name, values in eager.items():
+                targets[name][...] = values
+        for name, region, values in stream(lazy, workers, advance):
             with _writing(path):
-                store = xr.backends.NetCDF4DataStore(file, lock=False)
-                skeleton.dump_to_store(store)
-                for name in large:
-                    target = _create(file, name, dataset[name])
-                    if name in eager:
-                        target[...] = eager[name]
-            for name, region, values in stream(lazy, workers, advance):
-                with _writing(path):
-                    file[str(name)][region] = values
-        finally:
-            with _writing(path):
-                file.close()
+                targets[name][region] = values
+    finally:
+        with _writing(path):
+            file.close()
 
 
 def require_replaceable(path: Path) -> None:
@@ -124,25 +128,32 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _create(file: Any, name: Hashable, array: xr.DataArray) -> Any:
+def _create(file: Any, name: Hashable, dataset: xr.Dataset) -> Any:
+    array = dataset.variables[name]
     for dim, size in array.sizes.items():
         if dim not in file.dimensions:
             file.createDimension(dim, size)
     # Cut along the dimension that grows with the recording, as the values arrive.
     axis = array.dims.index("segment") if "segment" in array.dims else 0
-    wanted = tuple("auto" if at == axis else -1 for at in range(array.ndim))
-    chunks = da.core.normalize_chunks(wanted, array.shape, limit=STORED_CHUNK, dtype=array.dtype)
+    chunks = list(array.shape)
+    step_bytes = array.nbytes // array.shape[axis]
+    chunks[axis] = min(chunks[axis], max(1, STORED_CHUNK_BYTES // step_bytes))
     target = file.createVariable(
         name,
         np.promote_types(array.dtype, np.float32),
         array.dims,
         fill_value=np.nan,
-        chunksizes=[sizes[0] for sizes in chunks],
+        chunksizes=chunks,
         chunk_cache=2**22,  # the default keeps 16 MB of each variable
         **COMPRESSION,
     )
     target.set_auto_maskandscale(False)
     target.setncatts(array.attrs)
-    if labels := [str(coord) for coord in array.coords if coord not in array.dims]:
+    labels = [
+        str(label)
+        for label, coord in dataset.coords.variables.items()
+        if label not in array.dims and set(coord.dims) <= set(array.dims)
+    ]
+    if labels:
         target.coordinates = " ".join(labels)
     return target

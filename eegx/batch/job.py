@@ -1,40 +1,36 @@
-"""Extract the features of many files.
-
-This thread opens the recordings and builds their graphs, one after another. Each archive then has
-a thread of its own, which hands blocks to the shared workers and writes what comes back. Several
-short recordings are under way at once, and a long one fills the workers by itself.
-"""
+"""Extract the features of many files: find them, name their archives, and do those that are due."""
 
 import os
-import threading
 import time
-from collections.abc import Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
-from eegx.archive.origin import ATTRIBUTE as JOB
-from eegx.archive.writing import require_replaceable, write_archive
-from eegx.batch import ledger
-from eegx.batch.discovery import find_recordings
+from eegx.archive.index import Index
+from eegx.batch.backlog import weight
+from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording
+from eegx.batch.dispatch import Dispatcher
+from eegx.batch.freshness import is_current
+from eegx.batch.identity import Recording
+from eegx.batch.names import Claim, assign_archives
 from eegx.batch.progress import Progress
-from eegx.batch.recipe import Recipe, apply, make_recipe
+from eegx.batch.recipe import Recipe, make_recipe
+from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
-from eegx.execution.pools import start_workers
-from eegx.execution.streaming import Workers
-from eegx.notices import collecting, warn
-from eegx.readers.opening import open_with_source
+from eegx.execution.pools import start_pool
+from eegx.execution.workers import SchedulerLostError
+from eegx.notices import warn
 from eegx.recording.channels import Picks
-from eegx.storage.drafts import remove_abandoned_drafts
-from eegx.storage.files import PathLike
-from eegx.validation import one_line
+from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
+from eegx.storage.files import PathLike, Stamp, stamp
+from eegx.storage.netcdf import require_usable
 
-MOST_FILES_AT_ONCE = 64
+INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 
 
 def extract_files(
@@ -78,8 +74,8 @@ def extract_files(
     picks, sfreq, unit, annotations, reader_options
         As for `open_recording`.
     workers, scheduler
-        A number of local threads, or a Dask scheduler's address or client. By default the active
-        client, else a thread for each core.
+        A number of local cores, or a Dask scheduler's address or client. By default the active
+        client, else all cores.
     progress
         Whether to show a bar. By default, on a terminal and in a notebook.
 
@@ -87,7 +83,8 @@ def extract_files(
     -------
     pandas.DataFrame
         For each recording: ``source``, ``archive``, ``status`` (``"written"``, ``"skipped"`` or
-        ``"failed"``), ``error``, ``warnings`` and ``seconds``.
+        ``"failed"``), ``error``, ``warnings`` and ``seconds``. Its ``attrs["passed_over"]`` counts,
+        by extension, the files in the folders that were not taken for recordings.
     """
     settings: dict[str, Any] = {
         "features": features,
@@ -99,124 +96,156 @@ def extract_files(
     settings |= {"duration": duration, "overlap": overlap, "whole": whole or None}
     settings |= {"annotations": annotations, "reader_options": reader_options}
     checked = make_recipe(recipe, settings)
-    recordings = find_recordings(
-        [paths] if isinstance(paths, str | os.PathLike) else paths
-    ).recordings
-    target = Path(output).expanduser()
-    is_named = target.suffix.lower() == ".nc" and not target.is_dir()
-    if target.suffix.lower() in (".csv", ".parquet", ".html") and not target.is_dir():
+    found = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
+    _warn_of_passed_over(found)
+    recordings = list(map(Recording, found.recordings))
+    given = Path(output).expanduser()
+    is_named = _is_one_archive(given, checked, len(recordings))
+    shown_folder = given.parent if is_named else given
+    folder = shown_folder.absolute()
+    remove_abandoned_drafts(folder)
+
+    index = Index(folder)
+    if is_named:
+        claims = {recording: _named(given.absolute()) for recording in recordings}
+    else:
+        claims = assign_archives(recordings, folder, index, checked)
+    outcomes = {
+        recording.path: Outcome(recording.path, claims[recording].archive, Status.SKIPPED)
+        for recording in recordings
+    }
+    due = [
+        _assignment(recording, claim, checked)
+        for recording, claim in claims.items()
+        if not _is_done(recording, claim, checked)
+    ]
+    with closing(_run(due, checked, workers, scheduler, progress)) as finished:
+        outcomes |= _gather(finished, None if is_named else index)
+    return _table(outcomes.values(), found, shown_folder)
+
+
+def _gather(finished: Iterable[Outcome], index: Index | None) -> dict[Path, Outcome]:
+    """The outcomes by recording. Their entries go to the index, even if the run is interrupted."""
+    outcomes = {}
+    saved = time.monotonic()
+    try:
+        for outcome in finished:
+            outcomes[outcome.recording] = replace(outcome, entry=None)
+            if index and outcome.entry:
+                index.add(outcome.archive.name, outcome.entry)
+                if time.monotonic() - saved > INDEX_SECONDS:
+                    index.save()
+                    saved = time.monotonic()
+    finally:
+        if index:
+            index.save()
+    return outcomes
+
+
+def _is_one_archive(output: Path, recipe: Recipe, n_recordings: int) -> bool:
+    """Whether the output names a file, and not a folder. Refuses what cannot work."""
+    require_usable(output.absolute())
+    suffix = "" if output.is_dir() else output.suffix.lower()
+    if suffix in (".csv", ".parquet", ".html"):
         raise ValueError(
-            f"The output is a folder or a .nc file, not {target.name}. "
+            f"The output is a folder or a .nc file, not {output.name}. "
             "`eegx table` and `eegx report` then convert it."
         )
-    if is_named and len(recordings) > 1:
-        raise ValueError(f"{len(recordings)} recordings need a folder as output, not {target}.")
-    if "annotations" in checked and len(recordings) > 1:
+    if suffix == ".nc" and n_recordings > 1:
+        raise ValueError(f"{n_recordings} recordings need a folder as output, not {output}.")
+    if recipe.annotations and n_recordings > 1:
         raise ValueError(
-            f"One annotations file cannot describe {len(recordings)} recordings. Extract each with "
+            f"One annotations file cannot describe {n_recordings} recordings. Extract each with "
             "its own, or give them BIDS names and events.tsv files."
         )
-    if not is_named and target.is_file():
-        raise NotADirectoryError(f"{target} is a file. Give a folder, or a name ending in .nc.")
-    archives = [target] if is_named else ledger.assign_archives(recordings, target)
-    remove_abandoned_drafts(archives[0].parent)
-
-    outcomes = [_Outcome(*pair) for pair in zip(recordings, archives, strict=True)]
-    due = [o for o in outcomes if not ledger.is_current(o.archive, o.source, checked)]
-    if due:
-        with (
-            start_workers(workers, scheduler) as pool,
-            Progress([o.source for o in due], progress) as bar,
-        ):
-            _run(due, checked, pool, bar, is_named=is_named)
-    return pd.DataFrame(outcomes).astype({"source": str, "archive": str})
+    if suffix != ".nc" and output.is_file():
+        raise NotADirectoryError(f"{output} is a file. Give a folder, or a name ending in .nc.")
+    return suffix == ".nc"
 
 
-@dataclass
-class _Outcome:
-    source: Path
-    archive: Path
-    status: str = "skipped"
-    error: str = ""
-    warnings: str = ""
-    seconds: float = 0.0
+def _named(archive: Path) -> Claim:
+    with suppress(ValueError, OSError):  # the task says what is wrong with it
+        return Claim(archive, origin_of(archive))
+    return Claim(archive)
 
-    def fail(self, error: Exception) -> None:
-        if os.environ.get("EEGX_DEBUG"):
-            raise error
-        self.status, self.error = "failed", one_line(error) or type(error).__name__
+
+def _is_done(recording: Recording, claim: Claim, recipe: Recipe) -> bool:
+    """Told from the index, so that finished recordings cost no task. A move is yet to be noted."""
+    if claim.origin is None or claim.origin.path != recording.place:
+        return False
+    return is_current(claim.origin, recording, recipe)
+
+
+def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignment:
+    inputs = [recording.path]
+    if recipe.annotations:  # as given, so a worker in another folder will not find it
+        inputs.append(Path(recipe.annotations).expanduser())
+    seen: tuple[Stamp, ...] = ()
+    with suppress(OSError):  # the task says what is wrong with it
+        seen = tuple(map(stamp, inputs))
+    return Assignment(recording.path, claim, recording.size, seen)
 
 
 def _run(
-    due: list[_Outcome], recipe: Recipe, workers: Workers, bar: Progress, is_named: bool
-) -> None:
-    stop = threading.Event()
-    loads: dict[Future[None], int] = {}
-    with ThreadPoolExecutor(MOST_FILES_AT_ONCE) as writers:
+    due: list[Assignment],
+    recipe: Recipe,
+    workers: int | None,
+    scheduler: Any,
+    progress: bool | None,
+) -> Generator[Outcome, None, None]:
+    if not due:
+        return
+    unfinished = {assignment.recording: assignment for assignment in due}
+    any_archive = due[0].claim.archive
+    with ExitStack() as stack:
+        stack.callback(remove_abandoned_drafts, any_archive.parent)  # of workers that died
+        pool = stack.enter_context(start_pool(workers, scheduler, len(due)))
+        bar = stack.enter_context(Progress({a.recording: weight(a) for a in due}, progress))
+        beacon = None
+        with suppress(OSError):  # then each recording fails, and says why
+            beacon = stack.enter_context(draft_beside(any_archive))
+        outcomes = stack.enter_context(closing(Dispatcher(recipe, pool, beacon, bar).run(due)))
         try:
-            for outcome in due:
-                # Twice what the workers can take: they need not wait while an archive is closed.
-                while (
-                    len(loads) >= MOST_FILES_AT_ONCE
-                    or sum(loads.values()) >= 2 * workers.n_threads()
-                ):
-                    _collect(loads)
-                try:
-                    features, n_chunks = _prepare(outcome, recipe, is_named)
-                except Exception as error:  # one bad file must not end the run
-                    outcome.fail(error)
-                    bar.finish(outcome.source)
-                    continue
-                future = writers.submit(_write, outcome, features, workers, bar, stop)
-                loads[future] = min(n_chunks, workers.n_threads())
-            while loads:
-                _collect(loads)
-        finally:
-            stop.set()  # after Ctrl-C, each writer stops at its next task and removes its draft
+            for outcome in outcomes:
+                del unfinished[outcome.recording]
+                bar.finish(outcome.recording)
+                yield outcome
+                name = outcome.recording.name
+                for text in outcome.warnings:
+                    warn(text if name in text else f"{name}: {text}")
+        except SchedulerLostError as error:
+            for assignment in unfinished.values():
+                yield Outcome.without_archive(assignment, Status.FAILED, str(error))
 
 
-def _collect(loads: dict[Future[None], int]) -> None:
-    for future in wait(loads, return_when=FIRST_COMPLETED).done:
-        del loads[future]
-        future.result()
+def _warn_of_passed_over(found: Found) -> None:
+    if likely := Found(passed_over=list(filter(may_be_recording, found.passed_over))).tally():
+        warn(
+            f"Files that may be recordings were passed over: {in_words(likely)}. Name them one by "
+            "one, or convert them to a format that eegx reads."
+        )
 
 
-def _prepare(outcome: _Outcome, recipe: Recipe, is_named: bool) -> tuple[xr.Dataset, int]:
-    started, archive = time.monotonic(), outcome.archive
-    require_replaceable(archive)
-    if (
-        not is_named
-        and archive.exists()
-        and archive.stat().st_size
-        and not ledger.read_entry(archive)
-    ):
-        raise FileExistsError(f"{archive} was not written by a batch. Move it, or remove it.")
-    opening = {key: recipe.get(key) for key in ("picks", "sfreq", "unit", "annotations")}
-    options = recipe.get("reader_options", {})
-    with collecting() as texts:
-        recording, source = open_with_source(outcome.source, options, **opening)
-        features = apply(recipe, recording)
-    outcome.warnings, name = " ".join(texts), outcome.source.name
-    for text in texts:
-        warn(text if name in text else f"{name}: {text}")
-    entry = ledger.make_entry(outcome.source, [outcome.source, *source.files], recipe)
-    outcome.seconds = time.monotonic() - started
-    return features.assign_attrs({JOB: entry}), recording.data.npartitions
+def _table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
+    rows = [
+        {
+            "source": _text(outcome.recording),
+            "archive": _text(folder / outcome.archive.name),
+            "status": outcome.status.value,
+            "error": _text(outcome.error),
+            "warnings": _text(" ".join(outcome.warnings)),
+            "seconds": outcome.seconds,
+        }
+        for outcome in outcomes
+    ]
+    for path, message in found.unreadable.items():
+        failed = {"status": Status.FAILED.value, "error": _text(message)}
+        rows.append({"source": _text(path), "archive": "", **failed, "warnings": "", "seconds": 0})
+    table = pd.DataFrame(rows)
+    table.attrs["passed_over"] = found.tally()
+    return table
 
 
-def _write(
-    outcome: _Outcome, features: xr.Dataset, workers: Workers, bar: Progress, stop: threading.Event
-) -> None:
-    def advance(fraction: float) -> None:
-        if stop.is_set():
-            raise CancelledError
-        bar.advance(outcome.source, fraction)
-
-    started = time.monotonic()
-    try:
-        write_archive(features, outcome.archive, workers, advance)
-        outcome.status = "written"
-    except Exception as error:
-        outcome.fail(error)
-    outcome.seconds += time.monotonic() - started
-    bar.finish(outcome.source)
+def _text(value: object) -> str:
+    """A name's bytes that are not UTF-8, which pandas would refuse, are spelt out."""
+    return str(value).encode(errors="surrogateescape").decode(errors="backslashreplace")

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -12,8 +11,8 @@ _LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
 
 
 class Progress:
-    def __init__(self, files: list[Path], shown: bool | None) -> None:
-        self._sizes = {file: _size(file) for file in files}
+    def __init__(self, sizes: dict[Path, int], shown: bool | None) -> None:
+        self._sizes = sizes
         self._left: dict[Path, float] = dict(self._sizes)
         self._lock = threading.Lock()
         if shown is None:
@@ -48,12 +47,3 @@ class Progress:
 
     def _title(self) -> str:
         return f"{len(self._sizes) - len(self._left)}/{len(self._sizes)} files"
-
-
-def _size(file: Path) -> int:
-    """With the samples that a small header points to."""
-    with suppress(OSError):
-        companions = [file.with_suffix(suffix) for suffix in (".eeg", ".fdt", ".dat")]
-        parts = {file, *companions, *file.glob("*")}
-        return max(1, sum(part.stat().st_size for part in parts if part.exists()))
-    return 1

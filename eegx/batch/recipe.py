@@ -4,6 +4,8 @@ import inspect
 import json
 import tomllib
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -11,13 +13,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+import eegx.features  # noqa: F401  (fills the registry)
 from eegx import preprocess
-from eegx.api import extract
-from eegx.engine.bands import resolve_bands
-from eegx.engine.request import parse_request
+from eegx.engine.bands import BandsLike, resolve_bands
+from eegx.engine.extraction import extract_labeled
+from eegx.engine.request import Request, parse_request
 from eegx.notices import warn
+from eegx.readers.opening import open_with_source
+from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
+from eegx.recording.channels import Picks
 from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain, to_json
 from eegx.recording.segmenting import segment
@@ -25,7 +31,7 @@ from eegx.recording.time import require_clock
 from eegx.storage.files import PathLike, existing
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
-Recipe = dict[str, Any]
+Settings = dict[str, Any]
 
 DEFAULT_DURATION = 4
 _WAYS_TO_CUT = ("duration", "whole", "epoch")
@@ -54,8 +60,71 @@ _KEYS = {
 }
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """The fields are in the order that they act, and None where they are not given.
+
+    It holds the features themselves, and not their names, so that it can take a user's to a worker.
+    """
+
+    picks: Picks = None
+    sfreq: float | None = None
+    unit: str | None = None
+    annotations: str | None = None  # the path of a hypnogram or an events table
+    reader_options: Settings | None = None
+    preprocess: list[Settings] | None = None  # each has a ``step``, and that step's arguments
+    duration: float | None = None
+    overlap: float | None = None
+    whole: bool | None = None  # each recording is one segment
+    epoch: Settings | None = None  # the arguments of `eegx.epoch`
+    preprocess_segments: list[Settings] | None = None
+    bands: BandsLike = None
+    features: tuple[Request, ...] = ()
+
+    @cached_property
+    def normal_form(self) -> Settings:
+        """Equal for recipes that mean the same. Archives hold its digest, so it must not drift."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        given = {key: value for key, value in values.items() if value is not None}
+        spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | given
+        spelt_out["features"] = {request.name: request.recipe for request in self.features}
+        spelt_out["annotations"] = None  # the file counts by its stamp, wherever it lies
+        # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
+        settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
+        if isinstance(settings.get("bands"), dict):
+            settings["bands"] = list(settings["bands"].items())
+        return settings
+
+    def open(self, path: Path) -> tuple[xr.DataArray, Source]:
+        options = self.reader_options or {}
+        return open_with_source(path, options, self.picks, self.sfreq, self.unit, self.annotations)
+
+    def cut(self, recording: xr.DataArray) -> xr.DataArray:
+        """The preprocessed segments of an opened recording."""
+        data = _preprocess(recording, self.preprocess)
+        if "segment" in data.dims:
+            if asked := [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]:
+                warn(f"Its epochs are its segments, so {asked[0]} is not used.")
+        elif self.epoch is not None:
+            data = epoch(data, **self.epoch)
+        elif self.whole:
+            data = _one_segment(data)
+        else:
+            data = segment(data, self.duration or DEFAULT_DURATION, overlap=self.overlap or 0)
+        return _preprocess(data, self.preprocess_segments)
+
+    def extract(self, segments: xr.DataArray) -> xr.Dataset:
+        features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
+        if not self.whole:
+            return features
+        recorded = json.loads(features.recipe) | {"whole": True}
+        for key in ("duration", "overlap"):
+            recorded.pop(key, None)
+        return features.assign_attrs(recipe=to_json(recorded))
+
+
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
-    """A checked recipe with its features spelt out. Overrides that are None are not given."""
+    """A checked recipe. Overrides that are None are not given."""
     recipe = plain(base or {}) if isinstance(base, Mapping | None) else _load(existing(base))
     given = {key: plain(value) for key, value in overrides.items() if value is not None}
     if any(given.get(key) for key in _WAYS_TO_CUT):
@@ -65,31 +134,8 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
     if isinstance(recipe.get("annotations"), Path):
         recipe["annotations"] = str(recipe["annotations"])
     _check(recipe)
-    requests = parse_request(recipe.get("features", "pyeeg"))
-    return recipe | {"features": {request.name: request.recipe for request in requests}}
-
-
-def apply(recipe: Recipe, recording: xr.DataArray) -> xr.Dataset:
-    """The lazy features of an opened recording."""
-    data = _preprocess(recording, recipe.get("preprocess", []))
-    if "segment" in data.dims:
-        if asked := [key for key in ("duration", "overlap", "epoch") if recipe.get(key)]:
-            warn(f"Its epochs are its segments, so {asked[0]} is not used.")
-    elif "epoch" in recipe:
-        data = epoch(data, **recipe["epoch"])
-    elif "whole" in recipe:
-        data = _one_segment(data)
-    else:
-        duration = recipe.get("duration", DEFAULT_DURATION)
-        data = segment(data, duration, overlap=recipe.get("overlap", 0))
-    data = _preprocess(data, recipe.get("preprocess_segments", []))
-    features = extract(data, recipe["features"], bands=recipe.get("bands"))
-    if "whole" not in recipe:
-        return features
-    recorded = json.loads(features.recipe) | {"whole": True}
-    return features.assign_attrs(
-        recipe=to_json({k: v for k, v in recorded.items() if k not in ("duration", "overlap")})
-    )
+    requests = parse_request(recipe.pop("features", "pyeeg"))
+    return Recipe(**recipe, features=tuple(requests))
 
 
 def _one_segment(data: xr.DataArray) -> xr.DataArray:
@@ -102,7 +148,7 @@ def _one_segment(data: xr.DataArray) -> xr.DataArray:
     return segment(data.isel(time=slice(runs[0].start, runs[0].stop)), len(runs[0]) / clock.sfreq)
 
 
-def _load(path: Path) -> Recipe:
+def _load(path: Path) -> Settings:
     try:
         recipe = tomllib.loads(path.read_text("utf-8-sig"))
     except ValueError as error:
@@ -112,7 +158,7 @@ def _load(path: Path) -> Recipe:
     return recipe
 
 
-def _check(recipe: Recipe) -> None:
+def _check(recipe: Settings) -> None:
     for key, value in recipe.items():
         if key not in _KEYS:
             raise ValueError(unknown_name("recipe key", key, _KEYS))
@@ -152,7 +198,7 @@ def _check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> 
         )
 
 
-def _preprocess(data: xr.DataArray, entries: list[dict[str, Any]]) -> xr.DataArray:
-    for function, settings in map(_step, entries):
+def _preprocess(data: xr.DataArray, entries: list[Settings] | None) -> xr.DataArray:
+    for function, settings in map(_step, entries or []):
         data = function(data, **settings)
     return data

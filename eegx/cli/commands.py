@@ -64,25 +64,32 @@ READER_OPTION = click.option(
 @click.option("--annotations", type=PATH, help="A hypnogram or an events table.")
 @READER_OPTION
 @click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
-@click.option("--workers", type=click.IntRange(1), help="Local threads.  [one a core]")
+@click.option("--workers", type=click.IntRange(1), help="Local cores.  [all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")
 def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     """Write an archive of features for each recording.
 
     INPUT is a file, a glob pattern, a folder or a BIDS tree. Finished archives are skipped.
     """
+    from eegx.batch.discovery import in_words
     from eegx.batch.job import extract_files
+    from eegx.execution.workers import SCHEDULER_LOST
 
     outcomes = extract_files(inputs, output, **options)
     failed = outcomes[outcomes.status == "failed"]
-    for source, error in zip(failed.source, failed.error, strict=True):
+    is_cut_off = failed.error == SCHEDULER_LOST
+    for source, error in zip(failed.source[~is_cut_off], failed.error[~is_cut_off], strict=True):
         click.echo(f"Error: {error if len(outcomes) == 1 else _about(source, error)}", err=True)
+    if is_cut_off.any():
+        click.echo(f"Error: {SCHEDULER_LOST}", err=True)
     counts = outcomes.status.value_counts()
     if len(outcomes) > 1:
         click.echo(f"{', '.join(f'{n} {status}' for status, n in counts.items())}, in {output}")
     elif failed.empty:
         archive = outcomes.archive[0]
         click.echo(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
+    if passed_over := outcomes.attrs["passed_over"]:
+        click.echo(f"Passed over: {in_words(passed_over)}")
     if not failed.empty:
         raise SystemExit(1)
 

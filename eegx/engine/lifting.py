@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from eegx.engine.program import Program
+from eegx.engine.program import TASK_NAME, Program
 from eegx.engine.threads import spread_over_threads
 from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES
@@ -38,6 +38,13 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
     )
     array = _join_neighbours(packed.data, len(program.outputs)) if is_lazy else packed.data
     return packed.dims[:-1], [output.unpack(array) for output in program.outputs]
+
+
+def count_tasks(features: xr.Dataset) -> int:
+    """Into how many runs of a program the work of lazy features is divided."""
+    graph: Any = features.__dask_graph__()
+    layers = graph.layers.items() if graph else []
+    return sum(len(layer) for name, layer in layers if name.startswith(f"{TASK_NAME}-"))
 
 
 def require_memory(n_bytes: int) -> None:

@@ -19,6 +19,7 @@ from eegx.kernels.screening import screen
 
 # The samples and the largest intermediate of a batch should stay near the processor.
 BATCH_BYTES = 2**22
+TASK_NAME = "features"  # in a Dask graph
 SIGNALS = -1  # in place of a step's number: the batch itself
 
 
@@ -58,7 +59,7 @@ class Program:
     across_channels: bool
     version: str = __version__  # travels with the program, to workers that join late
 
-    __name__ = "features"  # of its Dask tasks
+    __name__ = TASK_NAME
 
     def __call__(self, block: NDArray[Any], spread: Callable[..., None] | None = None) -> Floats:
         """Run all batches in turn, or let ``spread(work, batches)`` share them out."""

@@ -10,6 +10,8 @@ import dask.threaded
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
+from eegx.recording.computing import is_on_this_thread
+
 SHARES_A_THREAD = 4  # so that a slow core does not hold up the rest
 
 _lock = threading.Lock()
@@ -41,7 +43,7 @@ def spread_over_threads(work: Callable[[range], None], items: range) -> None:
     """Do `work` on data in memory with Dask's local threads, whatever scheduler is active."""
     n_threads = dask.config.get("num_workers", None) or CPU_COUNT
     n_shares = min(len(items), SHARES_A_THREAD * n_threads)
-    if n_threads == 1 or n_shares <= 1:
+    if n_threads == 1 or n_shares <= 1 or is_on_this_thread():
         return work(items)
     graph = {f"share-{share}": (work, items[share::n_shares]) for share in range(n_shares)}
     dask.threaded.get(graph, list(graph))

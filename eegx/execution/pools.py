@@ -1,68 +1,62 @@
-"""The threads or the cluster that a batch runs on."""
+"""Which workers a call gets."""
 
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from eegx._version import __version__
-from eegx.execution.streaming import Workers
-from eegx.notices import warn
+import dask.config
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+
+from eegx.execution.cluster import Cluster, connected_to
+from eegx.execution.machine import Machine
+from eegx.execution.workers import LocalScheduler, Pool, Workers
 from eegx.validation import integer
 
-CONNECT_SECONDS = 15
-# Between kernels a thread needs the GIL, and by default waits 5 ms for one that opens a file.
-SWITCH_SECONDS = 1e-4
+# A process takes seconds to start, which only many recordings repay.
+FEWEST_ITEMS_FOR_PROCESSES = 48
+FEWEST_ITEMS_A_PROCESS = 4
+
+
+def active_workers() -> Workers:
+    """As Dask is set: the active client, or else its local scheduler."""
+    client = _active_client()
+    return Cluster(client) if client else LocalScheduler(_usual_threads())
 
 
 @contextmanager
-def start_workers(n_threads: int | None, scheduler: Any) -> Iterator[Workers]:
-    integer(1).or_none().check("workers", n_threads)
-    if n_threads and scheduler is not None:
-        raise ValueError("workers counts local threads; a scheduler has its own. Give one of them.")
+def start_pool(n_workers: int | None, scheduler: Any, n_items: int) -> Iterator[Pool]:
+    """On `scheduler`, or `n_workers` local cores; by default the active client, or all cores."""
+    integer(1).or_none().check("workers", n_workers)
+    if n_workers and scheduler is not None:
+        raise ValueError("workers counts local cores; a scheduler has its own. Give one of them.")
     with ExitStack() as stack:
-        workers = Workers() if n_threads else Workers.active()
-        if scheduler is not None:
-            is_client = hasattr(scheduler, "nthreads")
-            workers = Workers(scheduler if is_client else stack.enter_context(_connect(scheduler)))
-        if workers.client:
-            _require_same_version(workers.client)
-            yield workers
+        if scheduler is None:
+            client = None if n_workers else _active_client()
+        elif hasattr(scheduler, "nthreads"):
+            client = scheduler
         else:
-            pool = ThreadPoolExecutor(n_threads or workers.n_threads())
-            stack.callback(pool.shutdown, cancel_futures=True)
-            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-            sys.setswitchinterval(SWITCH_SECONDS)
-            yield Workers(pool=pool)
+            client = stack.enter_context(connected_to(scheduler))
+
+        if client:
+            cluster = Cluster(client)
+            cluster.require_same_version()
+            stack.callback(cluster.stop)
+            yield cluster
+        else:
+            n_threads = n_workers or _usual_threads()
+            wants_processes = n_threads > 1 and n_items >= FEWEST_ITEMS_FOR_PROCESSES
+            most_processes = n_items // FEWEST_ITEMS_A_PROCESS if wants_processes else 0
+            yield stack.enter_context(Machine(n_threads, most_processes))
 
 
-def _connect(address: Any) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"No Dask scheduler answers at {address}. Check the address that `dask scheduler` "
-            "prints, such as tcp://127.0.0.1:8786."
-        ) from error
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:  # so there is no client, and Dask need not import it
+        return None
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "nthreads") else None
 
 
-def _require_same_version(client: Any) -> None:
-    def installed() -> str:  # nested, so that it travels by value to a worker without eegx
-        try:
-            import eegx
-        except ImportError:
-            return "no eegx"
-        return f"eegx {eegx.__version__}"
-
-    found = client.run(installed)
-    if not found:
-        warn("The scheduler has no worker yet. Waiting for one.")
-    for name, version in (found | {"The scheduler": client.run_on_scheduler(installed)}).items():
-        if version != f"eegx {__version__}":
-            raise ImportError(
-                f"{name if name.startswith('The') else 'The worker ' + name} has {version}, and "
-                f"this process has eegx {__version__}. Start both from one environment."
-            )
+def _usual_threads() -> int:
+    return dask.config.get("num_workers", None) or CPU_COUNT

@@ -1,68 +1,20 @@
 """Compute lazy variables a block at a time, so that their size is not bounded by memory."""
 
-import sys
-import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping
 from itertools import accumulate
 from typing import Any
 
-import dask
-import dask.threaded
 import xarray as xr
-from dask.base import get_scheduler
-from dask.system import CPU_COUNT
 from numpy.typing import NDArray
+
+from eegx.execution.workers import Advance, Workers
 
 # A block grows from the first size towards the second, to give every thread work.
 BLOCK_BYTES, LARGEST_BLOCK_BYTES = 2**24, 2**29
 CHUNKS_A_THREAD = 2
 
 Region = tuple[slice, ...]
-Advance = Callable[[float], object]  # is told each further fraction of the work that is done
 Block = dict[Hashable, tuple[Region, xr.Variable]]
-
-
-@dataclass(frozen=True)
-class Workers:
-    """Where blocks are computed: on a cluster's client, a pool of threads, or as Dask is set."""
-
-    client: Any = None
-    pool: Any = None
-
-    @classmethod
-    def active(cls) -> "Workers":
-        if "distributed" not in sys.modules:  # so there is no client, and Dask need not import it
-            return cls()
-        return cls(client=getattr(get_scheduler(), "__self__", None))
-
-    def n_threads(self) -> int:
-        if self.client:
-            return max(1, sum(self.client.nthreads().values()))
-        return (
-            self.pool._max_workers if self.pool else dask.config.get("num_workers", 0) or CPU_COUNT
-        )
-
-    def compute(self, arrays: list[Any], advance: Advance) -> tuple[NDArray[Any], ...]:
-        if self.client:
-            return self._on_cluster(arrays, advance)
-
-        def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-            advance(1 / sum(len(state[s]) for s in ("ready", "waiting", "running", "finished")))
-
-        options = {"scheduler": dask.threaded.get, "pool": self.pool} if self.pool else {}
-        # Given to this computation alone: a Callback would also see those of other threads.
-        return dask.compute(*arrays, callbacks=[(None, None, None, after_task, None)], **options)
-
-    def _on_cluster(self, arrays: list[Any], advance: Advance) -> tuple[NDArray[Any], ...]:
-        arrays = self.client.persist(arrays)
-        waiting = futures = self.client.futures_of(arrays)
-        started = time.monotonic()
-        while waiting and not any(future.status == "error" for future in futures):
-            time.sleep(min(0.2, 0.01 + (time.monotonic() - started) / 20))
-            before, waiting = len(waiting), [future for future in waiting if not future.done()]
-            advance((before - len(waiting)) / len(futures))
-        return dask.compute(*arrays, scheduler=self.client)
 
 
 def stream(

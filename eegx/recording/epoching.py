@@ -9,6 +9,7 @@ import xarray as xr
 from eegx.notices import warn
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
+from eegx.recording.computing import values_of
 from eegx.recording.provenance import plain, recipe_with
 from eegx.recording.windows import continuous_clock, cut
 from eegx.validation import NUMBER, unknown_name
@@ -80,7 +81,7 @@ def _events(
     texts = [str(label) for label in wanted]
     unfound = set(texts) - {label for _, label in events}
     if "trigger" in recording.coords and any(text.isdigit() for text in unfound):
-        codes = np.rint(np.nan_to_num(recording.trigger.values)).astype(np.int64)
+        codes = np.rint(np.nan_to_num(values_of(recording.trigger))).astype(np.int64)
         # A fall is the end of a code that overlapped, unless the channel never rests at 0.
         is_new = abs(codes[1:]) > abs(codes[:-1]) if (codes == 0).any() else np.diff(codes) != 0
         changes = np.flatnonzero(is_new) + 1

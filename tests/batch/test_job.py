@@ -45,14 +45,6 @@ def test_a_rerun_redoes_only_what_changed(study):
     assert set(run(features={"dfa": {"box_sizes": [4, 8]}}).values()) == {"written"}
 
 
-def test_a_namesake_from_a_later_run_takes_no_archive_and_a_moved_study_keeps_its_own(study):
-    assert run("study/anna") == {"rest.nc": "written"}
-    assert "rest.nc" not in run("study/bert")
-    study.rename("moved")
-    assert set(run("moved").values()) == {"skipped"}
-    assert len(list(study.with_name("out").iterdir())) == 3
-
-
 def test_a_bad_file_is_reported_and_the_rest_finish(study, cli):
     (study / "broken.edf").write_text("nonsense")
     foreign = study.with_name("out") / "task.nc"

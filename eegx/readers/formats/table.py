@@ -58,9 +58,7 @@ FORMATS = (
     Format("Curry", (".cdt",)),
     Format("NEDF", (".nedf",)),
     Format("Blackrock", (".ns3",)),
-    Format(
-        "Others of MNE's", (".mat", ".bin", ".dat", ".data", ".hdr", ".asc"), must_be_named=True
-    ),
+    Format("MNE's others", (".mat", ".bin", ".dat", ".data", ".hdr", ".asc"), must_be_named=True),
 )
 # Recordings that eegx has no reader for, which a user should hear of: XDF, NWB, BTi and others.
 UNREAD = re.compile(

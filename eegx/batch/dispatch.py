@@ -1,0 +1,170 @@
+"""The client's part of a run: it submits tasks, and passes on their outcomes.
+
+A worker takes whole recordings to their archives. What it hands back, because it is long or out of
+the worker's reach, gets a thread here. That thread opens the recording, spreads its chunks over
+the pool, and writes what comes back.
+"""
+
+import math
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+
+from eegx.batch.backlog import Backlog
+from eegx.batch.progress import Progress
+from eegx.batch.recipe import Recipe
+from eegx.batch.task import KILLED, Assignment, Outcome, Status, make_archive, run_on_worker
+from eegx.execution.workers import Pool, SchedulerLostError, Stopped, WorkerDiedError
+from eegx.notices import warn
+
+TASKS_A_THREAD = 6  # in flight, so that no worker waits for the client
+CHUNK_BYTES = 2**22  # on disk, roughly
+LONG_BYTES = 4 * CHUNK_BYTES  # no worker need open such a file to find that it is long
+MOST_SPREAD_AT_ONCE = 64
+MOST_OUT_OF_REACH_UNSAID = 48
+
+Task = Future[list[Outcome]]
+
+
+class Dispatcher:
+    def __init__(self, recipe: Recipe, pool: Pool, beacon: Path | None, bar: Progress) -> None:
+        self._recipe, self._pool, self._bar = recipe, pool, bar
+        self._work = partial(run_on_worker, recipe, beacon)
+        self._on_workers: dict[Task, list[Assignment]] = {}
+        self._to_spread: deque[Assignment] = deque()
+        self._spreading: dict[Task, Assignment] = {}
+        self._suspects: deque[Assignment] = deque()  # of having killed a worker
+        self._on_trial: Assignment | None = None
+        self._finished: queue.SimpleQueue[Task] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._is_stopped = False
+        self._is_waiting = False
+        self._n_out_of_reach = 0
+
+    def run(self, assignments: list[Assignment]) -> Generator[Outcome, None, None]:
+        """The final outcome of each, as it comes."""
+        backlog = Backlog(assignments)
+        try:
+            while backlog or self._suspects or self._is_busy():
+                n_threads = self._count_threads()
+                self._submit(backlog, n_threads)
+                self._spread(n_threads)
+                if not backlog and not self._is_busy():
+                    self._try_suspect()
+                try:
+                    task = self._finished.get(timeout=1)
+                except queue.Empty:
+                    continue
+                yield from self._collect(task, backlog)
+        finally:
+            self._is_stopped = True
+            self._pool.stop()
+            for thread in self._threads:
+                thread.join()  # each stops at its next chunk, and removes its draft
+
+    def _is_busy(self) -> bool:
+        return bool(self._on_workers or self._to_spread or self._spreading)
+
+    def _count_threads(self) -> int:
+        n_threads = self._pool.n_threads()
+        if n_threads == 0 and not self._is_waiting:
+            warn(
+                "The scheduler has no worker. Waiting for one; Ctrl-C stops the run, and keeps "
+                "the finished archives."
+            )
+        self._is_waiting = n_threads == 0
+        return max(1, n_threads)
+
+    def _submit(self, backlog: Backlog, n_threads: int) -> None:
+        """Top up in waves, since each call costs a scheduler more than each task does."""
+        # Until a recording has been timed, each task has only one.
+        wanted = n_threads * (TASKS_A_THREAD if backlog.is_timed else 2)
+        if len(self._on_workers) > wanted // 2:
+            return
+        batches: list[list[Assignment]] = []
+        while backlog and len(self._on_workers) + len(batches) < wanted:
+            batch = backlog.take(n_threads)
+            if batch[0].is_straggler and batch[0].size > LONG_BYTES:
+                self._to_spread += batch
+            else:
+                batches.append(batch)
+        self._start(batches)
+
+    def _start(self, batches: list[list[Assignment]]) -> None:
+        tasks = self._pool.submit(self._work, batches) if batches else []
+        for task, batch in zip(tasks, batches, strict=True):
+            self._on_workers[task] = batch
+            task.add_done_callback(self._finished.put)
+
+    def _try_suspect(self) -> None:
+        """Alone, since a worker's death is blamed on all the tasks that it held."""
+        self._on_trial = self._suspects.popleft()
+        self._start([[self._on_trial]])
+
+    def _spread(self, n_threads: int) -> None:
+        def load(assignment: Assignment) -> int:
+            return min(n_threads, math.ceil((1 + assignment.size) / CHUNK_BYTES))
+
+        # Twice what the workers can take: they need not wait while an archive is closed.
+        while self._to_spread and len(self._spreading) < MOST_SPREAD_AT_ONCE:
+            if sum(map(load, self._spreading.values())) >= 2 * n_threads:
+                break
+            task: Task = Future()
+            task.add_done_callback(self._finished.put)
+            self._spreading[task] = self._to_spread.popleft()
+            thread = threading.Thread(target=self._drive, args=(task, self._spreading[task]))
+            thread.start()
+            self._threads = [*filter(threading.Thread.is_alive, self._threads), thread]
+
+    def _drive(self, task: Task, assignment: Assignment) -> None:
+        def advance(fraction: float) -> None:
+            if self._is_stopped:
+                raise Stopped
+            self._bar.advance(assignment.recording, fraction)
+
+        try:
+            task.set_result([make_archive(assignment, self._recipe, self._pool, advance)])
+        except BaseException as error:
+            task.set_exception(error)
+
+    def _collect(self, task: Task, backlog: Backlog) -> Iterator[Outcome]:
+        if self._spreading.pop(task, None):
+            yield from task.result()
+            return
+        batch = self._on_workers.pop(task)
+        try:
+            outcomes = task.result()
+        except WorkerDiedError:
+            if batch == [self._on_trial]:
+                yield Outcome.without_archive(batch[0], Status.FAILED, KILLED)
+            else:
+                self._suspects += batch
+            return
+        except SchedulerLostError:
+            raise
+        except Exception:  # the worker cannot load the task: it lacks a feature's module, say
+            outcomes = [Outcome.without_archive(each, Status.OUT_OF_REACH) for each in batch]
+
+        for assignment, outcome in zip(batch, outcomes, strict=True):
+            if outcome.status == Status.WRITTEN:
+                backlog.note_time(assignment, outcome.seconds)
+            if outcome.status == Status.OUT_OF_REACH:
+                self._note_out_of_reach()
+            wants_traceback = outcome.status == Status.FAILED and os.environ.get("EEGX_DEBUG")
+            if wants_traceback or outcome.status in (Status.TOO_LONG, Status.OUT_OF_REACH):
+                self._to_spread.append(assignment)
+            else:
+                yield outcome
+
+    def _note_out_of_reach(self) -> None:
+        self._n_out_of_reach += 1
+        if self._n_out_of_reach == MOST_OUT_OF_REACH_UNSAID + 1:
+            warn(
+                "The workers cannot open many of the recordings, or cannot write in the output "
+                "folder, so this process does it, which is slow. Put both where all hosts see them."
+            )

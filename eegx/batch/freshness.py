@@ -1,0 +1,72 @@
+"""Whether an archive is up to date: neither its recording nor its recipe has changed."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from eegx.archive.origin import Origin
+from eegx.batch.identity import Recording
+from eegx.batch.recipe import Recipe
+from eegx.notices import warn
+from eegx.storage import bids
+from eegx.storage.files import Stamp, digest, existing, is_unchanged, stamp
+
+
+def is_current(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
+    try:
+        stamps = map(stamp, _inputs(recording, origin.files, recipe))
+        if origin.state != _state(stamps, recipe):
+            return False
+    except (OSError, ValueError):
+        return False
+    has_same_samples = not origin.samples or origin.samples == recording.samples
+    return has_same_samples and origin.content == recording.content
+
+
+class Snapshot:
+    """A recording's files as they are before it is read.
+
+    If one is replaced meanwhile, the archive then counts as stale, and not as current.
+    """
+
+    def __init__(self, recording: Recording, recipe: Recipe) -> None:
+        self._recording, self._recipe = recording, recipe
+        known = _inputs(recording, _relative(recording, recording.parts), recipe)
+        self._stamps = {file: stamp(file) for file in known}
+        self._content, self._samples = recording.content, recording.samples
+
+    def origin(self, opened: Iterable[Path]) -> Origin:
+        """`opened` are the files that the reader has found, such as the parts of a split FIF."""
+        recording = self._recording
+        if not all(map(is_unchanged, self._stamps.values())):
+            warn("It changed while it was read. The next run extracts it again.")
+        names = _relative(recording, [*recording.parts, *opened])
+        inputs = _inputs(recording, names, self._recipe)
+        stamps = [self._stamps.get(file) or stamp(file) for file in inputs]
+        return Origin(
+            path=recording.place,
+            content=self._content,
+            files=names,
+            state=_state(stamps, self._recipe),
+            samples=self._samples,
+            trail=recording.trail,
+        )
+
+
+def _relative(recording: Recording, files: Iterable[Path]) -> list[str]:
+    folder = recording.real_path.parent
+    return sorted({os.path.relpath(file.parent.resolve() / file.name, folder) for file in files})
+
+
+def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path]:
+    files = [recording.real_path.parent / name for name in names]
+    files += bids.sidecars(recording.path).values()
+    if recipe.annotations:
+        files.append(existing(recipe.annotations))
+    return files
+
+
+def _state(stamps: Iterable[Stamp], recipe: Recipe) -> str:
+    versions = [(each.size, each.modified) for each in stamps]
+    return digest(json.dumps([versions, recipe.normal_form], sort_keys=True).encode())

@@ -1,0 +1,111 @@
+"""How a recording is known from one run to the next: by its place, and by its samples."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from eegx.readers.formats.table import parts_of
+from eegx.storage.files import BLOCK_BYTES, digest, fingerprint, stamp
+
+MARK_DIGITS = 3  # enough to pick a few names from a folder, and too few to give one away
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Each digest is taken when first needed, and is empty where the file cannot be read."""
+
+    path: Path
+
+    @cached_property
+    def real_path(self) -> Path:
+        """Through linked folders, but not through a linked file: git-annex shares those."""
+        return Path(os.path.realpath(self.path.parent), self.path.name)
+
+    @cached_property
+    def place(self) -> str:
+        return place_of(self.real_path)
+
+    @property
+    def trail(self) -> str:
+        return "/".join(map(_mark, self.real_path.parts[1:]))
+
+    @cached_property
+    def parts(self) -> list[Path]:
+        """The first holds the samples."""
+        with suppress(OSError):
+            return parts_of(self.path)
+        return [self.path]
+
+    @cached_property
+    def size(self) -> int:
+        with suppress(OSError):
+            return self.parts[0].stat().st_size
+        return 0
+
+    @cached_property
+    def samples(self) -> str:
+        with suppress(OSError):
+            return fingerprint(self.parts[0])
+        return ""
+
+    @cached_property
+    def content(self) -> str:
+        """Of the two ends of the file that is opened; for a folder, of its files' stamps."""
+        with suppress(OSError):
+            if self.path.is_dir():
+                stamps = [(s.size, s.modified) for s in map(stamp, self.path.glob("*"))]
+                return digest(str(sorted(stamps)).encode())
+            with self.path.open("rb") as file:
+                head = file.read(BLOCK_BYTES)
+                file.seek(max(0, file.seek(0, os.SEEK_END) - BLOCK_BYTES))
+                return digest(head + file.read())
+        return ""
+
+
+def place_of(real_path: Path) -> str:
+    return digest(os.fsencode(real_path))
+
+
+class Tracker:
+    """Finds out whether a recording is still where its archive says that it was.
+
+    An archive may be shared, so it names no folder. It holds a trail: a few bits of each name in
+    the path. These lead down from the root, and the digest of the whole path confirms the find.
+    """
+
+    def __init__(self) -> None:
+        self._listings: dict[Path, dict[str, list[str]] | None] = {}
+
+    def is_gone(self, trail: str, place: str, near: Path) -> bool:
+        """False where it cannot be told. The names in `near` get past folders that hide theirs."""
+        paths = [Path(near.anchor)]
+        for mark in trail.split("/"):
+            hints = [name for name in near.parts[1:] if _mark(name) == mark]
+            below = set()
+            for folder in paths:
+                listing = self._listing(folder)
+                if listing is None and not hints:
+                    return False
+                below |= {folder / name for name in [*hints, *(listing or {}).get(mark, [])]}
+            paths = [path for path in below if os.path.lexists(path)]
+        return place not in map(place_of, paths)
+
+    def _listing(self, folder: Path) -> dict[str, list[str]] | None:
+        """The names in a folder, by their marks; None if they may not be seen."""
+        if folder not in self._listings:
+            listing: dict[str, list[str]] = {}
+            self._listings[folder] = listing
+            try:
+                for child in folder.iterdir():
+                    listing.setdefault(_mark(child.name), []).append(child.name)
+            except PermissionError:
+                self._listings[folder] = None
+            except OSError:  # it is no folder
+                pass
+        return self._listings[folder]
+
+
+def _mark(name: str) -> str:
+    return digest(os.fsencode(name))[:MARK_DIGITS]

@@ -1,0 +1,194 @@
+"""Which archive belongs to which recording.
+
+An archive is only ever given to the recording that it was made from. The rules, in order:
+
+1. A recording that is where it was keeps its archive, whatever has become of its samples.
+2. A recording that has moved keeps its archive: it has the same samples, and the old file is gone.
+   If it was renamed too, it gets an archive under its new name, and the old archive is removed.
+3. Any other recording gets the shortest name that is free.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from eegx.archive.index import Index
+from eegx.archive.origin import Origin
+from eegx.batch.freshness import is_current
+from eegx.batch.identity import Recording, Tracker, place_of
+from eegx.batch.recipe import Recipe
+from eegx.storage.files import stamp
+from eegx.storage.netcdf import fault_in
+
+MOST_FOLDERS_IN_A_NAME = 4
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A recording's right to a name."""
+
+    archive: Path
+    origin: Origin | None = None  # of the archive that has the name now
+    # For a name that was free: another, in case a second run takes it first.
+    spare: Path | None = None
+    superseded: Path | None = None  # the archive under the recording's former name
+
+
+@dataclass(frozen=True)
+class Known:
+    """An archive that a batch has written."""
+
+    path: Path
+    origin: Origin
+    source: str  # its recording's file name
+
+
+Unclaimed = dict[str, Known]  # by name in lower case, since some file systems ignore case
+Claims = dict[Recording, Claim]
+Rule = Callable[[Known, Recording], bool]  # whether an archive is a recording's own
+
+
+def assign_archives(
+    recordings: list[Recording], folder: Path, index: Index, recipe: Recipe
+) -> Claims:
+    known = _known_archives(folder, index)
+    unclaimed = dict(known)
+    claims = _claim_by_name(recordings, unclaimed, _is_in_place)
+    others = [recording for recording in recordings if recording not in claims]
+    has_moved = partial(_has_moved, Tracker(), recipe)
+    claims |= _claim_by_name(others, unclaimed, has_moved)
+    new = [recording for recording in others if recording not in claims]
+    renamed = _former_archives(new, unclaimed, has_moved)
+    for recording, name in _shortest_free_names(new, recordings, set(known)).items():
+        claims[recording] = Claim(
+            archive=folder / f"{name}.nc",
+            spare=folder / f"{_unique_name(recording)}.nc",
+            superseded=renamed.get(recording),
+        )
+    return claims
+
+
+def _is_in_place(known: Known, recording: Recording) -> bool:
+    return known.origin.path == recording.place
+
+
+def _has_moved(tracker: Tracker, recipe: Recipe, known: Known, recording: Recording) -> bool:
+    origin = known.origin
+    if not origin.trail:
+        return _seems_to_have_moved(recipe, known, recording)
+    if origin.samples != recording.samples:
+        return False
+    return tracker.is_gone(origin.trail, origin.path, near=recording.real_path)
+
+
+def _shortest_free_names(
+    new: list[Recording], everyone: list[Recording], taken: set[str]
+) -> dict[Recording, str]:
+    """A name that two recordings could have goes to neither, so their order does not matter."""
+    wanted: Counter[str] = Counter()
+    for recording in everyone if new else []:
+        wanted.update({name.lower() for name in _plain_names(recording.real_path)})
+
+    def is_free(name: str) -> bool:
+        return wanted[name.lower()] == 1 and name.lower() not in taken
+
+    return {
+        recording: next(filter(is_free, _plain_names(recording.real_path)), _unique_name(recording))
+        for recording in new
+    }
+
+
+def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> bool:
+    """For an archive of eegx 0.1, which has neither a trail nor the samples' fingerprint."""
+    origin = known.origin
+    if origin.content != recording.content:
+        return False
+    if known.source != recording.path.name:  # it can be followed within its folder only
+        former = recording.real_path.with_name(known.source)
+        is_gone = place_of(former) == origin.path and not os.path.lexists(former)
+        return is_gone and len(origin.files) == 1
+    if len(origin.files) == 1:
+        return True
+    # `content` is of a header, which others may share. Times tell them apart, if they are fine.
+    return is_current(origin, recording, recipe) and stamp(recording.parts[0]).modified % 10**9 > 0
+
+
+def _claim_by_name(recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule) -> Claims:
+    """Among the archives whose names fit. Those that are claimed leave `unclaimed`."""
+    claims = {}
+    for recording in recordings if unclaimed else []:
+        for name in _names_it_may_have(recording):
+            known = unclaimed.get(name)
+            if known and is_own(known, recording):
+                claims[recording] = Claim(known.path, known.origin)
+                del unclaimed[name]
+                break
+    return claims
+
+
+def _former_archives(
+    recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule
+) -> dict[Recording, Path]:
+    """Of the recordings that have been renamed."""
+    by_samples: dict[str, list[Known]] = {}
+    for known in filter(_was_named_by_eegx, unclaimed.values()):
+        by_samples.setdefault(known.origin.samples or known.origin.content, []).append(known)
+    former = {}
+    for recording in recordings if by_samples else []:
+        alike = by_samples.get(recording.samples) or by_samples.get(recording.content, [])
+        own = next((known for known in alike if is_own(known, recording)), None)
+        if own:
+            former[recording] = own.path
+            alike.remove(own)
+    return former
+
+
+def _known_archives(folder: Path, index: Index) -> Unclaimed:
+    known = {}
+    for path in sorted(folder.glob("[!.]*.nc")):
+        with suppress(ValueError, OSError):  # another kind of file, which is never replaced
+            attrs = index.outline(path.name).attrs
+            if origin := Origin.from_attrs(attrs):
+                known[path.stem.lower()] = Known(path, origin, attrs.get("source", ""))
+    return known
+
+
+def _names_it_may_have(recording: Recording) -> list[str]:
+    names = _plain_names(recording.real_path)
+    if os.path.islink(recording.path):  # noqa: PTH114  (eegx 0.1 took the target's folders)
+        names += _plain_names(Path(os.path.realpath(recording.path)).with_name(recording.path.name))
+    return [name.lower() for name in [*names, _unique_name(recording)]]
+
+
+def _was_named_by_eegx(known: Known) -> bool:
+    """A copy that someone keeps under a name of their own is left alone."""
+    stem, extension = _split(known.source)
+    own = (stem, f"{stem}_{extension}", f"{stem}_{known.origin.path}")
+    return known.path.stem in own or known.path.stem.endswith(f"_{stem}")
+
+
+def _plain_names(path: Path) -> list[str]:
+    """``rest``, ``rest_edf``, ``day1_rest``, ``anna_day1_rest``, …"""
+    stem, extension = _split(path.name)
+    names = [stem, f"{stem}_{extension}"]
+    longer = stem
+    for folder in reversed(path.parts[1:-1][-MOST_FOLDERS_IN_A_NAME:]):
+        if fault_in(folder):
+            break
+        longer = f"{folder}_{longer}"
+        names.append(longer)
+    return names
+
+
+def _unique_name(recording: Recording) -> str:
+    stem, _ = _split(recording.path.name)
+    return f"{stem}_{recording.place}"
+
+
+def _split(name: str) -> tuple[str, str]:
+    stem, extension = os.path.splitext(name.removesuffix(".gz"))  # noqa: PTH122
+    return stem, extension.removeprefix(".")

@@ -1,0 +1,200 @@
+"""From one recording to its archive. Safe to repeat, and to run twice at once."""
+
+import os
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from pathlib import Path
+
+import netCDF4
+import xarray as xr
+
+from eegx.archive import index
+from eegx.archive.decoding import read_outline
+from eegx.archive.origin import Origin
+from eegx.archive.writing import require_replaceable, write_draft
+from eegx.batch.freshness import Snapshot, is_current
+from eegx.batch.identity import Recording
+from eegx.batch.names import Claim
+from eegx.batch.recipe import Recipe
+from eegx.engine.lifting import count_tasks
+from eegx.execution.workers import (
+    THIS_THREAD,
+    Advance,
+    SchedulerLostError,
+    WorkerDiedError,
+    Workers,
+)
+from eegx.notices import collecting
+from eegx.recording.computing import on_this_thread
+from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
+from eegx.storage.files import Stamp, existing, is_unchanged
+from eegx.storage.netcdf import exclusive, require_usable
+from eegx.validation import one_line
+
+MOST_TASKS_FOR_ONE_WORKER = 2  # of a recording that would keep the others waiting
+KILLED = (
+    "Its worker died each time it was tried, perhaps for lack of memory. Give the workers more, "
+    "or look at the file with `eegx info`."
+)
+
+
+class Status(StrEnum):
+    WRITTEN = "written"
+    SKIPPED = "skipped"
+    FAILED = "failed"
+    # A worker hands these back, for the client to open and write.
+    TOO_LONG = "too long"
+    OUT_OF_REACH = "out of reach"
+
+
+@dataclass(frozen=True)
+class Assignment:
+    recording: Path
+    claim: Claim  # with absolute paths
+    size: int  # of its samples, in bytes
+    seen: tuple[Stamp, ...]  # its inputs as the client sees them
+    is_straggler: bool = False  # whether the run would wait for it, were it left to one worker
+
+
+@dataclass(frozen=True)
+class Outcome:
+    recording: Path
+    archive: Path
+    status: Status
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    entry: index.Entry | None = None  # which saves the client from opening the archive
+
+    @classmethod
+    def without_archive(cls, assignment: Assignment, status: Status, error: str = "") -> "Outcome":
+        return cls(assignment.recording, assignment.claim.archive, status, error)
+
+
+class _HandedBackError(Exception):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+def run_on_worker(
+    recipe: Recipe, beacon: Path | None, assignments: list[Assignment], advance: Advance
+) -> list[Outcome]:
+    """`beacon` is a file in the output folder. A host's own folder of that name would lack it."""
+    can_write = beacon and os.access(beacon, os.F_OK) and os.access(beacon.parent, os.W_OK)
+    outcomes = []
+    for assignment in assignments:
+        advance(0)
+        if can_write and all(map(is_unchanged, assignment.seen)):
+            with on_this_thread():
+                outcomes.append(make_archive(assignment, recipe, THIS_THREAD, advance))
+        else:
+            outcomes.append(Outcome.without_archive(assignment, Status.OUT_OF_REACH))
+    return outcomes
+
+
+def make_archive(
+    assignment: Assignment, recipe: Recipe, workers: Workers, advance: Advance
+) -> Outcome:
+    """On a worker, blocks are computed by `THIS_THREAD`. On the client, by the whole pool."""
+    started = time.monotonic()
+    is_on_worker = workers is THIS_THREAD
+    with collecting() as warnings:
+        try:
+            outcome = _bring_up_to_date(assignment, recipe, workers, advance, warnings)
+        except _HandedBackError as handed_back:
+            return Outcome.without_archive(assignment, handed_back.status)
+        except Exception as error:  # one bad file must not end the run
+            wants_traceback = os.environ.get("EEGX_DEBUG") and not is_on_worker
+            if wants_traceback or isinstance(error, SchedulerLostError):
+                raise
+            reason = KILLED if isinstance(error, WorkerDiedError) else one_line(error)
+            failed = Outcome.without_archive(assignment, Status.FAILED, reason or repr(error))
+            outcome = replace(failed, warnings=warnings)
+    return replace(outcome, seconds=time.monotonic() - started)
+
+
+def _bring_up_to_date(
+    assignment: Assignment, recipe: Recipe, workers: Workers, advance: Advance, warnings: list[str]
+) -> Outcome:
+    recording, claim = Recording(assignment.recording), assignment.claim
+    require_usable(Path(recording.path.name))
+    archive, origin = _own_archive(claim, recording)
+    status = Status.WRITTEN
+    if origin and is_current(origin, recording, recipe):
+        if origin == claim.origin:  # else an earlier attempt, or another run, has just written it
+            status = Status.SKIPPED
+        if origin.path != recording.place:
+            _record_move(archive, origin, recording)
+    else:
+        features, origin = _extract(assignment, recording, recipe, workers is THIS_THREAD)
+        origin = replace(origin, warnings=warnings)
+        with draft_beside(archive) as draft:
+            write_draft(features.assign_attrs(origin.as_attrs()), draft, archive, workers, advance)
+            archive = _publish(draft, claim, recording)
+    if claim.superseded:
+        claim.superseded.unlink(missing_ok=True)
+    said = origin.warnings if status == Status.WRITTEN else []
+    return Outcome(recording.path, archive, status, warnings=said, entry=index.read_entry(archive))
+
+
+def _own_archive(claim: Claim, recording: Recording) -> tuple[Path, Origin | None]:
+    """The name to write, and the origin of what is there now."""
+    require_replaceable(claim.archive)
+    origin = origin_of(claim.archive)
+    if claim.spare is None:  # the name is the recording's own, or the user gave it
+        return claim.archive, origin
+    if origin is None and claim.archive.exists() and claim.archive.stat().st_size:
+        raise FileExistsError(f"{claim.archive} was not written by a batch. Move it, or remove it.")
+    if origin is None or origin.path == recording.place:
+        return claim.archive, origin
+    return claim.spare, origin_of(claim.spare)
+
+
+def origin_of(archive: Path) -> Origin | None:
+    if not archive.exists() or not archive.stat().st_size:
+        return None
+    return Origin.from_attrs(read_outline(archive).attrs)
+
+
+def _extract(
+    assignment: Assignment, recording: Recording, recipe: Recipe, is_on_worker: bool
+) -> tuple[xr.Dataset, Origin]:
+    try:
+        existing(recording.path)
+        snapshot = Snapshot(recording, recipe)
+        data, source = recipe.open(recording.path)
+    except Exception as error:
+        if is_on_worker:  # the client may have a reader or a file that this host lacks
+            raise _HandedBackError(Status.OUT_OF_REACH) from error
+        raise
+    origin = snapshot.origin(source.files)
+    segments = recipe.cut(data)
+    if is_on_worker and not assignment.is_straggler and segments.data.npartitions == 1:
+        segments = segments.compute(scheduler="synchronous")  # so the features need no graph
+    features = recipe.extract(segments)
+    is_too_long = assignment.is_straggler and count_tasks(features) > MOST_TASKS_FOR_ONE_WORKER
+    if is_on_worker and is_too_long:
+        raise _HandedBackError(Status.TOO_LONG)
+    return features, origin
+
+
+def _publish(draft: Path, claim: Claim, recording: Recording) -> Path:
+    if claim.spare and publish_unless_taken(draft, claim.archive):
+        return claim.archive
+    archive, _ = _own_archive(claim, recording)  # again: a second run may have taken the name
+    publish(draft, archive)
+    return archive
+
+
+def _record_move(archive: Path, origin: Origin, recording: Recording) -> None:
+    """So that the archive is still the recording's own if that changes in its new place."""
+    moved = replace(origin, path=recording.place, trail=recording.trail, samples=recording.samples)
+    with suppress(OSError, RuntimeError), draft_beside(archive) as draft:
+        shutil.copyfile(archive, draft)
+        with exclusive(), netCDF4.Dataset(draft, "a") as file:
+            file.setncatts(moved.as_attrs())
+        shutil.copystat(archive, draft)
+        publish(draft, archive)

@@ -1,0 +1,155 @@
+"""A Dask cluster as a pool.
+
+Nothing here blocks for long. Dask's own ``result`` and ``gather`` wait without end once all workers
+have died, so results are awaited on the client's event loop, and callers get plain futures.
+"""
+
+import asyncio
+import logging
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager
+from typing import Any
+
+from numpy.typing import NDArray
+
+from eegx._version import __version__
+from eegx.execution.sealed import Sealed, run_sealed
+from eegx.execution.workers import (
+    SCHEDULER_LOST,
+    Advance,
+    Item,
+    Result,
+    SchedulerLostError,
+    WorkerDiedError,
+)
+
+CONNECT_SECONDS = 15
+RECOUNT_SECONDS = 2
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._sealed: dict[Callable[..., Any], Sealed] = {}
+        self._awaited: set[Future[Any]] = set()
+        self._n_threads = 0
+        self._counted = -float("inf")
+
+    def n_threads(self) -> int:
+        if time.monotonic() - self._counted > RECOUNT_SECONDS:
+            with self._talking():
+                self._n_threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
+        return self._n_threads
+
+    def submit(
+        self, function: Callable[[Item, Advance], Result], items: list[Item]
+    ) -> list[Future[Result]]:
+        if function not in self._sealed:
+            self._sealed[function] = Sealed.of(function)
+        with self._talking():
+            futures = self._client.map(
+                run_sealed,
+                [pickle.dumps(item) for item in items],
+                key=[f"recordings-{uuid.uuid4().hex}" for _ in items],
+                **self._sealed[function]._asdict(),
+            )
+        return [self._awaiting(future) for future in futures]
+
+    def compute(self, arrays: list[Any], advance: Advance) -> list[NDArray[Any]]:
+        with self._talking():
+            arrays = self._client.persist(arrays)
+            chunks = waiting = self._client.futures_of(arrays)
+            result = self._awaiting(self._client.compute(arrays))
+        try:
+            while True:
+                is_done = bool(wait([result], timeout=0.2).done) or result.cancelled()
+                before = len(waiting)
+                waiting = [chunk for chunk in waiting if not chunk.done()]
+                advance((before - len(waiting)) / len(chunks))
+                if is_done:
+                    return result.result()
+        finally:
+            result.cancel()
+
+    def stop(self) -> None:
+        for future in list(self._awaited):
+            future.cancel()
+
+    def require_same_version(self) -> None:
+        def installed() -> str:  # nested, so that it travels by value to a worker without eegx
+            try:
+                import eegx
+            except ImportError:
+                return "no eegx"
+            return f"eegx {eegx.__version__}"
+
+        # A worker that is dying or out of reach must not end the run.
+        workers = self._client.run(installed, on_error="ignore")
+        found = {f"The worker {address}": version for address, version in workers.items()}
+        found["The scheduler"] = self._client.run_on_scheduler(installed)
+        for name, version in found.items():
+            if version != f"eegx {__version__}":
+                raise ImportError(
+                    f"{name} has {version}, and this process has eegx {__version__}. "
+                    "Start both from one environment."
+                )
+
+    def _awaiting(self, futures: Any) -> Future[Any]:
+        """Once it is cancelled, nothing holds the Dask futures, and the scheduler drops them."""
+        loop = self._client.loop.asyncio_loop
+        future = asyncio.run_coroutine_threadsafe(self._gather(futures), loop)
+        self._awaited.add(future)
+        future.add_done_callback(self._awaited.discard)
+        return future
+
+    async def _gather(self, futures: Any) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return await self._client.gather(futures, asynchronous=True)
+        except KilledWorker as error:
+            raise WorkerDiedError from error
+        except CancelledError as error:  # by Dask, which has lost the scheduler
+            raise SchedulerLostError(SCHEDULER_LOST) from error
+        except OSError as error:
+            if self._client.status != "running":
+                raise SchedulerLostError(SCHEDULER_LOST) from error
+            raise
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        if self._client.status != "running":
+            raise SchedulerLostError(SCHEDULER_LOST)
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise SchedulerLostError(SCHEDULER_LOST) from error
+            raise
+
+
+@contextmanager
+def connected_to(address: Any) -> Iterator[Any]:
+    """A client of this run's own, which logs nothing: what goes wrong is said in the outcomes."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"No Dask scheduler answers at {address}. Check the address that `dask scheduler` "
+            "prints, such as tcp://127.0.0.1:8786."
+        ) from error
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)
