@@ -3,14 +3,17 @@ PYTHON ?= python3
 # Packages are installed without bytecode, which is quicker, so Python must be free to write it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test notebooks lint bench clean
+.PHONY: demo test slow-tests notebooks lint bench clean
 .PRECIOUS: .envs/%/ready
 
 demo: .envs/demo/ready
 	.envs/demo/bin/eegx demo
 
 test: .envs/test/ready
-	.envs/test/bin/pytest -n 2 --dist loadfile
+	.envs/test/bin/pytest -n 2 --dist loadfile -m "not slow"
+
+slow-tests: .envs/test/ready
+	.envs/test/bin/pytest -n 2 -m slow
 
 notebooks: .envs/test/ready
 	PATH="$(CURDIR)/.envs/test/bin:$$PATH" .envs/test/bin/pytest -n 2 notebooks/check.py
