@@ -1,8 +1,8 @@
 """The numba settings of every kernel.
 
 Kernels are serial and release the GIL, because Dask owns the parallelism. They compile on first
-use. numba's cache misses a change in a callee's file, so a kernel calls into no other file but
-`vectors` and `logarithm`. Kernels spell out ``min`` and ``max``, which are slow to compile.
+use, and again after a change to any file of this package, which must hold all that they call.
+Kernels spell out ``min`` and ``max``, which are slow to compile.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from eegx.kernels.cache import keep_on_disk
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -44,7 +46,6 @@ def _compile(function: Function, fastmath: bool | set[str], from_python: bool = 
         "no_cfunc_wrapper": True,
         "no_cpython_wrapper": not from_python,
     }
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(function, **options))
+    compiled = numba.njit(function, **options)
+    keep_on_disk(compiled, function)
+    return cast(Function, compiled)

@@ -4,8 +4,6 @@ numba vectorises only the simplest long loops. LLVM lowers these types to whatev
 (AVX-512, AVX2, NEON). A vector is a row of a table, or the elements of a 1-D array from an index
 on: float64, uint32 or uint16. Operators work lane by lane, one operand may be a scalar, and
 integers wrap around. Comparisons give a mask, for `where` and `count`.
-
-numba's cache does not notice a change here: after one, delete ``__pycache__``.
 """
 
 import operator
