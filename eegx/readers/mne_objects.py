@@ -15,6 +15,7 @@ import xarray as xr
 from mne.io.constants import FIFF
 
 from eegx.kernels.jit import Floats
+from eegx.readers import mne_private
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, bad_segments
@@ -64,7 +65,8 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
             own.load_data()
         source = epochs_source(own)
     rows = picked_rows(source, picks)
-    if isinstance(own, mne.io.BaseRaw) and not own.preload and (slowdowns(own)[rows] != 1).any():
+    is_lazy_raw = isinstance(own, mne.io.BaseRaw) and not own.preload
+    if is_lazy_raw and (mne_private.slowdowns(own)[rows] != 1).any():
         raise ValueError(
             "Some picked channels have a lower rate than the file's fastest, and MNE reads those "
             "wrongly in parts. Use eegx.open_recording, or call load_data() first."
@@ -103,7 +105,7 @@ def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Sourc
         raise ValueError("There are no epochs; all were dropped. See the Epochs' drop_log.")
     clock = Clock(float(epochs.info["sfreq"]), (0, len(epochs.times)), (float(epochs.times[0]),))
     # Events count samples at the rate of the recording, from the start of the acquisition.
-    events = epochs.events[:, 0] / np.ravel(epochs._raw_sfreq).astype(np.float64)[0]
+    events = epochs.events[:, 0] / mne_private.event_rate(epochs)
     starts = events + epochs.times[0]
     annotations = convert_annotations(epochs.annotations, 0.0) if epochs.annotations else []
     is_bad = bad_segments(annotations, starts, starts + clock.n_samples / clock.sfreq)
@@ -139,14 +141,6 @@ def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]
         Annotation(float(onset - first_time), float(np.nan_to_num(duration)), str(text))
         for onset, duration, text in fields
     ]
-
-
-def slowdowns(raw: Any) -> Floats:
-    """How many times slower than ``sfreq`` each channel of an EDF, BDF or GDF was sampled."""
-    extras = raw._raw_extras[0]
-    if not (isinstance(extras, dict) and {"n_samps", "sel", "max_samp"} <= extras.keys()):
-        return np.ones(raw.info["nchan"])
-    return (extras["max_samp"] / extras["n_samps"][extras["sel"]])[raw._read_picks[0]]
 
 
 def _notes(instance: Any) -> list[str]:

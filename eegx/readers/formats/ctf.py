@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eegx.readers import mne_private
 from eegx.readers.source import Source
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.clock import Clock
@@ -15,7 +16,7 @@ HEADER_BYTES, SAMPLE_BYTES = 8, 4
 def with_gaps(source: Source, raw: Any) -> Source:
     """Give trials their true onsets by the system clock, or else mark where they join."""
     joined = source.clocks[0]
-    length = int(raw._raw_extras[0]["res4_nsamp"])
+    length = mne_private.ctf_files(raw)[0].trial_length
     firsts = np.arange(0, joined.n_samples, length)
     onsets = np.array(_trial_onsets(raw, length)[: len(firsts)])
     lateness = np.diff(onsets) * joined.sfreq - length
@@ -36,12 +37,14 @@ def with_gaps(source: Source, raw: Any) -> Source:
 def _trial_onsets(raw: Any, length: int) -> list[float]:
     """One value a trial, straight from the file: MNE would read each trial whole."""
     rows = [row for row, name in enumerate(raw.ch_names) if name.startswith("SCLK01")]
+    if not rows:
+        return []
     ticks = []
-    for path, extras in zip(raw.filenames, raw._raw_extras, strict=True) if rows else ():
+    for path, part in zip(raw.filenames, mne_private.ctf_files(raw), strict=True):
         with path.open("rb") as file:
-            for trial in range(extras["n_samp_tot"] // length):
+            for trial in range(part.n_samples // length):
                 file.seek(
                     HEADER_BYTES + SAMPLE_BYTES * length * (trial * len(raw.ch_names) + rows[0])
                 )
                 ticks.append(int.from_bytes(file.read(SAMPLE_BYTES), "big"))
-    return [tick * float(raw._cals[rows[0]]) for tick in ticks]
+    return [tick * mne_private.calibration(raw, rows[0]) for tick in ticks]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from eegx.kernels.jit import Floats
+from eegx.readers import mne_private
 from eegx.readers.formats.edf_header import BLOCK, decode
-from eegx.readers.mne_objects import describe_channels, slowdowns
+from eegx.readers.mne_objects import describe_channels
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.channel_types import infer_type
@@ -30,17 +31,16 @@ def check(path: Path, options: dict[str, Any]) -> None:
 
 
 def mend(source: Source, raw: Any, path: Path) -> Source:
-    extras = raw._raw_extras[0]
-    stated = [_stated_units(path)[signal] for signal in extras["sel"]]
+    in_header = _stated_units(path)
+    stated = [in_header[signal] for signal in mne_private.gdf_signal_numbers(raw)]
     # Where MNE has scaled to volts, volts they are.
-    stated = ["V" if f != 1 else u for u, f in zip(stated, extras["units"], strict=True)]
+    is_scaled = mne_private.gdf_is_scaled(raw)
+    stated = ["V" if scaled else unit for unit, scaled in zip(stated, is_scaled, strict=True)]
     types = [infer_type(*channel) for channel in zip(raw.ch_names, stated, strict=True)]
 
-    slower, fastest = slowdowns(raw).tolist(), source.clocks[0]
-    raws = {factor: raw.copy() for factor in set(slower)}
-    for factor, copy in raws.items():
-        # Told that a record is as long as theirs, MNE reads slower channels without resampling.
-        copy._raw_extras = [extras | {"max_samp": round(extras["max_samp"] / factor)}]
+    fastest = source.clocks[0]
+    slower = mne_private.slowdowns(raw).tolist()
+    raws = {factor: mne_private.without_resampling(raw, factor) for factor in set(slower)}
     return replace(
         source,
         channels=describe_channels(raw.info, types, list(map(units.recognise, stated))),

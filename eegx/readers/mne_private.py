@@ -1,0 +1,64 @@
+"""All that eegx takes from MNE's private attributes, which any release of MNE may change."""
+
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from eegx.kernels.jit import Floats
+
+
+class CtfFile(NamedTuple):
+    """One of the files that hold the samples of a CTF recording."""
+
+    trial_length: int
+    n_samples: int
+
+
+def event_rate(epochs: Any) -> float:
+    """The rate at which events count samples: the Raw's, whatever was done to the Epochs."""
+    return float(np.ravel(epochs._raw_sfreq)[0])
+
+
+def underlying_raw(epochs: Any) -> Any:
+    """The Raw from which lazy Epochs read; None if they are loaded or have a file of their own."""
+    return epochs._raw if isinstance(epochs._raw, mne.io.BaseRaw) else None
+
+
+def slowdowns(raw: Any) -> Floats:
+    """How many times slower than ``sfreq`` each channel of an EDF, BDF or GDF was sampled."""
+    extras = raw._raw_extras[0]
+    if not (isinstance(extras, dict) and {"n_samps", "sel", "max_samp"} <= extras.keys()):
+        return np.ones(raw.info["nchan"])
+    samples_a_record = extras["n_samps"][extras["sel"]]
+    picked = raw._read_picks[0]
+    return extras["max_samp"] / samples_a_record[picked]
+
+
+def without_resampling(raw: Any, slowdown: float) -> Any:
+    """A copy of a GDF's Raw that reads the channels of this `slowdown` at their own rate."""
+    extras = raw._raw_extras[0]
+    copy = raw.copy()
+    # MNE resamples nothing once it is told that a record is as long as theirs.
+    copy._raw_extras = [extras | {"max_samp": round(extras["max_samp"] / slowdown)}]
+    return copy
+
+
+def gdf_signal_numbers(raw: Any) -> list[int]:
+    """Where each channel stands in the file's header."""
+    return list(raw._raw_extras[0]["sel"])
+
+
+def gdf_is_scaled(raw: Any) -> list[bool]:
+    """For each channel, whether MNE has converted it to volts."""
+    return [factor != 1 for factor in raw._raw_extras[0]["units"]]
+
+
+def ctf_files(raw: Any) -> list[CtfFile]:
+    """One for each of ``raw.filenames``."""
+    return [CtfFile(int(e["res4_nsamp"]), int(e["n_samp_tot"])) for e in raw._raw_extras]
+
+
+def calibration(raw: Any, row: int) -> float:
+    """What one step of a channel's stored integers is worth."""
+    return float(raw._cals[row])
