@@ -31,8 +31,9 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     """Make a recording from an MNE object.
 
     A ``Raw`` gives (channel, time) and ``Epochs`` give (channel, segment, time). What MNE has not
-    loaded stays lazy. Later changes to the object do not reach the result. An epoch's ``onset`` is
-    its event's time as MNE counts it, which includes the recording's ``first_time``.
+    loaded stays lazy. Later changes to the object do not reach the result, nor do changes to the
+    ``Raw`` of lazy ``Epochs``, which is copied. An epoch's ``onset`` is its event's time as MNE
+    counts it, which includes the recording's ``first_time``.
 
     Types and values are taken as MNE has them. For a file, prefer `open_recording`, which mends
     what MNE's readers get wrong.
@@ -57,13 +58,16 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
             f"Expected an MNE Raw or Epochs, not {type(raw_or_epochs).__name__}. "
             "For a file use eegx.open_recording, and for an array eegx.from_array."
         )
-    own = raw_or_epochs if raw_or_epochs.preload else raw_or_epochs.copy()
+    own = raw_or_epochs if raw_or_epochs.preload else mne_private.independent_copy(raw_or_epochs)
     if isinstance(own, mne.io.BaseRaw):
         source = raw_source(own)
     else:
         if getattr(own, "filename", None):  # it holds an open file, which no worker could receive
             own.load_data()
         source = epochs_source(own)
+        raw = mne_private.underlying_raw(own)
+        if raw is not None and not raw.preload:  # so that a file that is rewritten is noticed
+            source.files = [Path(file) for file in raw.filenames]
     rows = picked_rows(source, picks)
     is_lazy_raw = isinstance(own, mne.io.BaseRaw) and not own.preload
     if is_lazy_raw and (mne_private.slowdowns(own)[rows] != 1).any():

@@ -25,6 +25,14 @@ def underlying_raw(epochs: Any) -> Any:
     return epochs._raw if isinstance(epochs._raw, mne.io.BaseRaw) else None
 
 
+def independent_copy(raw_or_epochs: Any) -> Any:
+    """MNE's own copy of lazy Epochs goes on reading from the same Raw."""
+    copy = raw_or_epochs.copy()
+    if isinstance(copy, mne.BaseEpochs) and (raw := underlying_raw(copy)) is not None:
+        copy._raw = raw.copy()
+    return copy
+
+
 def slowdowns(raw: Any) -> Floats:
     """How many times slower than ``sfreq`` each channel of an EDF, BDF or GDF was sampled."""
     extras = raw._raw_extras[0]

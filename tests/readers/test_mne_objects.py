@@ -1,5 +1,6 @@
 import mne
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
@@ -33,13 +34,48 @@ def test_a_misspelt_channel_gets_the_nearest(raw):
         eegx.from_mne(raw, picks="Czz")
 
 
+def overwrite_arrays(instance):
+    instance.load_data()._data[:] = 0
+    instance.info["chs"][0]["loc"][:] = 1
+
+
+CHANGES = {
+    "filter": lambda it: it.load_data().filter(None, 20, method="iir"),
+    "reorder": lambda it: it.reorder_channels(it.ch_names[::-1]),
+    "drop": lambda it: it.drop_channels("Cz"),
+    "crop": lambda it: it.load_data().crop(0.5),
+    "resample": lambda it: it.load_data().resample(50),
+    "reference": lambda it: it.load_data().set_eeg_reference(["Cz"]),
+    "annotate": lambda it: it.set_annotations(mne.Annotations(0, 20, "BAD"), verbose="error"),
+    "arrays": overwrite_arrays,
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("kind", ["raw", "lazy epochs", "loaded epochs"])
 @pytest.mark.parametrize("preload", [True, False])
-def test_later_changes_to_the_object_do_not_reach_the_recording(raw, preload, tmp_path):
+def test_later_changes_do_not_reach_the_recording(raw, preload, kind, change, tmp_path):
     raw.save(tmp_path / "a_raw.fif", fmt="double")
-    opened = mne.io.read_raw(tmp_path / "a_raw.fif", preload=preload)
-    recording = eegx.from_mne(opened)
-    opened.crop(3).load_data().apply_function(lambda x: 0 * x)
-    assert_allclose(recording, raw.get_data()[:3])
+    given = opened = mne.io.read_raw(tmp_path / "a_raw.fif", preload=preload)
+    if kind != "raw":
+        given = mne.Epochs(opened, tmin=-0.5, tmax=1, preload=kind == "loaded epochs")
+    expected = eegx.from_mne(given).compute().copy(deep=True)
+    recording = eegx.from_mne(given)
+    assert (recording.chunks is None) == given.preload
+    if kind == "loaded epochs":
+        CHANGES[change](given)
+    elif kind == "lazy epochs":
+        given.drop([0]).apply_baseline((0, 1))
+    CHANGES[change](opened)
+    xr.testing.assert_identical(recording.compute(), expected)
+
+
+def test_lazy_epochs_notice_that_their_file_was_rewritten(raw, tmp_path):
+    raw.save(tmp_path / "a_raw.fif")
+    segments = eegx.from_mne(mne.Epochs(mne.io.read_raw(tmp_path / "a_raw.fif")))
+    raw.save(tmp_path / "a_raw.fif", fmt="double", overwrite=True)
+    with pytest.raises(OSError, match="changed"):
+        segments.compute()
 
 
 @pytest.mark.parametrize("preload", [True, False])
