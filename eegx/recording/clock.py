@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eegx.kernels.jit import Floats
+from eegx.recording import rates
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,9 @@ class Clock:
     sfreq: float
     bounds: tuple[int, ...]  # each run's first sample, then the number of samples
     onsets: tuple[float, ...] = (0.0,)  # the time of each run's first sample
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sfreq", rates.tidy(float(self.sfreq)))
 
     @property
     def n_samples(self) -> int:
@@ -53,8 +57,11 @@ class Clock:
         return Clock(self.sfreq, tuple(bounds), tuple(self.times(np.array(bounds[:-1])).tolist()))
 
     @classmethod
-    def fit(cls, time: NDArray[Any]) -> "Clock":
-        """Recover the clock from two or more time stamps, whatever their rounding."""
+    def fit(cls, time: NDArray[Any], original: float | None = None) -> "Clock":
+        """Recover the clock from two or more time stamps, whatever their rounding.
+
+        `original` is the rate from which the stamps are thought to have been made.
+        """
         seconds = _as_seconds(time)
         steps = np.diff(seconds)
         if not (steps > 0).all():
@@ -72,7 +79,7 @@ class Clock:
         rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
         rounding += np.spacing(np.abs(run[[0, -1]]).max())
         clock = cls(
-            _fewest_digits(sfreq, within=2 * rounding / span * sfreq),
+            rates.identify(sfreq, within=2 * rounding / span * sfreq, original=original),
             tuple(bounds.tolist()),
             tuple(seconds[bounds[:-1]].tolist()),
         )
@@ -93,9 +100,3 @@ def _as_seconds(time: NDArray[Any]) -> Floats:
     if time.dtype.kind not in "fiu":
         raise ValueError(f"time must hold seconds, timedeltas or datetimes, not {time.dtype}.")
     return time.astype(np.float64, copy=False)
-
-
-def _fewest_digits(value: float, within: float) -> float:
-    """The plainest number near `value`: 256, where rounded stamps give 255.99999."""
-    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(candidate for candidate in candidates if abs(candidate - value) <= within)

@@ -16,6 +16,9 @@ from eegx.validation import POSITIVE
 
 # Longer coordinates are computed on demand: 24 h at 1 kHz would take 690 MB.
 LONGEST_IN_MEMORY = 2**22
+# Stamps cannot give a rate to its last bit, least of all a few that are late in a recording. So
+# the coordinate's encoding remembers the rate, which counts for as long as the stamps agree.
+ORIGINAL_RATE = "original_sfreq"
 
 
 def time_coordinate(clock: Clock) -> xr.Coordinates:
@@ -23,6 +26,7 @@ def time_coordinate(clock: Clock) -> xr.Coordinates:
     index = _index(clock, range(clock.n_samples))
     variables = index.create_variables()
     variables["time"].attrs["units"] = "s"
+    variables["time"].encoding[ORIGINAL_RATE] = clock.sfreq
     return xr.Coordinates(variables, indexes={"time": index})
 
 
@@ -45,7 +49,7 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
     if isinstance(index, LazyTimeIndex):
         clock = index.transform.clock.select(index.transform.samples)
     else:
-        clock = Clock.fit(data.time.values)
+        clock = Clock.fit(data.time.values, data.time.encoding.get(ORIGINAL_RATE, sfreq))
     if sfreq is not None and not math.isclose(sfreq, clock.sfreq, rel_tol=1e-6):
         raise ValueError(
             f"sfreq={sfreq:g} contradicts the time coordinate, which gives {clock.sfreq:g} Hz. "
@@ -119,6 +123,12 @@ class LazyTimeIndex(CoordinateTransformIndex):
     """
 
     transform: _SampleTimes
+
+    def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
+        created = super().create_variables(variables)
+        for variable in created.values():  # xarray would drop the encoding
+            variable.encoding[ORIGINAL_RATE] = self.transform.clock.sfreq
+        return created
 
     def isel(self, indexers: Mapping[Any, Any]) -> xr.Index | None:
         (indexer,) = indexers.values()
