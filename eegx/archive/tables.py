@@ -12,7 +12,7 @@ import eegx.features  # noqa: F401  (fills the registry)
 from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
-from eegx.recording.units import derive
+from eegx.recording import units
 from eegx.validation import one_of
 
 
@@ -97,14 +97,19 @@ def _labels(
 
 def _long(array: xr.DataArray, rows: list[Hashable]) -> pd.DataFrame:
     ordered = array.transpose(*rows, ...)
-    units = ordered.attrs.get("units", "")
-    if "unit" in units and "unit" in ordered.coords:  # it differs by channel
-        each = ordered.unit.variable.set_dims(ordered.sizes).values.ravel()
-        units = pd.Series(each).map(
-            lambda unit: derive(ordered.units.replace("unit", "{unit}"), unit)
-        )
     labels = _labels(ordered, list(ordered.dims), rows)
-    return labels.assign(feature=str(array.name), value=ordered.values.ravel(), units=units)
+    return labels.assign(
+        feature=str(array.name), value=ordered.values.ravel(), units=_units(ordered)
+    )
+
+
+def _units(array: xr.DataArray) -> "str | pd.Series[str]":
+    """One unit for all values, or one for each where it differs by channel."""
+    stated = array.attrs.get("units", "")
+    if not (units.is_by_channel(stated) and "unit" in array.coords):
+        return stated
+    each = array.unit.variable.set_dims(array.sizes).values.ravel()
+    return pd.Series(each).map(lambda unit: units.for_channel(stated, unit))
 
 
 def _as_text(label: object) -> str:

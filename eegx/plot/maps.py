@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.plot import layout, panels
+from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 
 FEWEST_SENSORS = 3
@@ -50,7 +51,7 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
     if not placed.all():
         names = ", ".join(map(str, data.channel.values[~placed]))
         warn(f"Left out for lack of a position: {names}.")
-    is_amplitude = data.attrs.get("units") in ("unit", "T/m")
+    is_amplitude = units.is_gradient_amplitude(data.attrs.get("units"))
     rows = panels.rows_of(panels.averaged(data.isel(channel=placed), by), ["channel"])
     axes = layout.axes_for(rows, ax, (2.3, 2.5), most_columns=5)
     for row, row_axes in zip(rows, axes, strict=True):

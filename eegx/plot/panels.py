@@ -1,6 +1,5 @@
 """From a DataArray to panels of plain numbers in readable units."""
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +8,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
-from eegx.recording.units import UNKNOWN, derive, unit_of
+from eegx.recording import units
 from eegx.validation import unknown_name
 
 COLOURS = "viridis"
 MOST_PANELS = 48
 LARGEST_CONVERTED = 0.05  # in V or T; larger values read well as they are
 SENSOR_NAMES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
-_READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
-_SI = re.compile(r"\(?(T/m|V|T)\)?(?:\^(\d))?")
 
 
 @dataclass(frozen=True)
@@ -81,19 +78,24 @@ def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
 
 def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
     """The values in µV, fT or fT/cm, and a label that says so."""
-    stated = data.attrs.get("units", "{unit}" if "unit" in data.coords else "1")
-    units = derive(re.sub(r"\{?unit\}?", "{unit}", stated), unit_of(data))
-    if found := _SI.search(units):
-        name, factor = _READABLE[found[1]]
-        power, is_log = int(found[2] or 1), units.startswith("log10")
-        # xarray keeps the units of a ratio or a z-score, which must not grow by 1e12.
-        sizes = np.abs(data.values[np.isfinite(data.values)])
-        if is_log or not sizes.size or np.median(sizes) < LARGEST_CONVERTED**power:
-            data = data + power * np.log10(factor) if is_log else data * factor**power
-            units = units.replace(found[1], name, 1)
-        units = units.replace("^2", "²").replace("^4", "⁴")
+    stated = data.attrs.get("units", units.BY_CHANNEL if "unit" in data.coords else "1")
+    unit = units.for_channel(stated, units.unit_of(data))
+    if conversion := units.to_readable(unit):
+        if conversion.is_log:
+            data = data + conversion.power * np.log10(conversion.factor)
+            unit = conversion.unit
+        elif _is_small(data, conversion.power):
+            data = data * conversion.factor**conversion.power
+            unit = conversion.unit
+        unit = units.with_superscripts(unit)
     name = data.attrs.get("long_name", data.name or "Value")
-    return data, text(name if units in ("1", UNKNOWN) else f"{name} ({units})")
+    return data, text(name if unit in ("1", units.UNKNOWN) else f"{name} ({unit})")
+
+
+def _is_small(data: xr.DataArray, power: int) -> bool:
+    """xarray keeps the units of a ratio or a z-score, which must not grow by 1e12."""
+    sizes = np.abs(data.values[np.isfinite(data.values)])
+    return not sizes.size or bool(np.median(sizes) < LARGEST_CONVERTED**power)
 
 
 def text(label: object) -> str:

@@ -1,12 +1,15 @@
-"""Units of samples, and of the features made from them."""
+"""Units of samples, and of the features made from them. No other module takes a unit apart."""
 
 import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import xarray as xr
 
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
+BY_CHANNEL = "unit"  # stands for the signal's unit where channels differ, as in "unit^2/Hz"
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _BASES = {"V": ("V", 1.0), "T": ("T", 1.0), "T/m": ("T/m", 1.0), "T/cm": ("T/m", 100.0)}
@@ -15,6 +18,21 @@ _TO_SI = {UNKNOWN: (UNKNOWN, 1.0)} | {
     for base, (si, base_factor) in _BASES.items()
     for prefix, factor in _PREFIXES.items()
 }
+
+_READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
+# The signal's unit within a feature's. `derive` brackets T/m, unless it stands alone.
+_SIGNAL = re.compile(r"\(T/m\)|\b(?:T/m|V|T)\b")
+_POWER = re.compile(r"\^(\d)")
+_PLACEHOLDER = re.compile(r"\{unit\}|\bunit\b")
+
+
+class Conversion(NamedTuple):
+    """From a unit made of V, T or T/m to the same made of µV, fT or fT/cm."""
+
+    unit: str
+    factor: float  # for the signal itself
+    power: int  # to which the signal is raised
+    is_log: bool  # whether the values are log10 of that
 
 
 def to_si(unit: str | None) -> tuple[str, float]:
@@ -41,7 +59,7 @@ def unit_of(data: xr.DataArray) -> str:
         return str(data.attrs.get("units", UNKNOWN))
     # chunk() makes labels lazy too, and they need no trip to a cluster.
     units = set(data.unit.variable.compute(scheduler="synchronous").values.ravel().tolist())
-    return str(units.pop()) if len(units) == 1 else "unit"
+    return str(units.pop()) if len(units) == 1 else BY_CHANNEL
 
 
 def derive(template: str, unit: str) -> str:
@@ -50,3 +68,53 @@ def derive(template: str, unit: str) -> str:
         return UNKNOWN
     grouped = f"({unit})" if "/" in unit and template != "{unit}" else unit
     return template.replace("{unit}", grouped)
+
+
+def is_by_channel(stated: str) -> bool:
+    """Whether a feature's ``units`` leave the signal's unit to the coordinate ``unit``."""
+    return bool(_PLACEHOLDER.search(stated))
+
+
+def for_channel(stated: str, unit: str) -> str:
+    """A feature's unit for a channel in `unit`: ``"unit^2"`` and ``"V"`` give ``"V^2"``."""
+    return derive(_PLACEHOLDER.sub("{unit}", stated), unit)
+
+
+def common(stated: Iterable[str]) -> str:
+    """The ``units`` of a variable joined from some that state these.
+
+    They differ where the sensors do: ``"V^2"`` and ``"T^2"`` give ``"unit^2"``.
+    """
+    distinct = set(stated)
+    if len(distinct) == 1:
+        return distinct.pop()
+    known = distinct - {UNKNOWN, ""}
+    if not known:
+        return UNKNOWN
+    return _SIGNAL.sub(BY_CHANNEL, min(known), count=1)
+
+
+def is_gradient_amplitude(stated: str | None) -> bool:
+    """Whether a gradiometer's values would be in its signal's own unit."""
+    return stated in (BY_CHANNEL, "T/m")
+
+
+def to_readable(stated: str) -> Conversion | None:
+    """None for a unit that has no V, T or T/m in it."""
+    found = _SIGNAL.search(stated)
+    if not found:
+        return None
+    si = found.group().strip("()")
+    name, factor = _READABLE[si]
+    before, after = stated[: found.start()], stated[found.end() :]
+    power = _POWER.match(after)
+    return Conversion(
+        unit=before + found.group().replace(si, name) + after,
+        factor=factor,
+        power=int(power.group(1)) if power else 1,
+        is_log=stated.startswith("log10"),
+    )
+
+
+def with_superscripts(stated: str) -> str:
+    return stated.replace("^2", "²").replace("^4", "⁴")
