@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eegx.engine.declaration import Coordinate
 from eegx.recording.provenance import plain
 from eegx.validation import is_number
 
@@ -25,7 +26,7 @@ def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
     """Name the bands. A default one above Nyquist is left out; a user's is an error."""
     nyquist = sfreq / 2
     if bands is None:
-        below = {name: edges for name, edges in DEFAULT_BANDS.items() if edges[0] < nyquist}
+        below = {name: (low, high) for name, (low, high) in DEFAULT_BANDS.items() if low < nyquist}
         if not below:
             raise ValueError(
                 f"at {sfreq:g} Hz every default band is above the Nyquist frequency. "
@@ -42,12 +43,12 @@ def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
     return named
 
 
-def band_coordinates(bands: Bands, sfreq: float) -> dict[str, Any]:
+def band_coordinates(bands: Bands, sfreq: float) -> dict[str, Coordinate]:
     low, high = np.array(list(bands.values())).T
     return {
-        "band": ("band", np.array(list(bands))),
-        "band_low": ("band", low, {"units": "Hz"}),
-        "band_high": ("band", np.minimum(high, sfreq / 2), {"units": "Hz"}),
+        "band": Coordinate("band", np.array(list(bands)), {}),
+        "band_low": Coordinate("band", low, {"units": "Hz"}),
+        "band_high": Coordinate("band", np.minimum(high, sfreq / 2), {"units": "Hz"}),
     }
 
 
@@ -65,4 +66,7 @@ def _parse(bands: Any) -> Bands:
 
 def is_band(edges: Any) -> bool:
     is_pair = isinstance(edges, list) and len(edges) == 2 and all(map(is_number, edges))
-    return is_pair and 0 <= edges[0] < edges[1]
+    if not is_pair:
+        return False
+    low, high = edges
+    return 0 <= low < high

@@ -4,7 +4,9 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from eegx.validation import Rule
 
@@ -14,6 +16,14 @@ Hook = Callable[..., Any]
 SUPPLIED = ("sfreq", "bands", "n_samples")
 # Keys of a request, and arguments of a feature's own function, that mean something else.
 RESERVED = ("data", "feature")
+
+
+class Coordinate(NamedTuple):
+    """The labels of a dimension that a feature adds, in the order in which xarray takes them."""
+
+    dim: str
+    labels: NDArray[Any]
+    attrs: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

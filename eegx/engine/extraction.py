@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.engine.bands import BandsLike
+from eegx.engine.declaration import Coordinate
 from eegx.engine.lifting import lift
 from eegx.engine.plan import Context, Planned, compile_program, plan
 from eegx.engine.request import FeaturesLike, Request, parse_request
@@ -72,7 +73,9 @@ def extract_labeled(
 
     kept = timeless_coords(data)
     added = _added_coords(planned, data)
-    if clashes := {*variables} & {*data.dims, *kept, *added} | {*added} & {*kept}:
+    clashing_variables = set(variables) & {*data.dims, *kept, *added}
+    clashing_coords = set(added) & set(kept)
+    if clashes := clashing_variables | clashing_coords:
         raise ValueError(
             f"{clashes.pop()!r} names both a result and a coordinate. Rename the coordinate, or "
             "the feature as in {'new_name': {'feature': 'old_name'}}."
@@ -104,7 +107,8 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     values = as_samples(data)
     dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
     signals = xr.Variable(dims[-values.ndim :], values)
-    result = _compute(signals, [request], bands, sfreq)[1][request.name].data
+    _, variables = _compute(signals, [request], bands, sfreq)
+    result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
 
@@ -142,15 +146,16 @@ def _compute(
     return planned, {request.name: variables[request.name] for request in requests}
 
 
-def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Any]:
-    coords: dict[str, Any] = {}
+def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Coordinate]:
+    coords: dict[str, Coordinate] = {}
     for item in planned:
         for name, coord in item.coords.items():
-            if not np.array_equal(coords.setdefault(name, coord)[1], coord[1]):
+            first = coords.setdefault(name, coord)
+            if not np.array_equal(first.labels, coord.labels):
                 raise ValueError(
                     f"{item.request.name} has another {name!r} coordinate than the features "
                     "before it. Extract it in a call of its own."
                 )
         if item.request.feature.across_channels and "channel" in data.coords:
-            coords["other_channel"] = ("other_channel", data.channel.values)
+            coords["other_channel"] = Coordinate("other_channel", data.channel.values, {})
     return coords

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands
-from eegx.engine.declaration import Computation, call_hook
+from eegx.engine.declaration import Computation, Coordinate, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
 from eegx.engine.request import Request
 
@@ -33,7 +33,7 @@ class Planned:
     request: Request
     values: dict[str, Any]  # its parameters and the supplied arguments
     sizes: dict[str, int]  # of the dimensions that it adds
-    coords: dict[str, Any]
+    coords: dict[str, Coordinate]
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -112,9 +112,9 @@ def _require_samples(minimum: int, request: Request, context: Context) -> None:
 
 def _dimensions(
     request: Request, context: Context, values: dict[str, Any]
-) -> tuple[dict[str, int], dict[str, Any]]:
+) -> tuple[dict[str, int], dict[str, Coordinate]]:
     sizes: dict[str, int] = {}
-    coords: dict[str, Any] = {}
+    coords: dict[str, Coordinate] = {}
     for dim in request.feature.dims:
         if dim == "other_channel":
             if context.n_channels is None:
@@ -126,6 +126,6 @@ def _dimensions(
         else:
             labels = request.feature.coords[dim]
             labels = call_hook(labels, values) if callable(labels) else labels
-            coords[dim] = (dim, np.asarray(labels), getattr(labels, "attrs", {}))
-        sizes[dim] = len(coords[dim][1])
+            coords[dim] = Coordinate(dim, np.asarray(labels), getattr(labels, "attrs", {}))
+        sizes[dim] = len(coords[dim].labels)
     return sizes, coords

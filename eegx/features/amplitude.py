@@ -1,6 +1,6 @@
 """Statistics of the samples themselves."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from eegx.kernels.jit import Floats
 from eegx.kernels.moments import FOURTH, MEAN, SECOND, THIRD, moments
 from eegx.kernels.statistics import at_rank
 from eegx.validation import FRACTION
+
+
+class Extremes(NamedTuple):
+    smallest: Floats
+    largest: Floats
 
 
 @intermediate
@@ -24,8 +29,8 @@ def ascending(x: Floats) -> Floats:
 
 
 @intermediate
-def extremes(x: Floats) -> tuple[Floats, Floats]:
-    return x.min(axis=-1), x.max(axis=-1)
+def extremes(x: Floats) -> Extremes:
+    return Extremes(x.min(axis=-1), x.max(axis=-1))
 
 
 @feature(long_name="Mean", units="{unit}", presets="fast", needs=sample_moments)
@@ -131,7 +136,7 @@ def rms(m: Floats) -> Floats:
 
 
 @feature(long_name="Peak-to-peak amplitude", units="{unit}", presets="fast", needs=extremes)
-def peak_to_peak(ends: tuple[Floats, Floats]) -> Floats:
+def peak_to_peak(ends: Extremes) -> Floats:
     """The largest sample less the smallest.
 
     Range: 0 or more.
@@ -144,7 +149,7 @@ def peak_to_peak(ends: tuple[Floats, Floats]) -> Floats:
     >>> round(eegx.features.peak_to_peak([1, 2, 2, 7]), 3)
     6.0
     """
-    return ends[1] - ends[0]
+    return ends.largest - ends.smallest
 
 
 @feature(long_name="Quantile", units="{unit}", needs=ascending)

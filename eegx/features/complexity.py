@@ -7,7 +7,7 @@ import numpy as np
 
 from eegx.engine.decorators import feature
 from eegx.features._limits import require_short
-from eegx.features.amplitude import ascending, extremes, line_length
+from eegx.features.amplitude import Extremes, ascending, extremes, line_length
 from eegx.features.embedding import Matches, template_matches
 from eegx.kernels.divergence import mean_log_distances
 from eegx.kernels.jit import Floats
@@ -146,7 +146,7 @@ def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] =
     if_flat=np.nan,
     min_samples=3,
 )
-def katz_fd(x: Floats, ends: tuple[Floats, Floats], step: Floats) -> Floats:
+def katz_fd(x: Floats, ends: Extremes, step: Floats) -> Floats:
     """Katz fractal dimension: log(N − 1) / log(d/a).
 
     a is the mean absolute difference of adjacent samples, and d the furthest that a sample lies
@@ -162,7 +162,7 @@ def katz_fd(x: Floats, ends: tuple[Floats, Floats], step: Floats) -> Floats:
     >>> round(eegx.features.katz_fd([1, 2, 4, 8]), 3)
     1.0
     """
-    furthest = np.maximum(x[:, 0] - ends[0], ends[1] - x[:, 0])
+    furthest = np.maximum(x[:, 0] - ends.smallest, ends.largest - x[:, 0])
     return math.log(x.shape[1] - 1) / np.log(furthest / step)
 
 

@@ -1,6 +1,6 @@
 """Measures between pairs of channels. A batch is (segment, channel, time)."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,13 @@ from eegx.kernels.spectra import bins_between, windowed_spectra
 from eegx.validation import POSITIVE
 
 BINS_TOGETHER = 4  # each takes a matrix of all pairs
+
+
+class Coherency(NamedTuple):
+    """Means over each band's bins, as (segment, channel, other_channel, band)."""
+
+    squared_magnitude: Floats
+    imaginary_part: Floats
 
 
 def _two_windows(window_duration: float, sfreq: float) -> int:
@@ -29,20 +36,21 @@ def _two_windows(window_duration: float, sfreq: float) -> int:
 )
 def coherency(
     x: Floats, bands: Bands, sfreq: float, window_duration: Annotated[float, POSITIVE] = 1
-) -> Floats:
-    """Each band's mean squared magnitude, then its mean imaginary part."""
+) -> Coherency:
     length = round(window_duration * sfreq)
     spectra = windowed_spectra(x, length).transpose(0, 3, 1, 2)  # (segment, bin, channel, window)
-    means = np.zeros((2, len(bands), len(x), x.shape[1], x.shape[1]))
+    squared = np.zeros((len(bands), len(x), x.shape[1], x.shape[1]))
+    imaginary = np.zeros_like(squared)
     for band, (low, high) in enumerate(bands.values()):
         bins = bins_between(low, high, length, sfreq)
         for start in bins[::BINS_TOGETHER]:
             some = np.ascontiguousarray(spectra[:, start : min(start + BINS_TOGETHER, bins.stop)])
             pairs = inner_products(unit_rows(some))
-            means[0, band] += (pairs.real**2 + pairs.imag**2).sum(axis=1)
-            means[1, band] += pairs.imag.sum(axis=1)
-        means[:, band] /= len(bins)
-    return np.moveaxis(means, 1, -1)
+            squared[band] += (pairs.real**2 + pairs.imag**2).sum(axis=1)
+            imaginary[band] += pairs.imag.sum(axis=1)
+        squared[band] /= len(bins)
+        imaginary[band] /= len(bins)
+    return Coherency(np.moveaxis(squared, 0, -1), np.moveaxis(imaginary, 0, -1))
 
 
 @intermediate(
@@ -80,7 +88,7 @@ def correlation(x: Floats) -> Floats:
 
 
 @feature(long_name="Coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band"))
-def coherence(means: Floats) -> Floats:
+def coherence(means: Coherency) -> Floats:
     """The magnitude-squared coherence |Sxy|²/(Sxx·Syy), averaged over each band's bins.
 
     The spectra are Welch's, from half-overlapping Hann windows of `window_duration` seconds. With K
@@ -98,13 +106,13 @@ def coherence(means: Floats) -> Floats:
     >>> eegx.features.coherence(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
     array([1.])
     """
-    return means[0]
+    return means.squared_magnitude
 
 
 @feature(
     long_name="Imaginary coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band")
 )
-def imaginary_coherence(means: Floats) -> Floats:
+def imaginary_coherence(means: Coherency) -> Floats:
     """The imaginary part of Sxy/√(Sxx·Syy), averaged over each band's bins.
 
     The spectra are those of `coherence`. It is positive where `channel` leads `other_channel`, and
@@ -122,7 +130,7 @@ def imaginary_coherence(means: Floats) -> Floats:
     >>> eegx.features.imaginary_coherence(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
     array([1.])
     """
-    return means[1]
+    return means.imaginary_part
 
 
 @feature(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,10 +23,14 @@ PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
 PEAK_SDS, LEAST_PEAK = 2, 0.15
 
-Spectrum = tuple[Floats, int]  # the density, and the length of its windows
 Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
 ]
+
+
+class Spectrum(NamedTuple):
+    density: Floats  # (signal, frequency)
+    window_length: int  # in samples
 
 
 def _require_window(window_duration: float, sfreq: float) -> None:
@@ -43,7 +47,7 @@ def _length(window_duration: float, n_samples: int, sfreq: float) -> int:
 @intermediate(min_samples=4, resolve=_require_window, workspace=lambda n_samples: 16 * n_samples)
 def spectrum(x: Floats, sfreq: float, window_duration: Annotated[float, POSITIVE] = 2) -> Spectrum:
     length = _length(window_duration, x.shape[1], sfreq)
-    return welch_density(x, length, sfreq), length
+    return Spectrum(welch_density(x, length, sfreq), length)
 
 
 def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> xr.DataArray:
@@ -57,7 +61,8 @@ def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: f
 
 def _power_in(welch: Spectrum, edges: Sequence[float], sfreq: float) -> Floats:
     density, length = welch
-    bins = bins_between(edges[0], edges[1], length, sfreq)
+    low, high = edges
+    bins = bins_between(low, high, length, sfreq)
     return density[:, bins.start : bins.stop].sum(axis=-1) * (sfreq / length)
 
 
@@ -151,7 +156,7 @@ def psd(welch: Spectrum) -> Floats:
     >>> eegx.features.psd(tone, sfreq=256).argmax().item()
     20
     """
-    return welch[0]
+    return welch.density
 
 
 @feature(
@@ -267,7 +272,8 @@ def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> F
     >>> round(eegx.features.spectral_edge(tone, sfreq=256, fraction=0.5), 3)
     10.0
     """
-    return first_reaching(welch[0], fraction, np.arange(welch[1], dtype=float) * sfreq / welch[1])
+    hertz = np.arange(welch.window_length, dtype=float) * sfreq / welch.window_length
+    return first_reaching(welch.density, fraction, hertz)
 
 
 @feature(long_name="Power spectrum entropy", needs=spectrum, if_flat=np.nan)
@@ -287,7 +293,9 @@ def psd_entropy(welch: Spectrum, normalize: Annotated[bool, BOOLEAN] = True) -> 
     >>> round(eegx.features.psd_entropy(noise, sfreq=256), 1)
     1.0
     """
-    return entropy_and_flatness(welch[0])[:, 0] / (math.log2(welch[0].shape[1]) if normalize else 1)
+    entropy = entropy_and_flatness(welch.density)[:, 0]
+    n_bins = welch.density.shape[1]
+    return entropy / math.log2(n_bins) if normalize else entropy
 
 
 @feature(long_name="Aperiodic exponent", needs=aperiodic_line, if_flat=np.nan)
