@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from eegx.archive.decoding import Field, Outline
 
-# Rates that were worked out in two ways, and so their frequencies, can differ by this much.
-ROUNDING = 1e-9
+# A rate that was stored in single precision, as in FIF, is off by less. So are its frequencies.
+ROUNDING = 1e-7
 
 Labels = tuple[Any, ...]
 

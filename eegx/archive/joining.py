@@ -1,7 +1,6 @@
 """Many archives as one Dataset, along ``segment``."""
 
 import os
-import re
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +13,8 @@ from eegx.archive.agreement import require_alike, warn_of_rates, warn_of_repeats
 from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
+from eegx.recording import units
 from eegx.recording.provenance import to_json
-from eegx.recording.units import UNKNOWN
 from eegx.storage import bids
 
 Fields = list[Field | None]  # of one name, in each archive
@@ -172,9 +171,8 @@ def _features(study: Study) -> dict[str, xr.Variable]:
 
 def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[str, Any]:
     attrs = dict(fields[0].attrs)
-    if len(stated := {field.attrs.get("units", "") for field in fields}) > 1:  # the sensors differ
-        known = sorted(stated - {UNKNOWN})[0]
-        attrs["units"] = re.sub(r"\(T/m\)|T/m|\b[VT]\b", "unit", known, count=1)
+    if stated := [field.attrs["units"] for field in fields if "units" in field.attrs]:
+        attrs["units"] = units.common(stated)
     if len({field.attrs.get("parameters") for field in fields}) > 1:  # they follow the length
         attrs["parameters"] = to_json(study.outlines[0].recipe.get("features", {}).get(name, {}))
     return attrs

@@ -75,6 +75,11 @@ def is_by_channel(stated: str) -> bool:
     return bool(_PLACEHOLDER.search(stated))
 
 
+def follows_signal(stated: str) -> bool:
+    """Whether a feature in these units changes with the signal's scale."""
+    return stated == UNKNOWN or is_by_channel(stated) or bool(_SIGNAL.search(stated))
+
+
 def for_channel(stated: str, unit: str) -> str:
     """A feature's unit for a channel in `unit`: ``"unit^2"`` and ``"V"`` give ``"V^2"``."""
     return derive(_PLACEHOLDER.sub("{unit}", stated), unit)

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
+from eegx.recording import units
 
 OUTLYING_SDS = 6
 FEWEST_TO_COMPARE = 8
@@ -43,7 +44,7 @@ def assess(features: xr.Dataset) -> Quality | None:
     )
     scores: dict[str, dict[str, Floats]] = {"channel": {}, "segment": {}}
     for array in own:
-        has_unit = any(unit in array.attrs.get("units", "") for unit in ("V", "T", "unit", "a.u."))
+        has_unit = units.follows_signal(array.attrs.get("units", ""))
         extra = [dim for dim in array.dims if dim not in ("channel", "segment")]
         values = array.mean(extra).transpose("channel", "segment").values
         missing &= np.isnan(values)
