@@ -18,6 +18,7 @@ from eegx import preprocess
 from eegx.engine.bands import BandsLike, resolve_bands
 from eegx.engine.extraction import extract_labeled
 from eegx.engine.request import Request, parse_request
+from eegx.engine.user_code import frozen
 from eegx.notices import warn
 from eegx.readers.opening import open_with_source
 from eegx.readers.source import Source
@@ -88,6 +89,8 @@ class Recipe:
         given = {key: value for key, value in values.items() if value is not None}
         spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | given
         spelt_out["features"] = {request.name: request.recipe for request in self.features}
+        if digests := list(filter(None, (each.feature.code_digest for each in self.features))):
+            spelt_out["code"] = sorted(digests)
         spelt_out["annotations"] = None  # the file counts by its stamp, wherever it lies
         # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
         settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
@@ -135,7 +138,7 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
         recipe["annotations"] = str(recipe["annotations"])
     _check(recipe)
     requests = parse_request(recipe.pop("features", "pyeeg"))
-    return Recipe(**recipe, features=tuple(requests))
+    return Recipe(**recipe, features=tuple(frozen(requests)))
 
 
 def _one_segment(data: xr.DataArray) -> xr.DataArray:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -79,6 +79,7 @@ class Feature:
     dims: tuple[str, ...]
     coords: Mapping[str, Sequence[Any] | Hook]
     if_flat: float | None
+    code_digest: str = ""  # of a user's feature, once it is frozen
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -122,6 +123,6 @@ def call_hook(hook: Hook, values: Mapping[str, Any]) -> Any:
     return hook(**{name: values[name] for name in _arguments(hook) if name in values})
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     return inspect.signature(function).parameters

@@ -11,6 +11,7 @@ from eegx.engine.declaration import Coordinate
 from eegx.engine.lifting import lift
 from eegx.engine.plan import Context, Planned, compile_program, plan
 from eegx.engine.request import FeaturesLike, Request, parse_request
+from eegx.engine.user_code import frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
@@ -126,6 +127,8 @@ def _compute(
     signals: xr.Variable, requests: list[Request], bands: BandsLike, sfreq: float | None
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
     context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"))
+    if signals.chunks is not None:  # it runs later, perhaps after an edit, and perhaps elsewhere
+        requests = frozen(requests)
     planned = [plan(request, context) for request in requests]
     remaining = [dim for dim in signals.dims if dim != "time"]
     if taken := {dim for item in planned for dim in item.sizes} & {*remaining}:

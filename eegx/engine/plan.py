@@ -73,7 +73,8 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
         workspace = max([workspace, *(call_hook(hook, item.values) for hook in hooks)])
 
     across_channels = planned[0].request.feature.across_channels
-    return Program(tuple(steps), tuple(outputs), width, int(workspace), across_channels)
+    digests = tuple(item.request.feature.code_digest for item in planned)
+    return Program(tuple(steps), tuple(outputs), width, int(workspace), across_channels, digests)
 
 
 def _resolve(request: Request, context: Context) -> dict[str, Any]:

@@ -57,6 +57,7 @@ class Program:
     width: int
     workspace: int  # bytes a signal
     across_channels: bool
+    code_digests: tuple[str, ...]  # of users' features, so that an edit gives another Dask key
     version: str = __version__  # travels with the program, to workers that join late
 
     __name__ = TASK_NAME
