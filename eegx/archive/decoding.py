@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from eegx._version import __version__
 from eegx.archive import attributes
 from eegx.storage.files import Stamp, require_unchanged, stamp
-from eegx.storage.netcdf import reading, require_usable
+from eegx.storage.netcdf import as_stored, reading, require_usable
 
 FORMAT = 1
 
@@ -61,17 +61,16 @@ class Outline:
 def format_of(path: Path) -> int | None:
     """The format version of an archive; None for any other file."""
     with reading(path) as file:
-        return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None
+        return _version(file)
 
 
 def read_outline(path: Path) -> Outline:
     require_usable(path)
     before = stamp(path)
     with reading(path) as file:
-        attrs = attributes.decode(vars(file)) if file else {}
-        _require_known_format(path, attrs.get("eegx_format"))
+        _require_known_format(path, _version(file))
         try:
-            return _outline(file, before, attrs)
+            return outline_of(file, before)
         except RuntimeError as error:
             raise _damaged(path, error) from error
 
@@ -96,7 +95,10 @@ def read_values(
     return found
 
 
-def _outline(file: Any, before: Stamp, attrs: dict[str, Any]) -> Outline:
+def outline_of(file: Any, before: Stamp) -> Outline:
+    """Of a netCDF4 Dataset that is open."""
+    as_stored(file)
+    attrs = attributes.decode(vars(file))
     stored_attrs = {name: vars(variable) for name, variable in file.variables.items()}
     labels = {*file.dimensions, *attrs.pop("coordinates", "").split()}
     for own in stored_attrs.values():
@@ -141,6 +143,10 @@ def _is_plain(dtype: np.dtype[Any], attrs: dict[str, Any]) -> bool:
 
 def _public(attrs: dict[str, Any]) -> dict[str, Any]:
     return attributes.decode({k: v for k, v in attrs.items() if k not in _OF_THE_ENCODING})
+
+
+def _version(file: Any) -> int | None:
+    return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None
 
 
 def _require_known_format(path: Path, version: int | None) -> None:

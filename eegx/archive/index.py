@@ -87,9 +87,13 @@ class Index:
         self._is_saved = True
 
 
-def read_entry(path: Path) -> Entry:
+def read_entry(path: Path, known: Outline | None = None) -> Entry:
+    """`known` is an outline that is at hand. It is used if it is of the file that is there now."""
     version = Version.of(path)  # first, so that a file replaced meanwhile is read again
-    return _sharing_pieces(Entry(version, tuple(_pack_pieces(read_outline(path)))))
+    now = Stamp(path, version.size, version.modified)
+    if known is None or known.stamp._replace(path=path) != now:
+        known = read_outline(path)
+    return _sharing_pieces(Entry(version, tuple(_pack_pieces(known))))
 
 
 def _sharing_pieces(entry: Entry) -> Entry:

@@ -6,6 +6,7 @@ block by block: netCDF-C is not thread-safe, and ``to_netcdf`` of lazy data can 
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,13 @@ import xarray as xr
 
 from eegx._version import __version__
 from eegx.archive import attributes, origin
-from eegx.archive.decoding import FORMAT, format_of
+from eegx.archive.decoding import FORMAT, Outline, format_of, outline_of
 from eegx.archive.tables import as_dataset
 from eegx.execution.pools import active_workers
 from eegx.execution.streaming import stream
 from eegx.execution.workers import Advance, Workers, ignore_progress
 from eegx.storage.drafts import replacing
-from eegx.storage.files import PathLike
+from eegx.storage.files import PathLike, stamp
 from eegx.storage.netcdf import exclusive, require_usable
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -55,8 +56,8 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 
 def write_draft(
     features: xr.Dataset, draft: Path, path: Path, workers: Workers, advance: Advance
-) -> None:
-    """`path` is the name that the draft is meant for, which messages give."""
+) -> Outline:
+    """`path` is the name that the draft is meant for. The outline saves opening it again."""
     dataset = _encode(features)
     large = {
         name: variable
@@ -78,9 +79,12 @@ def write_draft(
         for name, region, values in stream(lazy, workers, advance):
             with _writing(path):
                 targets[name][region] = values
+        with _writing(path):
+            outline = outline_of(file, stamp(draft))
     finally:
         with _writing(path):
             file.close()
+    return replace(outline, stamp=stamp(draft))
 
 
 def require_replaceable(path: Path) -> None:

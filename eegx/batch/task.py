@@ -122,7 +122,7 @@ def _bring_up_to_date(
     recording, claim = Recording(assignment.recording), assignment.claim
     require_usable(Path(recording.path.name))
     archive, origin = _own_archive(claim, recording)
-    status = Status.WRITTEN
+    status, outline = Status.WRITTEN, None
     if origin and is_current(origin, recording, recipe):
         if origin == claim.origin:  # else an earlier attempt, or another run, has just written it
             status = Status.SKIPPED
@@ -131,13 +131,15 @@ def _bring_up_to_date(
     else:
         features, origin = _extract(assignment, recording, recipe, workers is THIS_THREAD)
         origin = replace(origin, warnings=warnings)
+        features.attrs |= origin.as_attrs()
         with draft_beside(archive) as draft:
-            write_draft(features.assign_attrs(origin.as_attrs()), draft, archive, workers, advance)
+            outline = write_draft(features, draft, archive, workers, advance)
             archive = _publish(draft, claim, recording)
     if claim.superseded:
         claim.superseded.unlink(missing_ok=True)
     said = origin.warnings if status == Status.WRITTEN else []
-    return Outcome(recording.path, archive, status, warnings=said, entry=index.read_entry(archive))
+    entry = index.read_entry(archive, outline)
+    return Outcome(recording.path, archive, status, warnings=said, entry=entry)
 
 
 def _own_archive(claim: Claim, recording: Recording) -> tuple[Path, Origin | None]:

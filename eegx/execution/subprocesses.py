@@ -5,6 +5,7 @@ guard, and a local Dask cluster would listen on ports that the machine's other u
 This process imports eegx alone, talks through pipes, and ends with its parent.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -19,6 +20,8 @@ from eegx.execution.workers import WorkerDiedError
 from eegx.validation import one_line
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Or glibc returns each recording's memory to the system, and taking it back costs a fifth more.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class Reply(NamedTuple):
@@ -33,7 +36,7 @@ class Subprocess:
             [sys.executable, "-P", "-c", f"import {__name__}; {__name__}.serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+            env=_KEEP_MEMORY | os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
             start_new_session=True,  # Ctrl-C is for the parent, which then ends it
         )
         self._requests = cast(IO[bytes], self._process.stdin)
@@ -60,6 +63,7 @@ class Subprocess:
 
 
 def serve() -> None:
+    gc.set_threshold(50_000)  # the libraries' million objects are never garbage
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a feature may print
     requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
