@@ -1,0 +1,183 @@
+"""Many recordings: what the client, the scheduler and the index cost."""
+
+import shutil
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import netCDF4
+import psutil
+
+import eegx
+from benchmarks.clusters import cluster, cpu_seconds
+from benchmarks.job import extract, write_edf
+from benchmarks.report import table, verdict
+from benchmarks.scaling import repeat_edf, seconds
+from eegx.archive import index
+
+METHOD = """\
+A short file is one simulated minute of 64-channel EDF at 256 Hz, with the `pyeeg` preset. A cluster
+is `dask scheduler` and two `dask worker` processes on loopback, warmed by one run. The client's
+time is that of `extract_files`, without imports. "netCDF4" opens each archive once and reads all
+its variables. The 10,000 recordings are four seconds long, and have the same variables.
+"""
+SLEEP_SECONDS = 25
+
+
+def copies(source, folder, count):
+    """Each has its number in the header, so that no two are the same recording."""
+    folder.mkdir()
+    content = source.read_bytes()
+    for number in range(count):
+        (folder / f"{number}.edf").write_bytes(content[:8] + b"%-8d" % number + content[16:])
+    return folder
+
+
+def run(source, output, *features, **options):
+    shutil.rmtree(output, ignore_errors=True)
+    outcomes = eegx.extract_files(source, output, *features, **options)
+    assert set(outcomes.status) == {"written"}, set(outcomes.error)
+
+
+def workers_fed(on, source, output):
+    """The workers' CPU seconds over those of the client or the scheduler, whichever is busier."""
+    shutil.rmtree(output, ignore_errors=True)
+    processes = [psutil.Process(), on.scheduler, *on.workers]
+    before = list(map(cpu_seconds, processes))
+    run(source, output, scheduler=on.client)
+    client, scheduler, *workers = (
+        cpu_seconds(process) - earlier for process, earlier in zip(processes, before, strict=True)
+    )
+    ratio = sum(workers) / max(client, scheduler)
+    detail = f"workers {sum(workers):.1f} s, client {client:.2f} s, scheduler {scheduler:.2f} s"
+    return ratio, detail
+
+
+def feeding(folder, minute):
+    short = copies(minute, folder / "240", 240)
+    long = repeat_edf(minute, folder / "four hours.edf", 240)
+    with cluster(n_workers=2, n_threads=1) as on:
+        run([short / "1?.edf", long], folder / "out", scheduler=on.client)
+        many, many_detail = workers_fed(on, short, folder / "out")
+        one, one_detail = workers_fed(on, long, folder / "out")
+        before = cpu_seconds(on.scheduler)
+        time.sleep(10)
+        idle = (cpu_seconds(on.scheduler) - before) / 10
+    return [
+        [
+            "Workers that one client and scheduler feed: 240 short files",
+            f"**{many:.0f}** ({many_detail})",
+            verdict("100", many >= 100),
+        ],
+        ["The same: one file of four hours", f"{one:.0f} ({one_detail})", verdict("31", one >= 31)],
+        ["That scheduler with nothing to do", f"{idle:.1%} of a core", ""],
+    ]
+
+
+def occupancy(folder, study):
+    @eegx.feature(dims="other_channel")  # so it is called once for the one segment
+    def sleeping(x):
+        time.sleep(SLEEP_SECONDS)
+        return x[..., :1] * x[:, None, :, 0]
+
+    with cluster(n_workers=2, n_threads=100) as on:
+        run(study / "1?.edf", folder / "out", "std", scheduler=on.client)
+        took = seconds(
+            lambda: run(study, folder / "out", "sleeping", whole=True, scheduler=on.client)
+        )
+    busy = 400 * SLEEP_SECONDS / (200 * took)
+    what = f"200 worker threads on 400 files, with a feature that sleeps for {SLEEP_SECONDS} s"
+    return [[what, f"busy for {busy:.0%} of the time", verdict("70%", busy >= 0.7)]]
+
+
+def short_against_long(folder, minute, study):
+    one_file = repeat_edf(minute, folder / "400.edf", 400)
+    rounds = []
+    for _ in range(2):
+        shutil.rmtree(folder / "archives", ignore_errors=True)
+        rounds.append((extract(one_file, folder / "400.nc"), extract(study, folder / "archives")))
+    long, short = (min(usages).seconds for usages in zip(*rounds, strict=True))
+    measured = f"{long / short:.2f} of the throughput ({short:.0f} s against {long:.0f} s)"
+    what = "400 short files against one as long, as whole processes on two cores"
+    return [[what, measured, verdict("0.7", long / short >= 0.7)]]
+
+
+def read_each(archives):
+    for path in archives.glob("*.nc"):
+        with netCDF4.Dataset(path) as file:
+            for variable in file.variables.values():
+                variable[...]
+
+
+def opening(archives):
+    plain = seconds(lambda: read_each(archives), 3)
+    opened = seconds(lambda: eegx.open_features(archives), 3)
+    loaded = seconds(lambda: eegx.open_features(archives).load(), 3)
+    (archives / index.NAME).unlink()
+    cold = seconds(lambda: eegx.open_features(archives))
+
+    def row(what, took, target=None):
+        stated = verdict(f"{target:g}", took / plain <= target) if target else ""
+        return [what, f"{took / plain:.2f} ({took:.2f} s)", stated]
+
+    return [
+        row("`open_features` on their archives, against netCDF4", opened, 0.2),
+        row("Opening and loading them", loaded, 2),
+        row("Opening them the first time, with no index", cold),
+    ]
+
+
+@contextmanager
+def watching(processes):
+    """Gives a list that ends up with the peak resident memory of each."""
+
+    def watch():
+        while not done.wait(0.05):
+            now = [process.memory_info().rss for process in processes]
+            peaks[:] = map(max, peaks, now)
+
+    peaks, done = [0] * len(processes), threading.Event()
+    thread = threading.Thread(target=watch)
+    thread.start()
+    yield peaks
+    done.set()
+    thread.join()
+
+
+def ten_thousand(folder):
+    brief = write_edf(folder / "brief.edf", 4)
+    peaks = {}
+    for count in (1000, 10_000):
+        study, output = copies(brief, folder / f"{count}", count), folder / f"{count} archives"
+        with cluster(n_workers=2, n_threads=1) as on, watching(on.workers) as workers:
+            client = extract(study, output, "--scheduler", on.client.scheduler.address)
+        peaks[count] = {"client": client.megabytes, "worker": max(workers) / 1e6}
+    rerun, plain = extract(study, output).seconds, seconds(lambda: read_each(output))
+    rows = [
+        [
+            "A rerun of 10,000 finished recordings as a whole process, against netCDF4",
+            f"{rerun / plain:.2f} ({rerun:.0f} s)",
+            verdict("0.2", rerun / plain <= 0.2),
+        ]
+    ]
+    for who in ("client", "worker"):
+        growth = peaks[10_000][who] / peaks[1000][who]
+        measured = f"{growth:.2f}× ({peaks[10_000][who]:.0f} MB)"
+        what = f"Peak memory of a {who}: 10,000 recordings against 1,000"
+        rows.append([what, measured, verdict("1.3×", growth <= 1.3)])
+    return rows
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        minute = write_edf(folder / "minute.edf", 60)
+        study = copies(minute, folder / "400", 400)
+        rows = feeding(folder, minute)
+        rows += occupancy(folder, study)
+        rows += short_against_long(folder, minute, study)
+        rows += opening(folder / "archives")
+        rows += ten_thousand(folder)
+    return f"{METHOD}\n{table(['Measure', 'Measured', 'Target'], rows)}"
