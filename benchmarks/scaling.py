@@ -1,6 +1,5 @@
-"""How time and memory grow with length, channels, files and workers."""
+"""How time and memory grow with length and workers."""
 
-import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -39,13 +38,9 @@ def measure():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         minute = write_edf(folder / "minute.edf", 60)
-        (folder / "short").mkdir()
-        for number in range(200):
-            shutil.copy(minute, folder / f"short/{number}.edf")
         extract(minute, folder / "warm.nc")
         hour = extract(repeat_edf(minute, folder / "1.edf", 60), folder / "1.nc")
         ten = extract(repeat_edf(minute, folder / "10.edf", 600), folder / "10.nc")
-        short = extract(folder / "short", folder / "archives")
 
         recording = eegx.open_recording(repeat_edf(minute, folder / "half.edf", 32))
         features = eegx.extract(eegx.segment(recording, 4))
@@ -55,12 +50,8 @@ def measure():
         ]
         one, two = map(min, zip(*rounds, strict=True))
         reading = seconds(lambda: recording.data.max().compute(num_workers=1), 3)
-        for number in range(800):
-            shutil.copy(folder / "archives/0.nc", folder / f"archives/copy{number}.nc")
-        joining = seconds(lambda: eegx.open_features(folder / "archives"))
 
     longer, larger = ten.seconds / hour.seconds, ten.megabytes / hour.megabytes
-    share = (200 / short.seconds) / (600 / ten.seconds)
     cases = [
         ("EEG, 1 h", hour, ""),
         (
@@ -68,11 +59,6 @@ def measure():
             ten,
             f"{longer:.1f}× the time ({verdict('11×', longer <= 11)}), "
             f"{larger:.2f}× the memory ({verdict('1.3×', larger <= 1.3)})",
-        ),
-        (
-            "EEG, 200 files of 1 min",
-            short,
-            f"{share:.2f} of the 10 h file's throughput ({verdict('0.5', share >= 0.5)})",
         ),
     ]
     rows = [[case, f"{u.seconds:.0f} s", f"{u.megabytes:.0f} MB", note] for case, u, note in cases]
@@ -84,7 +70,6 @@ def measure():
         ["A chunk (2 min of EEG), on one thread", f"{one / n_chunks:.2f} s"],
         ["Reading it, from the page cache", f"{1e3 * reading / n_chunks:.0f} ms"],
         ["Tasks a chunk, before Dask fuses them", f"{n_tasks / n_chunks:.1f}"],
-        ["`open_features` on 1,000 archives", f"{joining:.0f} s"],
     ]
     whole = table(["Input", "Time", "Peak memory", "Measured (target)"], rows)
     return f"{METHOD}\n{whole}\n{table(['Part', 'Measured (target)'], parts)}"

@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import netCDF4
 import psutil
@@ -21,7 +22,7 @@ METHOD = """\
 A short file is one simulated minute of 64-channel EDF at 256 Hz, with the `pyeeg` preset. A cluster
 is `dask scheduler` and two `dask worker` processes on loopback, warmed by one run. The client's
 time is that of `extract_files`, without imports. "netCDF4" opens each archive once and reads all
-its variables. The 10,000 recordings are four seconds long, and have the same variables.
+its variables. The 10,000 recordings are four seconds long, with the one feature `std`.
 """
 SLEEP_SECONDS = 25
 
@@ -41,18 +42,34 @@ def run(source, output, *features, **options):
     assert set(outcomes.status) == {"written"}, set(outcomes.error)
 
 
-def workers_fed(on, source, output):
-    """The workers' CPU seconds over those of the client or the scheduler, whichever is busier."""
+class Load(NamedTuple):
+    """Of one run, in seconds."""
+
+    elapsed: float
+    client: float
+    scheduler: float
+    workers: float
+
+    def workers_fed(self, idle=0):
+        """`idle` is the share of a core that the scheduler takes with nothing to do."""
+        return self.workers / max(self.client, self.scheduler - idle * self.elapsed)
+
+    def __str__(self):
+        return (
+            f"workers {self.workers:.0f} s, client {self.client:.2f} s, "
+            f"scheduler {self.scheduler:.2f} s"
+        )
+
+
+def load_of(on, source, output):
     shutil.rmtree(output, ignore_errors=True)
     processes = [psutil.Process(), on.scheduler, *on.workers]
     before = list(map(cpu_seconds, processes))
-    run(source, output, scheduler=on.client)
+    elapsed = seconds(lambda: run(source, output, scheduler=on.client))
     client, scheduler, *workers = (
         cpu_seconds(process) - earlier for process, earlier in zip(processes, before, strict=True)
     )
-    ratio = sum(workers) / max(client, scheduler)
-    detail = f"workers {sum(workers):.1f} s, client {client:.2f} s, scheduler {scheduler:.2f} s"
-    return ratio, detail
+    return Load(elapsed, client, scheduler, sum(workers))
 
 
 def feeding(folder, minute):
@@ -60,19 +77,23 @@ def feeding(folder, minute):
     long = repeat_edf(minute, folder / "four hours.edf", 240)
     with cluster(n_workers=2, n_threads=1) as on:
         run([short / "1?.edf", long], folder / "out", scheduler=on.client)
-        many, many_detail = workers_fed(on, short, folder / "out")
-        one, one_detail = workers_fed(on, long, folder / "out")
+        many, one = (load_of(on, source, folder / "out") for source in (short, long))
         before = cpu_seconds(on.scheduler)
-        time.sleep(10)
-        idle = (cpu_seconds(on.scheduler) - before) / 10
+        time.sleep(20)
+        idle = (cpu_seconds(on.scheduler) - before) / 20
+
+    def row(what, load, target):
+        fed = load.workers_fed()
+        return [what, f"{fed:.0f} ({load})", verdict(target, fed >= target)]
+
     return [
+        row("Workers' CPU over the client's or the scheduler's: 240 short files", many, 100),
+        row("The same: one file of four hours", one, 31),
         [
-            "Workers that one client and scheduler feed: 240 short files",
-            f"**{many:.0f}** ({many_detail})",
-            verdict("100", many >= 100),
+            f"The two again, less the {idle:.1%} of a core that this scheduler takes when idle",
+            f"{many.workers_fed(idle):.0f} and {one.workers_fed(idle):.0f}",
+            "",
         ],
-        ["The same: one file of four hours", f"{one:.0f} ({one_detail})", verdict("31", one >= 31)],
-        ["That scheduler with nothing to do", f"{idle:.1%} of a core", ""],
     ]
 
 
@@ -148,13 +169,15 @@ def watching(processes):
 
 def ten_thousand(folder):
     brief = write_edf(folder / "brief.edf", 4)
+    flags = ("--features", "std")
     peaks = {}
     for count in (1000, 10_000):
         study, output = copies(brief, folder / f"{count}", count), folder / f"{count} archives"
         with cluster(n_workers=2, n_threads=1) as on, watching(on.workers) as workers:
-            client = extract(study, output, "--scheduler", on.client.scheduler.address)
+            client = extract(study, output, *flags, "--scheduler", on.client.scheduler.address)
         peaks[count] = {"client": client.megabytes, "worker": max(workers) / 1e6}
-    rerun, plain = extract(study, output).seconds, seconds(lambda: read_each(output))
+    rerun = extract(study, output, *flags).seconds
+    plain = seconds(lambda: read_each(output))
     rows = [
         [
             "A rerun of 10,000 finished recordings as a whole process, against netCDF4",
