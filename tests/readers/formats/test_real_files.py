@@ -50,7 +50,7 @@ def test_every_file_goes_through_the_command(formats, cli, tmp_path):
     errors = cli("extract", formats, *flags, fails=True).stderr
     for needed in ("Pass sfreq", "data_format='int16'", "allow_maxshield=True"):
         assert needed in errors
-    assert len(list(tmp_path.iterdir())) == 24
+    assert len(list(tmp_path.glob("*.nc"))) == 24
     cli("extract", formats / BRAINFLOW, *flags, "--sfreq", 250, "--picks", "1,2,3,4,5,6,7,8")
     for name, options in OPTIONS.items():
         cli(
@@ -60,7 +60,7 @@ def test_every_file_goes_through_the_command(formats, cli, tmp_path):
             "--reader-option",
             "{}={}".format(*next(iter(options.items()))),
         )
-    assert len(list(tmp_path.iterdir())) == 27
+    assert len(list(tmp_path.glob("*.nc"))) == 27
     assert "仰卧" in eegx.open_features(tmp_path / "test_utf8_annotations.nc").label
     assert eegx.open_features(tmp_path / "preproc_S1.nc").sizes["segment"] == 33
     assert eegx.open_features(tmp_path / "eeglab_data_epochs_ica.nc").sizes["segment"] == 80
