@@ -39,10 +39,9 @@ def markdown() -> str:
     for family in dict.fromkeys(feature.family for feature in FEATURES.values()):
         sections.append(f"## Family `{family}`")
         for feature in presets()[family]:
-            method = inspect.cleandoc(FUNCTIONS[feature.name].__doc__ or "").split("\n\nExamples")[
-                0
-            ]
-            facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature)[:3])
+            docstring = inspect.cleandoc(FUNCTIONS[feature.name].__doc__ or "")
+            method, _, _ = docstring.partition("\n\nExamples")
+            facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature)[:4])
             sections += [f"### {feature.name}", method.replace("``", "`"), facts]
     return "\n\n".join(sections) + "\n"
 
@@ -57,6 +56,7 @@ def _facts(feature: Feature) -> list[tuple[str, str]]:
         ("Parameters", defaults or "none"),
         ("Units", feature.units.replace("{unit}", "unit")),
         ("Added dimensions", ", ".join(feature.dims) or "none"),
+        ("Revision", str(feature.revision)),
         ("Presets", ", ".join(feature.presets) or "none"),
     ]
 

@@ -79,6 +79,7 @@ class Feature:
     dims: tuple[str, ...]
     coords: Mapping[str, Sequence[Any] | Hook]
     if_flat: float | None
+    revision: int = 1  # counts the corrections of its values, from 1
     code_digest: str = ""  # of a user's feature, once it is frozen
 
     @cached_property

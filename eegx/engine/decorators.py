@@ -11,6 +11,7 @@ from eegx.engine.declaration import Computation, Feature, Hook
 from eegx.engine.extraction import extract_bare, extract_labeled
 from eegx.engine.registry import USER_FAMILY, register
 from eegx.engine.request import make_request
+from eegx.validation import integer
 
 Function = Callable[..., Any]
 Needs = Function | Sequence[Function]
@@ -43,6 +44,7 @@ def feature(
     min_samples: int | Hook = ...,
     resolve: Hook | None = ...,
     workspace: Hook | None = ...,
+    revision: int = ...,
 ) -> Callable[[Function], FeatureFunction]: ...
 def feature(
     function: Function | None = None,
@@ -58,6 +60,7 @@ def feature(
     min_samples: int | Hook = 2,
     resolve: Hook | None = None,
     workspace: Hook | None = None,
+    revision: int = 1,
 ) -> Any:
     """Declare a feature, under its function's name.
 
@@ -94,6 +97,9 @@ def feature(
     workspace
         A hook that returns the bytes needed for one signal, where that is far more than the
         signal itself. Batches shrink to fit.
+    revision
+        Raise it when you correct the feature's values. Archives record it, so that
+        `extract_files` redoes older ones, and joining older with newer gives a warning.
 
     Examples
     --------
@@ -104,6 +110,8 @@ def feature(
     >>> largest_step([0, 1, 5, 4])
     4.0
     """
+
+    integer(1).check("revision", revision)
 
     def declare(function: Function) -> FeatureFunction:
         package, _, family = (function.__module__ or "").rpartition(".")
@@ -118,6 +126,7 @@ def feature(
             dims=_names(dims),
             coords=coords or {},
             if_flat=if_flat,
+            revision=revision,
         )
         _check_names(declared)
         public = _public_function(declared)

@@ -51,7 +51,7 @@ def extract(
     -------
     xarray.Dataset
         A variable for each feature, on the dimensions of `data` other than ``time``, with the
-        attributes ``long_name``, ``units`` and ``parameters``.
+        attributes ``long_name``, ``units``, ``parameters`` and ``revision``.
 
     Examples
     --------
@@ -88,6 +88,7 @@ def extract_labeled(
             "long_name": feature.long_name,
             "units": units.derive(feature.units, unit),
             "parameters": to_json(item.parameters),
+            "revision": feature.revision,
         } | ({ADDED_DIMS: " ".join(feature.dims)} if feature.dims else {})
     attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
     if sfreq is not None:
