@@ -1,21 +1,15 @@
 """The ``time`` coordinate: made from a clock, and read back into one."""
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
+from eegx.recording.lazy_time import LazyTimeIndex, time_index
 from eegx.validation import POSITIVE
 
-# Longer coordinates are computed on demand: 24 h at 1 kHz would take 690 MB.
-LONGEST_IN_MEMORY = 2**22
 # Stamps cannot give a rate to its last bit, least of all a few that are late in a recording. So
 # the coordinate's encoding remembers the rate, which counts for as long as the stamps agree.
 ORIGINAL_RATE = "original_sfreq"
@@ -23,7 +17,7 @@ ORIGINAL_RATE = "original_sfreq"
 
 def time_coordinate(clock: Clock) -> xr.Coordinates:
     """The ``time`` coordinate of all the samples of `clock`."""
-    index = _index(clock, range(clock.n_samples))
+    index = time_index(clock, range(clock.n_samples))
     variables = index.create_variables()
     variables["time"].attrs["units"] = "s"
     variables["time"].encoding[ORIGINAL_RATE] = clock.sfreq
@@ -90,65 +84,3 @@ def require_time(data: object) -> None:
 def timeless_coords(data: xr.DataArray) -> xr.Coordinates:
     """The coordinates of `data` that do not lie along ``time``."""
     return data.coords.to_dataset().drop_dims("time", errors="ignore").coords
-
-
-def _index(clock: Clock, samples: range) -> xr.Index:
-    transform = _SampleTimes(clock, samples)
-    if len(samples) > LONGEST_IN_MEMORY and samples.step > 0:
-        return LazyTimeIndex(transform)
-    return PandasIndex(pd.Index(transform.at(np.arange(len(samples)))), "time")
-
-
-class _SampleTimes(CoordinateTransform):
-    def __init__(self, clock: Clock, samples: range) -> None:
-        super().__init__(["time"], {"time": len(samples)})
-        self.clock, self.samples = clock, samples
-
-    def at(self, positions: Any) -> Any:
-        return self.clock.times(self.samples.start + positions * self.samples.step)
-
-    def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
-        return {self.coord_names[0]: self.at(dim_positions[self.dims[0]])}
-
-    def equals(self, other: CoordinateTransform, **options: Any) -> bool:
-        if not isinstance(other, _SampleTimes):
-            return False
-        return self.clock == other.clock and self.samples == other.samples
-
-
-class LazyTimeIndex(CoordinateTransformIndex):
-    """An index that holds no time stamps. A short enough selection gets an ordinary one.
-
-    xarray's own RangeIndex has no gaps, and refuses ``sel(time=slice(a, b))``.
-    """
-
-    transform: _SampleTimes
-
-    def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
-        created = super().create_variables(variables)
-        for variable in created.values():  # xarray would drop the encoding
-            variable.encoding[ORIGINAL_RATE] = self.transform.clock.sfreq
-        return created
-
-    def isel(self, indexers: Mapping[Any, Any]) -> xr.Index | None:
-        (indexer,) = indexers.values()
-        if "time" not in indexers:  # renamed
-            return None
-        if isinstance(indexer, slice):
-            return _index(self.transform.clock, self.transform.samples[indexer])
-        return self._in_memory().isel(indexers) if np.ndim(indexer) else None
-
-    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
-        (label,) = labels.values()
-        if not isinstance(label, slice):
-            return self._in_memory().sel(labels, method, tolerance)
-        positions, at = range(len(self.transform.samples)), self.transform.at
-        start = None if label.start is None else bisect_left(positions, label.start, key=at)
-        stop = None if label.stop is None else bisect_right(positions, label.stop, key=at)
-        return xr.IndexSelResult({self.transform.dims[0]: slice(start, stop, label.step)})
-
-    def to_pandas_index(self) -> "pd.Index[float]":
-        return pd.Index(self.transform.at(np.arange(len(self.transform.samples))))
-
-    def _in_memory(self) -> PandasIndex:
-        return PandasIndex(self.to_pandas_index(), self.transform.dims[0])
