@@ -61,4 +61,5 @@ def test_the_migration_table_is_true(theirs, ours, difference):
     names |= {"antropy": peers.antropy, "U": peers.mne_features.univariate, "pyeeg": eegx.pyeeg}
     expected, actual = np.asarray(eval(theirs, names)), np.asarray(eval(ours, names))
     assert expected.shape == actual.shape
+    assert np.isfinite([expected, actual]).all()
     assert np.allclose(actual, expected, rtol=1e-7, atol=1e-12) == (not difference)
