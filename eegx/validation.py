@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 MOST_CHOICES_SHOWN = 12
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,16 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     else:
         remedy = "There is none to choose from."
     return f"Unknown {kind} {name!r}. {remedy}"
+
+
+def some_of(names: Iterable[object]) -> str:
+    """Such as "a, b and c", or the first few "and 200 more"."""
+    shown = [str(name) for name in names]
+    if len(shown) > MOST_NAMED + 1:
+        shown[MOST_NAMED:] = [f"{len(shown) - MOST_NAMED} more"]
+    if len(shown) < 2:
+        return "".join(shown)
+    return f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def one_line(message: object) -> str:

@@ -19,6 +19,7 @@ from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, make_recipe
+from eegx.batch.remarks import Remarks
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
@@ -197,7 +198,9 @@ def _run(
         return
     unfinished = {assignment.recording: assignment for assignment in due}
     any_archive = due[0].claim.archive
+    remarks = Remarks()
     with ExitStack() as stack:
+        stack.callback(remarks.warn)  # last, and of an interrupted run too
         stack.callback(remove_abandoned_drafts, any_archive.parent)  # of workers that died
         pool = stack.enter_context(start_pool(workers, scheduler, len(due)))
         bar = stack.enter_context(Progress({a.recording: weight(a) for a in due}, progress))
@@ -209,10 +212,8 @@ def _run(
             for outcome in outcomes:
                 del unfinished[outcome.recording]
                 bar.finish(outcome.recording)
+                remarks.add(outcome.recording.name, outcome.warnings)
                 yield outcome
-                name = outcome.recording.name
-                for text in outcome.warnings:
-                    warn(text if name in text else f"{name}: {text}")
         except SchedulerLostError as error:
             for assignment in unfinished.values():
                 yield Outcome.without_archive(assignment, Status.FAILED, str(error))

@@ -155,3 +155,16 @@ def test_a_table_replaces_an_earlier_one_but_never_the_recording(cli, tmp_path):
     assert source.read_text() == text
     for layout in ("wide", "long"):
         cli("table", archive, "-o", tmp_path / "b.csv", "--layout", layout)
+
+
+def test_a_kind_of_warning_comes_once_for_a_study(tmp_path):
+    for seed in range(9):
+        path = tmp_path / f"study/s{seed}.edf"
+        write_edf(path, seconds=8 + seed, seed=seed)
+        path.write_bytes(path.read_bytes()[:-10])
+    with pytest.warns(UserWarning, match="truncated") as caught:
+        outcomes = eegx.extract_files(tmp_path / "study", tmp_path / "out", "dfa", workers=1)
+    (warning,) = caught
+    assert str(warning.message).startswith("s0.edf")
+    assert str(warning.message).endswith("s1.edf, s2.edf, s3.edf, s4.edf, s5.edf and 3 more.")
+    assert outcomes.warnings.str.contains("truncated").all()
