@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eegx.archive.decoding import Outline
+from eegx.archive.decoding import Field, Outline
 from eegx.archive.origin import Origin
 from eegx.notices import warn
 from eegx.storage.files import fingerprint
+from eegx.validation import some_of
 
 MOST_NAMED = 3
 # These say how to read a file, and not what is computed from it.
@@ -39,6 +40,30 @@ def warn_of_rates(rates: list[float]) -> None:
         warn(
             f"The recordings are at {', '.join(f'{rate:.10g}' for rate in distinct)} Hz, and most "
             "features depend on the rate. Compare within one sfreq, or resample in the recipe."
+        )
+
+
+def revisions_of(field: Field) -> set[int]:
+    """Several, in a study that was joined and saved. eegx 0.1 recorded none."""
+    return set(np.ravel(field.attrs.get("revision", 1)).tolist())
+
+
+def warn_of_revisions(outlines: list[Outline]) -> None:
+    mixed = []
+    older: dict[str, None] = {}
+    for name in outlines[0].features:
+        fields = {outline.features[name] for outline in outlines}
+        revisions = {field: revisions_of(field) for field in fields}
+        known = set[int]().union(*revisions.values())
+        if len(known) > 1:
+            mixed.append(name)
+            for outline in outlines:
+                if revisions[outline.features[name]] != {max(known)}:
+                    older[outline.path.name] = None
+    if mixed:
+        warn(
+            f"The archives mix revisions of {some_of(mixed)}, whose values have been corrected. "
+            f"Older values are in {some_of(older)}. Run `eegx extract` again, which redoes those."
         )
 
 

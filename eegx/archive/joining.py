@@ -9,7 +9,13 @@ import numpy as np
 import xarray as xr
 
 from eegx.archive import attributes
-from eegx.archive.agreement import require_alike, warn_of_rates, warn_of_repeats
+from eegx.archive.agreement import (
+    require_alike,
+    revisions_of,
+    warn_of_rates,
+    warn_of_repeats,
+    warn_of_revisions,
+)
 from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
@@ -40,6 +46,7 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     rates = shared_rates(outlines)
     warn_of_rates(rates)
     warn_of_repeats(outlines, names)
+    warn_of_revisions(outlines)
 
     study = _lay_out(outlines)
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))
@@ -175,6 +182,9 @@ def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[st
         attrs["units"] = units.common(stated)
     if len({field.attrs.get("parameters") for field in fields}) > 1:  # they follow the length
         attrs["parameters"] = to_json(study.outlines[0].recipe.get("features", {}).get(name, {}))
+    revisions = sorted(set[int]().union(*map(revisions_of, fields)))
+    if len(revisions) > 1:
+        attrs["revision"] = revisions
     return attrs
 
 

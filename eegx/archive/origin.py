@@ -14,7 +14,7 @@ ATTRIBUTE = "eegx_job"
 
 @dataclass(frozen=True)
 class Origin:
-    """The last three fields are empty in archives of eegx 0.1."""
+    """From `samples` on, the fields are empty in archives of eegx 0.1."""
 
     path: str  # a digest of the recording's path
     content: str  # a digest of the two ends of the file at that path, which may be a mere header
@@ -23,6 +23,7 @@ class Origin:
     samples: str = ""  # the fingerprint of the file that holds the samples
     trail: str = ""  # a few bits of each name in the path, by which it can be looked up again
     warnings: list[str] = field(default_factory=list)  # that reading and extracting gave
+    revisions: dict[str, int] = field(default_factory=dict)  # of what has ever been corrected
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any]) -> "Origin | None":

@@ -1,4 +1,4 @@
-"""Whether an archive is up to date: neither its recording nor its recipe has changed."""
+"""Whether an archive is up to date: its recording, recipe and features are as they were."""
 
 import json
 import os
@@ -14,6 +14,10 @@ from eegx.storage.files import Stamp, digest, existing, is_unchanged, stamp
 
 
 def is_current(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
+    return origin.revisions == recipe.revisions and has_same_inputs(origin, recording, recipe)
+
+
+def has_same_inputs(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
     try:
         stamps = map(stamp, _inputs(recording, origin.files, recipe))
         if origin.state != _state(stamps, recipe):
@@ -51,6 +55,7 @@ class Snapshot:
             state=_state(stamps, self._recipe),
             samples=self._samples,
             trail=recording.trail,
+            revisions=self._recipe.revisions,
         )
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from eegx.archive.index import Index
 from eegx.archive.origin import Origin
-from eegx.batch.freshness import is_current
+from eegx.batch.freshness import has_same_inputs
 from eegx.batch.identity import Recording, Tracker, place_of
 from eegx.batch.recipe import Recipe
 from eegx.storage.files import stamp
@@ -114,7 +114,8 @@ def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> 
     if len(origin.files) == 1:
         return True
     # `content` is of a header, which others may share. Times tell them apart, if they are fine.
-    return is_current(origin, recording, recipe) and stamp(recording.parts[0]).modified % 10**9 > 0
+    has_fine_time = stamp(recording.parts[0]).modified % 10**9 > 0
+    return has_fine_time and has_same_inputs(origin, recording, recipe)
 
 
 def _claim_by_name(recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule) -> Claims:

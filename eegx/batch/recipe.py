@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,6 +14,7 @@ import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx import preprocess
+from eegx.batch.recipe_file import read_recipe, require_shallow
 from eegx.engine.bands import BandsLike, resolve_bands
 from eegx.engine.extraction import extract_labeled
 from eegx.engine.request import Request, parse_request
@@ -35,6 +35,7 @@ from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 Settings = dict[str, Any]
 
 DEFAULT_DURATION = 4
+LABEL_REVISION = 2  # of how annotation files and triggers are read
 _WAYS_TO_CUT = ("duration", "whole", "epoch")
 
 _TEXT = Rule("text", lambda value: isinstance(value, str))
@@ -98,6 +99,14 @@ class Recipe:
             settings["bands"] = list(settings["bands"].items())
         return settings
 
+    @cached_property
+    def revisions(self) -> dict[str, int]:
+        """Of the features, and of the labels, where they have been corrected since eegx 0.1."""
+        revisions = {request.name: request.feature.revision for request in self.features}
+        if self.annotations or self.epoch:
+            revisions["label"] = LABEL_REVISION
+        return {name: revision for name, revision in revisions.items() if revision > 1}
+
     def open(self, path: Path) -> tuple[xr.DataArray, Source]:
         options = self.reader_options or {}
         return open_with_source(path, options, self.picks, self.sfreq, self.unit, self.annotations)
@@ -128,7 +137,9 @@ class Recipe:
 
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
     """A checked recipe. Overrides that are None are not given."""
-    recipe = plain(base or {}) if isinstance(base, Mapping | None) else _load(existing(base))
+    stated = (base or {}) if isinstance(base, Mapping | None) else read_recipe(existing(base))
+    require_shallow([stated, overrides])
+    recipe = plain(stated)
     given = {key: plain(value) for key, value in overrides.items() if value is not None}
     if any(given.get(key) for key in _WAYS_TO_CUT):
         replaced = {*_WAYS_TO_CUT, *(() if "duration" in given else ("overlap",))}
@@ -149,16 +160,6 @@ def _one_segment(data: xr.DataArray) -> xr.DataArray:
     if len(runs) != 1:
         raise ValueError("It has gaps, so it cannot be one segment. Give a duration.")
     return segment(data.isel(time=slice(runs[0].start, runs[0].stop)), len(runs[0]) / clock.sfreq)
-
-
-def _load(path: Path) -> Settings:
-    try:
-        recipe = tomllib.loads(path.read_text("utf-8-sig"))
-    except ValueError as error:
-        raise ValueError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
-    if isinstance(name := recipe.get("annotations"), str) and (path.parent / name).exists():
-        recipe["annotations"] = str(path.parent / name)
-    return recipe
 
 
 def _check(recipe: Settings) -> None:
