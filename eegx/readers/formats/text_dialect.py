@@ -49,7 +49,10 @@ def is_number(cell: str) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a cell beyond its limit, as when a wide row is tried with a wrong delimiter
+        cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
 
 

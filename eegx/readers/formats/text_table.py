@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.readers.formats.text_dialect import MISSING, Dialect, detect, is_number, read_lines
+from eegx.readers.formats.text_limits import require_modest_lines
 from eegx.recording import units
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
@@ -29,6 +30,7 @@ class Table:
 def read_table(
     path: Path, encoding: str | None, delimiter: str | None, decimal: str | None
 ) -> Table:
+    require_modest_lines(path, delimiter)
     lines = read_lines(path, encoding)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # as spreadsheets write it
         delimiter, lines[0] = delimiter or declared[1], ""
