@@ -18,7 +18,8 @@ SECONDS, SFREQ = 240, 256
 def write_recording(path: Path) -> None:
     recording = simulate(SECONDS, sfreq=SFREQ)
     raw = mne.io.RawArray(recording.values, sensor_info("eeg", SFREQ), verbose="error")
-    raw.set_annotations(mne.Annotations(*zip(*annotations_of(recording), strict=True)))
+    for annotation in annotations_of(recording):
+        raw.annotations.append(annotation.onset, annotation.duration, annotation.label)
     path.parent.mkdir(parents=True, exist_ok=True)
     raw.save(path, overwrite=True, verbose="error")
 

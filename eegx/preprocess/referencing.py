@@ -84,6 +84,9 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     }
     if "bad_channel" in data.coords:
         coords["bad_channel"] = first.bad_channel.variable | second.bad_channel.variable
+    if "artifact" in data.coords:
+        reasons = first.artifact.variable
+        coords["artifact"] = reasons.where(reasons != "", second.artifact.variable)
     if "source_label" in data.coords:
         coords["source_label"] = xr.Variable("channel", names)
     coords["channel"] = xr.Variable("channel", names)

@@ -18,9 +18,10 @@ from eegx.kernels.jit import Floats
 from eegx.readers import mne_private
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
-from eegx.recording.annotations import Annotation, bad_segments
+from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channels import Picks, channel_coordinates
 from eegx.recording.clock import Clock
+from eegx.recording.labels import bad_marks
 from eegx.recording.provenance import recipe_with
 
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
@@ -112,17 +113,19 @@ def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Sourc
     events = epochs.events[:, 0] / mne_private.event_rate(epochs)
     starts = events + epochs.times[0]
     annotations = convert_annotations(epochs.annotations, 0.0) if epochs.annotations else []
-    is_bad = bad_segments(annotations, starts, starts + clock.n_samples / clock.sfreq)
+    channels = describe_channels(epochs.info)
+    stops = starts + clock.n_samples / clock.sfreq
+    marks = bad_marks(on_channels(annotations, channels), channels, starts, stops)
     names = {code: text for text, code in epochs.event_id.items()}
     labels = np.array([names.get(code, str(code)) for code in epochs.events[:, 2]])
     return Source(
-        describe_channels(epochs.info),
+        channels,
         [clock] * epochs.info["nchan"],
         _Epochs(reopen or epochs),
         epochs={
             "onset": ("segment", events, {"units": "s"}),
             "label": ("segment", labels),
-            "bad_segment": ("segment", is_bad),
+            **marks,
         },
         notes=_notes(epochs),
     )
@@ -140,11 +143,11 @@ def describe_channels(info: Any, types: Any = None, stated: Any = None) -> xr.Co
 
 def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]:
     """MNE counts onsets from the start of the acquisition, which may precede the first sample."""
-    fields = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
-    return [
-        Annotation(float(onset - first_time), float(np.nan_to_num(duration)), str(text))
-        for onset, duration, text in fields
-    ]
+    onsets = (annotations.onset - first_time).tolist()
+    durations = np.nan_to_num(annotations.duration).tolist()
+    labels = [str(text) for text in annotations.description]
+    channels = [tuple(map(str, names)) for names in annotations.ch_names]
+    return [Annotation(*row) for row in zip(onsets, durations, labels, channels, strict=True)]
 
 
 def _notes(instance: Any) -> list[str]:

@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from eegx.recording.annotations import annotations_of, segment_labels
+from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
+from eegx.recording.labels import segment_labels
 from eegx.recording.provenance import recipe_with
-from eegx.recording.windows import continuous_clock, cut
+from eegx.recording.windows import continuous_clock, count_samples, cut
 from eegx.validation import NOT_NEGATIVE, POSITIVE
 
 
@@ -27,7 +28,8 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
     -------
     xarray.DataArray
         (…, segment, time), with ``onset``, ``label`` and ``bad_segment`` along ``segment``.
-        ``time`` counts from the start of the segment.
+        ``time`` counts from the start of the segment. If a channel has a BAD span of its own,
+        ``artifact`` (channel, segment) holds that span's label for each signal that it overlaps.
 
     Examples
     --------
@@ -47,20 +49,20 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
 def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int, int]:
     POSITIVE.check("duration", duration)
     NOT_NEGATIVE.check("overlap", overlap)
-    length = round(duration * clock.sfreq)
-    step = length - round(overlap * clock.sfreq)
+    length = count_samples(duration, clock)
+    step = length - count_samples(overlap, clock)
     longest = max(map(len, clock.runs))
     if length < 2:
         raise ValueError(
             f"duration={duration:g} s is under two samples at {clock.sfreq:g} Hz. "
             f"Use at least {2 / clock.sfreq:g} s."
         )
-    if step < 1:
-        raise ValueError(f"overlap={overlap:g} s must be shorter than duration={duration:g} s.")
     if length > longest:
         what = "the recording" if len(clock.runs) == 1 else "the longest stretch without a gap"
         raise ValueError(
             f"A segment of {duration:g} s is longer than {what}. "
             f"Use a duration of at most {longest / clock.sfreq:g} s."
         )
+    if step < 1:
+        raise ValueError(f"overlap={overlap:g} s must be shorter than duration={duration:g} s.")
     return length, step

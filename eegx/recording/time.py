@@ -50,7 +50,7 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
             "Leave sfreq out, or drop the coordinate with drop_vars('time')."
         )
     joins = [a for a in annotations_of(data) if a.is_boundary] if is_continuous(data) else []
-    skips = [a.onset + a.duration for a in joins if a.is_bad]  # EEGLAB's duration is what was cut
+    skips = [a.end for a in joins if a.is_bad or a.is_edge]  # EEGLAB's duration is what was cut
     return clock.split(np.array([a.onset for a in joins] + skips)) if joins else clock
 
 

@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eegx.recording.annotations import annotations_of, bad_segments
+from eegx.recording.annotations import annotations_of
 from eegx.recording.chunks import CHUNK_SAMPLES, map_spans, time_edges
 from eegx.recording.clock import Clock
+from eegx.recording.labels import bad_marks
 from eegx.recording.time import require_clock, time_coordinate, timeless_coords
 
 Samples = NDArray[np.intp]
@@ -28,6 +29,12 @@ def continuous_clock(recording: xr.DataArray) -> Clock:
             "Crop the recording instead, with sel(time=slice(start, stop))."
         )
     return clock
+
+
+def count_samples(seconds: float, clock: Clock) -> int:
+    """The nearest number of samples; but at most twice the recording's, so that none overflows."""
+    most = 2 * clock.n_samples / clock.sfreq
+    return round(min(max(float(seconds), -most), most) * clock.sfreq)
 
 
 def cut(
@@ -46,12 +53,16 @@ def cut(
         attrs=recording.attrs,
     )
     starts = clock.times(anchors + window.start)
-    is_bad = bad_segments(annotations_of(recording), starts, starts + length / clock.sfreq)
+    stops = starts + length / clock.sfreq
+    marks = bad_marks(annotations_of(recording), recording.coords, starts, stops)
     time = time_coordinate(Clock(clock.sfreq, (0, length), (window.start / clock.sfreq,)))
-    return segments.assign_coords(time).assign_coords(
-        onset=("segment", clock.times(anchors), {"units": "s"}),
-        label=("segment", labels),
-        bad_segment=("segment", is_bad),
+    return (
+        segments.assign_coords(time)
+        .assign_coords(
+            onset=("segment", clock.times(anchors), {"units": "s"}),
+            label=("segment", labels),
+        )
+        .assign_coords(marks)
     )
 
 

@@ -50,6 +50,10 @@ def test_labels_and_bad_spans_stay_true_after_cropping():
     [
         ({"duration": 11}, "longer than the recording.* at most 10 s"),
         ({"duration": 2, "overlap": 2}, "must be shorter"),
+        ({"duration": 1e308}, "longer than the recording"),
+        ({"duration": 1e308, "overlap": 1e307}, "longer than the recording"),
+        ({"duration": 2, "overlap": 1e308}, "must be shorter"),
+        ({"duration": 10**400}, "positive number"),
         ({"duration": -1}, "positive"),
         ({"duration": 0.001}, "under two samples"),
     ],
