@@ -5,6 +5,7 @@ import xarray as xr
 
 from eegx.preprocess.steps import recorded
 from eegx.recording.time import read_clock
+from eegx.recording.triggers import trigger_names
 from eegx.validation import integer
 
 
@@ -54,5 +55,5 @@ def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataA
         raise ValueError(
             f"{purpose} needs at least {max(lags) + 1} samples, but there are {data.sizes['time']}."
         )
-    data = data.drop_vars("trigger", errors="ignore")
+    data = data.drop_vars(trigger_names(data))
     return [data.isel(time=slice(lag, lag + length)) for lag in lags]

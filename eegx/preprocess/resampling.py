@@ -22,6 +22,7 @@ from eegx.recording.annotations import Annotation, annotations_of, encode
 from eegx.recording.chunks import map_spans
 from eegx.recording.clock import Clock
 from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
+from eegx.recording.triggers import trigger_names
 from eegx.validation import POSITIVE
 
 LARGEST_DOWN = 20_000
@@ -76,9 +77,10 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
         coords=timeless_coords(data),
         name=data.name,
     ).assign_coords(time_coordinate(new_clock))
-    if "trigger" in data.coords and data.trigger.dims == ("time",):
-        codes = map_spans(trigger_jobs, data.trigger.data, (tuple(sizes),), np.float64, "trigger")
-        result = result.assign_coords(trigger=("time", codes))
+    for name in trigger_names(data):
+        old = data[name].variable
+        codes = map_spans(trigger_jobs, old.data, (tuple(sizes),), old.dtype, "trigger")
+        result = result.assign_coords({name: ("time", codes, old.attrs)})
     result = recorded(result.transpose(*data.dims), data, "resample", sfreq=sfreq)
     if is_continuous(data) and (annotations := annotations_of(data)):
         result.attrs["annotations"] = encode(_moved(a, clock, new_clock) for a in annotations)

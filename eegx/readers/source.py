@@ -12,17 +12,19 @@ import xarray as xr
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording import units
-from eegx.recording.annotations import Annotation, encode
+from eegx.recording.annotations import Annotation, encode, on_channels
 from eegx.recording.arrays import assemble
 from eegx.recording.channels import Picks, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
+from eegx.recording.triggers import trigger_coordinates
 from eegx.storage.files import Stamp, require_unchanged, stamp
 
 # Takes channels and a stretch of samples, or of epochs. It must survive pickling.
 Read = Callable[[list[int], int, int], Floats]
 
-_TRIGGER_CHANNELS = ("STI101", "STI 014", "Status", "UPPT001")  # in order of preference
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds all the other trigger lines as its bits
+_MAIN_TRIGGERS = ("Status", "UPPT001")
 
 
 @dataclass
@@ -86,10 +88,15 @@ def to_recording(
 
     recording = assemble(values("read", rows, factors), channels.coords, clock)
     if source.epochs:
-        return recording.assign_coords(source.epochs)
-    if (trigger := _trigger_row(source, clock)) is not None:
-        recording = recording.assign_coords(trigger=("time", values("trigger", [trigger], 1)[0]))
-    return recording.assign_attrs(annotations=encode(source.annotations))
+        marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
+        return recording.assign_coords(marks.coords)
+    names = source.channels["channel"].values.tolist()
+    triggers = {
+        names[row]: values(f"trigger-{row}", [row], 1)[0] for row in _trigger_rows(source, clock)
+    }
+    recording = recording.assign_coords(trigger_coordinates(triggers))
+    annotations = on_channels(source.annotations, source.channels)
+    return recording.assign_attrs(annotations=encode(annotations))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +127,12 @@ def _units(stated: list[str], given: str | None) -> list[str]:
     return [given if unit == units.UNKNOWN else unit for unit in stated]
 
 
-def _trigger_row(source: Source, clock: Clock) -> int | None:
+def _trigger_rows(source: Source, clock: Clock) -> list[int]:
+    """The channels that ``mne.find_events`` searches, the main one first."""
     labels = source.channels["source_label"].values.tolist()
     is_stim = source.channels["channel_type"].values == "stim"
     rows = [row for row in np.flatnonzero(is_stim).tolist() if source.clocks[row] == clock]
-    preferred = (row for name in _TRIGGER_CHANNELS for row in rows if labels[row] == name)
-    return next(preferred, rows[0] if rows else None)
+    for name in _SUMMED_TRIGGERS:
+        if summed := [row for row in rows if labels[row] == name]:
+            return summed
+    return sorted(rows, key=lambda row: labels[row] not in _MAIN_TRIGGERS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,16 +10,26 @@ import xarray as xr
 from eegx.notices import warn
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
-from eegx.recording.computing import values_of
 from eegx.recording.provenance import plain, recipe_with
-from eegx.recording.windows import continuous_clock, cut
-from eegx.validation import NUMBER, unknown_name
+from eegx.recording.triggers import LOW_BYTE, Triggers, find_triggers, trigger_names
+from eegx.recording.windows import continuous_clock, count_samples, cut
+from eegx.validation import NUMBER, integer, unknown_name
 
 Label = str | int
 
 
+class _Event(NamedTuple):
+    sample: int  # −1 in a gap
+    label: str
+
+
 def epoch(
-    recording: xr.DataArray, labels: Label | Iterable[Label], tmin: float, tmax: float
+    recording: xr.DataArray,
+    labels: Label | Iterable[Label],
+    tmin: float,
+    tmax: float,
+    *,
+    mask: int | None = None,
 ) -> xr.DataArray:
     """Cut a window around each event with one of `labels`.
 
@@ -30,11 +41,14 @@ def epoch(
     recording
         Any DataArray with a ``time`` coordinate.
     labels
-        The text of annotations, or integer trigger codes. A trigger is where the ``trigger``
-        coordinate rises to its code, or changes to it in a channel that is never 0. Finding those
-        reads the trigger channel at once.
+        The text of annotations, or integer trigger codes. A trigger is where a trigger coordinate
+        rises to its code, or changes to it in a channel that is never 0. Finding those reads the
+        trigger channels at once. A code finds annotations of that text too; one that lies within
+        a sample of its trigger is the same event.
     tmin, tmax
         Seconds from the event. Both ends are included, as in MNE.
+    mask
+        The bits of the trigger channels that count, such as 255 for the lowest eight.
 
     Returns
     -------
@@ -51,43 +65,83 @@ def epoch(
     clock = continuous_clock(recording)
     NUMBER.check("tmin", tmin)
     NUMBER.check("tmax", tmax)
-    window = range(round(tmin * clock.sfreq), round(tmax * clock.sfreq) + 1)
+    integer(1, 2**63 - 1).or_none().check("mask", mask)
+    window = range(count_samples(tmin, clock), count_samples(tmax, clock) + 1)
+    if max(abs(window.start), abs(window.stop - 1)) > clock.n_samples:
+        raise ValueError(
+            f"No event has room for {tmin:g} to {tmax:g} s in a recording of "
+            f"{clock.n_samples / clock.sfreq:g} s. Shorten the window; tmin and tmax are seconds."
+        )
     if len(window) < 2:
         raise ValueError(f"tmax={tmax:g} must be at least one sample after tmin={tmin:g}.")
     wanted = plain([labels] if isinstance(labels, str | Integral) else labels)
-    times, names = _events(recording, clock, wanted)
+    events = _events(recording, clock, [str(label) for label in wanted], mask)
+    anchors = np.array([event.sample for event in events], np.intp)
+    names = np.array([event.label for event in events])
 
-    anchors = clock.samples(times)
-    first, last = (np.searchsorted(clock.bounds, anchors + window[at], "right") for at in (0, -1))
-    fits = (anchors >= 0) & (first == last) & (first > 0) & (last < len(clock.bounds))
+    # The event must be in the window's run too, or `time` would not count from it.
+    own, first, last = (
+        np.searchsorted(clock.bounds, anchors + offset, "right")
+        for offset in (0, window[0], window[-1])
+    )
+    fits = (anchors >= 0) & (first == own) & (last == own)
     if not fits.any():
         raise ValueError(
-            f"None of the {len(times)} events has room for {tmin:g} to {tmax:g} s without a gap. "
-            "Shorten the window."
+            f"None of the {len(events)} events within the recording has room for {tmin:g} to "
+            f"{tmax:g} s without a gap. Shorten the window."
         )
-    # Events beyond a cropped recording are no loss to speak of.
-    is_inside = (times >= clock.onsets[0]) & (times < clock.times(clock.n_samples))
-    if n_lost := (is_inside & ~fits).sum():
+    if n_lost := (~fits).sum():
         warn(f"{n_lost} epochs cross a gap or an end, and are left out.")
     epochs = cut(recording, clock, anchors[fits], window, names[fits])
     settings = {"labels": wanted, "tmin": tmin, "tmax": tmax}
+    if mask is not None:
+        settings["mask"] = int(mask)
     return epochs.assign_attrs(recipe=recipe_with(recording, epoch=settings))
 
 
 def _events(
-    recording: xr.DataArray, clock: Clock, wanted: list[Label]
-) -> tuple[np.ndarray, np.ndarray]:
-    events = [(annotation.onset, annotation.label) for annotation in annotations_of(recording)]
-    texts = [str(label) for label in wanted]
-    unfound = set(texts) - {label for _, label in events}
-    if "trigger" in recording.coords and any(text.isdigit() for text in unfound):
-        codes = np.rint(np.nan_to_num(values_of(recording.trigger))).astype(np.int64)
-        # A fall is the end of a code that overlapped, unless the channel never rests at 0.
-        is_new = abs(codes[1:]) > abs(codes[:-1]) if (codes == 0).any() else np.diff(codes) != 0
-        changes = np.flatnonzero(is_new) + 1
-        events += zip(clock.times(changes).tolist(), map(str, codes[changes]), strict=True)
-    known = dict.fromkeys(label for _, label in events)
-    if not texts or (missing := [text for text in texts if text not in known]):
-        raise ValueError(unknown_name("annotation or trigger", missing[0] if texts else "", known))
-    times, names = zip(*sorted(event for event in events if event[1] in texts), strict=True)
-    return np.array(times), np.array(names)
+    recording: xr.DataArray, clock: Clock, texts: list[str], mask: int | None
+) -> list[_Event]:
+    """The events within the recording that have one of `texts`, in order, and each once."""
+    annotations = annotations_of(recording)
+    triggers = Triggers(set(), set())
+    if trigger_names(recording) and any(text.isdigit() for text in texts):
+        triggers = find_triggers(recording, mask)
+    codes = sorted({event.code for event in triggers.events | triggers.doubtful})
+    _require_known(texts, [annotation.label for annotation in annotations], codes)
+
+    wanted = set(texts)
+    if doubtful := [event for event in triggers.doubtful if str(event.code) in wanted]:
+        warn(
+            f"{len(doubtful)} triggers last one sample on the way to another code, and are left "
+            "out. If they are events, give them as annotations."
+        )
+    # Events beyond a cropped recording are no loss to speak of.
+    start, stop = clock.times(np.array([0, clock.n_samples])) - 0.5 / clock.sfreq
+    chosen = [a for a in annotations if a.label in wanted and start <= a.onset < stop]
+    samples = clock.samples(np.array([annotation.onset for annotation in chosen])).tolist()
+    annotated = [_Event(sample, a.label) for sample, a in zip(samples, chosen, strict=True)]
+    in_gaps = [event for event in annotated if event.sample < 0]
+    placed = {event for event in annotated if event.sample >= 0}
+
+    triggered = []
+    for sample, code in triggers.events:
+        # A file's rounding, or resampling, can put a trigger's annotation on the next sample.
+        twins = [_Event(sample + offset, str(code)) for offset in (-1, 0, 1)]
+        if str(code) in wanted and placed.isdisjoint(twins):
+            triggered.append(_Event(sample, str(code)))
+    return sorted([*in_gaps, *placed, *triggered])
+
+
+def _require_known(texts: list[str], labels: list[str], codes: list[int]) -> None:
+    known = dict.fromkeys([*labels, *map(str, codes)])
+    missing = [text for text in texts if text not in known] if texts else [""]
+    if not missing:
+        return
+    for code in codes:
+        if str(code & LOW_BYTE) == missing[0]:
+            raise ValueError(
+                f"Unknown annotation or trigger {missing[0]!r}. If it is the low byte of {code}, "
+                f"pass mask={LOW_BYTE}."
+            )
+    raise ValueError(unknown_name("annotation or trigger", missing[0], known))

@@ -49,3 +49,17 @@ def test_one_segment_is_not_cut_as_if_it_began_the_recording():
     segments = eegx.segment(eegx.datasets.simulate(20), 10)
     with pytest.raises(ValueError, match="Crop the recording"):
         eegx.segment(segments.isel(segment=1), 2)
+
+
+@pytest.mark.parametrize(
+    ("tmin", "tmax"), [(0, 1e308), (-1e308, 1), (-1e308, 1e308), (1e300, 1e308), (0, 1e17)]
+)
+def test_a_window_beyond_the_recording_is_refused(raw, tmin, tmax):
+    with pytest.raises(ValueError, match="in a recording of 10 s"):
+        eegx.epoch(eegx.from_mne(raw), 1, tmin, tmax)
+
+
+def test_no_gap_lies_between_an_event_and_its_window(raw):
+    recording = eegx.from_mne(raw).drop_isel(time=range(180, 300)).sel(time=slice(8))
+    with pytest.warns(UserWarning, match="1 epochs cross a gap"):
+        assert eegx.epoch(recording, 1, 0.5, 1).onset.values.tolist() == [6]

@@ -1,0 +1,108 @@
+"""The trigger coordinates of a recording, and the events in them."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from eegx.notices import warn
+from eegx.recording.computing import values_of
+
+Codes = NDArray[np.int64]
+
+LOW_BYTE = 255
+MOST_NOISE = 0.1  # on a code that is stored as a float
+# In an average of a pulse, only the first and the last sample can be mixed with what lies around.
+FEWEST_AVERAGED_SAMPLES = 3
+
+
+class Event(NamedTuple):
+    sample: int
+    code: int
+
+
+class Triggers(NamedTuple):
+    events: set[Event]
+    doubtful: set[Event]  # steps that look like events, to a code that was probably never sent
+
+
+def trigger_coordinates(channels: dict[str, Any]) -> dict[str, xr.Variable]:
+    """``trigger``, ``trigger_2``, … from the samples of each trigger channel, by its label."""
+    coords = {}
+    for number, (label, samples) in enumerate(channels.items(), start=1):
+        codes = np.rint(np.where(np.isfinite(samples), samples, 0)).astype(np.int64)
+        name = "trigger" if number == 1 else f"trigger_{number}"
+        coords[name] = xr.Variable("time", codes, {"source_label": label})
+    return coords
+
+
+def trigger_names(data: xr.DataArray) -> list[str]:
+    along_time = [str(name) for name, coord in data.coords.items() if coord.dims == ("time",)]
+    return [name for name in along_time if re.fullmatch(r"trigger(_\d+)?", name)]
+
+
+def find_triggers(recording: xr.DataArray, mask: int | None) -> Triggers:
+    """The events of all the trigger coordinates, which are read at once."""
+    found = Triggers(set(), set())
+    for name in trigger_names(recording):
+        values = values_of(recording[name])
+        is_averaged = _is_averaged(values, from_reader="source_label" in recording[name].attrs)
+        if is_averaged:
+            warn(
+                f"{name} was averaged or interpolated, which makes up codes, so only those that "
+                f"last {FEWEST_AVERAGED_SAMPLES} samples count. Change the rate with "
+                f"eegx.preprocess.resample, or give coarsen coord_func={{{name!r}: 'max'}}."
+            )
+        codes = np.rint(np.nan_to_num(values)).astype(np.int64)
+        for reading in _readings(codes if mask is None else codes & mask):
+            steps = np.r_[0, np.flatnonzero(np.diff(reading)) + 1]
+            events = _events(reading, steps[_is_meant(reading, steps, is_averaged)])
+            found.events.update(events)
+            if not is_averaged:
+                found.doubtful.update(_events(reading, steps) - events)
+    return found
+
+
+def _is_averaged(values: NDArray[Any], from_reader: bool) -> bool:
+    """A mean of codes can be whole too. But a reader's integers have then become floats."""
+    if values.dtype.kind != "f":
+        return False
+    if from_reader and not np.isnan(values).any():  # reindex makes floats as well, to hold NaN
+        return True
+    return bool((np.abs(values - np.rint(values)) > MOST_NOISE).any())
+
+
+def _readings(codes: Codes) -> list[Codes]:
+    """The codes as they are stored; and as they were sent, if that differs.
+
+    BioSemi's unconnected inputs, for one, keep the bits above the low byte on throughout.
+    """
+    sent = np.abs(codes)  # as in MNE
+    sent &= ~(np.bitwise_and.reduce(sent) & ~LOW_BYTE)
+    return [codes] if np.array_equal(sent, codes) else [codes, sent]
+
+
+def _is_meant(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArray[np.bool_]:
+    """For each step, whether it leads to a code that was sent."""
+    levels = codes[steps]
+    lengths = np.diff(steps, append=len(codes))
+    if is_averaged:
+        is_meant = (lengths >= FEWEST_AVERAGED_SAMPLES) | (levels == 0)
+    else:
+        # A port's lines do not all switch at once, so a sample may catch it on its way.
+        directions = np.sign(np.diff(levels))
+        is_on_the_way = np.zeros(len(steps), bool)
+        is_on_the_way[1:-1] = directions[:-1] == directions[1:]
+        is_meant = (lengths > 1) | ~is_on_the_way
+    is_meant[0] = True  # no event, but what the first is compared with
+    return is_meant
+
+
+def _events(codes: Codes, steps: NDArray[np.intp]) -> set[Event]:
+    levels = np.abs(codes[steps])
+    # A fall is the end of a code that overlapped, unless the channel never rests at 0.
+    is_event = np.diff(levels) > 0 if (levels == 0).any() else np.diff(codes[steps]) != 0
+    samples = steps[1:][is_event]
+    return set(map(Event, samples.tolist(), codes[samples].tolist()))
