@@ -4,6 +4,7 @@ MNE's reader resamples slow channels, wrongly so when it reads lazily, closes th
 drops the annotations beyond them. The format is a plain table of records, so it is read here.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +16,10 @@ import numpy as np
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.edf_header import Header, Signal, decode, read_header
+from eegx.readers.formats.edf_timing import record_timing
 from eegx.readers.source import Source
 from eegx.recording import units
-from eegx.recording.annotations import Annotation
+from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channel_types import infer_type
 from eegx.recording.channels import channel_coordinates
 from eegx.recording.clock import Clock
@@ -25,6 +27,7 @@ from eegx.validation import unknown_name
 
 READ_BYTES = 2**23
 TRIGGER_BITS = 2**16 - 1  # the higher bits of BioSemi's Status report on the amplifier
+BIOSEMI_GAIN = 1 / 32  # µV a step
 
 _TIME_STAMP = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?")
 
@@ -47,7 +50,8 @@ def read(
     wanted, unwanted = ([n] if isinstance(n, str) else n for n in (include or labels, exclude))
     if unknown := [name for name in wanted if name not in labels]:
         raise ValueError(unknown_name("label to include", unknown[0], labels))
-    signals = [s for s in signals if s.label in wanted and s.label not in unwanted]
+    left_out = [label for label in labels if label not in wanted or label in unwanted]
+    signals = [signal for signal in signals if signal.label not in left_out]
     if not 1e-7 < header.record_seconds < 1e7:
         raise ValueError(f"its header is damaged: a record lasts {header.record_seconds:g} s")
     if unscaled := [signal.label for signal in signals if np.isnan(signal.gain)]:
@@ -57,22 +61,35 @@ def read(
 
     record_onsets, annotations = read_annotations(path, header, encoding)
     lengths = [(s.place.stop - s.place.start) // header.sample_bytes for s in signals]
-    firsts = _first_records(header, record_onsets, max(lengths, default=1))
-    onsets = tuple((record_onsets[firsts] - record_onsets[0]).tolist())
-    clocks = [
-        Clock(n / header.record_seconds, tuple(n * r for r in [*firsts, header.n_records]), onsets)
-        for n in lengths
-    ]
+    timing = record_timing(header, record_onsets, max(lengths, default=1))
+    onsets = tuple((record_onsets[timing.firsts] - record_onsets[0]).tolist())
+    bounds = [*timing.firsts, header.n_records]
+    clocks = {
+        n: Clock(n / timing.record_seconds, tuple(n * record for record in bounds), onsets)
+        for n in set(lengths)
+    }
+    notes = []
+    if timing.record_seconds != header.record_seconds:
+        notes.append(
+            f"The rate follows the time stamps, by which a record lasts {timing.record_seconds} s "
+            f"and not the header's {header.record_seconds:g} s"
+        )
     types = [infer_type(signal.label, signal.unit) for signal in signals]
     stated = [units.recognise("" if s.label in unscaled else s.unit) for s in signals]
     origin = float(record_onsets[0])
+    channels = channel_coordinates([signal.label for signal in signals], types, stated)
+    annotations = on_channels(annotations, channels)
+    if left_out:  # their annotations are still the recording's
+        others = channel_coordinates(left_out, ["eeg"] * len(left_out), [""] * len(left_out))
+        annotations = on_channels(annotations, others)
     return Source(
-        channel_coordinates([signal.label for signal in signals], types, stated),
-        clocks,
+        channels,
+        [clocks[n] for n in lengths],
         _Records(path, header, signals),
         [annotation._replace(onset=annotation.onset - origin) for annotation in annotations],
         files=[path],
         start=None if header.start is None else header.start + origin,
+        notes=notes,
     )
 
 
@@ -118,16 +135,6 @@ def _parse_lists(block: bytes, encoding: str) -> list[Annotation]:
     return found
 
 
-def _first_records(header: Header, onsets: Floats, longest: int) -> list[int]:
-    """The records that start a stretch without a gap."""
-    # A continuous file's stamps may be rounded more coarsely than its samples.
-    slack = header.record_seconds * (0.5 / longest if header.may_have_gaps else 0.5)
-    lateness = np.diff(onsets) - header.record_seconds
-    if header.may_have_gaps and (lateness < -max(slack, 1e-3)).any():
-        raise ValueError(f"its record {lateness.argmin() + 1} starts before the one before it ends")
-    return [0, *(np.flatnonzero(lateness > slack) + 1).tolist()]
-
-
 @dataclass(frozen=True, eq=False)
 class _Records:
     path: Path
@@ -160,10 +167,23 @@ def _integers(block: Any, sample_bytes: int) -> Any:
 
 
 def _scale(integers: Any, signal: Signal, out: Floats) -> None:
-    if signal.label == "Status" and integers.itemsize > 2:
+    is_status = signal.label.lower() == "status" and integers.itemsize > 2
+    if is_status and _stores_bits(signal):
         out[...] = integers & TRIGGER_BITS
     elif np.isnan(signal.gain):
         out[...] = integers
     else:
         np.multiply(integers, signal.gain, out=out)
         out += signal.offset
+        if is_status:
+            np.rint(out, out=out)
+
+
+def _stores_bits(status: Signal) -> bool:
+    """Whether a BDF's Status is as BioSemi writes it, and not scaled to its range as by MNE."""
+    if np.isnan(status.gain) or (status.gain == 1 and status.offset == 0):
+        return True
+    # Some writers state a range that means nothing: that of the EEG, or any other around 0.
+    has_eeg_range = math.isclose(status.gain, BIOSEMI_GAIN, rel_tol=1e-4) and abs(status.offset) < 1
+    is_centred = abs(status.offset) <= abs(status.gain)
+    return has_eeg_range or (status.unit == "Boolean" and is_centred)

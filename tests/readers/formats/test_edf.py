@@ -137,3 +137,74 @@ def test_include_and_exclude_take_whole_labels(tmp_path):
     assert eegx.open_recording(path, include="FC1").channel.values.tolist() == ["FC1"]
     with pytest.raises(ValueError, match="label to include 'FC2'"):
         eegx.open_recording(path, include=["FC1", "FC2"])
+
+
+@pytest.mark.parametrize("physical_range", ["auto", "channelwise", (-1000, 1000)])
+@pytest.mark.parametrize("suffix", ["edf", "bdf"])
+def test_triggers_that_mne_exported_keep_their_codes(tmp_path, suffix, physical_range):
+    codes = np.repeat([0, 1, 0, 2, 0, 3, 0, 4, 0, 0], 100)
+    info = mne.create_info(["Cz", "Status"], 100, ["eeg", "stim"])
+    raw = mne.io.RawArray([1e-5 * eeg_like(1, 1000)[0], codes], info)
+    raw.export(tmp_path / f"a.{suffix}", physical_range=physical_range)
+    recording = eegx.open_recording(tmp_path / f"a.{suffix}")
+    assert_array_equal(recording.trigger, codes)
+    assert eegx.epoch(recording, [1, 4], 0, 1).onset.values.tolist() == [1, 7]
+
+
+@pytest.mark.parametrize("physical_range", [(-(2**23), 2**23 - 1), (-262144, 262143), (-1, 1)])
+def test_biosemis_status_is_bits_whatever_range_it_states(tmp_path, physical_range):
+    stored = np.repeat([0, 202, 0, 0], 100) + 0xFF00 - 2**23 + 2**20
+    status = edfio.BdfSignal.from_digital(
+        stored.astype(np.int32),
+        100,
+        label="Status",
+        physical_dimension="Boolean",
+        physical_range=physical_range,
+    )
+    signals = [edfio.BdfSignal(eeg_like(1, 400)[0], 100, label="Cz"), status]
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    assert eegx.epoch(eegx.open_recording(tmp_path / "a.bdf"), 202, 0, 1).onset.item() == 1
+
+
+def with_stamps(path, stamps):
+    """An EDF+D at 100 Hz whose records of 1 s have these onsets."""
+    room = [edfio.EdfAnnotation(0, 0, "makes room for longer stamps")]
+    signal = edfio.EdfSignal(eeg_like(1, 100 * len(stamps))[0], 100, label="Cz")
+    content = edfio.Edf([signal], annotations=room).to_bytes().replace(b"EDF+C", b"EDF+D")
+    size = (len(content) - 768) // len(stamps)
+    records = [
+        content[768 + at * size :][:200] + (b"+%.6f\x14\x14" % stamp).ljust(size - 200, b"\0")
+        for at, stamp in enumerate(stamps)
+    ]
+    path.write_bytes(content[:768] + b"".join(records))
+    return eegx.open_recording(path)
+
+
+@pytest.mark.parametrize("lateness", [0.004, 0.0001, -0.004])
+@pytest.mark.parametrize("gap", [0, 50])
+def test_records_that_drift_steadily_give_the_true_rate(tmp_path, lateness, gap):
+    records = np.arange(2000)
+    stamps = records * (1 + lateness) + gap * (records >= 1500)
+    recording = with_stamps(tmp_path / "a.edf", stamps)
+    assert_allclose(recording.time[::100], stamps, atol=1e-5)
+    assert eegx.segment(recording, 30).sizes["segment"] >= 65
+
+
+@pytest.mark.parametrize("most", [0.004, 0.006])
+def test_records_that_drift_unevenly_stay_within_half_a_sample(tmp_path, most):
+    lateness = np.random.default_rng(0).uniform(0, most, 500)
+    stamps = np.r_[0, np.cumsum(1 + lateness)]
+    recording = with_stamps(tmp_path / "a.edf", stamps)
+    assert_allclose(recording.time[::100], stamps, atol=0.0051)
+    assert_allclose(eegx.segment(recording, 1).onset, stamps, atol=0.0051)
+
+
+def test_stamps_that_only_jitter_change_nothing(tmp_path):
+    stamps = np.arange(500) + np.random.default_rng(0).uniform(0, 0.004, 500)
+    assert_array_equal(with_stamps(tmp_path / "a.edf", stamps).time, np.arange(50_000) / 100)
+
+
+def test_stamps_that_run_ahead_unevenly_are_reported(tmp_path):
+    stamps = np.cumsum(np.repeat([1, 0.996], 100))
+    with pytest.warns(UserWarning, match="ahead of the samples, by up to 0.4 s"):
+        with_stamps(tmp_path / "a.edf", stamps)
