@@ -27,9 +27,10 @@ def with_gaps(source: Source, raw: Any) -> Source:
     starts = np.r_[True, lateness > 0.5]
     bounds = (*firsts[starts].tolist(), joined.n_samples)
     clock = Clock(joined.sfreq, bounds, tuple((onsets[starts] - onsets[0]).tolist()))
+    times = clock.times(np.array([max(0, a.onset) * clock.sfreq for a in source.annotations]))
     moved = [
-        annotation._replace(onset=float(clock.times(max(0, annotation.onset) * clock.sfreq)))
-        for annotation in source.annotations
+        annotation._replace(onset=time)
+        for annotation, time in zip(source.annotations, times.tolist(), strict=True)
     ]
     return replace(source, clocks=[clock] * len(source.clocks), annotations=moved)
 
