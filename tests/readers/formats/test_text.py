@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -179,3 +180,31 @@ def test_random_damage_is_refused_or_stays_local(tmp_path, seed):
 def test_a_stated_rate_may_group_its_thousands(tmp_path, stated, sfreq):
     (tmp_path / "a.txt").write_text(f"# Sampling rate: {stated}\n" + "1\n5\n2\n" * 9)
     assert 1 / eegx.open_recording(tmp_path / "a.txt").time[1] == pytest.approx(sfreq)
+
+
+@pytest.mark.parametrize("role", ["recording", "annotations"])
+def test_an_endless_line_is_refused_before_it_is_read(tmp_path, role):
+    (tmp_path / "a.csv").write_text(CLEAN)
+    (tmp_path / "long.csv").write_bytes(b"1" * 40_000_000)
+    path, given = ("long.csv", None) if role == "recording" else ("a.csv", tmp_path / "long.csv")
+    eegx.open_recording(tmp_path / "a.csv")
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="line of more than 1,000,000 bytes"):
+        eegx.open_recording(tmp_path / path, annotations=given)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_too_many_columns_are_refused(tmp_path, delimiter, encoding):
+    content = (delimiter.join(["1.25"] * 50_000) + "\n") * 3
+    with pytest.raises(ValueError, match=r"more than 5,000 columns.*Transpose"):
+        open_text(tmp_path, content.encode(encoding), sfreq=100)
+
+
+def test_a_wide_row_within_the_limits_is_not_called_damaged(tmp_path):
+    content = (",".join(["1." + "5" * 40] * 5_000) + "\n") * 3
+    with pytest.raises(ValueError, match="3 rows of 5000 cells"):
+        open_text(tmp_path, content, sfreq=100)

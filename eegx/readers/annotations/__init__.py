@@ -1,0 +1,1 @@
+"""Annotations that come apart from their recording."""
