@@ -15,17 +15,24 @@ from sklearn.svm import SVC
 
 from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.kernels.jit import Floats
-from eegx.ml.folds import make_folds
+from eegx.ml.folds import Groups, are_together, make_folds, subjects_of
 from eegx.ml.mrmr import MRMR
 from eegx.notices import warn
 from eegx.validation import unknown_name
+
+
+class _Default(str):
+    """Tells the default of `groups` from a "recording" that the user has asked for."""
+
+
+_SUBJECT_OR_RECORDING = _Default("recording")
 
 
 def evaluate(
     ds: xr.Dataset | xr.DataArray,
     labels: str | ArrayLike = "label",
     *,
-    groups: str | ArrayLike | None = "recording",
+    groups: str | ArrayLike | None = _SUBJECT_OR_RECORDING,
     estimator: Any = None,
     select: Any = None,
     compress: bool = True,
@@ -45,8 +52,11 @@ def evaluate(
     labels
         The name of a coordinate, or a class for each segment.
     groups
-        The name of a coordinate, such as ``"subject"``, or a group for each segment. Folds keep a
-        group together, and a warning says if they cannot. None declares segments independent.
+        The name of a coordinate, or a group for each segment. Folds keep a group together, and a
+        warning says if they cannot. Left out, it is each recording together with the others of
+        its ``subject``, where several subjects are known; pass ``"recording"`` for recordings
+        alone. None declares segments independent: the folds then follow the segments' order, and
+        are not shuffled.
     estimator
         A scikit-learn classifier; a linear SVM by default.
     select
@@ -54,16 +64,18 @@ def evaluate(
     compress
         Whether to take those logarithms.
     cv
-        The number of stratified folds, or a scikit-learn splitter.
+        The number of stratified folds, or a scikit-learn splitter. None is 5, as in scikit-learn.
     seed
-        Decides which groups go in which fold.
+        Decides which groups go in which fold. It does nothing with ``groups=None``, or with a
+        splitter, which has its own ``random_state``.
 
     Returns
     -------
     xarray.Dataset
         ``accuracy`` and ``accuracy_sd``, the mean and SD of ``fold_accuracy``; ``confusion``,
         (label, predicted), summed over the folds; and from it each label's ``sensitivity`` and
-        ``specificity``. The attribute ``grouped`` tells whether groups stayed together.
+        ``specificity``. The attribute ``groups`` names what the folds should keep together, and
+        ``grouped`` tells whether they did.
 
     Examples
     --------
@@ -82,14 +94,15 @@ def evaluate(
             f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
             "features.isel(segment=~features.bad_segment)."
         )
-    is_one_recording = isinstance(groups, str) and groups == "recording" and groups not in table
-    members = None if groups is None or is_one_recording else _column(table, groups, "groups")
-    folds, grouped = make_folds(cv, classes, members, seed)
-    if groups is not None and not grouped:
+    choices = _groupings(table, groups)
+    folds = make_folds(cv, classes, choices, seed)
+    grouped = bool(choices) and are_together(choices[0], folds)
+    if choices and not grouped:
+        lesser = repr(choices[1].name) if choices[1:] and are_together(choices[1], folds) else None
         warn(
-            f"Segments of one {groups if isinstance(groups, str) else 'group'} are in both the "
-            "training and the test folds, so the accuracy will not hold for new ones. Each label "
-            "needs two or more of them, and a splitter must use groups. groups=None accepts this."
+            f"Segments of one {choices[0].name} are in both the training and the test folds, so "
+            "the accuracy will not hold for new ones. Each label needs two or more of them, and a "
+            f"splitter must use groups. groups={lesser} accepts this."
         )
 
     model = _model(estimator, select, compress)
@@ -104,7 +117,20 @@ def evaluate(
         for train, test in folds
         if len(test)
     ]
-    return _scores(np.array(confusions), names.tolist()).assign_attrs(grouped=grouped)
+    scores = _scores(np.array(confusions), names.tolist())
+    return scores.assign_attrs(grouped=grouped, groups=choices[0].name if choices else "none")
+
+
+def _groupings(table: pd.DataFrame, groups: str | ArrayLike | None) -> list[Groups]:
+    """What the folds should keep together, then what will do if they cannot."""
+    if groups is None:
+        return []
+    if not isinstance(groups, str):
+        return [Groups("group", _column(table, groups, "groups"))]
+    is_one_recording = groups == "recording" and groups not in table
+    named = Groups(str(groups), None if is_one_recording else _column(table, groups, "groups"))
+    subjects = subjects_of(table) if groups is _SUBJECT_OR_RECORDING else None
+    return [subjects, named] if subjects else [named]
 
 
 class _LogOfPositive(TransformerMixin, BaseEstimator):

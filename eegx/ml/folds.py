@@ -1,32 +1,78 @@
-"""Cross-validation folds that keep a recording's segments together."""
+"""Cross-validation folds that keep the segments of a subject, or of a recording, together."""
 
 import warnings
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
 
+from eegx.notices import warn
 from eegx.validation import integer
 
 Fold = tuple[NDArray[np.intp], NDArray[np.intp]]  # the rows to train on, and to test on
 
+USUAL_FOLDS = 5  # what scikit-learn makes of cv=None
 
-def make_folds(
-    cv: Any, classes: NDArray[Any], groups: NDArray[Any] | None, seed: int
-) -> tuple[list[Fold], bool]:
-    """The folds, and whether they keep each group on one side."""
-    splitter = _splitter(cv, classes, groups, seed) if np.isscalar(cv) else check_cv(cv)
+
+class Groups(NamedTuple):
+    """Segments that resemble each other, and so belong on one side of each fold."""
+
+    name: str
+    members: NDArray[Any] | None  # each segment's group; None if all are of one
+
+
+def subjects_of(table: pd.DataFrame) -> Groups | None:
+    """None unless there are several. A recording of no known subject stands for one."""
+    if "subject" not in table:
+        return None
+    is_known = table["subject"].notna() & (table["subject"] != "")
+    subjects = pd.factorize(table["subject"])[0]
+    recordings = pd.factorize(table["recording"])[0] if "recording" in table else 0
+    members = np.where(is_known, subjects, len(table) + recordings)
+    has_several = is_known.any() and len(np.unique(members)) > 1
+    return Groups("subject", members) if has_several else None
+
+
+def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int) -> list[Fold]:
+    """Folds by the first of `choices` that allows them. With no choices, there are no groups."""
+    if cv is None:
+        cv = USUAL_FOLDS
+    elif not np.isscalar(cv):
+        cv = check_cv(cv)
+    for groups in choices[:-1]:
+        if _can_hold_out(groups.members, classes):
+            with suppress(ValueError):  # the user's splitter needs more groups than these
+                return _split(cv, classes, groups.members, seed)
+    return _split(cv, classes, choices[-1].members if choices else None, seed)
+
+
+def are_together(groups: Groups, folds: list[Fold]) -> bool:
+    """Whether each group is on one side of each fold."""
+    members = groups.members
+    if members is None:
+        return False
+    return not any(np.isin(members[test], members[train]).any() for train, test in folds)
+
+
+def _split(cv: Any, classes: NDArray[Any], members: NDArray[Any] | None, seed: int) -> list[Fold]:
+    is_count = np.isscalar(cv)
+    splitter = _splitter(cv, classes, members, seed) if is_count else cv
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The groups parameter is ignored")
-        folds = list(splitter.split(classes, classes, groups))
-    if groups is None:
-        return folds, False
-    return folds, not any(np.isin(groups[test], groups[train]).any() for train, test in folds)
+        folds = list(splitter.split(classes, classes, members))
+    is_seeded = is_count and isinstance(splitter, StratifiedGroupKFold)
+    if seed != 0 and not is_seeded:
+        warn(
+            f"seed={seed} changes nothing here: it only shuffles groups among a number of folds. "
+            "Give a splitter its own, as in cv=StratifiedKFold(5, shuffle=True, random_state=1)."
+        )
+    return folds
 
 
-def _splitter(n_folds: Any, classes: NDArray[Any], groups: NDArray[Any] | None, seed: int) -> Any:
+def _splitter(n_folds: Any, classes: NDArray[Any], members: NDArray[Any] | None, seed: int) -> Any:
     integer(2).check("cv", n_folds)
     counts = pd.Series(classes).value_counts()
     if counts.min() < n_folds:
@@ -34,8 +80,12 @@ def _splitter(n_folds: Any, classes: NDArray[Any], groups: NDArray[Any] | None, 
             f"The label {counts.idxmin()!r} has {counts.min()} segments, too few for {n_folds} "
             "folds. Lower cv, or leave those segments out."
         )
-    # A class that one group alone has could not be both learnt and tested.
-    if groups is None or pd.Series(groups).groupby(classes).nunique().min() < 2:
+    if members is None or not _can_hold_out(members, classes):
         return StratifiedKFold(n_folds)  # unshuffled, so that neighbours stay together
-    n_groups = len(pd.unique(groups))
+    n_groups = len(pd.unique(members))
     return StratifiedGroupKFold(min(n_folds, n_groups), shuffle=True, random_state=seed)
+
+
+def _can_hold_out(members: NDArray[Any] | None, classes: NDArray[Any]) -> bool:
+    """A class that one group alone has could not be both learnt and tested."""
+    return members is not None and pd.Series(members).groupby(classes).nunique().min() >= 2

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from sklearn.dummy import DummyClassifier
-from sklearn.model_selection import KFold, StratifiedShuffleSplit
+from sklearn.model_selection import GroupKFold, KFold, StratifiedShuffleSplit
 
 import eegx
 from eegx.ml import evaluate
@@ -69,3 +69,57 @@ def test_bad_segments_are_counted_in_a_warning():
     features = eegx.extract(eegx.segment(eegx.datasets.simulate(80), 4), "std")
     with pytest.warns(UserWarning, match="2 segments are marked bad"):
         eegx.ml.evaluate(features.assign_coords(bad_segment=features.onset < 8), groups=None)
+
+
+def study(seed=0, n_subjects=30):
+    """Each subject's five segments, as five recordings."""
+    features = cohort(0, seed, n_subjects).rename(recording="subject")
+    return features.assign_coords(
+        subject=features.subject.astype(str), recording=("segment", np.arange(5 * n_subjects))
+    )
+
+
+def test_subjects_stay_together_unless_recordings_are_asked_for():
+    results = [evaluate(study(seed)) for seed in range(6)]
+    assert np.mean([result.accuracy for result in results]) == pytest.approx(0.5, abs=0.1)
+    assert results[0].attrs == {"grouped": True, "groups": "subject"}
+    leaky = evaluate(study(), groups="recording")
+    assert leaky.accuracy > 0.9
+    assert leaky.attrs["groups"] == "recording"
+    assert evaluate(study().drop_vars("recording")).grouped
+
+
+@pytest.mark.parametrize("unknown", ["", None])
+def test_a_recording_of_no_known_subject_is_a_group_of_its_own(unknown):
+    features = cohort(1)
+    subjects = np.where(features.recording < 2, "anna", np.array(unknown, object))
+    result = evaluate(features.assign_coords(subject=("segment", subjects)))
+    assert result.grouped
+    assert result.sizes["fold"] == 5
+
+
+def test_recordings_stay_together_where_subjects_cannot():
+    features = cohort(0.3)
+    by_recording = evaluate(features)
+    one_subject = features.assign_coords(subject=("segment", ["anna"] * 200))
+    xr.testing.assert_identical(evaluate(one_subject), by_recording)
+    with pytest.warns(UserWarning, match="one subject .* groups='recording' accepts"):
+        result = evaluate(features.assign_coords(subject=features.label))
+    assert not result.grouped
+    xr.testing.assert_equal(result, by_recording)
+    with pytest.warns(UserWarning, match="one subject"):
+        evaluate(features.assign_coords(subject=features.recording % 3), cv=GroupKFold(5))
+
+
+@pytest.mark.parametrize("groups", [None, "recording"])
+def test_cv_none_is_five_stratified_folds(groups):
+    features = cohort(2).sortby("label").isel(segment=slice(125))
+    result = evaluate(features, cv=None, groups=groups)
+    xr.testing.assert_identical(result, evaluate(features, cv=5, groups=groups))
+    assert result.accuracy > 0.9
+
+
+def test_a_seed_that_does_nothing_is_said():
+    with pytest.warns(UserWarning, match="seed=3 changes nothing"):
+        evaluate(cohort(0), groups=None, seed=3)
+    assert not evaluate(cohort(0), seed=3).equals(evaluate(cohort(0)))
