@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import mne
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -16,6 +15,8 @@ from eegx.archive.tables import labels_and_values
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
 from eegx.kernels.jit import Floats
+from eegx.ml.conditions import Conditions
+from eegx.notices import warn
 from eegx.readers.mne_objects import from_mne
 from eegx.recording.arrays import as_samples
 from eegx.recording.channels import default_names
@@ -25,7 +26,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
     """Turn segments into rows of features.
 
     It takes a (segment, channel, time) array, MNE Epochs, or a DataArray with those dimensions.
-    It learns nothing from the samples, only the columns' names.
+    Its values depend on nothing that it saw in `fit`. Channels are matched by name, and others
+    than in `fit` are an error. Another rate, length or unit gets a warning.
 
     Parameters
     ----------
@@ -57,19 +59,27 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the request against `X`, and name the columns."""
-        first = self._labeled(X).isel(segment=[0])
-        self.feature_names_out_ = self._table(first).columns.to_numpy(dtype=object)
+        segments = self._labeled(X)
+        features = self._extract(segments.isel(segment=[0]))
+        _, table = labels_and_values(features)
+        self.feature_names_out_ = table.columns.to_numpy(dtype=object)
+        self._conditions = Conditions.of(segments, features)
         return self
 
     def transform(self, X: Any) -> Floats:
         """(segment, feature), with NaN where a feature is undefined."""
         check_is_fitted(self)
-        table = self._table(self._labeled(X))
+        segments = self._labeled(X)
+        features = self._extract(segments)
+        _, table = labels_and_values(features)
         if differing := sorted(set(table.columns) ^ set(self.feature_names_out_)):
             raise ValueError(
                 f"These segments do not give the columns seen in fit: {differing[0]!r} is in only "
                 "one of them. Use the same channels and sampling rate."
             )
+        if hasattr(self, "_conditions"):  # one that eegx 0.1 pickled has none
+            for change in Conditions.of(segments, features).changes_since(self._conditions):
+                warn(change)
         return table[self.feature_names_out_].to_numpy(copy=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -77,15 +87,16 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return self.feature_names_out_.copy()
 
-    def _table(self, segments: xr.DataArray) -> pd.DataFrame:
-        features = extract(segments, self.features, bands=self.bands, sfreq=self.sfreq)
-        return labels_and_values(features)[1]
+    def _extract(self, segments: xr.DataArray) -> xr.Dataset:
+        return extract(segments, self.features, bands=self.bands, sfreq=self.sfreq)
 
     def _labeled(self, X: Any) -> xr.DataArray:
         if isinstance(X, mne.BaseEpochs):
             return from_mne(X)
         if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):
             # Cross-validation splits Epochs into a list of single ones.
+            if len({round(epochs.info["sfreq"], 1) for epochs in X}) > 1:
+                warn("These Epochs differ in sampling rate. Resample them to that of the first.")
             first = from_mne(X[0]).isel(segment=0, drop=True)
             values = np.concatenate([e.get_data(first.source_label.values.tolist()) for e in X])
             return xr.DataArray(values, first.coords, ("segment", "channel", "time"))
