@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from eegx.validation import printable
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -17,7 +19,7 @@ def warn(text: str) -> None:
     """Raise a UserWarning that points at the user's own line, unless it is being collected."""
     collected = _collected.get()
     if collected is None:
-        warnings.warn(text, stacklevel=_depth_of_caller())
+        warnings.warn(printable(text), stacklevel=_depth_of_caller())
     elif text not in collected:
         collected.append(text)
 

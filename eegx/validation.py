@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -9,6 +10,12 @@ from typing import Any
 
 MOST_CHOICES_SHOWN = 12
 MOST_NAMED = 5
+
+_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
+# Control characters, which start a terminal's escapes, and the marks that turn text around.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
+# How Python holds those bytes of a file's name that are not UTF-8.
+_RAW_BYTE = re.compile(r"[\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
         remedy = f"Choose from {shown}{', …' if len(by_lower) > MOST_CHOICES_SHOWN else '.'}"
     else:
         remedy = "There is none to choose from."
-    return f"Unknown {kind} {name!r}. {remedy}"
+    return f"Unknown {kind} {name!r}. {printable(remedy)}"
 
 
 def some_of(names: Iterable[object]) -> str:
@@ -77,3 +84,10 @@ def some_of(names: Iterable[object]) -> str:
 
 def one_line(message: object) -> str:
     return " ".join(str(message).split())
+
+
+def printable(text: object) -> str:
+    """`text` as one line that cannot steer a terminal. Names and labels come from others' files."""
+    line = _BREAKS.sub(" ", str(text))
+    line = _CONTROLS.sub("", line)
+    return _RAW_BYTE.sub(lambda found: f"\\x{ord(found.group()) % 256:02x}", line)

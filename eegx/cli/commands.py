@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from eegx._version import __version__
-from eegx.cli.terminal import Commands
+from eegx.cli.terminal import Commands, say
+from eegx.validation import printable
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -79,17 +80,17 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     failed = outcomes[outcomes.status == "failed"]
     is_cut_off = failed.error == SCHEDULER_LOST
     for source, error in zip(failed.source[~is_cut_off], failed.error[~is_cut_off], strict=True):
-        click.echo(f"Error: {error if len(outcomes) == 1 else _about(source, error)}", err=True)
+        say(f"Error: {error if len(outcomes) == 1 else _about(source, error)}", err=True)
     if is_cut_off.any():
-        click.echo(f"Error: {SCHEDULER_LOST}", err=True)
+        say(f"Error: {SCHEDULER_LOST}", err=True)
     counts = outcomes.status.value_counts()
     if len(outcomes) > 1:
-        click.echo(f"{', '.join(f'{n} {status}' for status, n in counts.items())}, in {output}")
+        say(f"{', '.join(f'{n} {status}' for status, n in counts.items())}, in {output}")
     elif failed.empty:
         archive = outcomes.archive[0]
-        click.echo(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
+        say(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
     if passed_over := outcomes.attrs["passed_over"]:
-        click.echo(f"Passed over: {in_words(passed_over)}")
+        say(f"Passed over: {in_words(passed_over)}")
     if not failed.empty:
         raise SystemExit(1)
 
@@ -104,7 +105,7 @@ def table(archive: Path, output: Path, layout: str) -> None:
     from eegx.archive.table_files import write_table
 
     write_table(open_features(archive), output, layout)
-    click.echo(f"Wrote {output}")
+    say(f"Wrote {output}")
 
 
 @main.command()
@@ -117,7 +118,7 @@ def report(archive: Path, output: Path) -> None:
 
     with open_features(archive) as opened:
         write_report(opened, archive.resolve().name, output)
-    click.echo(f"Wrote {output}")
+    say(f"Wrote {output}")
 
 
 @main.command()
@@ -126,7 +127,7 @@ def features(name: str | None) -> None:
     """List the features, or explain one feature or preset."""
     from eegx.cli.catalogue import describe
 
-    click.echo(describe(name))
+    say(*describe(name).splitlines())
 
 
 @main.command()
@@ -140,7 +141,7 @@ def info(file: Path, sfreq: float | None, reader_options: dict[str, Any] | None)
     """
     from eegx.cli.info import summarise
 
-    click.echo(summarise(file, sfreq, reader_options or {}))
+    say(*summarise(file, sfreq, reader_options or {}).splitlines())
 
 
 @main.command()
@@ -151,16 +152,17 @@ def demo(output: Path) -> None:
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
     demonstration.write_recording(recording)
-    click.echo(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
+    say(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
     extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
     demonstration.draw(archive, output / "simulated.png")
-    click.echo(f"Wrote {output / 'simulated.png'}")
+    say(f"Wrote {output / 'simulated.png'}")
     report.main([str(archive), "-o", str(output / "report.html")], standalone_mode=False)
-    click.echo(f"\n{demonstration.findings(archive)}")
+    say("", *demonstration.findings(archive).splitlines())
 
 
 def _about(source: str, message: str) -> str:
     """Open a message with the file's path, once."""
+    source, message = printable(source), printable(message)
     for name in (source, Path(source).name):
         if message.startswith(f"{name} "):
             return source + message.removeprefix(name)

@@ -12,6 +12,7 @@ from eegx.readers.opening import describe
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.summaries import archive_facts, recording_facts
 from eegx.storage.files import existing
+from eegx.validation import printable
 
 
 def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
@@ -22,4 +23,11 @@ def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
         return table([("Recording", file.name), *recording_facts(describe(file, sfreq, options))])
     with open_features(file) as features:
         comments = textwrap.indent(table(archive_facts(features)), "# ")
-        return f"{comments}\n\n{recipe_as_toml(features)}".rstrip()
+        return f"{comments}\n\n{_spelt_out(recipe_as_toml(features))}".rstrip()
+
+
+def _spelt_out(toml: str) -> str:
+    """With TOML's escapes for what would not be printed, so that the recipe still runs."""
+    return "".join(
+        char if char in ("\n", printable(char)) else f"\\u{ord(char):04x}" for char in toml
+    )

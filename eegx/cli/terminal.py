@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from eegx.validation import one_line
+from eegx.validation import one_line, printable
 
 MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
@@ -22,24 +22,31 @@ class Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except click.UsageError as error:
-                error.ctx = None  # leaves out the usage text
-                raise
+                # A new one has no usage text. A shell's glob can put any file's name in it.
+                raise click.UsageError(printable(error.format_message())) from None
             except BrokenPipeError:
                 raise
             except MISTAKES as error:
                 if os.environ.get("EEGX_DEBUG"):
                     raise
-                raise click.ClickException(one_line(error)) from error
+                raise click.ClickException(printable(one_line(error))) from error
+
+
+def say(*lines: str, err: bool = False) -> None:
+    """The only way in which a command prints."""
+    click.echo("\n".join(map(printable, lines)), err=err)
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Left-aligned columns."""
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, map(str, row), widths)).rstrip() for row in rows)
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
     return "\n".join(lines)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     from tqdm import tqdm
 
-    tqdm.write(f"Warning: {one_line(message)}", file=sys.stderr)  # above any progress bar
+    with tqdm.external_write_mode(file=sys.stderr):  # above any progress bar
+        say(f"Warning: {one_line(message)}", err=True)

@@ -20,7 +20,7 @@ from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
 from eegx.storage import bids
 from eegx.storage.files import PathLike, existing, stamp
-from eegx.validation import POSITIVE, one_line, unknown_name
+from eegx.validation import POSITIVE, one_line, printable, unknown_name
 
 
 def open_recording(
@@ -123,4 +123,5 @@ def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Sou
             reason += f". If it is a companion file, its {headers[0]} is missing"
         elif not isinstance(error, ValueError | ImportError | OSError | TypeError):
             reason += ". It is damaged, or not in the format that its extension says"
-        raise ValueError(f"{file.name} cannot be read as a recording: {reason}.") from error
+        message = f"{file.name} cannot be read as a recording: {reason}."
+        raise ValueError(printable(message)) from error

@@ -8,6 +8,7 @@ import xarray as xr
 
 from eegx.notices import collecting
 from eegx.readers.source import Source, picked_rows
+from eegx.validation import printable
 
 Facts = list[tuple[str, str]]
 
@@ -68,7 +69,6 @@ def _tally(items: Iterable[str]) -> str:
 
 
 def some(items: Iterable[object]) -> str:
-    # Text from a file must not steer the terminal.
-    texts = ["".join(filter(str.isprintable, " ".join(str(item).split()))) for item in items]
+    texts = list(map(printable, items))
     rest = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
     return ", ".join(texts[:MOST_LISTED]) + rest or "none"
