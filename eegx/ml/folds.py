@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
+from sklearn.model_selection import (
+    LeaveOneGroupOut,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 
 from eegx.notices import warn
 from eegx.validation import integer
@@ -45,7 +50,9 @@ def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int)
     for groups in choices[:-1]:
         if _can_hold_out(groups.members, classes):
             with suppress(ValueError):  # the user's splitter needs more groups than these
-                return _split(cv, classes, groups.members, seed)
+                folds = _split(cv, classes, groups.members, seed)
+                if _can_train(folds, classes):
+                    return folds
     return _split(cv, classes, choices[-1].members if choices else None, seed)
 
 
@@ -64,6 +71,8 @@ def _split(cv: Any, classes: NDArray[Any], members: NDArray[Any] | None, seed: i
         warnings.filterwarnings("ignore", "The groups parameter is ignored")
         folds = list(splitter.split(classes, classes, members))
     is_seeded = is_count and isinstance(splitter, StratifiedGroupKFold)
+    if is_seeded and not _can_train(folds, classes):  # it put a class's few groups in one fold
+        return list(LeaveOneGroupOut().split(classes, classes, members))
     if seed != 0 and not is_seeded:
         warn(
             f"seed={seed} changes nothing here: it only shuffles groups among a number of folds. "
@@ -89,3 +98,7 @@ def _splitter(n_folds: Any, classes: NDArray[Any], members: NDArray[Any] | None,
 def _can_hold_out(members: NDArray[Any] | None, classes: NDArray[Any]) -> bool:
     """A class that one group alone has could not be both learnt and tested."""
     return members is not None and pd.Series(members).groupby(classes).nunique().min() >= 2
+
+
+def _can_train(folds: list[Fold], classes: NDArray[Any]) -> bool:
+    return all(len(pd.unique(classes[train])) > 1 for train, _ in folds)

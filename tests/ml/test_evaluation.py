@@ -123,3 +123,16 @@ def test_a_seed_that_does_nothing_is_said():
     with pytest.warns(UserWarning, match="seed=3 changes nothing"):
         evaluate(cohort(0), groups=None, seed=3)
     assert not evaluate(cohort(0), seed=3).equals(evaluate(cohort(0)))
+
+
+def test_a_few_uneven_subjects_always_leave_two_labels_to_learn():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        recording = np.repeat(np.arange(8), rng.integers(3, 12, 8))
+        subject = np.r_[0, 1, 2, 3, rng.integers(4, size=4)][recording]
+        coords = {"recording": recording, "subject": subject, "label": recording % 2}
+        features = xr.Dataset(
+            {"x": ("segment", rng.normal(size=len(recording)))},
+            {name: ("segment", values) for name, values in coords.items()},
+        )
+        assert evaluate(features, cv=2).grouped
