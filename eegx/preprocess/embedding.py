@@ -3,16 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from eegx.preprocess.steps import recorded
-from eegx.recording.time import read_clock
+from eegx.preprocess.steps import recorded, require_modest_growth
+from eegx.recording.time import read_clock, require_time
 from eegx.recording.triggers import trigger_names
 from eegx.validation import integer
+
+LARGEST_DIMENSION = 10_000
 
 
 def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.DataArray:
     """Embed each signal in `dimension` copies of itself, `delay` samples apart.
 
-    Returns (…, time, lag), where element [t, lag] is the sample `lag` samples after t.
+    Returns (…, time, lag), where element [t, lag] is the sample `lag` samples after t. A
+    dimension above 10,000 is refused, and so is a result over 128 times the data and over 128 MiB.
 
     Examples
     --------
@@ -23,10 +26,15 @@ def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.
            [2, 4],
            [3, 5]])
     """
-    integer(1).check("dimension", dimension)
+    integer(1, LARGEST_DIMENSION).check("dimension", dimension)
     integer(1).check("delay", delay)
-    lags = np.arange(dimension) * delay
-    columns = _shifted(data, lags.tolist(), f"dimension={dimension}, delay={delay}")
+    require_time(data)
+    lags = [int(delay) * copy for copy in range(dimension)]
+    growth = dimension * (data.sizes["time"] - lags[-1]) / max(1, data.sizes["time"])
+    require_modest_growth(
+        data, growth, f"dimension={dimension}", "Lower it, or embed fewer signals."
+    )
+    columns = _shifted(data, lags, f"dimension={dimension}, delay={delay}")
     embedded = xr.concat(columns, "lag", coords="minimal", compat="override", join="override")
     result = embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
     return recorded(result, data, "embed_seq", dimension=dimension, delay=delay)

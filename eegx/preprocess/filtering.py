@@ -13,7 +13,7 @@ from scipy.signal import oaconvolve
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess.steps import changes_so_far, mirrored, pieces, recorded, within
+from eegx.preprocess.steps import changes_so_far, in_batches, mirrored, pieces, recorded, within
 from eegx.readers.mne_objects import log_level
 from eegx.recording.chunks import map_spans
 from eegx.recording.clock import Clock
@@ -23,6 +23,10 @@ from eegx.validation import Rule, is_number
 
 NOTCH_TRANSITION_HZ = 0.5
 NOTCH_WIDTH = 1 / 200  # of its frequency
+# A filter beyond either of these is refused, unless the data is at least as long.
+LONGEST_SECONDS = 3300  # that of an edge at 0.001 Hz
+MOST_TAPS = 2**22
+_CYCLES = 3.3  # MNE's filter lasts this many periods of the width of its steepest slope
 
 
 def bandpass(
@@ -31,7 +35,8 @@ def bandpass(
     """Keep the frequencies from `l_freq` to `h_freq`, in Hz. None leaves that side open.
 
     The filter is the default of MNE's ``Raw.filter``: a zero-phase, Hamming-windowed FIR. A NaN
-    spreads by half the filter's length to either side.
+    spreads by half the filter's length to either side. An edge within 0.001 Hz of 0 or of half the
+    rate is refused, unless the data is as long as its filter: 3.3 s over that distance in Hz.
 
     Examples
     --------
@@ -47,6 +52,14 @@ def bandpass(
     edge.check("h_freq", h_freq)
     if l_freq is h_freq is None or (l_freq and h_freq and l_freq >= h_freq):
         raise ValueError(f"l_freq={l_freq}, h_freq={h_freq} is no band. Give one, or both rising.")
+    # MNE's slope is a quarter of its edge and at least 2 Hz wide, if the spectrum has the room.
+    if l_freq:
+        _require_feasible(
+            clock, min(l_freq, max(l_freq / 4, 2)), f"l_freq={l_freq}", "Raise it, or use detrend"
+        )
+    if h_freq:
+        room = clock.sfreq / 2 - h_freq
+        _require_feasible(clock, min(room, max(h_freq / 4, 2)), f"h_freq={h_freq}", "Change it")
     filtered = _filter(data, clock, l_freq, h_freq)
     return recorded(filtered, data, "bandpass", l_freq=l_freq, h_freq=h_freq)
 
@@ -70,6 +83,12 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
         _frequency(highest).check("freqs", frequency)
     centres = np.unique(wanted)
     reach = centres * NOTCH_WIDTH / 2 + NOTCH_TRANSITION_HZ
+    if centres[0] <= reach[0] or (np.diff(centres) < reach[1:] + reach[:-1]).any():
+        raise ValueError(
+            "The notches in freqs overlap each other or 0 Hz: each is 1 Hz and 0.5% of its "
+            "frequency wide. Give them further apart."
+        )
+    _require_feasible(clock, NOTCH_TRANSITION_HZ, "A notch", "Check that time is in seconds")
     slopes = {"l_trans_bandwidth": NOTCH_TRANSITION_HZ, "h_trans_bandwidth": NOTCH_TRANSITION_HZ}
     filtered = _filter(data, clock, centres + reach, centres - reach, **slopes)
     return recorded(filtered, data, "notch", freqs=wanted)
@@ -77,6 +96,18 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
 
 def _frequency(highest: float) -> Rule:
     return Rule(f"above 0 and below {highest:g} Hz", lambda v: is_number(v) and 0 < v < highest)
+
+
+def _require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
+    seconds = _CYCLES / slope_hz
+    longest_run = max(map(len, clock.runs)) / clock.sfreq
+    limit = min(LONGEST_SECONDS, MOST_TAPS / clock.sfreq)
+    if seconds > max(limit, longest_run):
+        raise ValueError(
+            f"{cause} needs a filter of {seconds:.5g} s. The data has {longest_run:.5g} s without "
+            f"a gap, and at {clock.sfreq:g} Hz the limit for a longer filter is {limit:.5g} s. "
+            f"{remedy}."
+        )
 
 
 def _filter(data: xr.DataArray, clock: Clock, low: Any, high: Any, **design: Any) -> xr.DataArray:
@@ -92,7 +123,8 @@ def _filter(data: xr.DataArray, clock: Clock, low: Any, high: Any, **design: Any
     half, jobs, sizes = len(taps) // 2, [], []
     for run, piece in pieces(ordered.data, clock):
         span, lacking = within(range(piece.start - half, piece.stop + half), run)
-        jobs.append((span, partial(_convolve, taps, lacking)))
+        convolve = partial(_convolve, taps, lacking)
+        jobs.append((span, partial(in_batches, convolve, sum(lacking))))
         sizes.append(len(piece))
     values = map_spans(jobs, ordered.data, (tuple(sizes),), np.float64, "filter")
     return ordered.copy(deep=False, data=values).transpose(*data.dims)

@@ -5,6 +5,7 @@ A stretch that starts on a multiple of `down` input samples starts on an output 
 stretches can be resampled apart.
 """
 
+import math
 from bisect import bisect_right
 from fractions import Fraction
 from functools import partial
@@ -17,15 +18,25 @@ from numpy.typing import NDArray
 from scipy.signal import firwin, resample_poly
 
 from eegx.kernels.jit import Floats
-from eegx.preprocess.steps import changes_so_far, mirrored, pieces, recorded, within
+from eegx.notices import warn
+from eegx.preprocess.steps import (
+    changes_so_far,
+    in_batches,
+    mirrored,
+    pieces,
+    recorded,
+    require_modest_growth,
+    within,
+)
 from eegx.recording.annotations import Annotation, annotations_of, encode
-from eegx.recording.chunks import map_spans
+from eegx.recording.chunks import CHUNK_SAMPLES, map_spans
 from eegx.recording.clock import Clock
 from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
 from eegx.recording.triggers import trigger_names
 from eegx.validation import POSITIVE
 
 LARGEST_DOWN = 20_000
+LARGEST_UP = 200_000  # the filter has 20 times as many taps
 ZERO_CROSSINGS = 10  # of the filter, on either side
 
 
@@ -35,6 +46,7 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     The filter is that of MNE's ``method="polyphase"``, a Kaiser-windowed FIR. Where the ratio of
     the rates is no fraction of small integers, the nearest is used, and ``time`` shows the true
     rate. A ``trigger`` moves to the sample at or before it; other coordinates along ``time`` go.
+    A rate over 128 times the old one is refused, unless the result stays under 128 MiB.
 
     Examples
     --------
@@ -44,11 +56,10 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     """
     POSITIVE.check("sfreq", sfreq)
     clock = require_clock(data, "Resampling")
-    up, down = Fraction(sfreq / clock.sfreq).limit_denominator(LARGEST_DOWN).as_integer_ratio()
+    up, down = _ratio(sfreq, clock.sfreq)
     if up == down:
         return recorded(data, data, "resample", sfreq=sfreq)
-    if not 0 < up <= 50 * LARGEST_DOWN:
-        raise ValueError(f"sfreq={sfreq:g} is too far from {clock.sfreq:g} Hz. Give it in Hz.")
+    require_modest_growth(data, up / down, f"sfreq={sfreq:g}", "Give it in Hz, or take two steps.")
     taps = _design(up, down)
     margin = -(-(len(taps) // 2 // up + 1) // down) * down
     ordered = data.transpose(..., "time")
@@ -57,13 +68,14 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
         return -(-sample * up // down)
 
     jobs, trigger_jobs, sizes = [], [], []
-    for run, piece in pieces(ordered.data, clock):
+    for run, piece in pieces(ordered.data, clock, _longest_piece(ordered.data, up, down)):
         first, last = (made_before(edge - run.start) for edge in (piece.start, piece.stop))
         if last > first:
             start = (piece.start - run.start) // down * down - margin
             span, lacking = within(range(run.start + start, piece.stop + margin), run)
             kept = slice(first - made_before(start), last - made_before(start))
-            jobs.append((span, partial(_resample, taps, up, down, lacking, kept)))
+            convert = partial(_resample, taps, up, down, lacking, kept)
+            jobs.append((span, partial(in_batches, convert, sum(lacking))))
             begin = run.start + first * down // up
             end = max(last * down // up, (last - 1) * down // up + 1) + run.start
             span = range(begin, min(end, run.stop))
@@ -85,6 +97,33 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     if is_continuous(data) and (annotations := annotations_of(data)):
         result.attrs["annotations"] = encode(_moved(a, clock, new_clock) for a in annotations)
     return result
+
+
+def _ratio(wanted: float, present: float) -> tuple[int, int]:
+    """`up` and `down`: the nearest fraction whose filter is of a bearable length."""
+    ratio = wanted / present
+    if not 0.5 / LARGEST_DOWN < ratio <= LARGEST_UP:
+        raise ValueError(
+            f"sfreq={wanted:g} is too far from {present:g} Hz: one step can divide the rate by "
+            f"{LARGEST_DOWN:,} or multiply it by {LARGEST_UP:,}. Give it in Hz."
+        )
+    largest_down = int(min(LARGEST_DOWN, LARGEST_UP / ratio))
+    fraction = Fraction(ratio).limit_denominator(largest_down)
+    if not math.isclose(fraction, ratio, rel_tol=1e-3):
+        warn(
+            f"The new rate is {present * fraction:g} Hz, the nearest to {wanted:g} Hz that one "
+            "step can reach. Resample in two steps."
+        )
+    return fraction.as_integer_ratio()
+
+
+def _longest_piece(array: Any, up: int, down: int) -> int | None:
+    """A higher rate makes more chunks, and not larger ones."""
+    if up <= 2 * down:
+        return None
+    n_signals = math.prod(getattr(array, "chunksize", array.shape)[:-1])
+    # Each piece is widened by up to three times `down`, which must not be most of the work.
+    return max(CHUNK_SAMPLES * down // (up * max(1, n_signals)), 4 * down, 10 * ZERO_CROSSINGS)
 
 
 def _design(up: int, down: int) -> Floats:

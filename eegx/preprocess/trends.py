@@ -1,5 +1,9 @@
 """Removal of a mean or a line."""
 
+import math
+from bisect import bisect_right
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import dask.array as da
@@ -8,6 +12,7 @@ import xarray as xr
 from dask.graph_manipulation import bind
 
 from eegx.preprocess.steps import recorded
+from eegx.recording.chunks import CHUNK_SAMPLES, map_spans, time_edges
 from eegx.recording.time import read_clock
 from eegx.validation import integer
 
@@ -28,9 +33,24 @@ def detrend(data: xr.DataArray, order: int = 1) -> xr.DataArray:
     clock = read_clock(data)
     ordered = data.transpose(..., "time")
     runs = clock.runs if clock else [range(data.sizes["time"])]
-    parts = [_residual(ordered.data[..., run.start : run.stop], order) for run in runs]
+    array, parts = ordered.data, []
+    for is_long, group in groupby(runs, partial(_is_long, array, time_edges(array))):
+        if is_long:
+            parts += [_residual(array[..., run.start : run.stop], order) for run in group]
+        else:  # one task for each: as Dask's arithmetic, a run would take dozens
+            jobs = [(run, partial(_residual, order=order)) for run in group]
+            sizes = tuple(len(run) for run, _ in jobs)
+            parts.append(map_spans(jobs, array, (sizes,), np.float64, "detrend"))
     result = ordered.copy(deep=False, data=np.concatenate(parts, axis=-1))
     return recorded(result.transpose(*data.dims), data, "detrend", order=order)
+
+
+def _is_long(array: Any, edges: list[int], run: range) -> bool:
+    """Whether a run lies in several chunks, and is too large to gather in one."""
+    if not isinstance(array, da.Array):
+        return False
+    spans_chunks = bisect_right(edges, run.start) != bisect_right(edges, run.stop - 1)
+    return spans_chunks and len(run) * math.prod(array.chunksize[:-1]) > CHUNK_SAMPLES
 
 
 def _residual(x: Any, order: int) -> Any:

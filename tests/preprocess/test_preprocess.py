@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import mne
 import numpy as np
@@ -154,3 +155,87 @@ def test_triggers_of_one_sample_survive_resampling(sfreq):
     recording = eegx.from_array(X, SFREQ).assign_coords(trigger=("time", codes)).chunk(time=767)
     onsets = eegx.epoch(preprocess.resample(recording, sfreq), 3, 0, 0.5).onset
     assert_allclose(onsets, pulses / SFREQ, atol=1 / sfreq, rtol=0)
+
+
+def peak_megabytes(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("step", "settings", "message"),
+    [
+        ("bandpass", {"l_freq": 1e-4}, "filter of 33000 s.* limit .* 3300 s"),
+        ("bandpass", {"l_freq": 1e-6, "h_freq": 30}, "l_freq=1e-06 needs"),
+        ("bandpass", {"l_freq": 5e-324}, "needs a filter"),
+        ("bandpass", {"h_freq": 99.999999}, "h_freq=99.999999 needs"),
+        ("notch", {"freqs": 1e-6}, "overlap"),
+        ("notch", {"freqs": np.linspace(10, 90, 10_000)}, "overlap"),
+        ("resample", {"sfreq": 1e6}, "5000 times as large.* limit is 128"),
+        ("resample", {"sfreq": 1e308}, "too far"),
+        ("resample", {"sfreq": 1e-6}, "too far"),
+        ("embed_seq", {"dimension": 3000}, "limit is 128"),
+        ("embed_seq", {"dimension": 10**10}, "from 1 to 10000"),
+        ("embed_seq", {"delay": 10**30}, "needs at least"),
+    ],
+)
+def test_what_would_fill_the_memory_is_refused_at_once(step, settings, message):
+    minute = eegx.from_array(eeg_like(8, 60 * SFREQ), SFREQ)
+
+    def call():
+        with pytest.raises(ValueError, match=message):
+            getattr(preprocess, step)(minute, **settings)
+
+    assert peak_megabytes(call) < 20
+
+
+def test_a_slow_high_pass_runs_on_data_that_is_long_enough():
+    day = eegx.from_array(eeg_like(1, 86_400), 1)
+    expected = mne.filter.filter_data(day.values, 1, 1e-4, None)
+    assert_allclose(preprocess.bandpass(day, 1e-4), expected, atol=1e-9)
+
+
+def test_a_long_filter_on_many_short_epochs_takes_little_memory():
+    epochs = eegx.segment(eegx.from_array(eeg_like(16, 50 * SFREQ), SFREQ), 1)
+    results = []
+    with pytest.warns(UserWarning, match="distort"):
+        assert peak_megabytes(lambda: results.append(preprocess.bandpass(epochs, 0.02))) < 200
+    with pytest.warns(UserWarning, match="distort"):
+        assert_allclose(results[0][11, 37], preprocess.bandpass(epochs[11, 37], 0.02), atol=1e-12)
+
+
+def test_a_higher_rate_makes_more_chunks_with_the_same_values(monkeypatch):
+    codes = (np.arange(6000) % 7 == 0) * 2.0
+    data = recording().assign_coords(trigger=("time", codes))
+    whole = preprocess.resample(data, 1100)
+    monkeypatch.setattr("eegx.preprocess.resampling.CHUNK_SAMPLES", 6000)
+    lazy = preprocess.resample(data.chunk(), 1100)
+    assert max(lazy.chunksizes["time"]) <= 2000
+    xr.testing.assert_allclose(lazy, whole)
+
+
+def test_a_rate_that_one_step_cannot_reach_is_said():
+    with pytest.warns(UserWarning, match="new rate is 0.01 Hz"):
+        preprocess.resample(recording(), 0.007)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_gap_adds_only_a_few_tasks(name):
+    n_runs, length = 100, 1400
+    data = recording(eeg_like(3, n_runs * length))
+    gapped = data.assign_coords(time=data.time + np.repeat(np.arange(n_runs), length))
+    assert len(STEPS[name](gapped.chunk(time=20_000)).data.dask) < 4 * n_runs
+
+
+def test_long_and_short_runs_are_detrended_alike(monkeypatch):
+    monkeypatch.setattr("eegx.preprocess.trends.CHUNK_SAMPLES", 3000)
+    runs = np.split(X, [100, 900, 4000, 4100], axis=1)
+    delays = np.repeat(np.arange(5), [run.shape[1] for run in runs])
+    gapped = recording().assign_coords(time=recording().time + delays).chunk(time=700)
+    result = preprocess.detrend(gapped)
+    assert max(result.chunksizes["time"]) <= 1000
+    assert_allclose(result, np.hstack([signal.detrend(run) for run in runs]), atol=1e-12)
