@@ -13,6 +13,7 @@ from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
 from eegx.recording import units
+from eegx.recording.flags import from_bad_channel
 from eegx.validation import one_of
 
 
@@ -28,6 +29,13 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
         channel and band, such as ``rir_O1_alpha``. ``"long"`` gives a row for each number, with the
         columns ``feature``, ``value`` and ``units`` after the labels.
 
+    Returns
+    -------
+    pandas.DataFrame
+        Values of bad channels are kept, and flagged: by ``bad_channel`` in the long table, and in
+        the wide one by ``bad_channels``, which names them and is there only if there are any. The
+        wide table's ``attrs["units"]`` gives each feature's unit.
+
     Examples
     --------
     >>> import eegx
@@ -38,14 +46,63 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     one_of("wide", "long").check("layout", layout)
     features = as_dataset(ds)
     if layout == "wide":
-        return pd.concat(labels_and_values(features), axis=1)
+        return _wide(features)
     require_memory(16 * features.nbytes)  # each value gets its labels
     features = features.compute()  # all at once, so that shared work is not repeated
     rows = _row_dims(features)
-    parts = [_long(array, rows) for array in features.data_vars.values()]
+    parts = [
+        _long(array, rows, "bad_channel" in features.coords)
+        for array in features.data_vars.values()
+    ]
     table = pd.concat(parts, ignore_index=True)
-    last = ["feature", "value", "units"]
+    last = [name for name in ("bad_channel", "feature", "value", "units") if name in table]
     return table[[*table.columns.drop(last), *last]]
+
+
+def _wide(features: xr.Dataset) -> pd.DataFrame:
+    labels, values = labels_and_values(features)
+    bad_channels = _bad_channels(features)
+    if any(bad_channels):
+        labels["bad_channels"] = bad_channels
+    table = pd.concat([labels, values], axis=1)
+    table.attrs["units"] = {str(name): _unit_in_words(array) for name, array in features.items()}
+    return table
+
+
+def _bad_channels(features: xr.Dataset) -> list[str]:
+    """For each row of the wide table, the names of its bad channels."""
+    if "bad_channel" not in features.coords or "channel" not in features.coords:
+        return []
+    rows = _row_dims(features)
+    flags, names = features.bad_channel.variable, features.channel.variable
+    sizes = {dim: features.sizes[dim] for dim in [*rows, *flags.dims, *names.dims]}
+    shape = (math.prod(sizes[dim] for dim in rows), -1)
+    if 0 in sizes.values():
+        return []
+    flags_by_row = flags.set_dims(sizes).values.reshape(shape) == 1  # an outer join leaves NaN
+    names_by_row = names.set_dims(sizes).values.reshape(shape)
+    pairs = zip(names_by_row, flags_by_row, strict=True)
+    return [", ".join(map(str, row[is_bad])) for row, is_bad in pairs]
+
+
+def _unit_in_words(array: xr.DataArray) -> str:
+    """Such as ``V^2``; or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
+    stated = str(array.attrs.get("units", ""))
+    if not (units.is_by_channel(stated) and "unit" in array.coords):
+        return stated
+    of_signals = array["unit"].values.ravel()
+    has_names = "channel" in array.coords or "channel" in array.dims
+    if has_names and set(array["channel"].dims) <= set(array["unit"].dims):
+        channels = array["channel"].variable.set_dims(array["unit"].sizes).values.ravel()
+    else:
+        channels = np.arange(len(of_signals))
+    members = {
+        units.for_channel(stated, unit): pd.unique(channels[of_signals == unit])
+        for unit in pd.unique(of_signals[pd.notna(of_signals)])
+    }
+    if len(members) == 1:
+        return next(iter(members))
+    return " and ".join(f"{unit} for {', '.join(map(str, of))}" for unit, of in members.items())
 
 
 def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -90,14 +147,18 @@ def _labels(
     """For each combination of `dims`: their labels, and the other coordinates along `rows`."""
     sizes = {dim: features.sizes[dim] for dim in dims}
     along = [name for name, c in features.coords.items() if c.dims and set(c.dims) <= set(rows)]
+    if "bad_segment" in features.coords and not features.bad_segment.dims:
+        along += ["bad_segment"] if features.bad_segment else []  # one segment, picked out
     names = dict.fromkeys([*rows, *along, *dims])
     columns = {name: features[name].variable.set_dims(sizes).values.ravel() for name in names}
     return pd.DataFrame(columns, index=pd.RangeIndex(math.prod(sizes.values())))
 
 
-def _long(array: xr.DataArray, rows: list[Hashable]) -> pd.DataFrame:
+def _long(array: xr.DataArray, rows: list[Hashable], has_flags: bool) -> pd.DataFrame:
     ordered = array.transpose(*rows, ...)
     labels = _labels(ordered, list(ordered.dims), rows)
+    if has_flags:
+        labels["bad_channel"] = from_bad_channel(ordered).set_dims(ordered.sizes).values.ravel()
     return labels.assign(
         feature=str(array.name), value=ordered.values.ravel(), units=_units(ordered)
     )

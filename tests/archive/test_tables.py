@@ -38,3 +38,51 @@ def test_a_features_own_dimension_makes_columns_where_it_is_not_declared(tmp_pat
     eegx.save_features(eegx.extract(segments, "ends"), tmp_path / "a.nc")
     del registry.FEATURES["ends"]
     assert eegx.to_table(eegx.open_features(tmp_path)).ends_ch0_last.tolist() == [2, 4]
+
+
+@pytest.fixture
+def flagged():
+    recording = eegx.from_array(eeg_like(3, 1024), SFREQ, channels=["Pz", "Cz", "Fz"], unit="uV")
+    recording["bad_channel"] = recording.channel == "Pz"
+    return eegx.extract(eegx.segment(recording, 2), ["std", "correlation"])
+
+
+def test_long_flags_a_bad_channel_and_its_pairs_by_name(flagged):
+    table = eegx.to_table(flagged.sortby("channel"), layout="long")
+    expected = (table.channel == "Pz") | (table.other_channel == "Pz")
+    assert table.bad_channel.tolist() == expected.tolist()
+    assert eegx.to_table(
+        flagged.sel(other_channel="Pz").correlation, layout="long"
+    ).bad_channel.all()
+
+
+def test_wide_names_the_bad_channels_of_each_row(flagged):
+    assert eegx.to_table(flagged).bad_channels.tolist() == ["Pz", "Pz"]
+    assert eegx.to_table(flagged.sel(channel="Pz")).bad_channels.tolist() == ["Pz", "Pz"]
+    flagged["bad_channel"] = (
+        ("channel", "segment"),
+        [[False, True], [False, True], [False, False]],
+    )
+    assert eegx.to_table(flagged).bad_channels.tolist() == ["", "Pz, Cz"]
+
+
+def test_one_bad_segment_keeps_its_flag(flagged):
+    one = flagged.assign_coords(bad_segment=flagged.onset > 0).isel(segment=1)
+    assert eegx.to_table(one).bad_segment.all()
+
+
+def test_wide_states_each_features_unit(features):
+    assert eegx.to_table(features).attrs["units"] == {
+        "dfa": "1",
+        "psi": "T for a and T/m for b",
+        "envelope_variance": "T^2 for a and (T/m)^2 for b",
+    }
+    assert eegx.to_table(features.sel(channel="b")).attrs["units"]["psi"] == "T/m"
+
+
+def test_a_channel_that_a_subject_lacks_is_not_bad(features):
+    parts = [features, features.sel(channel=["b"])]
+    joined = xr.concat(parts, "subject", coords="different", compat="equals", join="outer")
+    table = eegx.to_table(joined)
+    assert "bad_channels" not in table
+    assert table.attrs["units"]["psi"] == "T for a and T/m for b"
