@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm
 
-from eegx.plot import layout, panels
+from eegx.plot import labels, layout, panels
 from eegx.validation import unknown_name
 
 MOST_POINTS = 200  # of a group
@@ -32,7 +32,7 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
         raise ValueError(unknown_name("coordinate along segment", by, along))
     rows = panels.rows_of(panels.averaged(data, "segment"), ["channel", "segment"])
     groups = np.unique(data[by]).tolist()
-    names = [panels.short(group) for group in groups]
+    names, colours = labels.short(groups), labels.colours(groups)
     width = min(12, max(2.2, 0.6 * len(groups)))
     axes = layout.axes_for(rows, ax, (width, 3.2), most_columns=max(1, int(12 // width)))
     jitter = np.random.default_rng(0).uniform(-0.15, 0.15, MOST_POINTS)
@@ -50,7 +50,8 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
             )
             for place, sample in enumerate(samples):
                 shown = sample[:: len(sample) // MOST_POINTS + 1]
-                one.plot(place + jitter[: len(shown)], shown, ".", alpha=0.5, markersize=4)
+                x, colour = place + jitter[: len(shown)], colours[groups[place]]
+                one.plot(x, shown, ".", color=colour, alpha=0.5, markersize=4)
             is_crowded = len(names) * max(map(len, names)) > 10 * width
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
             one.set_xticks(range(len(groups)), names, **slant)

@@ -10,7 +10,8 @@ import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from eegx.plot.panels import Row, short
+from eegx.plot import labels
+from eegx.plot.panels import Row
 
 
 def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
@@ -64,7 +65,8 @@ def name_ticks(axis: Any, names: Any, most: int) -> None:
     places = (
         range(len(names)) if len(names) <= most else [int(p) for p in places if 0 <= p < len(names)]
     )
-    axis.set_ticks(places, [short(names[place], 12) for place in places], fontsize="small")
+    shown = labels.short(names, 12)
+    axis.set_ticks(places, [shown[place] for place in places], fontsize="small")
 
 
 def drawn(axes: list[Any]) -> Any:

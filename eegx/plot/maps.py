@@ -80,11 +80,7 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     """
     dims = ("channel", "other_channel")
     data = panels.require_dims(data, *dims, remedy="Pass a feature such as coherence.")
-    mean = panels.averaged(data, by).where(data.channel != data.other_channel).compute()
-    if mean.sizes["channel"] == mean.sizes["other_channel"]:  # a bad row is a bad column too
-        is_known = mean.notnull().any("other_channel").variable.to_base_variable()
-        dims_renamed = tuple("other_channel" if dim == "channel" else dim for dim in is_known.dims)
-        mean = mean.where(xr.Variable(dims_renamed, is_known.values))
+    mean = panels.averaged(data, by).where(data.channel != data.other_channel)
     rows = panels.rows_of(mean, dims)
     axes = layout.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):

@@ -2,13 +2,16 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
+from eegx.plot import labels
 from eegx.recording import units
+from eegx.recording.flags import from_bad_channel
 from eegx.validation import unknown_name
 
 COLOURS = "viridis"
@@ -39,15 +42,20 @@ def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
     return data.assign_coords(data.coords.to_dataset().compute(scheduler="synchronous").coords)
 
 
-def without_bad(data: xr.DataArray, flag: str) -> xr.DataArray:
-    """NaN where the coordinate `flag` is set, unless it is set throughout."""
-    is_partly_bad = flag in data.coords and data[flag].any() and not data[flag].all()
-    return data.where(~data[flag]) if is_partly_bad else data
+def without_bad_channels(data: xr.DataArray) -> xr.DataArray:
+    """NaN for bad channels and the pairs that they are in, unless that is all there is."""
+    return _without(data, from_bad_channel(data))
+
+
+def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
+    return data.where(~is_bad) if is_bad.any() and not is_bad.all() else data
 
 
 def averaged(data: xr.DataArray, by: str | None) -> xr.DataArray:
     """The mean over the good segments, or over those of each value of the coordinate `by`."""
-    data = without_bad(without_bad(data, "bad_channel"), "bad_segment")
+    data = without_bad_channels(data)
+    if "bad_segment" in data.coords:
+        data = _without(data, data.bad_segment.variable)
     if by is not None and by not in data.coords and by not in data.dims:
         raise ValueError(unknown_name("coordinate", by, map(str, data.coords)))
     if "segment" not in data.dims or by == "segment":
@@ -71,7 +79,7 @@ def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
     for sensor, part in by_sensor(data.compute()):
         values, label = readable(part)
         panels = [values.isel(dict(zip(others, at, strict=True))) for at in np.ndindex(*shape)]
-        titles = [_title(values, others, at) for at in np.ndindex(*shape)]
+        titles = _titles(values, others)
         rows.append(Row(sensor, label, list(zip(titles, panels, strict=True))))
     return rows
 
@@ -89,23 +97,13 @@ def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
             unit = conversion.unit
         unit = units.with_superscripts(unit)
     name = data.attrs.get("long_name", data.name or "Value")
-    return data, text(name if unit in ("1", units.UNKNOWN) else f"{name} ({unit})")
+    return data, labels.text(name if unit in ("1", units.UNKNOWN) else f"{name} ({unit})")
 
 
 def _is_small(data: xr.DataArray, power: int) -> bool:
     """xarray keeps the units of a ratio or a z-score, which must not grow by 1e12."""
     sizes = np.abs(data.values[np.isfinite(data.values)])
     return not sizes.size or bool(np.median(sizes) < LARGEST_CONVERTED**power)
-
-
-def text(label: object) -> str:
-    """Names come from files, and matplotlib would read a pair of $ as a formula."""
-    shown = f"{label:g}" if isinstance(label, float) else str(label) or "(no label)"
-    return shown.replace("$", r"\$")
-
-
-def short(label: object, width: int = 18) -> str:
-    return text(label if len(str(label)) <= width else f"{str(label)[: width - 1]}…")
 
 
 def colour_scale(values: Any, trim: float) -> Normalize:
@@ -130,9 +128,14 @@ def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         part = data.isel(channel=rows)
         if "other_channel" in data.dims:
             part = part.isel(other_channel=np.isin(data.other_channel, part.channel))
-        yield SENSOR_NAMES.get(key[0], text(key[0])), part
+        yield SENSOR_NAMES.get(key[0], labels.text(key[0])), part
 
 
-def _title(data: xr.DataArray, dims: list[Hashable], at: tuple[int, ...]) -> str:
-    labels = [(dim, data[dim].values.tolist()[place]) for dim, place in zip(dims, at, strict=True)]
-    return ", ".join(short(v) if isinstance(v, str) else f"{dim} {text(v)}" for dim, v in labels)
+def _titles(data: xr.DataArray, dims: list[Hashable]) -> list[str]:
+    """For each combination of the labels of `dims`."""
+    by_dim = []
+    for dim in dims:
+        values = data[dim].values.tolist()
+        pairs = zip(values, labels.short(values), strict=True)
+        by_dim.append([name if isinstance(v, str) else f"{dim} {name}" for v, name in pairs])
+    return [", ".join(parts) for parts in product(*by_dim)]

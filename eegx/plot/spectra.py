@@ -8,7 +8,9 @@ import xarray as xr
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
-from eegx.plot import layout, panels
+from eegx.plot import labels, layout, panels
+
+MOST_PIXELS = 4096  # along an axis of an image with blanks
 
 
 def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
@@ -40,20 +42,28 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
         for one, panel in layout.each_panel(row, row_axes):
             if along == "band":
                 x, style = np.arange(panel.sizes[along]), "o-"
-                one.set_xticks(x, [panels.short(name) for name in panel.band.values])
+                one.set_xticks(x, labels.short(panel.band.values))
             else:
-                panel = panel.isel(frequency=panel.frequency.values > 0)
+                panel = panel.isel(frequency=panel.frequency.values > 0).sortby("frequency")
                 x, style = panel.frequency.values, "-"
                 one.set(xlabel="Frequency (Hz)", xlim=(0, x[-1]))
             if by is None:
                 one.plot(x, panel.transpose(along, ...), color="grey", alpha=0.3, linewidth=0.5)
-            lines = one.plot(x, panel.mean("channel").transpose(along, ...), style)
+            curves = panel if by == "channel" else panel.mean("channel")
+            lines = one.plot(x, curves.transpose(along, ...), style)
             if by is not None:
-                one.legend(lines, [panels.short(value) for value in panel[by].values.tolist()])
+                _name_lines(one, lines, panel[by].values.tolist())
             if along == "frequency" and (panel > 0).any():
                 one.set_yscale("log")
             one.set_ylabel(layout.wrapped(row.label))
     return layout.drawn(axes)
+
+
+def _name_lines(ax: Any, lines: list[Any], names: list[Any]) -> None:
+    colours = labels.colours(names)
+    for line, name in zip(lines, names, strict=True):
+        line.set_color(colours[name])
+    ax.legend(lines, labels.short(names))
 
 
 def tfd(
@@ -91,6 +101,8 @@ def tfd(
         raise ValueError(f"An image shows one signal. Select one along {others[0]!r} with sel.")
     data = data.compute()
     is_image = "frequency" in data.dims
+    if is_image:
+        data = data.sortby(["frequency", "time"])
     image, label = panels.readable(
         data if is_image else distributions.tfd(data, kind, **parameters)
     )
@@ -111,10 +123,10 @@ def tfd(
     below = divider.append_axes("bottom", "25%", pad=0.1, sharex=ax)
     left = divider.append_axes("left", "18%", pad=0.1, sharey=ax)
     time, top = image.time.values, float(image.frequency[-1]) if fmax is None else fmax
-    extent = (time[0], time[-1], 0, float(image.frequency[-1]))
+    extent = (time[0], time[-1], float(image.frequency[0]), float(image.frequency[-1]))
     brightest = float(image.quantile(0.999))
     shown = ax.imshow(
-        image,
+        _on_an_even_grid(image),
         panels.COLOURS,
         vmin=0,
         vmax=brightest if brightest > 0 else 1,
@@ -129,7 +141,19 @@ def tfd(
     below.plot(time, trace, linewidth=0.8)
     below.set(xlabel="Time (s)", ylabel=trace_label, xlim=extent[:2])
     left.plot(profile, profile.frequency, linewidth=0.8)
-    left.set(ylabel="Frequency (Hz)", ylim=(0, top), xticks=[])
+    left.set(ylabel="Frequency (Hz)", ylim=(extent[2], top), xticks=[])
     left.set_title("Power", fontsize="medium")
     left.invert_xaxis()
     return ax
+
+
+def _on_an_even_grid(image: xr.DataArray) -> xr.DataArray:
+    """Pixels are evenly spaced, so what a selection has left out must stay as a blank."""
+    for dim in image.dims:
+        places = image[dim].values
+        steps = np.diff(places)
+        if len(steps) and steps.max() > 1.5 * steps.min() > 0:
+            step = max(steps.min(), np.ptp(places) / MOST_PIXELS)
+            grid = np.linspace(places[0], places[-1], round(np.ptp(places) / step) + 1)
+            image = image.reindex({dim: grid}, method="nearest", tolerance=step / 2)
+    return image

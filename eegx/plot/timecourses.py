@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.plot import layout, panels
+from eegx.plot import labels, layout, panels
 from eegx.plot.maps import has_position
 
 MOST_COLUMNS = 1200
 MOST_LINES = 4
 MOST_LABELS = 7
 MOST_RECORDINGS = 12
+BAD = "BAD"
 _TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
 
 
@@ -38,7 +38,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
     data = data if "channel" in data.dims else data.expand_dims("channel")
     column, extent, axis_label = _columns(data)
-    rows = panels.rows_of(panels.without_bad(data, "bad_channel"), ["channel", "segment"])
+    rows = panels.rows_of(panels.without_bad_channels(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
         norm, image = row.norm(trim=0.005), None
@@ -62,7 +62,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
                 one.set_ylabel("Right ← Channel → Left" if is_placed else "Channel")
             one.set(xlim=extent, xlabel=axis_label)
             _mark_recordings(one, data)
-            _mark_labels(one, data, column, extent)
+            _mark_labels(one, panel, column, extent)
         if image:
             layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
     return layout.drawn(axes)
@@ -91,7 +91,7 @@ def _draw_lines(
     lines = ax.plot((edges[1:] + edges[:-1]) / 2, values.T, linewidth=1, marker=marker)
     ax.set_ylabel(layout.wrapped(label))
     if "channel" in panel.coords:
-        names = [panels.short(name) for name in panel.channel.values]
+        names = labels.short(panel.channel.values)
         ax.legend(lines, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -100,7 +100,7 @@ def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
     names = np.ravel(data.recording) if "recording" in data.coords else np.array([])
     starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
     if 1 < len(starts) <= MOST_RECORDINGS:
-        ticks = [panels.short(name, 12) for name in names[starts]]
+        ticks = labels.short(names[starts], 12)
         ax.set_xticks(starts, ticks, rotation=45, ha="right", fontsize="small")
         ax.set_xlabel("Segments, by recording")
     elif ax.get_xlabel() == "Segment":
@@ -113,21 +113,24 @@ def _mark_labels(
     def along(name: str, default: Any) -> Any:
         return np.broadcast_to(data[name].values if name in data.coords else default, len(column))
 
-    labels = np.where(along("bad_segment", False), "BAD", along("label", "").astype(str))
-    counts = pd.Series(labels[labels != ""]).value_counts()
+    given = along("label", "").astype(str)
+    marks = np.where(along("bad_segment", False), BAD, given)
+    counts = pd.Series(marks[marks != ""]).value_counts()
     if counts.empty:
         return
     names = sorted(counts.index[:MOST_LABELS])
-    palette = iter(colormaps["tab10"](range(MOST_LABELS)))
-    colours = {
-        panels.short(name, 14): "black" if name == "BAD" else next(palette) for name in names
-    }
-    strip = np.full(column.max() + 1, np.nan)
-    for name in counts.index:  # the rarer last, so that a short seizure shows in a long day
-        strip[column[labels == name]] = names.index(name) if name in names else len(names)
-    shades = [*colours.values(), *["lightgrey"] * (len(names) + 1 - len(colours))]
-    if len(counts) > MOST_LABELS:
-        colours["other"] = "lightgrey"
+    # Of many labels only those shown get colours, since more would be hard to tell apart.
+    distinct = set(given) - {""}
+    colour_of = labels.colours(distinct if len(distinct) <= labels.MOST_CLEAR else names)
+    colour_of[BAD] = "black"
+    shades = [*(colour_of[name] for name in names), "lightgrey"]
+    entries = labels.short(names, 14) + (["(others)"] if len(counts) > MOST_LABELS else [])
+    # The rarest label of a column shows, so that a short seizure is seen in a long day.
+    rarity = counts.index.get_indexer(pd.Index(marks))
+    rarest = np.full(column.max() + 1, -1)
+    np.maximum.at(rarest, column, rarity)
+    places = [names.index(name) if name in names else len(names) for name in counts.index]
+    strip = np.where(rarest >= 0, np.take(places, rarest), np.nan)
     above = ax.inset_axes((0, 1.01, 1, 0.04))
     above.imshow(
         [strip],
@@ -141,12 +144,12 @@ def _mark_labels(
     above.set_axis_off()
     # The legend takes the title's place, and shows it.
     above.legend(
-        [Patch(color=colour) for colour in colours.values()],
-        list(colours),
+        [Patch(color=shade) for shade in shades[: len(entries)]],
+        entries,
         title=ax.get_title() or None,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=4,
+        ncols=4 if max(map(len, entries)) <= 14 else 2,
         frameon=False,
         fontsize="small",
         borderaxespad=0,

@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import eegx
@@ -100,3 +101,96 @@ def test_a_ratio_that_kept_its_units_is_not_scaled():
     power = eegx.features.band_power(eegx.segment(eegx.datasets.simulate(8), 4).sel(channel="O1"))
     ratio = (power.sel(band="theta") / power.sel(band="beta")).assign_attrs(power.attrs)
     assert eegx.plot.timecourse(ratio).lines[0].get_ydata() == pytest.approx(ratio.values)
+
+
+def labeled(labels, channels=("Pz", "Cz", "Fz", "Oz")):
+    x = eeg_like(len(channels), 512 * len(labels))
+    segments = eegx.segment(eegx.from_array(x, SFREQ, channels=list(channels), unit="uV"), 2)
+    return segments.assign_coords(label=("segment", labels))
+
+
+def texts(artists):
+    return [artist.get_text() for artist in artists]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["imagined_move_left", "imagined_move_right", "rest"],
+        [f"a long common start, {side}, and a long common end" for side in ("left", "right")],
+        ["a", "a\x1b", "other"],
+    ],
+)
+def test_a_label_has_its_own_text_and_one_colour_in_every_figure(names):
+    segments = labeled(["", *names] * 2)
+    std = eegx.features.std(segments)
+    strip = plot.timecourse(std).child_axes[0]
+    image, legend = strip.images[0], strip.get_legend()
+    drawn = [to_hex(rgba) for rgba in image.to_rgba(image.get_array())[0, 1 : len(names) + 1]]
+    assert len(set(drawn)) == len(set(texts(legend.texts))) == len(names)
+    assert [to_hex(patch.get_facecolor()) for patch in legend.legend_handles] == drawn
+
+    boxes, spectra = plot.compare(std), plot.spectrum(segments, by="label")
+    for ax in (boxes, spectra):
+        assert [to_hex(line.get_color()) for line in ax.lines[-len(names) :]] == drawn
+    titles = [ax.title for ax in plot.topomap(std, by="label")]
+    for shown in (boxes.get_xticklabels(), spectra.get_legend().texts, titles):
+        assert len(set(texts(shown))) == len(names) + 1
+
+
+def test_many_labels_get_as_many_colours():
+    ax = plot.spectrum(labeled(list("abcdefghijklm")), by="label")
+    assert len({to_hex(line.get_color()) for line in ax.lines}) == 13
+
+
+def test_long_names_of_channels_and_recordings_stay_apart():
+    std = eegx.features.std(labeled(["a"] * 3, [f"Left temporal depth {n}" for n in range(6)]))
+    std["recording"] = ("segment", [f"sub-01_task-rest_run-{n}_eeg" for n in range(3)])
+    ax = plot.timecourse(std)
+    assert len(set(texts(ax.get_yticklabels()))) == 6
+    assert len(set(texts(ax.get_xticklabels()))) == 3
+
+
+@pytest.mark.parametrize("by_segment", [False, True])
+@pytest.mark.parametrize(
+    "rearrange",
+    [
+        lambda pairs: pairs.sortby("channel"),
+        lambda pairs: pairs.sortby("other_channel").T,
+        lambda pairs: pairs.sel(channel=["Fz", "Pz", "Cz"]),
+        lambda pairs: pairs.sel(channel=["Pz", "Cz"], other_channel=["Fz", "Oz"]),
+    ],
+)
+def test_a_matrix_hides_a_bad_channel_by_name(rearrange, by_segment):
+    pairs = eegx.features.correlation(labeled(["a", "a"]))
+    is_bad = pairs.channel == "Pz"
+    pairs["bad_channel"] = is_bad & (pairs.onset >= 0) if by_segment else is_bad
+    ax = plot.connectivity(rearrange(pairs))
+    rows, columns = texts(ax.get_yticklabels()), texts(ax.get_xticklabels())
+    hidden = [[row == column or "Pz" in (row, column) for column in columns] for row in rows]
+    assert ax.images[0].get_array().mask.tolist() == hidden
+
+
+def test_a_spectrum_by_channel_draws_each_channel():
+    psd = eegx.features.psd(labeled(["a"])).sortby("frequency", ascending=False)
+    ax = plot.spectrum(psd, by="channel")
+    expected = psd.sel(channel="Cz", frequency=ax.lines[1].get_xdata()).squeeze()
+    assert texts(ax.get_legend().texts)[1] == "Cz"
+    assert_allclose(ax.lines[1].get_ydata(), 1e12 * expected)
+    assert ax.get_xlim() == (0, SFREQ / 2)
+
+
+@pytest.mark.parametrize(
+    "select",
+    [
+        lambda image: image.sel(frequency=slice(20, 60)),
+        lambda image: image.sortby("frequency", ascending=False),
+        lambda image: image.isel(frequency=(image.frequency < 5) | (image.frequency > 25)),
+    ],
+)
+def test_a_selected_image_keeps_its_frequencies(select):
+    tone = eegx.from_array(np.sin(2 * np.pi * 30 * np.arange(256) / SFREQ), SFREQ)
+    image = plot.tfd(select(eegx.tfd(tone))).images[0]
+    power = image.get_array().mean(axis=1)
+    frequencies = np.linspace(*image.get_extent()[2:], len(power))
+    assert frequencies[power.argmax()] == pytest.approx(30, abs=1)
