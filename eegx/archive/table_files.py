@@ -1,5 +1,8 @@
 """Tables as CSV or Parquet."""
 
+import csv
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +12,11 @@ import xarray as xr
 from eegx.archive.tables import to_table
 from eegx.extras import require
 from eegx.storage.drafts import replacing
+from eegx.storage.outputs import require_replaceable
 
-_STARTS_A_FORMULA = r"^(?=\s*[-=+@]|[\t\r])"
+# Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
+_STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")
+_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "units")
 
 
 def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
@@ -20,31 +26,65 @@ def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
     if suffix == ".parquet":
         require("pyarrow", extra="parquet", purpose="Parquet")
     table = to_table(features, layout=layout)
-    if suffix == ".csv" and _is_foreign(path, table):
-        raise FileExistsError(
-            f"{path} exists and is not such a table; it may be a recording. Choose another name."
-        )
+    if layout == "wide":  # a CSV has no attributes, and few readers show those of Parquet
+        stated = "; ".join(f"{name}: {unit}" for name, unit in table.attrs["units"].items())
+        table["units"] = stated
+    if suffix == ".csv":
+        table = _without_formulas(table)
+    require_replaceable(path, partial(_is_earlier_table, table), "a table")
     with replacing(path) as draft:
         if suffix == ".parquet":
             table.to_parquet(draft, index=False)
         else:
-            _without_formulas(table).to_csv(draft, index=False)
+            _write_csv(table, draft)
 
 
-def _is_foreign(path: Path, table: pd.DataFrame) -> bool:
-    if not path.is_file():
-        return False
-    with path.open(encoding="utf-8", errors="replace") as file:
-        first_heading = file.readline(1000).split(",")[0].strip()
-    return path.stat().st_size > 0 and first_heading not in ("segment", table.columns[0])
+def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
+    """Told by the headings: those of any table of segments, or the very ones of `table`."""
+    found = _headings(path)
+    has_labels = {"segment", "bad_segment"} <= set(found) or {"recording", "sfreq"} <= set(found)
+    if has_labels and found[-1] == "units":
+        return True
+    theirs = [name for name in found if name not in _ADDED_SINCE_0_1]
+    ours = [name for name in table.columns if name not in _ADDED_SINCE_0_1]
+    return theirs == ours
+
+
+def _headings(path: Path) -> list[str]:
+    """Empty for a file that is no table."""
+    try:
+        if path.suffix.lower() == ".parquet":
+            from pyarrow import parquet
+
+            return parquet.read_schema(path).names
+        with path.open(encoding="utf-8", newline="") as file:
+            return next(csv.reader(file), [])
+    except (ValueError, OSError, csv.Error):
+        return []
 
 
 def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """Labels come from other people's files, and a spreadsheet would run one such as ``=A1``."""
+    safe = table.rename(columns=_as_plain_text)
+    for name in _text_columns(safe):
+        changed = {value: _as_plain_text(value) for value in safe[name].dropna().unique()}
+        safe[name] = safe[name].map(changed)
+    return safe
 
-    def quoted(text: Any) -> Any:
-        return text.astype(object).str.replace(_STARTS_A_FORMULA, "'", regex=True)
 
-    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"])
-    safe = table.assign(**{name: quoted(texts[name]) for name in texts.columns})
-    return safe.set_axis(quoted(table.columns), axis=1)
+def _as_plain_text(value: Any) -> Any:
+    return _STARTS_A_FORMULA.sub("'", value) if isinstance(value, str) else value
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    # Left to itself, the writer quotes a line feed but not a carriage return, which ends a row too.
+    texts = [table.columns, *(table[name].unique() for name in _text_columns(table))]
+    has_return = any("\r" in str(text) for column in texts for text in column)
+    if has_return:
+        table.to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC)
+    else:
+        table.to_csv(path, index=False)
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return list(table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]).columns)

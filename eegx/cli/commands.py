@@ -151,11 +151,13 @@ def demo(output: Path) -> None:
     from eegx.cli import demonstration
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
+    figure = output / "simulated.png"
+    demonstration.require_room(recording, figure)
     demonstration.write_recording(recording)
     say(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
     extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
-    demonstration.draw(archive, output / "simulated.png")
-    say(f"Wrote {output / 'simulated.png'}")
+    demonstration.draw(archive, figure)
+    say(f"Wrote {figure}")
     report.main([str(archive), "-o", str(output / "report.html")], standalone_mode=False)
     say("", *demonstration.findings(archive).splitlines())
 

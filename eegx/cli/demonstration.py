@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import mne
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -11,8 +12,24 @@ from eegx.archive.opening import open_features
 from eegx.datasets.sensors import sensor_info
 from eegx.datasets.simulation import simulate
 from eegx.recording.annotations import annotations_of
+from eegx.storage.outputs import require_replaceable
 
 SECONDS, SFREQ = 240, 256
+
+
+def require_room(recording: Path, figure: Path) -> None:
+    """Only an earlier demonstration is replaced. Its figure is known by the recording beside it."""
+    require_replaceable(recording, _is_simulated, "a simulation")
+    require_replaceable(figure, lambda _: recording.exists(), "a figure")
+
+
+def _is_simulated(path: Path) -> bool:
+    expected = simulate(SECONDS, sfreq=SFREQ)[:, :SFREQ].values
+    try:
+        found = mne.io.read_raw_fif(path, verbose="error").get_data(stop=SFREQ)
+    except Exception:  # another kind of file can make the reader fail in any way
+        return False
+    return found.shape == expected.shape and np.allclose(found, expected, rtol=1e-4, atol=0)
 
 
 def write_recording(path: Path) -> None:

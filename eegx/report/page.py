@@ -16,8 +16,10 @@ from eegx.report.figures import Picture, views
 from eegx.report.quality import OUTLYING_SDS, assess
 from eegx.report.summaries import Facts, archive_facts, some
 from eegx.storage.drafts import replacing
+from eegx.storage.outputs import require_replaceable
 
-_HEAD = """\
+# An earlier report is known by this, so it must stay as it is.
+_OPENING = """\
 <!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -25,6 +27,8 @@ _HEAD = """\
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <link rel="icon" href="data:,">
+"""
+_STYLE = """\
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: white; max-width: 64rem;
        margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
@@ -45,6 +49,7 @@ summary { cursor: pointer; font-weight: 600 }
 def write_report(features: xr.Dataset, title: str, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{path} must end in .html.")
+    require_replaceable(path, _is_report, "a report")
     if "channel" in features.coords and features.channel.dims == ("segment",):
         # Joined archives of one channel each.
         features = features.drop_vars(DESCRIPTION, errors="ignore")
@@ -55,8 +60,13 @@ def write_report(features: xr.Dataset, title: str, path: Path) -> None:
         file.writelines(f"{line}\n" for line in _lines(features, title))
 
 
+def _is_report(path: Path) -> bool:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(_OPENING)) == _OPENING
+
+
 def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
-    yield f"{_HEAD}<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"
+    yield f"{_OPENING}{_STYLE}<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"
     yield _list(archive_facts(features))
     recipe = escape(recipe_as_toml(features))
     yield f"<details><summary>Recipe</summary><pre>{recipe}</pre></details>"

@@ -22,7 +22,7 @@ def is_clean(text):
 def test_only_what_steers_is_removed():
     assert printable(f"a{ESCAPES}b\rc") == "a]0;x[2J2Jb c"
     assert printable("caf\udce9") == r"caf\xe9"
-    ordinary = "µV  脳波\u3000می\u200cخواهم"
+    ordinary = "µV  脳波\u3000Auf\u200clage"
     assert printable(ordinary) == ordinary
 
 
