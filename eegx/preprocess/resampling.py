@@ -83,18 +83,19 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
             sizes.append(last - first)
     bounds = accumulate((made_before(len(run)) for run in clock.runs), initial=0)
     new_clock = _new_clock(clock, clock.sfreq * up / down, tuple(bounds))
+    annotations = annotations_of(data) if is_continuous(data) else []
     result = xr.DataArray(
         map_spans(jobs, ordered.data, (tuple(sizes),), np.float64, "resample"),
         dims=ordered.dims,
         coords=timeless_coords(data),
         name=data.name,
-    ).assign_coords(time_coordinate(new_clock))
+    ).assign_coords(time_coordinate(new_clock, is_annotated=bool(annotations)))
     for name in trigger_names(data):
         old = data[name].variable
         codes = map_spans(trigger_jobs, old.data, (tuple(sizes),), old.dtype, "trigger")
         result = result.assign_coords({name: ("time", codes, old.attrs)})
     result = recorded(result.transpose(*data.dims), data, "resample", sfreq=sfreq)
-    if is_continuous(data) and (annotations := annotations_of(data)):
+    if annotations:
         result.attrs["annotations"] = encode(_moved(a, clock, new_clock) for a in annotations)
     return result
 

@@ -86,17 +86,18 @@ def to_recording(
             return read(0, shape[1])
         return read_lazily(read, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
 
-    recording = assemble(values("read", rows, factors), channels.coords, clock)
+    samples = values("read", rows, factors)
     if source.epochs:
+        recording = assemble(samples, channels.coords, clock)
         marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
         return recording.assign_coords(marks.coords)
     names = source.channels["channel"].values.tolist()
     triggers = {
         names[row]: values(f"trigger-{row}", [row], 1)[0] for row in _trigger_rows(source, clock)
     }
-    recording = recording.assign_coords(trigger_coordinates(triggers))
     annotations = on_channels(source.annotations, source.channels)
-    return recording.assign_attrs(annotations=encode(annotations))
+    recording = assemble(samples, channels.coords, clock, annotations=encode(annotations))
+    return recording.assign_coords(trigger_coordinates(triggers))
 
 
 @dataclass(frozen=True, eq=False)

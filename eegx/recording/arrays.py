@@ -102,4 +102,6 @@ def assemble(values: Any, channels: xr.Coordinates, clock: Clock, **attrs: str) 
     dims = ("channel", "time") if values.ndim == 2 else ("channel", "segment", "time")
     # Unnamed, xarray would take the name of a Dask array.
     data = xr.DataArray(values, coords=channels, dims=dims, attrs=attrs, name="signal")
-    return data.assign_coords(time_coordinate(clock))
+    return data.assign_coords(
+        time_coordinate(clock, is_annotated=attrs.get("annotations", "[]") != "[]")
+    )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from eegx.notices import warn
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
 from eegx.recording.lazy_time import LazyTimeIndex, time_index
@@ -13,14 +14,17 @@ from eegx.validation import POSITIVE
 # Stamps cannot give a rate to its last bit, least of all a few that are late in a recording. So
 # the coordinate's encoding remembers the rate, which counts for as long as the stamps agree.
 ORIGINAL_RATE = "original_sfreq"
+# Some of xarray's operations drop a recording's attributes, but they keep this in its time.
+IS_ANNOTATED = "is_annotated"
 
 
-def time_coordinate(clock: Clock) -> xr.Coordinates:
+def time_coordinate(clock: Clock, is_annotated: bool = False) -> xr.Coordinates:
     """The ``time`` coordinate of all the samples of `clock`."""
     index = time_index(clock, range(clock.n_samples))
     variables = index.create_variables()
     variables["time"].attrs["units"] = "s"
     variables["time"].encoding[ORIGINAL_RATE] = clock.sfreq
+    variables["time"].encoding[IS_ANNOTATED] = is_annotated
     return xr.Coordinates(variables, indexes={"time": index})
 
 
@@ -49,9 +53,21 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
             f"sfreq={sfreq:g} contradicts the time coordinate, which gives {clock.sfreq:g} Hz. "
             "Leave sfreq out, or drop the coordinate with drop_vars('time')."
         )
-    joins = [a for a in annotations_of(data) if a.is_boundary] if is_continuous(data) else []
+    if not is_continuous(data):
+        return clock
+    _warn_of_lost_annotations(data)
+    joins = [a for a in annotations_of(data) if a.is_boundary]
     skips = [a.end for a in joins if a.is_bad or a.is_edge]  # EEGLAB's duration is what was cut
     return clock.split(np.array([a.onset for a in joins] + skips)) if joins else clock
+
+
+def _warn_of_lost_annotations(data: xr.DataArray) -> None:
+    if data.time.encoding.get(IS_ANNOTATED) and "annotations" not in data.attrs:
+        warn(
+            "The recording has lost its labels, BAD spans and boundaries: xr.where, @ and a few "
+            "other operations drop attributes. Restore them with "
+            "result.assign_attrs(recording.attrs)."
+        )
 
 
 def is_continuous(data: xr.DataArray) -> bool:
