@@ -27,6 +27,15 @@ _SUMMED_TRIGGERS = ("STI101", "STI 014")  # each holds all the other trigger lin
 _MAIN_TRIGGERS = ("Status", "UPPT001")
 
 
+@dataclass(frozen=True)
+class StoredTrigger:
+    """A trigger that the file holds as a coordinate, and not as a channel."""
+
+    read: Read
+    dtype: np.dtype[Any]
+    attrs: dict[str, Any]
+
+
 @dataclass
 class Source:
     """All the channels of a file or an object, before any is picked."""
@@ -40,6 +49,9 @@ class Source:
     start: float | None = None  # the POSIX time of the first sample; never goes into a result
     needs_picks: str | None = None  # why the default picks would be a guess
     notes: list[str] = field(default_factory=list)  # for `eegx info`
+    # What a recording that eegx had opened brings along when it is saved:
+    triggers: dict[str, StoredTrigger] = field(default_factory=dict)
+    recipe: str | None = None
 
 
 def picked_rows(source: Source, picks: Picks) -> list[int]:
@@ -80,15 +92,16 @@ def to_recording(
         shape = (len(rows), len(source.epochs["onset"][1]), clock.n_samples)
         chunk = max(1, CHUNK_SAMPLES // (len(rows) * clock.n_samples))
 
-    def values(name: str, rows: list[int], factors: Any) -> Any:
-        read = _Reader(source.read, rows, np.reshape(factors, (-1, *[1] * len(shape[1:]))), stamps)
+    def values(name: str, rows: list[int], factors: Any, read: Read = source.read) -> Any:
+        read_part = _Reader(read, rows, np.reshape(factors, (-1, *[1] * len(shape[1:]))), stamps)
         if token is None:
-            return read(0, shape[1])
-        return read_lazily(read, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
+            return read_part(0, shape[1])
+        return read_lazily(read_part, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
 
     samples = values("read", rows, factors)
+    attrs = {"recipe": source.recipe} if source.recipe else {}
     if source.epochs:
-        recording = assemble(samples, channels.coords, clock)
+        recording = assemble(samples, channels.coords, clock, **attrs)
         marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
         return recording.assign_coords(marks.coords)
     names = source.channels["channel"].values.tolist()
@@ -96,8 +109,12 @@ def to_recording(
         names[row]: values(f"trigger-{row}", [row], 1)[0] for row in _trigger_rows(source, clock)
     }
     annotations = on_channels(source.annotations, source.channels)
-    recording = assemble(samples, channels.coords, clock, annotations=encode(annotations))
-    return recording.assign_coords(trigger_coordinates(triggers))
+    recording = assemble(samples, channels.coords, clock, annotations=encode(annotations), **attrs)
+    coords = trigger_coordinates(triggers)
+    for name, stored in source.triggers.items():
+        codes = values(name, [0], 1, stored.read)[0].astype(stored.dtype)
+        coords[name] = xr.Variable("time", codes, stored.attrs)
+    return recording.assign_coords(coords)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """Arrays saved by NumPy or xarray."""
 
+import json
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from eegx.kernels.jit import Floats
-from eegx.readers.source import Source
+from eegx.readers.source import Source, StoredTrigger
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real
 from eegx.recording.channel_types import infer_type
 from eegx.recording.channels import POSITION, channel_coordinates, default_names
 from eegx.recording.time import read_clock
+from eegx.recording.triggers import trigger_names
 from eegx.storage.netcdf import briefly_open
 from eegx.validation import unknown_name
 
@@ -37,7 +40,21 @@ def read_npy(path: Path, *, sfreq: float | None) -> Source:
 def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None) -> Source:
     with briefly_open(path) as dataset:
         array = _signals(dataset, variable)
-        return _source(array, partial(_from_netcdf, path, array.name), path, sfreq)
+        source = _source(array, partial(_from_netcdf, path, array.name), path, sfreq)
+        source.recipe = _recipe(array)
+        for name in trigger_names(array):
+            read = partial(_from_netcdf, path, name)
+            source.triggers[name] = StoredTrigger(read, array[name].dtype, array[name].attrs)
+        return source
+
+
+def _recipe(array: xr.DataArray) -> str | None:
+    """Another program may have an attribute of that name."""
+    text = str(array.attrs.get("recipe"))
+    with suppress(ValueError):
+        if isinstance(json.loads(text), dict):
+            return text
+    return None
 
 
 def _signals(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
@@ -85,6 +102,10 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
             "label": ("segment", column("label", "segment", "")),
             "bad_segment": ("segment", column("bad_segment", "segment", False)),
         }
+        if "artifact" in array.coords:
+            sizes = {"channel": len(names), "segment": array.sizes["segment"]}
+            reasons = array.artifact.variable.set_dims(sizes)
+            source.epochs["artifact"] = (reasons.dims, reasons.values.astype(str))
     return source
 
 
