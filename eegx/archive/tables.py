@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
 from eegx.recording import units
-from eegx.recording.flags import from_bad_channel
+from eegx.recording.flags import artifact_of, from_bad_channel
 from eegx.validation import one_of
+
+_FLAGS = {"bad_channel": from_bad_channel, "artifact": artifact_of}
 
 
 def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataFrame:
@@ -33,7 +36,8 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     -------
     pandas.DataFrame
         Values of bad channels are kept, and flagged: by ``bad_channel`` in the long table, and in
-        the wide one by ``bad_channels``, which names them and is there only if there are any. The
+        the wide one by ``bad_channels``, which names them and is there only if there are any. A
+        marked signal's reason is in ``artifact``, or with its channel in ``artifacts``. The
         wide table's ``attrs["units"]`` gives each feature's unit.
 
     Examples
@@ -50,39 +54,44 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     require_memory(16 * features.nbytes)  # each value gets its labels
     features = features.compute()  # all at once, so that shared work is not repeated
     rows = _row_dims(features)
-    parts = [
-        _long(array, rows, "bad_channel" in features.coords)
-        for array in features.data_vars.values()
-    ]
+    flags = [name for name in _FLAGS if name in features.coords]
+    parts = [_long(array, rows, flags) for array in features.data_vars.values()]
     table = pd.concat(parts, ignore_index=True)
-    last = [name for name in ("bad_channel", "feature", "value", "units") if name in table]
+    last = [*flags, "feature", "value", "units"]
     return table[[*table.columns.drop(last), *last]]
 
 
 def _wide(features: xr.Dataset) -> pd.DataFrame:
     labels, values = labels_and_values(features)
-    bad_channels = _bad_channels(features)
-    if any(bad_channels):
-        labels["bad_channels"] = bad_channels
+    for name, texts in _marked_channels(features).items():
+        if any(texts):
+            labels[name] = texts
     table = pd.concat([labels, values], axis=1)
     table.attrs["units"] = {str(name): _unit_in_words(array) for name, array in features.items()}
     return table
 
 
-def _bad_channels(features: xr.Dataset) -> list[str]:
-    """For each row of the wide table, the names of its bad channels."""
-    if "bad_channel" not in features.coords or "channel" not in features.coords:
-        return []
+def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
+    """For each row of the wide table, its bad channels, and its marked signals with the reasons."""
+    if "channel" not in features.coords or 0 in features.sizes.values():
+        return {}
     rows = _row_dims(features)
-    flags, names = features.bad_channel.variable, features.channel.variable
-    sizes = {dim: features.sizes[dim] for dim in [*rows, *flags.dims, *names.dims]}
-    shape = (math.prod(sizes[dim] for dim in rows), -1)
-    if 0 in sizes.values():
-        return []
-    flags_by_row = flags.set_dims(sizes).values.reshape(shape) == 1  # an outer join leaves NaN
-    names_by_row = names.set_dims(sizes).values.reshape(shape)
-    pairs = zip(names_by_row, flags_by_row, strict=True)
-    return [", ".join(map(str, row[is_bad])) for row, is_bad in pairs]
+    sizes = {dim: features.sizes[dim] for dim in [*rows, *features.channel.dims]}
+    signals = xr.DataArray(np.empty(tuple(sizes.values()), bool), dims=list(sizes))
+    for name in ("channel", *_FLAGS):
+        if name in features.coords and set(features[name].dims) <= set(sizes):
+            signals.coords[name] = features[name].variable
+
+    def by_row(variable: xr.Variable) -> Any:
+        return variable.set_dims(sizes).values.reshape(math.prod(sizes[dim] for dim in rows), -1)
+
+    channels = by_row(features.channel.variable)[0].astype(str)
+    bad_channels = [", ".join(channels[is_bad]) for is_bad in by_row(from_bad_channel(signals))]
+    artifacts = [
+        ", ".join(f"{channels[at]} ({reasons[at]})" for at in np.flatnonzero(reasons != ""))
+        for reasons in by_row(artifact_of(signals))
+    ]
+    return {"bad_channels": bad_channels, "artifacts": artifacts}
 
 
 def _unit_in_words(array: xr.DataArray) -> str:
@@ -154,11 +163,11 @@ def _labels(
     return pd.DataFrame(columns, index=pd.RangeIndex(math.prod(sizes.values())))
 
 
-def _long(array: xr.DataArray, rows: list[Hashable], has_flags: bool) -> pd.DataFrame:
+def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.DataFrame:
     ordered = array.transpose(*rows, ...)
     labels = _labels(ordered, list(ordered.dims), rows)
-    if has_flags:
-        labels["bad_channel"] = from_bad_channel(ordered).set_dims(ordered.sizes).values.ravel()
+    for name in flags:
+        labels[name] = _FLAGS[name](ordered).set_dims(ordered.sizes).values.ravel()
     return labels.assign(
         feature=str(array.name), value=ordered.values.ravel(), units=_units(ordered)
     )

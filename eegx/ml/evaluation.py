@@ -18,6 +18,7 @@ from eegx.kernels.jit import Floats
 from eegx.ml.folds import Groups, are_together, make_folds, subjects_of
 from eegx.ml.mrmr import MRMR
 from eegx.notices import warn
+from eegx.recording.flags import artifact_of
 from eegx.validation import unknown_name
 
 
@@ -84,16 +85,13 @@ def evaluate(
     >>> eegx.ml.evaluate(features, groups=None).sensitivity.sel(label="seizure").item()
     1.0
     """
-    table, values = labels_and_values(as_dataset(ds))
+    features = as_dataset(ds)
+    table, values = labels_and_values(features)
     classes = _column(table, labels, "labels")
     names, codes = np.unique(classes, return_inverse=True)
     if len(names) < 2:
         raise ValueError(f"All segments have the label {classes[0]!r}. Pass others as labels=.")
-    if n_bad := np.sum(table.get("bad_segment", 0)):
-        warn(
-            f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
-            "features.isel(segment=~features.bad_segment)."
-        )
+    _warn_of_marks(features, table)
     choices = _groupings(table, groups)
     folds = make_folds(cv, classes, choices, seed)
     grouped = bool(choices) and are_together(choices[0], folds)
@@ -119,6 +117,21 @@ def evaluate(
     ]
     scores = _scores(np.array(confusions), names.tolist())
     return scores.assign_attrs(grouped=grouped, groups=choices[0].name if choices else "none")
+
+
+def _warn_of_marks(features: xr.Dataset, table: pd.DataFrame) -> None:
+    if n_bad := np.sum(table.get("bad_segment", 0)):
+        warn(
+            f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
+            "features.isel(segment=~features.bad_segment)."
+        )
+    first = next(iter(features.data_vars.values()))
+    is_marked = artifact_of(first) != ""
+    if is_marked.any() and (is_marked & first.variable.notnull()).any():
+        warn(
+            "Some signals are marked in `artifact`, and are used. To have their values imputed, "
+            "pass features.where(features.artifact == '')."
+        )
 
 
 def _groupings(table: pd.DataFrame, groups: str | ArrayLike | None) -> list[Groups]:

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from eegx.plot import labels
 from eegx.recording import units
-from eegx.recording.flags import from_bad_channel
+from eegx.recording.flags import from_bad_signal
 from eegx.validation import unknown_name
 
 COLOURS = "viridis"
@@ -42,9 +42,9 @@ def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
     return data.assign_coords(data.coords.to_dataset().compute(scheduler="synchronous").coords)
 
 
-def without_bad_channels(data: xr.DataArray) -> xr.DataArray:
-    """NaN for bad channels and the pairs that they are in, unless that is all there is."""
-    return _without(data, from_bad_channel(data))
+def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
+    """NaN for marked channels and signals, and the pairs that they are in, unless that is all."""
+    return _without(data, from_bad_signal(data))
 
 
 def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
@@ -53,7 +53,7 @@ def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
 
 def averaged(data: xr.DataArray, by: str | None) -> xr.DataArray:
     """The mean over the good segments, or over those of each value of the coordinate `by`."""
-    data = without_bad_channels(data)
+    data = without_bad_signals(data)
     if "bad_segment" in data.coords:
         data = _without(data, data.bad_segment.variable)
     if by is not None and by not in data.coords and by not in data.dims:

@@ -38,7 +38,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
     data = data if "channel" in data.dims else data.expand_dims("channel")
     column, extent, axis_label = _columns(data)
-    rows = panels.rows_of(panels.without_bad_channels(data), ["channel", "segment"])
+    rows = panels.rows_of(panels.without_bad_signals(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
         norm, image = row.norm(trim=0.005), None

@@ -1,4 +1,4 @@
-"""Which of a feature's values come from a bad channel."""
+"""Which of a feature's values come from a signal that is marked bad."""
 
 import xarray as xr
 
@@ -8,11 +8,30 @@ def from_bad_channel(feature: xr.DataArray) -> xr.Variable:
     if "bad_channel" not in feature.coords:
         return xr.Variable((), False)
     flags = feature.bad_channel.variable.to_base_variable() == 1  # an outer join leaves NaN
-    if "other_channel" not in feature.coords or "channel" not in flags.dims:
-        return flags
+    return flags | _of_other_channel(feature, flags)
+
+
+def artifact_of(feature: xr.DataArray) -> xr.Variable:
+    """Why a signal is marked, or either signal of a pair; empty where it is not."""
+    if "artifact" not in feature.coords:
+        return xr.Variable((), "")
+    stated = feature.artifact.variable.to_base_variable()
+    reasons = stated.where(stated.notnull(), "").astype(str)
+    return reasons.where(reasons != "", _of_other_channel(feature, reasons))
+
+
+def from_bad_signal(feature: xr.DataArray) -> xr.Variable:
+    return from_bad_channel(feature) | (artifact_of(feature) != "")
+
+
+def _of_other_channel(feature: xr.DataArray, marks: xr.Variable) -> xr.Variable:
+    """The marks of each pair's second channel."""
+    unmarked = marks.dtype.type()  # False, or no text
+    if "other_channel" not in feature.coords or "channel" not in marks.dims:
+        return xr.Variable((), unmarked)
     # The two dimensions may have been sorted or selected apart, so only the names match them.
     row_of = {name: row for row, name in enumerate(feature.channel.values.tolist())}
     others = feature.other_channel
     found = [row_of.get(name, -1) for name in others.values.ravel().tolist()]
     rows = xr.Variable(others.dims, found if others.dims else found[0])
-    return flags | (flags.isel(channel=rows) & (rows >= 0))
+    return marks.isel(channel=rows).where(rows >= 0, unmarked)

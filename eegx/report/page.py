@@ -98,8 +98,11 @@ def _quality_facts(features: xr.Dataset) -> Facts:
         flagged("bad_channel").any(axis=1),
         flagged("bad_segment").any(axis=0).sum(),
     )
+    marked = f"Channels: {some(channels[bad_channels])}. Segments: {n_bad}."
+    if "artifact" in features.coords:
+        marked += f" Single signals: {int((features.artifact != '').sum())}."
     facts = [
-        ("Marked bad", f"Channels: {some(channels[bad_channels])}. Segments: {n_bad}."),
+        ("Marked bad", marked),
         ("No position", some(channels[~has_position(features)])),
     ]
     quality = assess(features)
