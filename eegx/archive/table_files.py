@@ -1,6 +1,7 @@
 """Tables as CSV or Parquet."""
 
 import csv
+import json
 import re
 from functools import partial
 from pathlib import Path
@@ -10,13 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from eegx.archive.tables import to_table
+from eegx.engine.registry import FEATURES
 from eegx.extras import require
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
 
 # Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
 _STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")
-_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "units")
+_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "artifact", "artifacts")
+_UNITS_KEY = "eegx_units"
 
 
 def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
@@ -26,28 +29,44 @@ def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
     if suffix == ".parquet":
         require("pyarrow", extra="parquet", purpose="Parquet")
     table = to_table(features, layout=layout)
-    if layout == "wide":  # a CSV has no attributes, and few readers show those of Parquet
-        stated = "; ".join(f"{name}: {unit}" for name, unit in table.attrs["units"].items())
-        table["units"] = stated
     if suffix == ".csv":
         table = _without_formulas(table)
     require_replaceable(path, partial(_is_earlier_table, table), "a table")
+    # A column of units would break scripts that take the numbers by position. Parquet keeps attrs.
+    units_file = path.with_suffix(".units.json")
+    needs_units_file = layout == "wide" and suffix == ".csv"
+    if needs_units_file:
+        require_replaceable(units_file, _is_units_file, "a list of units")
     with replacing(path) as draft:
         if suffix == ".parquet":
             table.to_parquet(draft, index=False)
         else:
             _write_csv(table, draft)
+    if needs_units_file:
+        with replacing(units_file) as draft:
+            content = {_UNITS_KEY: table.attrs["units"]}
+            draft.write_text(json.dumps(content, indent=2, ensure_ascii=False), "utf-8")
+
+
+def _is_units_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _UNITS_KEY.encode() in file.read(100)
 
 
 def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
     """Told by the headings: those of any table of segments, or the very ones of `table`."""
     found = _headings(path)
     has_labels = {"segment", "bad_segment"} <= set(found) or {"recording", "sfreq"} <= set(found)
-    if has_labels and found[-1] == "units":
+    if has_labels and _is_last_column(found[-1]):
         return True
     theirs = [name for name in found if name not in _ADDED_SINCE_0_1]
     ours = [name for name in table.columns if name not in _ADDED_SINCE_0_1]
     return theirs == ours
+
+
+def _is_last_column(heading: str) -> bool:
+    """Of the long layout, or of the wide one. A user adds columns after it."""
+    return heading == "units" or any(f"{heading}_".startswith(f"{name}_") for name in FEATURES)
 
 
 def _headings(path: Path) -> list[str]:

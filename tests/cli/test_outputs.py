@@ -1,6 +1,7 @@
 """What the commands write, and what they refuse to write over."""
 
 import csv
+import json
 from pathlib import Path
 
 import mne
@@ -33,7 +34,11 @@ def test_a_table_shows_flags_and_units(cli, suffix):
     read = getattr(pd, f"read_{suffix}")
     cli("table", save(), "-o", f"a.{suffix}")
     wide = read(f"a.{suffix}")
-    assert (wide.bad_channels[0], wide.units[0]) == ("Pz", "std: V")
+    assert wide.bad_channels[0] == "Pz"
+    if suffix == "csv":
+        assert json.loads(Path("a.units.json").read_text()) == {"eegx_units": {"std": "V"}}
+    else:
+        assert wide.attrs["units"] == {"std": "V"}
     cli("table", "a.nc", "-o", f"a.{suffix}", "--layout", "long")
     long = read(f"a.{suffix}")
     assert set(long.channel[long.bad_channel]) == {"Pz"}
