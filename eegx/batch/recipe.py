@@ -15,7 +15,7 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx import preprocess
 from eegx.batch.recipe_file import read_recipe, require_shallow
-from eegx.engine.bands import BandsLike, resolve_bands
+from eegx.engine.bands import BandsLike, require_few_bands, resolve_bands
 from eegx.engine.extraction import extract_labeled
 from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
@@ -138,6 +138,8 @@ class Recipe:
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
     """A checked recipe. Overrides that are None are not given."""
     stated = (base or {}) if isinstance(base, Mapping | None) else read_recipe(existing(base))
+    for settings in (stated, overrides):
+        require_few_bands(settings.get("bands"))
     require_shallow([stated, overrides])
     recipe = plain(stated)
     given = {key: plain(value) for key, value in overrides.items() if value is not None}

@@ -1,6 +1,6 @@
 """Frequency bands, which hold for all the features of a request."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +13,7 @@ from eegx.validation import is_number
 Bands = dict[str, tuple[float, float]]
 BandsLike = Sequence[float] | Mapping[str, tuple[float, float]] | None
 
+MOST_BANDS = 10_000
 DEFAULT_BANDS: Bands = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 7.0),
@@ -33,6 +34,7 @@ def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
                 "Check that time is in seconds, or pass bands=."
             )
         return below
+    require_few_bands(bands)
     named = _parse(plain(bands))
     for name, (low, high) in named.items():
         if low >= nyquist:
@@ -41,6 +43,17 @@ def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
                 f"Use bands that start below {nyquist:g} Hz."
             )
     return named
+
+
+def require_few_bands(bands: object) -> None:
+    """By their number alone, since even a look at each of a million takes seconds."""
+    if not isinstance(bands, Sized):
+        return
+    n_bands = len(bands) if isinstance(bands, Mapping) else len(bands) - 1
+    if n_bands > MOST_BANDS:
+        raise ValueError(
+            f"{n_bands} bands are past the limit of {MOST_BANDS}. For a whole spectrum, use psd."
+        )
 
 
 def band_coordinates(bands: Bands, sfreq: float) -> dict[str, Coordinate]:
