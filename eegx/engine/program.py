@@ -1,7 +1,8 @@
 """What runs inside a task: all the features of a block of signals, batch by batch.
 
 The rules that hold for every feature are enforced here, so that no formula repeats them: input is
-float64, contiguous, finite and read-only; undefined results are NaN; NumPy does not warn.
+float64, contiguous, finite, of a size that can be squared twice, and read-only; undefined results
+are NaN; NumPy does not warn.
 """
 
 import math

@@ -6,6 +6,8 @@ from eegx.kernels.jit import Floats, summing_kernel
 from eegx.kernels.logarithm import log
 
 MEAN, ABSOLUTE, SECOND, THIRD, FOURTH = range(5)
+# Beyond these variances, fourth powers leave the range of a float.
+SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-140, 1e140
 
 
 @summing_kernel
@@ -26,6 +28,8 @@ def moments(x: Floats) -> Floats:
             second += square
             third += square * deviation
             fourth += square * square
+        if not SMALLEST_VARIANCE < second / n < LARGEST_VARIANCE:
+            third = fourth = np.nan
         out[row, MEAN], out[row, ABSOLUTE] = mean, absolute / n
         out[row, SECOND], out[row, THIRD], out[row, FOURTH] = second / n, third / n, fourth / n
     return out

@@ -5,12 +5,19 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats, summing_kernel
 
+# Fourth powers of such amplitudes, and their sums, are well within the range of a float.
+SMALLEST_AMPLITUDE, LARGEST_AMPLITUDE = 1e-60, 1e60
+
 
 def screen(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Flag the signals that have a NaN or infinite sample, and those that are constant."""
+    """Flag the signals that are not finite or of an extreme size, and those that are constant."""
     distance = np.empty(x.shape[:-1])
     _distance_from_first(x.reshape(-1, x.shape[-1]), distance.reshape(-1))
-    return ~np.isfinite(distance), distance == 0
+    is_flat = distance == 0
+    amplitude = np.where(is_flat, np.abs(x[..., 0]), distance / x.shape[-1])
+    is_in_range = (amplitude >= SMALLEST_AMPLITUDE) & (amplitude <= LARGEST_AMPLITUDE)
+    is_zero = is_flat & (amplitude == 0)
+    return ~(is_in_range | is_zero), is_flat
 
 
 @summing_kernel
