@@ -130,7 +130,7 @@ def _compute(
     context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"))
     if signals.chunks is not None:  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
-    planned = [plan(request, context) for request in requests]
+    planned = plan(requests, context)
     remaining = [dim for dim in signals.dims if dim != "time"]
     if taken := {dim for item in planned for dim in item.sizes} & {*remaining}:
         raise ValueError(f"A feature adds the dimension {taken.pop()!r}. Rename the data's own.")

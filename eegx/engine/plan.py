@@ -5,7 +5,8 @@ All that can be wrong with a request is found here, before any sample is read.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands
 from eegx.engine.declaration import Computation, Coordinate, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
 from eegx.engine.request import Request
+from eegx.notices import collecting, warn
+
+# A rate this near a whole number is that number, as a clock measured it.
+WHOLE_RATE_TOLERANCE = 2.001e-4  # 0.02%, with room for rounding
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,28 @@ class Planned:
         return {k: v for k, v in self.values.items() if k not in ("n_samples", "sfreq")}
 
 
-def plan(request: Request, context: Context) -> Planned:
+def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
+    """At the whole rate, if one is near, so that a bin on a band's edge stays on its side."""
+    with suppress(ValueError):  # a band may hold a bin at the exact rate only
+        return _plan_all(requests, replace(context, sfreq=_nominal_rate(context.sfreq)))
+    return _plan_all(requests, context)
+
+
+def _nominal_rate(sfreq: float | None) -> float | None:
+    if sfreq is not None and math.isclose(sfreq, round(sfreq), rel_tol=WHOLE_RATE_TOLERANCE):
+        return float(round(sfreq))
+    return sfreq
+
+
+def _plan_all(requests: Sequence[Request], context: Context) -> list[Planned]:
+    with collecting() as notices:  # features that share their work would each give its warning
+        planned = [_plan_one(request, context) for request in requests]
+    for text in notices:
+        warn(text)
+    return planned
+
+
+def _plan_one(request: Request, context: Context) -> Planned:
     try:
         values = _resolve(request, context)
         return Planned(request, values, *_dimensions(request, context, values))

@@ -260,7 +260,7 @@ def teager_energy(x: Floats) -> Floats:
     return mean_teager_energy(x)
 
 
-@feature(long_name="Decorrelation time", units="s", needs=magnitudes, if_flat=np.nan)
+@feature(long_name="Decorrelation time", units="s", needs=magnitudes, if_flat=np.nan, revision=2)
 def decorrelation_time(spectrum: Floats, n_samples: int, sfreq: float) -> Floats:
     """The first lag at which the autocorrelation is no longer positive.
 

@@ -87,7 +87,13 @@ def correlation(x: Floats) -> Floats:
     return correlations(x)
 
 
-@feature(long_name="Coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band"))
+@feature(
+    long_name="Coherence",
+    needs=coherency,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+    revision=2,
+)
 def coherence(means: Coherency) -> Floats:
     """The magnitude-squared coherence |Sxy|²/(Sxx·Syy), averaged over each band's bins.
 
@@ -110,7 +116,11 @@ def coherence(means: Coherency) -> Floats:
 
 
 @feature(
-    long_name="Imaginary coherence", needs=coherency, if_flat=np.nan, dims=("other_channel", "band")
+    long_name="Imaginary coherence",
+    needs=coherency,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+    revision=2,
 )
 def imaginary_coherence(means: Coherency) -> Floats:
     """The imaginary part of Sxy/√(Sxx·Syy), averaged over each band's bins.
@@ -138,6 +148,7 @@ def imaginary_coherence(means: Coherency) -> Floats:
     needs=band_signals,
     if_flat=np.nan,
     dims=("other_channel", "band"),
+    revision=2,
 )
 def plv(z: Complexes) -> Floats:
     """The length of the mean, over time, of exp(i·phase difference) in each band.
@@ -165,6 +176,7 @@ def plv(z: Complexes) -> Floats:
     needs=band_signals,
     if_flat=np.nan,
     dims=("other_channel", "band"),
+    revision=2,
 )
 def wpli(z: Complexes) -> Floats:
     """|Σ Im(zx·conj zy)| / Σ |Im(zx·conj zy)| over time, for the analytic signals of `plv`.
@@ -196,6 +208,7 @@ def wpli(z: Complexes) -> Floats:
     needs=band_signals,
     if_flat=np.nan,
     dims=("other_channel", "band"),
+    revision=2,
 )
 def envelope_correlation(z: Complexes) -> Floats:
     """Pearson's correlation of the magnitudes of the analytic signals of `plv`, in each band.

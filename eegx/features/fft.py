@@ -32,6 +32,7 @@ def _frequencies(n_samples: int, sfreq: float) -> Floats:
     presets="boubchir_1d",
     needs=one_sided,
     resolve=require_split,
+    revision=2,
 )
 def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² below `split` Hz, bin 0 included; Z is the analytic signal's FFT magnitude.
@@ -56,6 +57,7 @@ def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split =
     presets="boubchir_1d",
     needs=one_sided,
     resolve=require_split,
+    revision=2,
 )
 def fft_high_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² from `split` Hz up; Z is the analytic signal's FFT magnitude.
@@ -99,7 +101,12 @@ def fft_flux(z: Complexes) -> Floats:
 
 
 @feature(
-    long_name="FFT centroid", units="Hz", presets="boubchir_1d", needs=one_sided, if_flat=np.nan
+    long_name="FFT centroid",
+    units="Hz",
+    presets="boubchir_1d",
+    needs=one_sided,
+    if_flat=np.nan,
+    revision=2,
 )
 def fft_centroid(spectrum: Floats, n_samples: int, sfreq: float) -> Floats:
     """The mean frequency Σ f·Z / ΣZ, where Z is the analytic signal's FFT magnitude.
@@ -176,7 +183,9 @@ def fft_entropy(spectrum: Floats) -> Floats:
     return entropy_and_flatness(spectrum**2)[:, 0] / math.log2(spectrum.shape[1])
 
 
-@feature(long_name="FFT roll-off frequency", units="Hz", needs=one_sided, if_flat=np.nan)
+@feature(
+    long_name="FFT roll-off frequency", units="Hz", needs=one_sided, if_flat=np.nan, revision=2
+)
 def fft_rolloff(
     spectrum: Floats, n_samples: int, sfreq: float, fraction: Fraction = 0.85
 ) -> Floats:

@@ -44,6 +44,7 @@ def magnitudes(x: Floats) -> Floats:
     dims="band",
     needs=magnitudes,
     resolve=_require_bins,
+    revision=2,
 )
 def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     """Power spectral intensity: the summed FFT magnitude in each band.
@@ -68,7 +69,12 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
 
 
 @feature(
-    long_name="Relative intensity ratio", presets="pyeeg", dims="band", needs=psi, if_flat=np.nan
+    long_name="Relative intensity ratio",
+    presets="pyeeg",
+    dims="band",
+    needs=psi,
+    if_flat=np.nan,
+    revision=2,
 )
 def rir(intensity: Floats) -> Floats:
     """Relative intensity ratio: each band's share of `psi`.
@@ -94,6 +100,7 @@ def rir(intensity: Floats) -> Floats:
     needs=rir,
     resolve=_require_two_bands,
     if_flat=np.nan,
+    revision=2,
 )
 def spectral_entropy(shares: Floats) -> Floats:
     """Spectral entropy: how evenly the intensity is spread over the bands.

@@ -21,6 +21,7 @@ def column_sums(rho: Floats) -> Floats:
     presets="boubchir_tf",
     needs=column_sums,
     resolve=require_split,
+    revision=2,
 )
 def tf_low_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     """The sum of the time-frequency image below `split` Hz, where a DC offset lies too.
@@ -45,6 +46,7 @@ def tf_low_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     presets="boubchir_tf",
     needs=column_sums,
     resolve=require_split,
+    revision=2,
 )
 def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     """The sum of the time-frequency image from `split` Hz up.
@@ -64,7 +66,12 @@ def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
 
 
 @feature(
-    long_name="T-F centroid", units="Hz", presets="boubchir_tf", needs=column_sums, if_flat=np.nan
+    long_name="T-F centroid",
+    units="Hz",
+    presets="boubchir_tf",
+    needs=column_sums,
+    if_flat=np.nan,
+    revision=2,
 )
 def tf_centroid(sums: Floats, sfreq: float) -> Floats:
     """The mean frequency of the time-frequency image: Σ f·ρ / Σρ.
@@ -103,7 +110,9 @@ def tf_rolloff_level(sums: Floats, fraction: Fraction = 0.85) -> Floats:
     return fraction * sums.sum(axis=-1)
 
 
-@feature(long_name="T-F roll-off frequency", units="Hz", needs=column_sums, if_flat=np.nan)
+@feature(
+    long_name="T-F roll-off frequency", units="Hz", needs=column_sums, if_flat=np.nan, revision=2
+)
 def tf_rolloff(sums: Floats, sfreq: float, fraction: Fraction = 0.85) -> Floats:
     """The lowest frequency up to which the time-frequency image holds `fraction` of its sum.
 

@@ -138,6 +138,7 @@ def aperiodic_line(
     if_flat=0,
     dims="frequency",
     coords={"frequency": _frequency_labels},
+    revision=2,
 )
 def psd(welch: Spectrum) -> Floats:
     """Welch's estimate of the power spectral density, which this family shares.
@@ -166,6 +167,7 @@ def psd(welch: Spectrum) -> Floats:
     if_flat=0,
     dims="band",
     resolve=_require_bins,
+    revision=2,
 )
 def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
     """The sum of `psd` over low ≤ f < high, times the width of a bin.
@@ -186,7 +188,7 @@ def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
     return np.stack([_power_in(welch, edges, sfreq) for edges in bands.values()], axis=-1)
 
 
-@feature(long_name="Relative band power", needs=band_power, if_flat=np.nan, dims="band")
+@feature(long_name="Relative band power", needs=band_power, if_flat=np.nan, dims="band", revision=2)
 def relative_band_power(power: Floats) -> Floats:
     """Each band's `band_power` over the sum across the bands.
 
@@ -204,7 +206,9 @@ def relative_band_power(power: Floats) -> Floats:
     return normalise(power)
 
 
-@feature(long_name="Band power ratio", needs=spectrum, if_flat=np.nan, resolve=_find_edges)
+@feature(
+    long_name="Band power ratio", needs=spectrum, if_flat=np.nan, resolve=_find_edges, revision=2
+)
 def band_ratio(
     welch: Spectrum, sfreq: float, numerator: Band = "theta", denominator: Band = "beta"
 ) -> Floats:
@@ -228,7 +232,12 @@ def band_ratio(
 
 
 @feature(
-    long_name="Peak frequency", units="Hz", needs=spectrum, if_flat=np.nan, resolve=_requiring(1)
+    long_name="Peak frequency",
+    units="Hz",
+    needs=spectrum,
+    if_flat=np.nan,
+    resolve=_requiring(1),
+    revision=2,
 )
 def peak_frequency(
     welch: Spectrum,
@@ -257,7 +266,9 @@ def peak_frequency(
     return (bins.start + density[:, bins].argmax(axis=-1)) * (sfreq / length)
 
 
-@feature(long_name="Spectral edge frequency", units="Hz", needs=spectrum, if_flat=np.nan)
+@feature(
+    long_name="Spectral edge frequency", units="Hz", needs=spectrum, if_flat=np.nan, revision=2
+)
 def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> Floats:
     """The lowest frequency up to which `psd` holds `fraction` of its sum.
 
@@ -276,7 +287,7 @@ def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> F
     return first_reaching(welch.density, fraction, hertz)
 
 
-@feature(long_name="Power spectrum entropy", needs=spectrum, if_flat=np.nan)
+@feature(long_name="Power spectrum entropy", needs=spectrum, if_flat=np.nan, revision=2)
 def psd_entropy(welch: Spectrum, normalize: Annotated[bool, BOOLEAN] = True) -> Floats:
     """The Shannon entropy of `psd` scaled to sum 1, over the log of the number of bins.
 
@@ -298,7 +309,7 @@ def psd_entropy(welch: Spectrum, normalize: Annotated[bool, BOOLEAN] = True) -> 
     return entropy / math.log2(n_bins) if normalize else entropy
 
 
-@feature(long_name="Aperiodic exponent", needs=aperiodic_line, if_flat=np.nan)
+@feature(long_name="Aperiodic exponent", needs=aperiodic_line, if_flat=np.nan, revision=2)
 def aperiodic_exponent(line: Floats) -> Floats:
     """The β of the 1/f^β background of `psd`, from `fmin` to `fmax` Hz.
 
@@ -321,7 +332,11 @@ def aperiodic_exponent(line: Floats) -> Floats:
 
 
 @feature(
-    long_name="Aperiodic offset", units="log10({unit}^2/Hz)", needs=aperiodic_line, if_flat=np.nan
+    long_name="Aperiodic offset",
+    units="log10({unit}^2/Hz)",
+    needs=aperiodic_line,
+    if_flat=np.nan,
+    revision=2,
 )
 def aperiodic_offset(line: Floats) -> Floats:
     """log10 of the background's density at 1 Hz, from the fit of `aperiodic_exponent`.
