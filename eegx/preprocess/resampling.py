@@ -31,6 +31,7 @@ from eegx.preprocess.steps import (
 from eegx.recording.annotations import Annotation, annotations_of, encode
 from eegx.recording.chunks import CHUNK_SAMPLES, map_spans
 from eegx.recording.clock import Clock
+from eegx.recording.passband import passband_of
 from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
 from eegx.recording.triggers import trigger_names
 from eegx.validation import POSITIVE
@@ -38,6 +39,7 @@ from eegx.validation import POSITIVE
 LARGEST_DOWN = 20_000
 LARGEST_UP = 200_000  # the filter has 20 times as many taps
 ZERO_CROSSINGS = 10  # of the filter, on either side
+FLAT_SHARE = 0.85  # of the lower Nyquist frequency: up to there, the filter's gain is 1
 
 
 def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
@@ -95,6 +97,8 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
         codes = map_spans(trigger_jobs, old.data, (tuple(sizes),), old.dtype, "trigger")
         result = result.assign_coords({name: ("time", codes, old.attrs)})
     result = recorded(result.transpose(*data.dims), data, "resample", sfreq=sfreq)
+    flat_up_to = FLAT_SHARE * min(clock.sfreq, new_clock.sfreq) / 2
+    result.attrs["lowpass"] = min(flat_up_to, passband_of(data).high)
     if annotations:
         result.attrs["annotations"] = encode(_moved(a, clock, new_clock) for a in annotations)
     return result

@@ -22,6 +22,7 @@ from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channels import Picks, channel_coordinates
 from eegx.recording.clock import Clock
 from eegx.recording.labels import bad_marks
+from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
 
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
@@ -99,6 +100,7 @@ def raw_source(raw: Any) -> Source:
         files=[] if raw.preload else [Path(file) for file in raw.filenames],
         start=None if date is None else date.timestamp() + raw.first_time,
         notes=_notes(raw),
+        passbands=_passbands(raw.info),
     )
 
 
@@ -128,6 +130,7 @@ def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Sourc
             **marks,
         },
         notes=_notes(epochs),
+        passbands=_passbands(epochs.info),
     )
 
 
@@ -148,6 +151,10 @@ def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]
     labels = [str(text) for text in annotations.description]
     channels = [tuple(map(str, names)) for names in annotations.ch_names]
     return [Annotation(*row) for row in zip(onsets, durations, labels, channels, strict=True)]
+
+
+def _passbands(info: Any) -> list[PassBand]:
+    return [PassBand.stated(info["highpass"], info["lowpass"])] * info["nchan"]
 
 
 def _notes(instance: Any) -> list[str]:

@@ -14,9 +14,10 @@ from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, encode, on_channels
 from eegx.recording.arrays import assemble
-from eegx.recording.channels import Picks, pick
+from eegx.recording.channels import BRAIN_TYPES, Picks, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
+from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.triggers import trigger_coordinates
 from eegx.storage.files import Stamp, require_unchanged, stamp
 
@@ -49,6 +50,7 @@ class Source:
     start: float | None = None  # the POSIX time of the first sample; never goes into a result
     needs_picks: str | None = None  # why the default picks would be a guess
     notes: list[str] = field(default_factory=list)  # for `eegx info`
+    passbands: list[PassBand] = field(default_factory=list)  # of each channel, if they are stated
     # What a recording that eegx had opened brings along when it is saved:
     triggers: dict[str, StoredTrigger] = field(default_factory=dict)
     recipe: str | None = None
@@ -99,7 +101,9 @@ def to_recording(
         return read_lazily(read_part, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
 
     samples = values("read", rows, factors)
-    attrs = {"recipe": source.recipe} if source.recipe else {}
+    attrs: dict[str, Any] = _passband(source, rows).as_attrs(clock.sfreq)
+    if source.recipe:
+        attrs["recipe"] = source.recipe
     if source.epochs:
         recording = assemble(samples, channels.coords, clock, **attrs)
         marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
@@ -133,6 +137,15 @@ class _Reader:
         if (self.factors != 1).any():
             samples *= self.factors
         return samples
+
+
+def _passband(source: Source, rows: list[int]) -> PassBand:
+    """That of the brain channels, if any is picked: a breathing belt's says nothing of them."""
+    if not source.passbands:
+        return PassBand()
+    types = source.channels["channel_type"].values
+    brain = [row for row in rows if types[row] in BRAIN_TYPES]
+    return narrowest(source.passbands[row] for row in brain or rows)
 
 
 def _units(stated: list[str], given: str | None) -> list[str]:

@@ -90,6 +90,7 @@ def read(
         files=[path],
         start=None if header.start is None else header.start + origin,
         notes=notes,
+        passbands=[signal.passband for signal in signals],
     )
 
 

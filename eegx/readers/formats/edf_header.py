@@ -9,6 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from eegx.notices import warn
+from eegx.recording.passband import PassBand
 
 BLOCK = 256
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
@@ -33,6 +34,7 @@ class Signal:
     gain: float  # NaN where the header gives no usable range
     offset: float
     place: slice  # its bytes in a record
+    passband: PassBand
 
     @property
     def holds_annotations(self) -> bool:
@@ -118,10 +120,22 @@ def _signals(block: bytes, count: int, sample_bytes: int) -> list[Signal]:
             for end in ("minimum", "maximum")
         )
         gain = (high - low) / (highest - lowest) if highest != lowest and high != low else math.nan
-        signals.append(
-            Signal(label, unit, gain, low - lowest * gain, slice(first, first + n_bytes))
-        )
+        filters = decode(fields["filter"][row])
+        passband = PassBand.stated(_cutoff(filters, "HP"), _cutoff(filters, "LP"))
+        place = slice(first, first + n_bytes)
+        signals.append(Signal(label, unit, gain, low - lowest * gain, place, passband))
     return signals
+
+
+def _cutoff(filters: str, kind: str) -> float | None:
+    """In Hz, from a field such as "HP:0.1Hz LP:75Hz N:50Hz"."""
+    found = re.search(rf"{kind}F?[\s:=]*(\d*[.,]?\d+)\s*(khz|s)?", filters, re.IGNORECASE)
+    if not found:
+        return None
+    value, unit = float(found[1].replace(",", ".")), (found[2] or "").lower()
+    if unit == "s" and value > 0:  # a time constant
+        return 1 / (2 * math.pi * value)
+    return 1000 * value if unit == "khz" else value
 
 
 def _number(field: bytes, name: str) -> float:

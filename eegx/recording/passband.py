@@ -1,0 +1,59 @@
+"""The frequencies that filters have left in a recording.
+
+The attributes ``highpass`` and ``lowpass``, in Hz, hold what its file states and what resampling
+left. eegx's own filters are in the recipe.
+"""
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from eegx.validation import is_number
+
+
+class PassBand(NamedTuple):
+    """In Hz. The defaults leave that side open."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+    @classmethod
+    def stated(cls, highpass: object, lowpass: object) -> "PassBand":
+        """From a header's cut-offs, where 0, a missing value or nonsense means no filter."""
+        low, high = _cutoff(highpass) or 0.0, _cutoff(lowpass) or math.inf
+        return cls(low, high) if low < high else cls()
+
+    def excludes(self, low: float, high: float) -> bool:
+        """Whether nothing from `low` to `high` passes."""
+        return max(low, self.low) >= min(high, self.high)
+
+    def as_attrs(self, sfreq: float) -> dict[str, float]:
+        """Only the sides on which something is cut off."""
+        attrs = {}
+        if self.low > 0:
+            attrs["highpass"] = self.low
+        if self.high < sfreq / 2:
+            attrs["lowpass"] = self.high
+        return attrs
+
+
+def narrowest(bands: Iterable[PassBand]) -> PassBand:
+    """What passes all of `bands`."""
+    lows, highs = zip(PassBand(), *bands, strict=True)
+    return PassBand(max(lows), min(highs))
+
+
+def passband_of(data: xr.DataArray) -> PassBand:
+    bands = [PassBand.stated(data.attrs.get("highpass"), data.attrs.get("lowpass"))]
+    recipe = json.loads(data.attrs.get("recipe", "{}"))
+    for step in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
+        if step["step"] == "bandpass":
+            bands.append(PassBand.stated(step.get("l_freq"), step.get("h_freq")))
+    return narrowest(bands)
+
+
+def _cutoff(value: Any) -> float | None:
+    return float(value) if is_number(value) and value > 0 else None
