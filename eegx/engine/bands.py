@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from eegx.engine.declaration import Coordinate
+from eegx.notices import warn
+from eegx.recording.passband import PassBand
 from eegx.recording.provenance import plain
 from eegx.validation import is_number
 
@@ -14,6 +16,7 @@ Bands = dict[str, tuple[float, float]]
 BandsLike = Sequence[float] | Mapping[str, tuple[float, float]] | None
 
 MOST_BANDS = 10_000
+MOST_NAMED = 8
 DEFAULT_BANDS: Bands = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 7.0),
@@ -54,6 +57,21 @@ def require_few_bands(bands: object) -> None:
         raise ValueError(
             f"{n_bands} bands are past the limit of {MOST_BANDS}. For a whole spectrum, use psd."
         )
+
+
+def warn_of_stop_bands(bands: Bands, passband: PassBand) -> None:
+    if stopped := [name for name, edges in bands.items() if passband.excludes(*edges)]:
+        warn(
+            f"A filter has removed all of {listed(stopped)}, so features there describe what it "
+            "let leak. Use bands within the pass band, or filter less narrowly."
+        )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Bands, as a warning names them."""
+    shown = ", ".join(map(repr, names[:MOST_NAMED]))
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return f"band {shown}" if len(names) == 1 else f"bands {shown}{more}"
 
 
 def band_coordinates(bands: Bands, sfreq: float) -> dict[str, Coordinate]:

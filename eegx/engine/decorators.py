@@ -93,7 +93,9 @@ def feature(
         The shortest signal allowed, or a hook that returns it.
     resolve
         A hook that raises ValueError for parameters that cannot work, and may return a dict of
-        parameters to replace, such as defaults that depend on the length.
+        parameters to replace, such as defaults that depend on the length. It may also name
+        ``passband``, whose ``low`` and ``high`` bound what filters have left, and ``given``, the
+        names of the parameters that the user set.
     workspace
         A hook that returns the bytes needed for one signal, where that is far more than the
         signal itself. Batches shrink to fit.

@@ -14,6 +14,7 @@ from eegx.engine.request import FeaturesLike, Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
+from eegx.recording.passband import PassBand, passband_of
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
@@ -70,7 +71,7 @@ def extract_labeled(
 ) -> xr.Dataset:
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
-    planned, variables = _compute(data.variable, requests, bands, sfreq)
+    planned, variables = _compute(data.variable, requests, bands, sfreq, passband_of(data))
 
     kept = timeless_coords(data)
     added = _added_coords(planned, data)
@@ -109,7 +110,7 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     values = as_samples(data)
     dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
     signals = xr.Variable(dims[-values.ndim :], values)
-    _, variables = _compute(signals, [request], bands, sfreq)
+    _, variables = _compute(signals, [request], bands, sfreq, PassBand())
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
@@ -125,9 +126,13 @@ def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
 
 
 def _compute(
-    signals: xr.Variable, requests: list[Request], bands: BandsLike, sfreq: float | None
+    signals: xr.Variable,
+    requests: list[Request],
+    bands: BandsLike,
+    sfreq: float | None,
+    passband: PassBand,
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
-    context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"))
+    context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"), passband)
     if signals.chunks is not None:  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
     planned = plan(requests, context)

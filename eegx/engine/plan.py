@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands
+from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.engine.declaration import Computation, Coordinate, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
 from eegx.engine.request import Request
 from eegx.notices import collecting, warn
+from eegx.recording.passband import PassBand
 
 # A rate this near a whole number is that number, as a clock measured it.
 WHOLE_RATE_TOLERANCE = 2.001e-4  # 0.02%, with room for rounding
@@ -29,6 +30,7 @@ class Context:
     sfreq: float | None
     bands: BandsLike
     n_channels: int | None
+    passband: PassBand
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,16 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
         values["sfreq"] = context.sfreq
         if "bands" in feature.supplied:
             values["bands"] = resolve_bands(context.bands, context.sfreq)
+            if context.bands is not None:  # ordinary filters cut off the default gamma band
+                warn_of_stop_bands(values["bands"], context.passband)
     minimums = [c.min_samples for c in lineage]
     _require_samples(
         max(call_hook(m, values) if callable(m) else m for m in minimums), request, context
     )
+    circumstances = {"passband": context.passband, "given": request.given}
     for computation in lineage:
         if computation.resolve:
-            values |= call_hook(computation.resolve, values) or {}
+            values |= call_hook(computation.resolve, circumstances | values) or {}
     return values
 
 

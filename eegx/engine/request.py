@@ -22,6 +22,7 @@ class Request:
     name: str
     feature: Feature
     parameters: dict[str, Any]  # defaults filled in
+    given: tuple[str, ...] = ()  # those that the user set
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -92,7 +93,7 @@ def make_request(name: str, feature: Feature, given: Mapping[str, Any]) -> Reque
                 f"{feature.name}: {key}={values[key]!r} cannot be recorded in an archive. "
                 "Use numbers, text, booleans, or lists and dicts of them."
             ) from None
-    return Request(name, feature, {key: values[key] for key in feature.parameters})
+    return Request(name, feature, {key: values[key] for key in feature.parameters}, tuple(given))
 
 
 def _entries(features: object) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band
+from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, warn_of_stop_bands
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_band_bins
 from eegx.features._splits import Fraction
@@ -16,8 +16,11 @@ from eegx.kernels.jit import Floats
 from eegx.kernels.moments import entropy_and_flatness
 from eegx.kernels.spectra import bin_at, bins_below, bins_between, welch_density
 from eegx.kernels.statistics import first_reaching, normalise
+from eegx.notices import warn
+from eegx.recording.passband import PassBand
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
+DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
 FEWEST_FITTED_BINS = 5
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
@@ -73,6 +76,7 @@ def _find_edges(
     window_duration: float,
     n_samples: int,
     sfreq: float,
+    passband: PassBand,
 ) -> dict[str, Any]:
     known, found = DEFAULT_BANDS | bands, {}
     for side, band in [("numerator", numerator), ("denominator", denominator)]:
@@ -80,6 +84,7 @@ def _find_edges(
             raise ValueError(f"{side}={band!r} is not valid. {unknown_name('band', band, known)}")
         found[side] = known[band] if isinstance(band, str) else tuple(band)
     _require_bins(found, window_duration, n_samples, sfreq)
+    warn_of_stop_bands(found, passband)
     return found
 
 
@@ -111,22 +116,65 @@ def _requiring(n_bins: int) -> Any:
     return check
 
 
-@intermediate(needs=spectrum, resolve=_requiring(FEWEST_FITTED_BINS))
+def _fit_into_passband(
+    fmin: float,
+    fmax: float | None,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+    passband: PassBand,
+    given: Sequence[str],
+) -> dict[str, Any]:
+    """A filter's slope is far steeper than the brain's, and would take over the fit."""
+    _requiring(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
+    # An edge moves by its value, given or not: a recipe spells out the defaults, and must repeat.
+    low = max(fmin, passband.low) if fmin == DEFAULT_FMIN else fmin
+    high = min(DEFAULT_FMAX, passband.high) if fmax == DEFAULT_FMAX else fmax
+    top = min(high or math.inf, sfreq / 2)
+    has_moved = (low, high) != (fmin, fmax)
+
+    length = _length(window_duration, n_samples, sfreq)
+    if len(range(length)[_range(low, high, length, sfreq)]) < FEWEST_FITTED_BINS:
+        warn(
+            "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
+            "Fit before filtering, or give fmin and fmax within the pass band."
+        )
+    elif low < passband.low or top > passband.high:
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, so it measures the "
+            "filter's slope. Leave out fmin and fmax, or fit before filtering."
+        )
+    elif has_moved and top < 2 * low:
+        warn(
+            "The pass band leaves the aperiodic fit less than an octave, where a peak cannot be "
+            "told from the background. Fit before filtering."
+        )
+    elif (low != fmin and "fmin" in given) or (high != fmax and "fmax" in given):
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, and is narrowed to it. "
+            "Leave out fmin and fmax, or fit before filtering."
+        )
+    return {"fmin": low, "fmax": high}
+
+
+@intermediate(needs=spectrum, resolve=_fit_into_passband)
 def aperiodic_line(
     welch: Spectrum,
     n_samples: int,
     sfreq: float,
-    fmin: Annotated[float, NOT_NEGATIVE] = 1,
-    fmax: Annotated[float | None, POSITIVE.or_none()] = 40,
+    fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
 ) -> Floats:
     """The slope and intercept of ln density on ln frequency."""
     density, length = welch
     bins = _range(fmin, fmax, length, sfreq)
+    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
+    if len(hertz) < FEWEST_FITTED_BINS:
+        return np.full((len(density), 2), np.nan)
     reach = max(1, round(PEAK_REACH_HZ * length / sfreq))
     n_windows = (n_samples - length // 2) // (length - length // 2)
     # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
     variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
-    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
     threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
     return fit_lines(np.log(hertz), np.ascontiguousarray(density[:, bins]), reach, threshold)
 
