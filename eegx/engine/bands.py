@@ -67,6 +67,17 @@ def warn_of_stop_bands(bands: Bands, passband: PassBand) -> None:
         )
 
 
+def union(bands: Bands) -> list[tuple[float, float]]:
+    """The edges of the stretches that the bands cover, so that each frequency counts once."""
+    stretches: list[tuple[float, float]] = []
+    for low, high in sorted(bands.values()):
+        if stretches and low <= stretches[-1][1]:
+            low, earlier_high = stretches.pop()
+            high = max(high, earlier_high)
+        stretches.append((low, high))
+    return stretches
+
+
 def listed(names: Sequence[str]) -> str:
     """Bands, as a warning names them."""
     shown = ", ".join(map(repr, names[:MOST_NAMED]))

@@ -1,14 +1,17 @@
 """Features of the unwindowed FFT's magnitude, band by band."""
 
 import math
+from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
-from eegx.engine.bands import Bands
+from eegx.engine.bands import Bands, union
 from eegx.engine.decorators import feature, intermediate
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bin_at, fft_magnitudes
 from eegx.kernels.statistics import normalise, shannon_entropy
+from eegx.notices import warn
 
 
 def _bins(low: float, high: float, n_samples: int, sfreq: float) -> range:
@@ -27,9 +30,29 @@ def _require_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
             )
 
 
-def _require_two_bands(bands: Bands) -> None:
+def _sums(
+    spectrum: Floats, edges: Iterable[tuple[float, float]], n_samples: int, sfreq: float
+) -> Floats:
+    spans = (_bins(low, high, n_samples, sfreq) for low, high in edges)
+    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
+
+
+def _warn_of_one_band(bands: Bands) -> None:
+    if len(bands) == 1:
+        warn(
+            "rir is NaN, since one band is all of its own total. "
+            "Add the range to compare it with as a band, such as 'total': (1, 30)."
+        )
+
+
+def _check_entropy_bands(bands: Bands) -> None:
     if len(bands) < 2:
         raise ValueError(f"bands={bands} has one band; an entropy needs two or more.")
+    if any(low < earlier_high for (_, earlier_high), (low, _) in pairwise(sorted(bands.values()))):
+        warn(
+            "spectral_entropy counts a frequency once for each band that holds it, and these bands "
+            "overlap. Extract it with bands that do not."
+        )
 
 
 @intermediate
@@ -64,20 +87,23 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     >>> eegx.features.psi(alpha, sfreq=256).round(6)
     array([  0.,   0., 128.,   0.,   0.])
     """
-    spans = (_bins(low, high, n_samples, sfreq) for low, high in bands.values())
-    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
+    return _sums(spectrum, bands.values(), n_samples, sfreq)
 
 
 @feature(
     long_name="Relative intensity ratio",
     presets="pyeeg",
     dims="band",
-    needs=psi,
+    needs=(magnitudes, psi),
+    resolve=_warn_of_one_band,
     if_flat=np.nan,
     revision=2,
 )
-def rir(intensity: Floats) -> Floats:
+def rir(spectrum: Floats, intensity: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     """Relative intensity ratio: each band's share of `psi`.
+
+    The whole is all that the bands cover, and where they overlap each frequency counts once. A
+    single band is NaN.
 
     Range: from 0 to 1.
 
@@ -91,18 +117,21 @@ def rir(intensity: Floats) -> Floats:
     >>> eegx.features.rir(x, sfreq=256, bands=[1, 10, 30]).round(6)
     array([0.75, 0.25])
     """
-    return normalise(intensity)
+    if len(bands) == 1:
+        return np.full_like(intensity, np.nan)
+    whole = _sums(spectrum, union(bands), n_samples, sfreq).sum(axis=-1, keepdims=True)
+    return intensity / whole
 
 
 @feature(
     long_name="Spectral entropy",
     presets="pyeeg",
-    needs=rir,
-    resolve=_require_two_bands,
+    needs=psi,
+    resolve=_check_entropy_bands,
     if_flat=np.nan,
     revision=2,
 )
-def spectral_entropy(shares: Floats) -> Floats:
+def spectral_entropy(intensity: Floats) -> Floats:
     """Spectral entropy: how evenly the intensity is spread over the bands.
 
     The Shannon entropy of `rir` over the log of the number of bands: 0 when one band holds all,
@@ -121,4 +150,4 @@ def spectral_entropy(shares: Floats) -> Floats:
     >>> round(eegx.features.spectral_entropy(x, sfreq=256, bands=[1, 10, 30]), 6)
     1.0
     """
-    return shannon_entropy(shares) / math.log2(shares.shape[-1])
+    return shannon_entropy(normalise(intensity)) / math.log2(intensity.shape[-1])

@@ -8,6 +8,7 @@ from eegx.engine.decorators import feature
 from eegx.extras import require
 from eegx.kernels.jit import Floats
 from eegx.kernels.statistics import normalise
+from eegx.notices import warn
 from eegx.validation import Rule, integer
 
 MOST_DEFAULT_LEVELS = 6
@@ -29,6 +30,14 @@ def _shortest(wavelet: str, levels: int | None) -> int:
 
 def _fill_in_levels(wavelet: str, levels: int | None, n_samples: int) -> dict[str, Any]:
     return {"levels": levels or min(MOST_DEFAULT_LEVELS, _pywt().dwt_max_level(n_samples, wavelet))}
+
+
+def _warn_of_one_level(levels: int) -> None:
+    if levels == 1:
+        warn(
+            "relative_wavelet_energy is NaN, since one level is all of its own total. "
+            "Use more levels, and segments long enough for them."
+        )
 
 
 @feature(
@@ -68,12 +77,14 @@ def wavelet_energy(
 @feature(
     long_name="Relative wavelet energy",
     needs=wavelet_energy,
+    resolve=_warn_of_one_level,
+    revision=2,
     if_flat=np.nan,
     dims="level",
     coords={"level": lambda levels: range(1, levels + 1)},
 )
 def relative_wavelet_energy(energy: Floats) -> Floats:
-    """Each level's `wavelet_energy` over the sum across the levels.
+    """Each level's `wavelet_energy` over the sum across the levels. A single level is NaN.
 
     Range: from 0 to 1.
 
@@ -85,4 +96,4 @@ def relative_wavelet_energy(energy: Floats) -> Floats:
     >>> eegx.features.relative_wavelet_energy([1, -1] * 4, wavelet="haar").round(6)
     array([1., 0., 0.])
     """
-    return normalise(energy)
+    return normalise(energy) if energy.shape[1] > 1 else np.full_like(energy, np.nan)

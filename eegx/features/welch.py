@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, warn_of_stop_bands
+from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, union, warn_of_stop_bands
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_band_bins
 from eegx.features._splits import Fraction
@@ -15,7 +15,7 @@ from eegx.kernels.aperiodic import fit_lines
 from eegx.kernels.jit import Floats
 from eegx.kernels.moments import entropy_and_flatness
 from eegx.kernels.spectra import bin_at, bins_below, bins_between, welch_density
-from eegx.kernels.statistics import first_reaching, normalise
+from eegx.kernels.statistics import first_reaching
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
@@ -29,6 +29,7 @@ PEAK_SDS, LEAST_PEAK = 2, 0.15
 Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
 ]
+Edges = Annotated[Sequence[float] | None, Rule("a pair of edges in Hz", is_band).or_none()]
 
 
 class Spectrum(NamedTuple):
@@ -86,6 +87,23 @@ def _find_edges(
     _require_bins(found, window_duration, n_samples, sfreq)
     warn_of_stop_bands(found, passband)
     return found
+
+
+def _check_total(
+    total: Sequence[float] | None,
+    bands: Bands,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+) -> None:
+    if total is not None:
+        low, high = total
+        require_band_bins({"total": (low, high)}, _length(window_duration, n_samples, sfreq), sfreq)
+    elif len(bands) == 1:
+        warn(
+            "relative_band_power is NaN, since one band is all of its own total. "
+            "Give the range to compare it with, such as total=(1, 30)."
+        )
 
 
 def _range(fmin: float, fmax: float | None, length: int, sfreq: float) -> slice:
@@ -236,11 +254,23 @@ def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
     return np.stack([_power_in(welch, edges, sfreq) for edges in bands.values()], axis=-1)
 
 
-@feature(long_name="Relative band power", needs=band_power, if_flat=np.nan, dims="band", revision=2)
-def relative_band_power(power: Floats) -> Floats:
-    """Each band's `band_power` over the sum across the bands.
+@feature(
+    long_name="Relative band power",
+    needs=(spectrum, band_power),
+    resolve=_check_total,
+    if_flat=np.nan,
+    dims="band",
+    revision=2,
+)
+def relative_band_power(
+    welch: Spectrum, power: Floats, bands: Bands, sfreq: float, total: Edges = None
+) -> Floats:
+    """Each band's `band_power` over the power in `total`, a pair of edges in Hz.
 
-    Range: from 0 to 1.
+    By default the total is all that the bands cover, and where they overlap each frequency counts
+    once. A single band needs a `total`, and is NaN without one.
+
+    Range: from 0 to 1, for a band within the total.
 
     Reference: ``scipy.signal.welch``.
 
@@ -251,7 +281,11 @@ def relative_band_power(power: Floats) -> Floats:
     >>> eegx.features.relative_band_power(tone, sfreq=256).round(6)
     array([0., 0., 1., 0., 0.])
     """
-    return normalise(power)
+    if total is None and len(bands) == 1:
+        return np.full_like(power, np.nan)
+    stretches = union(bands) if total is None else [total]
+    whole = np.sum([_power_in(welch, edges, sfreq) for edges in stretches], axis=0)
+    return power / whole[:, None]
 
 
 @feature(
