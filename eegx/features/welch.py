@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, union, warn_of_stop_bands
+from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_band_bins
 from eegx.features._splits import Fraction
@@ -22,6 +22,8 @@ from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
 FEWEST_FITTED_BINS = 5
+# In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
+NARROWEST_BAND, LOWEST_EDGE = 3, 0.75
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
 PEAK_SDS, LEAST_PEAK = 2, 0.15
@@ -60,7 +62,21 @@ def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> x
 
 
 def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: float) -> None:
-    require_band_bins(bands, _length(window_duration, n_samples, sfreq), sfreq)
+    length = _length(window_duration, n_samples, sfreq)
+    require_band_bins(bands, length, sfreq)
+    if length == round(window_duration * sfreq):
+        return
+    step = sfreq / length
+    blurred = [
+        name
+        for name, (low, high) in bands.items()
+        if high - low < NARROWEST_BAND * step or 0 < low < LOWEST_EDGE * step
+    ]
+    if blurred:
+        warn(
+            f"The segments are shorter than window_duration, and cannot resolve {listed(blurred)}. "
+            "Power there may be off severalfold. Use longer segments, or wider and faster bands."
+        )
 
 
 def _power_in(welch: Spectrum, edges: Sequence[float], sfreq: float) -> Floats:
