@@ -115,12 +115,13 @@ def permutation_entropy(
     return ordinal_entropy(x, order, delay) / (math.log2(math.factorial(order)) if normalize else 1)
 
 
-@feature(long_name="Lempel-Ziv complexity", needs=ascending, if_flat=np.nan)
+@feature(long_name="Lempel-Ziv complexity", needs=ascending, if_flat=np.nan, revision=2)
 def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] = True) -> Floats:
     """The number of phrases that spell the signal binarised at its median, times log2(N)/N.
 
-    A sample above the median is 1, and one equal to it or below is 0. With ``normalize=False`` it
-    is the count itself.
+    A sample above the median is 1, and one below it is 0. One equal to it is 0, unless at most a
+    tenth of the samples lie above and more lie below, as in a binary or clipped signal. With
+    ``normalize=False`` it is the count itself.
 
     Range: above 0; about 1 for white noise.
 
@@ -135,7 +136,14 @@ def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] =
     """
     n = x.shape[1]
     # No sample lies between the middle two, so the lower serves as the median without rounding.
-    phrases = lempel_ziv_phrases((x > samples[:, (n - 1) // 2, None]).view(np.uint8))
+    median = samples[:, (n - 1) // 2]
+    bits = x > median[:, None]
+    has_few_above = samples[:, n - 1 - n // 10] == median
+    for row in np.flatnonzero(has_few_above):
+        is_below = x[row] < median[row]
+        if is_below.sum() > bits[row].sum():
+            bits[row] = ~is_below
+    phrases = lempel_ziv_phrases(bits.view(np.uint8))
     return phrases * (math.log2(n) / n if normalize else 1)
 
 
