@@ -99,9 +99,24 @@ def coherence(x):
     return np.stack([values[..., (f >= low) & (f < high)].mean(axis=-1) for low, high in BANDS], -1)
 
 
+def without_seam(x, n_fitted):
+    """`x` less the curve that gives both its ends one value and one slope."""
+    t = (np.arange(x.shape[1]) + 0.5) / x.shape[1]
+    share = (np.arange(n_fitted) + 0.5) / n_fitted
+    weights = np.sqrt(share) * (1 - share)
+    start = np.polyfit(t[:n_fitted], x[:, :n_fitted].T, 2, w=weights)
+    end = np.polyfit(t[-n_fitted:] - 1, x[:, -n_fitted:].T, 2, w=weights[::-1])
+    _, kink, jump = end - start
+    return x - np.outer(jump, t) - np.outer(kink, (t**2 - t) / 2)
+
+
 def band_signals(x):
-    f, spectrum = np.fft.rfftfreq(x.shape[1], 1 / SFREQ), np.fft.rfft(x)
-    parts = [np.fft.irfft(spectrum * ((f >= low) & (f < high)), x.shape[1]) for low, high in BANDS]
+    n = x.shape[1]
+    f, parts = np.fft.rfftfreq(n, 1 / SFREQ), []
+    for low, high in BANDS:
+        inside = (f >= low) & (f < high)
+        joined = without_seam(x, round(n / inside.argmax()))
+        parts.append(np.fft.irfft(np.fft.rfft(joined) * inside, n))
     return signal.hilbert(parts)
 
 

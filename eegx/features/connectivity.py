@@ -4,15 +4,18 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from eegx.engine.bands import Bands
+from eegx.engine.bands import Bands, listed
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_band_bins
+from eegx.kernels.band_signals import analytic_bands
 from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.pairs import correlations, inner_products, unit_rows, weighted_phase_lags
 from eegx.kernels.spectra import bins_between, windowed_spectra
+from eegx.notices import warn
 from eegx.validation import POSITIVE
 
 BINS_TOGETHER = 4  # each takes a matrix of all pairs
+FEW_BINS = 3  # with no more in a band, unrelated signals have a plv over 0.5
 
 
 class Coherency(NamedTuple):
@@ -53,19 +56,37 @@ def coherency(
     return Coherency(np.moveaxis(squared, 0, -1), np.moveaxis(imaginary, 0, -1))
 
 
+def _bins_of(bands: Bands, n_samples: int, sfreq: float) -> dict[str, range]:
+    """Without the bin of the mean."""
+    found = {name: bins_between(*edges, n_samples, sfreq) for name, edges in bands.items()}
+    return {name: range(max(1, bins.start), bins.stop) for name, bins in found.items()}
+
+
+def _check_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
+    require_band_bins(bands, n_samples, sfreq)
+    counts = {name: len(bins) for name, bins in _bins_of(bands, n_samples, sfreq).items()}
+    if single := [name for name, count in counts.items() if count == 1]:
+        warn(
+            f"The segments resolve one frequency in {listed(single)}, whose phase and amplitude "
+            "cannot vary, so measures of them are NaN. Use longer segments or wider bands."
+        )
+    if few := [name for name, count in counts.items() if 1 < count <= FEW_BINS]:
+        warn(
+            f"The segments resolve at most {FEW_BINS} frequencies in {listed(few)}, so unrelated "
+            "signals will look coupled. Use longer segments or wider bands."
+        )
+
+
 @intermediate(
-    resolve=lambda bands, n_samples, sfreq: require_band_bins(bands, n_samples, sfreq),
+    resolve=_check_bins,
     workspace=lambda n_samples, bands: 16 * n_samples * len(bands),
 )
 def band_signals(x: Floats, bands: Bands, sfreq: float) -> Complexes:
-    """(band, segment, channel, time): the analytic signal of each band's FFT bins."""
-    n = x.shape[-1]
-    spectrum = np.fft.rfft(x - x.mean(axis=-1, keepdims=True))
-    z = np.zeros((len(bands), *x.shape), np.complex128)
-    for band, (low, high) in enumerate(bands.values()):
-        bins = bins_between(low, high, n, sfreq)
-        z[band, ..., bins.start : bins.stop] = spectrum[..., bins.start : bins.stop]
-    return np.fft.ifft(z, out=z)
+    """(band, segment, channel, time): the analytic signal of each band; NaN if it has one bin."""
+    bins = list(_bins_of(bands, x.shape[-1], sfreq).values())
+    z = analytic_bands(x, bins)
+    z[[len(each) == 1 for each in bins]] = np.nan
+    return z
 
 
 @feature(long_name="Correlation", if_flat=np.nan, dims="other_channel")
@@ -153,8 +174,12 @@ def imaginary_coherence(means: Coherency) -> Floats:
 def plv(z: Complexes) -> Floats:
     """The length of the mean, over time, of exp(i·phase difference) in each band.
 
-    A phase is that of the analytic signal made from the band's FFT bins. Unrelated signals give
-    about 0.75/√(bandwidth·duration): 0.17 for alpha in 4 s. Volume conduction raises it.
+    A phase is that of the analytic signal made from the band's FFT bins. The jump and the kink that
+    slower waves leave between the segment's ends are first taken out, so that they do not ring in
+    the band. A band of one bin is NaN.
+
+    Unrelated signals give about 0.75/√(bandwidth·duration): 0.17 for alpha in 4 s. Volume
+    conduction raises it.
 
     Range: from 0 to 1.
 

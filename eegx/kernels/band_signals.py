@@ -1,0 +1,65 @@
+"""The analytic signal of each frequency band, without a leak from the segment's ends.
+
+An FFT joins a segment's end to its start. A slow wave leaves a jump and a kink at that seam, and
+they ring in every faster band, in all channels at the same time. So for each band a parabola is
+fitted to either end, over one cycle of the band's lowest frequency, and a smooth curve with the
+same jump and kink is subtracted from the signal. Then the band's bins are cut out.
+
+Padding by odd reflection would remove the seam too. But it turns about one noisy sample, which
+makes a step of its own: unrelated white noise then has an envelope correlation of 0.4 in delta.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from eegx.kernels.jit import Complexes, Floats
+
+FEWEST_FITTED_SAMPLES = 4
+
+
+def analytic_bands(x: Floats, bands: Sequence[range]) -> Complexes:
+    """(band, …, time), for bands given as their FFT bins. The real part is the filtered signal."""
+    n = x.shape[-1]
+    centred = x - x.mean(axis=-1, keepdims=True)
+    spectrum = np.fft.rfft(centred)
+    jump_spectrum, kink_spectrum = _seam_spectra(n)
+    z = np.zeros((len(bands), *x.shape), np.complex128)
+    for band, bins in enumerate(bands):
+        one_cycle = round(n / max(1, bins.start))
+        jump, kink = _seam(centred, max(one_cycle, FEWEST_FITTED_SAMPLES))
+        inside = slice(max(1, bins.start), bins.stop)
+        leak = jump * jump_spectrum[inside] + kink * kink_spectrum[inside]
+        z[band, ..., inside] = 2 * (spectrum[..., inside] - leak)
+    return np.fft.ifft(z, out=z)
+
+
+def _seam(x: Floats, n_fitted: int) -> tuple[Floats, Floats]:
+    """By how much the value, and the slope a sample, are higher at the end than at the start."""
+    n_fitted = min(n_fitted, x.shape[-1])
+    fit = _end_fit(n_fitted)
+    # Not a matrix product, whose rounding would depend on the number of signals.
+    start = np.einsum("...t,ct->c...", x[..., :n_fitted], fit)
+    end = np.einsum("...t,ct->c...", x[..., ::-1][..., :n_fitted], fit)
+    jump = end[0] - start[0]
+    kink = -end[1] - start[1]  # the end was fitted backwards
+    return jump[..., None], kink[..., None]
+
+
+@lru_cache(maxsize=64)
+def _end_fit(n: int) -> Floats:
+    """The weights of `n` samples in their parabola's value and slope, half a sample before them."""
+    position = (np.arange(n) + 0.5) / n
+    # It falls to 0 on both sides, so that mains noise does not sway the fit.
+    weight = np.sqrt(position) * (1 - position)
+    powers = np.vander(position, 3, increasing=True)
+    value, slope, _ = np.linalg.pinv(powers * weight[:, None]) * weight
+    return np.array([value, slope / n])
+
+
+@lru_cache(maxsize=4)
+def _seam_spectra(n: int) -> tuple[Complexes, Complexes]:
+    """Of a line with a jump of 1 at the seam, and of a parabola with a kink of 1."""
+    position = (np.arange(n) + 0.5) / n - 0.5
+    return np.fft.rfft(position), np.fft.rfft(position**2 * n / 2)
