@@ -120,7 +120,7 @@ def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] =
     """The number of phrases that spell the signal binarised at its median, times log2(N)/N.
 
     A sample above the median is 1, and one below it is 0. One equal to it is 0, unless at most a
-    tenth of the samples lie above and more lie below, as in a binary or clipped signal. With
+    twentieth of the samples lie above and more lie below, as in a binary or clipped signal. With
     ``normalize=False`` it is the count itself.
 
     Range: above 0; about 1 for white noise.
@@ -138,7 +138,7 @@ def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] =
     # No sample lies between the middle two, so the lower serves as the median without rounding.
     median = samples[:, (n - 1) // 2]
     bits = x > median[:, None]
-    has_few_above = samples[:, n - 1 - n // 10] == median
+    has_few_above = samples[:, n - 1 - n // 20] == median
     for row in np.flatnonzero(has_few_above):
         is_below = x[row] < median[row]
         if is_below.sum() > bits[row].sum():
