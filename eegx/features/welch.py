@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
 from eegx.engine.decorators import feature, intermediate
@@ -24,6 +25,7 @@ DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
 FEWEST_FITTED_BINS = 5
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
 NARROWEST_BAND, LOWEST_EDGE = 3, 0.75
+NOTCH_REACH_HZ = 1
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
 PEAK_SDS, LEAST_PEAK = 2, 0.15
@@ -32,6 +34,9 @@ Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
 ]
 Edges = Annotated[Sequence[float] | None, Rule("a pair of edges in Hz", is_band).or_none()]
+_FREQUENCIES = Rule(
+    "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
+)
 
 
 class Spectrum(NamedTuple):
@@ -150,9 +155,20 @@ def _requiring(n_bins: int) -> Any:
     return check
 
 
+def _fitted_bins(
+    fmin: float, fmax: float | None, notches: Sequence[float] | None, length: int, sfreq: float
+) -> NDArray[np.intp]:
+    bins = np.arange(length)[_range(fmin, fmax, length, sfreq)]
+    step = sfreq / length
+    for centre in notches or []:
+        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + step]  # the window blurs it
+    return bins
+
+
 def _fit_into_passband(
     fmin: float,
     fmax: float | None,
+    notches: Sequence[float] | None,
     window_duration: float,
     n_samples: int,
     sfreq: float,
@@ -166,9 +182,11 @@ def _fit_into_passband(
     high = min(DEFAULT_FMAX, passband.high) if fmax == DEFAULT_FMAX else fmax
     top = min(high or math.inf, sfreq / 2)
     has_moved = (low, high) != (fmin, fmax)
+    if notches is None:
+        notches = list(passband.notches) or None
 
     length = _length(window_duration, n_samples, sfreq)
-    if len(range(length)[_range(low, high, length, sfreq)]) < FEWEST_FITTED_BINS:
+    if len(_fitted_bins(low, high, notches, length, sfreq)) < FEWEST_FITTED_BINS:
         warn(
             "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
             "Fit before filtering, or give fmin and fmax within the pass band."
@@ -188,7 +206,7 @@ def _fit_into_passband(
             "The range of the aperiodic fit reaches beyond the pass band, and is narrowed to it. "
             "Leave out fmin and fmax, or fit before filtering."
         )
-    return {"fmin": low, "fmax": high}
+    return {"fmin": low, "fmax": high, "notches": notches}
 
 
 @intermediate(needs=spectrum, resolve=_fit_into_passband)
@@ -198,10 +216,11 @@ def aperiodic_line(
     sfreq: float,
     fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
     fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
+    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none()] = None,
 ) -> Floats:
     """The slope and intercept of ln density on ln frequency."""
     density, length = welch
-    bins = _range(fmin, fmax, length, sfreq)
+    bins = _fitted_bins(fmin, fmax, notches, length, sfreq)
     hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
     if len(hertz) < FEWEST_FITTED_BINS:
         return np.full((len(density), 2), np.nan)
@@ -210,7 +229,7 @@ def aperiodic_line(
     # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
     variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
     threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
-    return fit_lines(np.log(hertz), np.ascontiguousarray(density[:, bins]), reach, threshold)
+    return fit_lines(np.log(hertz), density.take(bins, axis=1), reach, threshold)
 
 
 @feature(

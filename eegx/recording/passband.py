@@ -19,6 +19,7 @@ class PassBand(NamedTuple):
 
     low: float = 0.0
     high: float = math.inf
+    notches: tuple[float, ...] = ()  # the centres of narrow stop bands
 
     @classmethod
     def stated(cls, highpass: object, lowpass: object) -> "PassBand":
@@ -42,8 +43,8 @@ class PassBand(NamedTuple):
 
 def narrowest(bands: Iterable[PassBand]) -> PassBand:
     """What passes all of `bands`."""
-    lows, highs = zip(PassBand(), *bands, strict=True)
-    return PassBand(max(lows), min(highs))
+    lows, highs, notches = zip(PassBand(), *bands, strict=True)
+    return PassBand(max(lows), min(highs), tuple(sorted(set().union(*notches))))
 
 
 def passband_of(data: xr.DataArray) -> PassBand:
@@ -52,6 +53,8 @@ def passband_of(data: xr.DataArray) -> PassBand:
     for step in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
         if step["step"] == "bandpass":
             bands.append(PassBand.stated(step.get("l_freq"), step.get("h_freq")))
+        elif step["step"] == "notch":
+            bands.append(PassBand(notches=tuple(step["freqs"])))
     return narrowest(bands)
 
 
