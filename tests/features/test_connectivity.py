@@ -67,4 +67,4 @@ def test_306_channels_take_bounded_memory_and_a_huge_result_tells_its_size():
     assert peak < 200e6
     day = eegx.segment(eegx.datasets.simulate(86_400, sensors="meg"), 1)
     with pytest.warns(UserWarning, match=r"would take 323\.6 GB"):
-        features.plv(day)
+        features.plv(day, bands=[1, 10, 20, 30, 40, 50])

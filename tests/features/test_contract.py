@@ -11,10 +11,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
 from eegx.engine.registry import FEATURES
+from eegx.notices import collecting
 from tests.signals import SFREQ, eeg_like, random_chunks
 
 N = 512
 pytestmark = pytest.mark.parametrize("name", eegx.list_features().name.tolist())
+
+
+# What a constant signal has none of. A feature without a unit is otherwise NaN for it.
+COUNTS = {"zero_crossings"}
+# These are its value, or the size of that. The rest with a unit measure spread or power, and are 0.
+LEVELS = {"mean", "quantile"}
+MAGNITUDES = {"rms", "envelope_mean", "envelope_rms"}
+# As their paper has it, these keep the mean, which leaks from bin 0 or at the image's ends.
+KEEPING_THE_MEAN = ("tf_", "fft_low_power", "fft_rolloff_level")
 
 
 @pytest.fixture
@@ -71,17 +81,69 @@ def test_does_not_depend_on_the_other_features(name, signals, all_together):
     xr.testing.assert_identical(all_together[name], compute(signals, name))
 
 
-def test_scales_as_its_units_say(name, signals):
+def unscaled(signals, name, factor):
+    """The feature of `signals` times `factor`, with that factor taken out as its units say."""
     units = FEATURES[name].units
     unit = re.search(r"\{unit\}(?:\^(\d))?", units)
     power = int(unit[1] or 1) if unit else 0
-    for factor in (1e-6, 1e-13):
-        scaled = compute(signals * factor, name)
-        if units.startswith("log10"):
-            undone = scaled - power * np.log10(factor)
-        else:
-            undone = scaled / factor**power
-        assert_close(undone, compute(signals, name), 1e-7)
+    result = compute(signals * factor, name)
+    if units.startswith("log10"):
+        return result - power * np.log10(factor)
+    for _ in range(power):  # the factor's power may not fit a float
+        result = result / factor
+    return result
+
+
+def test_scales_as_its_units_say(name, signals):
+    for factor in (1e-6, 1e-13, 1e-30):
+        assert_close(unscaled(signals, name, factor), compute(signals, name), 1e-7)
+
+
+def test_an_extreme_scale_is_right_or_nan(name, signals):
+    expected = compute(signals, name)
+    for factor in (1e-310, 1e-170, 1e-80, 1e-59, 1e-40, 1e38, 1e59, 1e77, 1e160):
+        result = unscaled(signals, name, factor)
+        assert_close(result.fillna(expected), expected, 1e-7)
+
+
+@pytest.mark.parametrize("error", [-2e-4, -1e-5, 1e-5, 2e-4])
+def test_a_nearly_whole_rate_gives_the_values_of_the_whole_one(name, signals, error):
+    result = compute(eegx.from_array(signals.values, SFREQ * (1 + error)), name)
+    assert_close(result, compute(signals, name), 0.01)
+
+
+def test_a_slight_error_in_any_rate_moves_no_more_than_a_bin_or_a_sample(name, signals):
+    # At this rate no bin lies on a default edge, and no window is about to gain a sample.
+    rate = 173.61
+    expected = compute(eegx.from_array(signals.values, rate), name)
+    for error in (-1e-5, 1e-5):
+        result = compute(eegx.from_array(signals.values, rate * (1 + error)), name)
+        assert_close(result, expected, 0.01)
+
+
+def test_a_shared_slow_wave_does_not_show_in_a_faster_band(name):
+    if not {"other_channel", "band"} <= set(FEATURES[name].dims):
+        return
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(2, 40, 4 * SFREQ))
+    phases = rng.uniform(0, 2 * np.pi, size=(40, 1))
+
+    def between(x):
+        result = eegx.extract(eegx.from_array(x, SFREQ), name, bands=[7, 12, 30])[name]
+        return result.isel(channel=0, other_channel=1).mean("segment")
+
+    for hertz in (0.13, 1.3):
+        wave = 3 * np.sqrt(2) * np.sin(2 * np.pi * hertz * np.arange(4 * SFREQ) / SFREQ + phases)
+        assert_allclose(between(noise + wave), between(noise), atol=0.05, equal_nan=False)
+
+
+def test_gives_no_warning_on_ordinary_segments(name):
+    segments = eegx.from_array(eeg_like(2, 4 * SFREQ), SFREQ).chunk()
+    filtered = segments.assign_attrs(highpass=0.5, lowpass=30)
+    with collecting() as notices:
+        compute(segments, name)
+        compute(filtered, name)
+    assert not notices
 
 
 def test_an_offset_costs_no_accuracy(name, signals):
@@ -119,18 +181,25 @@ def test_a_bad_sample_spoils_only_its_own_signal(name, signals, bad):
 @pytest.mark.parametrize("level", [0, 0.1, -3e4])
 def test_a_constant_signal_is_nan_or_has_a_true_value(name, signals, level):
     result = compute(xr.full_like(signals, level), name)
-    if "{unit}" in FEATURES[name].units and not FEATURES[name].units.startswith("log10"):
+    units = FEATURES[name].units
+    has_unit = "{unit}" in units and not units.startswith("log10")
+    if not has_unit and name not in COUNTS:
+        assert result.isnull().all()
+    elif name in LEVELS:
+        assert_allclose(result, level)
+    elif name in MAGNITUDES:
+        assert_allclose(result, abs(level))
+    elif name.startswith(KEEPING_THE_MEAN) and level != 0:
         assert np.isfinite(result).all()
-        assert level != 0 or (result == 0).all()
     else:
-        assert result.isnull().all() or (result == FEATURES[name].if_flat).all()
+        assert (result == 0).all()
 
 
 def test_too_short_a_signal_is_refused_at_once_with_a_length_that_works(name, signals, no_compute):
     n, refusals = 1, []
     while not refusals or refusals[-1]:
         try:
-            with no_compute():
+            with no_compute(), collecting():  # the shortest that works may well warn
                 lazy = eegx.extract(signals.isel(time=slice(n)).chunk(), name, sfreq=SFREQ)
             refusals.append(None)
         except ValueError as error:
