@@ -85,7 +85,9 @@ def band_signals(x: Floats, bands: Bands, sfreq: float) -> Complexes:
     """(band, segment, channel, time): the analytic signal of each band; NaN if it has one bin."""
     bins = list(_bins_of(bands, x.shape[-1], sfreq).values())
     z = analytic_bands(x, bins)
-    z[[len(each) == 1 for each in bins]] = np.nan
+    for signals, each in zip(z, bins, strict=True):
+        if len(each) == 1:
+            signals[...] = np.nan
     return z
 
 

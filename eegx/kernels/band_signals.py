@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from eegx.kernels.jit import Complexes, Floats
+from eegx.kernels.jit import Complexes, Floats, kernel, summing_kernel
 
 FEWEST_FITTED_SAMPLES = 4
 
@@ -22,29 +22,55 @@ FEWEST_FITTED_SAMPLES = 4
 def analytic_bands(x: Floats, bands: Sequence[range]) -> Complexes:
     """(band, …, time), for bands given as their FFT bins. The real part is the filtered signal."""
     n = x.shape[-1]
-    centred = x - x.mean(axis=-1, keepdims=True)
+    centred = (x - x.mean(axis=-1, keepdims=True)).reshape(-1, n)
     spectrum = np.fft.rfft(centred)
     jump_spectrum, kink_spectrum = _seam_spectra(n)
-    z = np.zeros((len(bands), *x.shape), np.complex128)
+    z = np.zeros((len(bands), *centred.shape), np.complex128)
     for band, bins in enumerate(bands):
         one_cycle = round(n / max(1, bins.start))
-        jump, kink = _seam(centred, max(one_cycle, FEWEST_FITTED_SAMPLES))
+        n_fitted = min(n, max(one_cycle, FEWEST_FITTED_SAMPLES))
+        jump, kink = _seam(centred, _end_fit(n_fitted))
         inside = slice(max(1, bins.start), bins.stop)
-        leak = jump * jump_spectrum[inside] + kink * kink_spectrum[inside]
-        z[band, ..., inside] = 2 * (spectrum[..., inside] - leak)
-    return np.fft.ifft(z, out=z)
+        _cut_out(
+            spectrum[:, inside],
+            jump,
+            kink,
+            jump_spectrum[inside],
+            kink_spectrum[inside],
+            z[band, :, inside],
+        )
+    return np.fft.ifft(z, out=z).reshape(len(bands), *x.shape)
 
 
-def _seam(x: Floats, n_fitted: int) -> tuple[Floats, Floats]:
+@kernel
+def _cut_out(
+    spectrum: Complexes,
+    jump: Floats,
+    kink: Floats,
+    of_jump: Complexes,
+    of_kink: Complexes,
+    out: Complexes,
+) -> None:
+    """Twice each bin, since the negative frequencies are dropped, less what the seam put there."""
+    for row in range(spectrum.shape[0]):
+        for i in range(spectrum.shape[1]):
+            leak = jump[row] * of_jump[i] + kink[row] * of_kink[i]
+            out[row, i] = 2 * (spectrum[row, i] - leak)
+
+
+@summing_kernel
+def _seam(x: Floats, fit: Floats) -> tuple[Floats, Floats]:
     """By how much the value, and the slope a sample, are higher at the end than at the start."""
-    n_fitted = min(n_fitted, x.shape[-1])
-    fit = _end_fit(n_fitted)
-    # Not a matrix product, whose rounding would depend on the number of signals.
-    start = np.einsum("...t,ct->c...", x[..., :n_fitted], fit)
-    end = np.einsum("...t,ct->c...", x[..., ::-1][..., :n_fitted], fit)
-    jump = end[0] - start[0]
-    kink = -end[1] - start[1]  # the end was fitted backwards
-    return jump[..., None], kink[..., None]
+    n_rows, n = x.shape
+    jumps, kinks = np.empty(n_rows), np.empty(n_rows)
+    for row in range(n_rows):
+        jump = kink = 0.0
+        for i in range(fit.shape[1]):
+            start, end = x[row, i], x[row, n - 1 - i]
+            jump += fit[0, i] * (end - start)
+            kink -= fit[1, i] * (end + start)  # the end is fitted backwards
+        jumps[row], kinks[row] = jump, kink
+    return jumps, kinks
 
 
 @lru_cache(maxsize=64)
