@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
+from eegx.engine.bands import Bands, BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.engine.declaration import Computation, Coordinate, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
 from eegx.engine.request import Request
@@ -118,8 +118,7 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
         values["sfreq"] = context.sfreq
         if "bands" in feature.supplied:
             values["bands"] = resolve_bands(context.bands, context.sfreq)
-            if context.bands is not None:  # ordinary filters cut off the default gamma band
-                warn_of_stop_bands(values["bands"], context.passband)
+            _check_passband(values["bands"], request, context)
     minimums = [c.min_samples for c in lineage]
     _require_samples(
         max(call_hook(m, values) if callable(m) else m for m in minimums), request, context
@@ -129,6 +128,14 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
         if computation.resolve:
             values |= call_hook(computation.resolve, circumstances | values) or {}
     return values
+
+
+def _check_passband(bands: Bands, request: Request, context: Context) -> None:
+    """Ordinary filters cut off a default band, whose power then rightly shows as almost none."""
+    if context.bands is not None:
+        warn_of_stop_bands(bands, context.passband)
+    elif request.feature.across_channels:  # what leaks looks like coupling, however weak it is
+        warn_of_stop_bands(bands, context.passband.with_slopes())
 
 
 def _require_samples(minimum: int, request: Request, context: Context) -> None:

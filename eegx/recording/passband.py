@@ -31,6 +31,10 @@ class PassBand(NamedTuple):
         """Whether nothing from `low` to `high` passes."""
         return max(low, self.low) >= min(high, self.high)
 
+    def with_slopes(self) -> "PassBand":
+        """With the stretches over which a usual filter falls off."""
+        return PassBand(self.low / 2, self.high * 1.25)
+
     def as_attrs(self, sfreq: float) -> dict[str, float]:
         """Only the sides on which something is cut off."""
         attrs = {}

@@ -147,6 +147,13 @@ def test_a_given_band_that_a_filter_removed_warns(recording):
         features.band_ratio(filtered)
 
 
+def test_a_default_band_deep_in_a_stop_band_warns_for_connectivity_only(recording):
+    segments = eegx.segment(bandpass(recording, 8, 13), 4).chunk()
+    features.band_power(segments)
+    with pytest.warns(UserWarning, match="removed all of bands 'delta', 'gamma',"):
+        features.envelope_correlation(segments)
+
+
 @pytest.mark.parametrize(("rate", "whole"), [(159.999, 160), (160.001, 160), (499.907, 500)])
 def test_a_measured_rate_gives_the_bands_of_the_whole_one(rate, whole):
     x = power_law(whole)[:, : 4 * whole]
