@@ -15,7 +15,9 @@ _PAGE_OPENING = """\
 
 x is one signal of N samples at the rate fs, and "unit" is its unit. Each feature also takes the
 parameters of what it builds on; for the `tf_` features, `help(eegx.tfd)` explains them.
-[Extracting features](extracting.md) has the rules that hold for all."""
+[Extracting features](extracting.md) has the rules that hold for all, and defines the
+[test signal, test drift and coarse steps](extracting.md#what-ordinary-eeg-does-to-a-feature) on
+which each bias is measured."""
 
 
 def describe(name: str | None) -> str:

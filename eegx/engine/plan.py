@@ -107,7 +107,7 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
 
 def _resolve(request: Request, context: Context) -> dict[str, Any]:
     feature = request.feature
-    values = request.parameters | {"n_samples": context.n_samples}
+    values: dict[str, Any] = request.parameters | {"n_samples": context.n_samples}
     lineage = feature.computation.lineage
     # A signal too short to have a rate should be told that it is short.
     if context.n_samples < 2:

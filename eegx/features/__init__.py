@@ -3,6 +3,10 @@
 A DataArray with a ``time`` dimension gives a DataArray. A list or an array, time last, gives a
 float or an array, and needs ``sfreq=`` if the feature depends on frequency. To compute several
 features, use `eegx.extract`, which shares their work.
+
+The docstrings give the size of each bias on a *test signal*: 4 s of 1/f^1.5 noise with an alpha
+peak, at 256 Hz. The *test drift* is a line that rises by 10 SDs over it, and *coarse steps* are
+half an SD.
 """
 
 from importlib import import_module as _import_module

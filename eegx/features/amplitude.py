@@ -54,6 +54,9 @@ def mean(m: Floats) -> Floats:
 def variance(m: Floats) -> Floats:
     """The mean of (x − mean)².
 
+    Drift counts: the test drift multiplies it by 10. A 1/f signal has less in a shorter segment, by
+    14% in 1 s against 4 s.
+
     Range: 0 or more.
 
     Reference: ``numpy.var``.
@@ -70,6 +73,9 @@ def variance(m: Floats) -> Floats:
 @feature(long_name="Standard deviation", units="{unit}", presets="fast", needs=sample_moments)
 def std(m: Floats) -> Floats:
     """The root of the mean of (x − mean)².
+
+    Drift counts: the test drift triples it. A 1/f signal has less in a shorter segment, by 10% in 1
+    s against 4 s.
 
     Range: 0 or more.
 
@@ -105,6 +111,9 @@ def skewness(m: Floats) -> Floats:
 def kurtosis(m: Floats) -> Floats:
     """The mean of (x − mean)⁴ over the square of the variance.
 
+    Slow waves lower it: the Gaussian test signal gives 2.85 in 4 s, 2.66 in 1 s, and 2.0 with the
+    test drift.
+
     Range: 1 or more; 3 for a Gaussian.
 
     Reference: ``scipy.stats.kurtosis`` with ``fisher=False``.
@@ -138,6 +147,9 @@ def rms(m: Floats) -> Floats:
 @feature(long_name="Peak-to-peak amplitude", units="{unit}", presets="fast", needs=extremes)
 def peak_to_peak(ends: Extremes) -> Floats:
     """The largest sample less the smallest.
+
+    It grows with the length, by a third from 1 s to 4 s of the test signal, and the test drift
+    doubles it.
 
     Range: 0 or more.
 
@@ -173,6 +185,8 @@ def quantile(samples: Floats, q: Annotated[float, FRACTION] = 0.5) -> Floats:
 def iqr(samples: Floats) -> Floats:
     """The 0.75 `quantile` less the 0.25 one.
 
+    Drift counts: the test drift nearly quadruples it.
+
     Range: 0 or more.
 
     Reference: ``scipy.stats.iqr``.
@@ -190,6 +204,8 @@ def iqr(samples: Floats) -> Floats:
 @feature(long_name="Line length", units="{unit}", presets="fast")
 def line_length(x: Floats) -> Floats:
     """The mean absolute difference of adjacent samples. It depends on the sampling rate.
+
+    Fast activity dominates it: a 30 Hz low-pass halves it on the test signal.
 
     Range: 0 or more.
 
@@ -210,6 +226,9 @@ def zero_crossings(x: Floats) -> Floats:
 
     A sample of 0, or of −0, counts as positive. The mean is not removed, so filter or detrend a
     signal that has an offset.
+
+    It is a count, so it grows with the length. The test drift takes three quarters off it, and a 30
+    Hz low-pass half.
 
     Range: from 0 to N − 1.
 
@@ -247,6 +266,9 @@ def teager_energy(x: Floats) -> Floats:
 
     A sine of amplitude A and ω radians a sample gives A²·sin²ω.
 
+    Fast activity dominates it: on the test signal a 30 Hz low-pass takes 60% off, and coarse steps
+    add 23%.
+
     Range: any number; positive for an oscillation.
 
     Reference: Kaiser (1990).
@@ -266,6 +288,9 @@ def decorrelation_time(spectrum: Floats, n_samples: int, sfreq: float) -> Floats
 
     The autocorrelation is circular, and that of x − mean. A sine gives a quarter of its period,
     rounded up to a sample.
+
+    On a 1/f signal it follows the segment's length: the test signal gives 0.18 s in 1 s, 0.45 s in
+    4 s, and 0.82 s with the test drift.
 
     Range: from one sample to half the signal's duration.
 

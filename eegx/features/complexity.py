@@ -36,6 +36,9 @@ def sample_entropy(matches: Matches) -> Floats:
     Templates match as in `approximate_entropy`, with the same `m`, `r` and `tolerance`, but none
     matches itself. With no match it is NaN. The time taken grows with the square of the length.
 
+    Drift widens the tolerance. The test signal gives 1.11; with the test drift 0.30, after a 30 Hz
+    low-pass 0.51, and with coarse steps, which exceed the tolerance, 0.94.
+
     Range: 0 or more; about 2.2 for white noise.
 
     Reference: Richman and Moorman (2000).
@@ -66,6 +69,9 @@ def multiscale_entropy(
 
     The tolerance is that of the signal itself at every scale, so white noise falls with the scale
     and 1/f noise does not.
+
+    The test drift cuts it to about a third at every scale. A 30 Hz low-pass halves it at scale 1,
+    and leaves scale 5 as it is.
 
     Range: 0 or more.
 
@@ -102,6 +108,10 @@ def permutation_entropy(
 
     Of two equal samples, the earlier counts as the smaller. With ``normalize=False`` it is in bits.
 
+    Ties and smoothness lower it: the test signal gives 0.97; with coarse steps 0.75, and after a 30
+    Hz low-pass 0.69. It needs many more samples than `order`!: at order 6, white noise gives 0.81
+    in 256 samples and 0.94 in 1024.
+
     Range: from 0, for a monotonic signal, to 1, for white noise.
 
     Reference: Bandt and Pompe (2002).
@@ -122,6 +132,9 @@ def lempel_ziv(x: Floats, samples: Floats, normalize: Annotated[bool, BOOLEAN] =
     A sample above the median is 1, and one below it is 0. One equal to it is 0, unless at most a
     twentieth of the samples lie above and more lie below, as in a binary or clipped signal. With
     ``normalize=False`` it is the count itself.
+
+    Short segments raise it: the test signal gives 0.47 in 4 s and 0.58 in 1 s. With the test drift
+    it gives 0.18, and after a 30 Hz low-pass 0.29.
 
     Range: above 0; about 1 for white noise.
 
@@ -160,6 +173,8 @@ def katz_fd(x: Floats, ends: Extremes, step: Floats) -> Floats:
     a is the mean absolute difference of adjacent samples, and d the furthest that a sample lies
     from the first.
 
+    The test signal gives 2.65; in 1 s 2.4, with the test drift 1.8, and after a 30 Hz low-pass 2.1.
+
     Range: 1 for a monotonic signal, and more for others.
 
     Reference: Katz (1988).
@@ -197,6 +212,8 @@ def lyapunov(
     slope of the mean log distance of the pairs over the next `steps` samples, leaving out zeros.
     The defaults suit a map; for EEG, raise `dimension` and `delay`, and `separation` to a mean
     period. Noise gives a positive value too, so it does not show chaos.
+
+    Ties ruin it: the test signal gives 0.72, and 0.14 with coarse steps. In 1 s it gives 0.56.
 
     Range: any number; ln 2 for the logistic map at r = 4.
 

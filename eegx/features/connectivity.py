@@ -97,6 +97,8 @@ def correlation(x: Floats) -> Floats:
 
     It has no bias, but unrelated signals scatter about 0 by 1/√(2·bandwidth·duration).
 
+    Slow waves dominate it: unrelated test signals that share the test drift give 0.9.
+
     Range: from −1 to 1.
 
     Reference: ``numpy.corrcoef``.
@@ -122,6 +124,9 @@ def coherence(means: Coherency) -> Floats:
 
     The spectra are Welch's, from half-overlapping Hann windows of `window_duration` seconds. With K
     windows, unrelated signals give about 1/K: 0.15 for the seven of a 4 s segment.
+
+    A strong wave leaks into bins within about 3/`window_duration` Hz of it. Sharing the test drift
+    raises delta by 0.02, and leaves alpha as it is.
 
     Range: from 0 to 1.
 
@@ -183,6 +188,9 @@ def plv(z: Complexes) -> Floats:
     Unrelated signals give about 0.75/√(bandwidth·duration): 0.17 for alpha in 4 s. Volume
     conduction raises it.
 
+    A steep spectrum or a filter narrows the band in effect: unrelated test signals give 0.29 in
+    delta, and in gamma 0.05, or 0.20 after a 30 Hz low-pass.
+
     Range: from 0 to 1.
 
     Reference: Lachaux et al. (1999).
@@ -210,6 +218,9 @@ def wpli(z: Complexes) -> Floats:
 
     It is NaN where there is no lag at all, as between a channel and itself. Unrelated signals give
     about 1.1/√(bandwidth·duration): 0.25 for alpha in 4 s.
+
+    A steep spectrum or a filter narrows the band in effect: unrelated test signals give 0.39 in
+    delta, and in gamma 0.08, or 0.28 after a 30 Hz low-pass.
 
     Range: from 0 to 1.
 
@@ -242,6 +253,10 @@ def envelope_correlation(z: Complexes) -> Floats:
 
     The signals are not orthogonalised, so volume conduction raises it. Unrelated signals scatter
     about 0 by some 1/√(bandwidth·duration), and a short segment misses slow changes of amplitude.
+
+    The ends add a little: unrelated test signals give 0.02 in alpha in 4 s, and 0.1 in 1 s. A far
+    stronger rhythm just outside the band still rings in it: a shared 10 Hz wave of 3 SDs in white
+    noise gives about 0.4 in delta and theta.
 
     Range: from −1 to 1.
 

@@ -47,6 +47,9 @@ def svd_entropy(spectrum: Floats) -> Floats:
     samples apart), normalised to sum 1. The mean is not removed, so
     a DC offset lowers it.
 
+    The test signal gives 3.7; with an offset of 10 SDs 1.3, with the test drift 2.6, and after a 30
+    Hz low-pass 3.0.
+
     Range: from 0 to log2(`dimension`).
 
     Reference: Bao, Liu and Zhang (2011), eq. 9.
@@ -67,6 +70,9 @@ def fisher_info(spectrum: Floats) -> Floats:
 
     Σ (s[i+1] − s[i])² / s[i] over the descending, normalised singular values of `svd_entropy`,
     with the same `dimension` and `delay`.
+
+    The mean is not removed. The test signal gives 0.14; with an offset of 10 SDs 0.79, and with the
+    test drift 0.48.
 
     Range: from 0, for white noise, to 1.
 
@@ -122,6 +128,10 @@ def approximate_entropy(matches: Matches) -> Floats:
     match each one, itself included. Templates match when no two samples differ by more than `r`
     times the SD, or by more than `tolerance` in the signal's unit if that is given. The time
     taken grows with the square of the length.
+
+    Short segments lower it: white noise gives 1.0 in 256 samples and 1.7 in 1024. Drift widens the
+    tolerance: the test signal gives 1.13; with the test drift 0.32, and after a 30 Hz low-pass
+    0.56.
 
     Range: from about 0, for a periodic signal, to about 2, for white noise.
 

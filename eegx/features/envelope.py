@@ -31,6 +31,8 @@ def envelope_moments(values: Floats) -> Floats:
 def envelope_mean(m: Floats) -> Floats:
     """The mean μ of the Hilbert envelope |z|.
 
+    An offset or drift counts: the test drift triples it.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F1.
@@ -50,6 +52,8 @@ def envelope_mean(m: Floats) -> Floats:
 )
 def envelope_variance(m: Floats) -> Floats:
     """The variance σ² of the Hilbert envelope.
+
+    Drift counts, and peaks at the segment's ends: the test drift multiplies it by 12.
 
     Range: 0 or more.
 
@@ -71,6 +75,9 @@ def envelope_variance(m: Floats) -> Floats:
 def envelope_skewness(m: Floats) -> Floats:
     """The skewness of the Hilbert envelope: the mean of (|z| − μ)³ over σ³.
 
+    Drift makes the envelope peak at the segment's ends: the test signal gives 0.57, and 2.5 with
+    the test drift. An offset of 10 SDs gives 0.
+
     Range: any number.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F3.
@@ -90,6 +97,9 @@ def envelope_skewness(m: Floats) -> Floats:
 )
 def envelope_kurtosis(m: Floats) -> Floats:
     """The kurtosis of the Hilbert envelope: the mean of (|z| − μ)⁴ over σ⁴.
+
+    Drift makes the envelope peak at the segment's ends: the test signal gives 3.2, and 14 with the
+    test drift.
 
     Range: 1 or more.
 
@@ -114,6 +124,8 @@ def envelope_kurtosis(m: Floats) -> Floats:
 def envelope_cv(m: Floats) -> Floats:
     """The Hilbert envelope's SD over its mean: 0 for a sine, about 0.52 for Gaussian noise.
 
+    An offset of 10 SDs lowers it from 0.51 to 0.09.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F5.
@@ -136,6 +148,8 @@ def envelope_cv(m: Floats) -> Floats:
 )
 def envelope_mean_abs_deviation(m: Floats) -> Floats:
     """The mean distance of the Hilbert envelope from its mean.
+
+    Drift counts: the test drift triples it.
 
     Range: 0 or more.
 
@@ -180,6 +194,8 @@ def envelope_rms(m: Floats) -> Floats:
 def envelope_iqr(values: Floats) -> Floats:
     """The Hilbert envelope at rank 3(N + 1)/4 less that at rank (N + 1)/4, interpolated.
 
+    Drift counts: the test drift more than doubles it.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 1, F8.
@@ -203,6 +219,8 @@ def envelope_iqr(values: Floats) -> Floats:
 )
 def envelope_shannon_entropy(values: Floats) -> Floats:
     """The Shannon entropy of |z|/Σ|z|, in bits.
+
+    It mostly tells the length: the test signal is 0.2 below log2 N, in 1 s as in 4 s.
 
     Range: from 0 to log2 N, which a sine reaches.
 

@@ -37,6 +37,9 @@ def _frequencies(n_samples: int, sfreq: float) -> Floats:
 def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² below `split` Hz, bin 0 included; Z is the analytic signal's FFT magnitude.
 
+    It grows with the square of the length, and an offset or drift counts: the test drift multiplies
+    it by 12.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F1.
@@ -62,6 +65,8 @@ def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split =
 def fft_high_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² from `split` Hz up; Z is the analytic signal's FFT magnitude.
 
+    It grows with the square of the length. With no window, the test drift leaks in and doubles it.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F2.
@@ -82,6 +87,9 @@ def fft_flux(z: Complexes) -> Floats:
 
     The analytic signal is cut in two halves of H = floor(N/2) samples. The first floor(H/2) FFT
     magnitudes of each are normalised to sum 1, and their squared differences are summed.
+
+    It falls with the length: the test signal gives 0.020 in 1 s and 0.008 in 4 s. The test drift
+    halves it.
 
     Range: from 0 to 2.
 
@@ -111,6 +119,9 @@ def fft_flux(z: Complexes) -> Floats:
 def fft_centroid(spectrum: Floats, n_samples: int, sfreq: float) -> Floats:
     """The mean frequency Σ f·Z / ΣZ, where Z is the analytic signal's FFT magnitude.
 
+    The test signal gives 31 Hz; with an offset of 10 SDs 18, with the test drift 23, and with
+    coarse steps 34.
+
     Range: from 0 to the Nyquist frequency.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F4.
@@ -130,6 +141,8 @@ def fft_rolloff_level(spectrum: Floats, fraction: Fraction = 0.85) -> Floats:
     """`fraction` times the summed FFT magnitude ΣZ, as the paper prints its roll-off.
 
     The frequency that the paper's words describe is `fft_rolloff`.
+
+    It grows with the length, and the test drift doubles it.
 
     Range: 0 or more.
 
@@ -151,6 +164,8 @@ def fft_flatness(spectrum: Floats) -> Floats:
 
     Near 0 for a sine, and about 0.85 for white noise.
 
+    A stop band counts: the test signal gives 0.54, and 0.18 after a 30 Hz low-pass.
+
     Range: from 0 to 1.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), table 2, F6.
@@ -168,6 +183,9 @@ def fft_flatness(spectrum: Floats) -> Floats:
 @feature(long_name="FFT entropy", presets="boubchir_1d", needs=one_sided, if_flat=np.nan)
 def fft_entropy(spectrum: Floats) -> Floats:
     """The entropy of Z²/ΣZ² over the log of the number of FFT bins.
+
+    Bin 0 counts. The test signal gives 0.52; with an offset of 10 SDs 0.02, and with the test drift
+    0.29.
 
     Range: from 0 to 1.
 
@@ -190,6 +208,9 @@ def fft_rolloff(
     spectrum: Floats, n_samples: int, sfreq: float, fraction: Fraction = 0.85
 ) -> Floats:
     """The lowest frequency up to which the FFT's power Z² holds `fraction` of its sum.
+
+    Bin 0 counts. The test signal gives 9 Hz; with an offset of 10 SDs 0, with the test drift 1.2,
+    and in 1 s 13.
 
     Range: from 0 to the Nyquist frequency.
 

@@ -28,6 +28,9 @@ def petrosian_fd(x: Floats, n_samples: int) -> Floats:
     log N / (log N + log(N / (N + 0.4·C))), where C counts the adjacent differences of strictly
     opposite sign. A monotonic signal gives 1, and EEG a little more.
 
+    A step of zero is no turn: the test signal gives 1.03, and 1.01 with coarse steps or after a 30
+    Hz low-pass.
+
     Range: 1 or a little more.
 
     Reference: Bao, Liu and Zhang (2011), eq. 3.
@@ -54,6 +57,9 @@ def higuchi_fd(x: Floats, kmax: Annotated[int, integer(2)] = 10) -> Floats:
     L(k) is the mean, over the offsets m < k, of the mean absolute difference of x[m::k], times
     (N − 1)/k². The result is the slope of ln L(k) on ln(1/k) for k = 1…`kmax`. A line gives 1,
     white noise 2.
+
+    It sees only lags up to `kmax` samples, so drift does not move it, and a low-pass does: the test
+    signal gives 1.58, and 1.28 after one at 30 Hz.
 
     Range: from 1 to about 2.
 
@@ -101,6 +107,9 @@ def dfa(
     1, a random walk 1.5. `box_sizes` are in samples; by default, the distinct floor(4·1.2^i) up to
     N/10.
 
+    Small boxes raise it: white noise gives 0.57 in 256 samples and 0.53 in 1024. The test signal
+    gives 1.24, and 1.36 after a 30 Hz low-pass.
+
     Range: from 0 to 2.
 
     Reference: Bao, Liu and Zhang (2011), section 3.9.
@@ -124,6 +133,9 @@ def hurst(x: Floats, intercept: Annotated[bool, BOOLEAN] = True) -> Floats:
     deviation from the prefix's mean, and S is its SD. The result is the slope of ln(R/S) on ln T:
     near 0.5 for white noise, near 1 for a trend. `intercept=False` fits through the origin, as the
     paper's printed value does.
+
+    White noise gives 0.56 in 256 samples and 0.54 in 1024. It saturates near 1 on EEG: the test
+    signal gives 0.90, and 1.08 with the test drift.
 
     Range: from 0 to about 1.
 

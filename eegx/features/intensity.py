@@ -76,6 +76,9 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     only in a band that starts at 0, and no bin past Nyquist does. Despite the name it is an
     amplitude, not a power, and it grows with the length of the segment.
 
+    With no window, drift leaks into every band: the test drift multiplies delta by 2.5 and gamma by
+    1.4. Edges round down to a bin, so on short segments a band starts lower than it says.
+
     Range: 0 or more.
 
     Reference: Bao, Liu and Zhang (2011), eq. 1.
@@ -104,6 +107,9 @@ def rir(spectrum: Floats, intensity: Floats, bands: Bands, n_samples: int, sfreq
 
     The whole is all that the bands cover, and where they overlap each frequency counts once. A
     single band is NaN.
+
+    The test drift raises delta from 0.25 to 0.36. Gamma keeps 0.09 after a 30 Hz low-pass, against
+    0.33, much of it leakage.
 
     Range: from 0 to 1.
 
@@ -137,6 +143,9 @@ def spectral_entropy(intensity: Floats) -> Floats:
     The Shannon entropy of `rir` over the log of the number of bands: 0 when one band holds all,
     1 when all hold the same. antropy's function of this name works on the bins of a power
     spectrum instead, and gives another value.
+
+    A band that a filter has emptied still counts: the test signal gives 0.94, and 0.63 after an
+    8–13 Hz filter.
 
     Range: from 0 to 1.
 

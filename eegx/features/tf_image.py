@@ -46,6 +46,9 @@ def tf_mean(m: Floats) -> Floats:
 
     For all kinds but the spectrogram it is close to the mean of |z|², twice the signal's power.
 
+    An offset or drift counts, here and in every `tf_` feature with a unit: the test drift
+    multiplies it by 9.
+
     Range: 0 or more.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F1.
@@ -84,6 +87,9 @@ def tf_variance(m: Floats) -> Floats:
 def tf_skewness(values: Floats, m: Floats) -> Floats:
     """The skewness of the time-frequency image: Σ(ρ − μ)³ / ((NM − 1)·σ³).
 
+    It depends on the image's size: the test signal gives 6.3 in 4 s, 4.2 in 1 s, and 10 with the
+    test drift.
+
     Range: any number.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F3.
@@ -103,6 +109,9 @@ def tf_skewness(values: Floats, m: Floats) -> Floats:
 )
 def tf_kurtosis(values: Floats, m: Floats) -> Floats:
     """The kurtosis of the time-frequency image: Σ(ρ − μ)⁴ / ((NM − 1)·σ⁴).
+
+    It depends on the image's size: the test signal gives 96 in 4 s, 35 in 1 s, and 146 with the
+    test drift.
 
     Range: 1 or more.
 
@@ -126,6 +135,8 @@ def tf_kurtosis(values: Floats, m: Floats) -> Floats:
 )
 def tf_cv(m: Floats) -> Floats:
     """The time-frequency image's SD over its mean, σ/μ.
+
+    It depends on the image's size: the test signal gives 10 in 4 s and 5 in 1 s.
 
     Range: 0 or more.
 
@@ -220,6 +231,9 @@ def tf_iqr(rho: Floats) -> Floats:
 def tf_shannon_entropy(evenness: Floats) -> Floats:
     """The Shannon entropy of |ρ|/Σ|ρ|, in bits.
 
+    It grows with the image: the test signal gives 17.3 in 4 s and 14.4 in 1 s. An offset of 10 SDs
+    takes off 2 bits.
+
     Range: from 0 to log2(NM).
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F9.
@@ -262,6 +276,9 @@ def tf_flux(rho: Floats, lag: Annotated[int, integer(1)] = 1) -> Floats:
 def tf_flatness(evenness: Floats) -> Floats:
     """The geometric over the arithmetic mean of |ρ|: near 0 for concentrated energy.
 
+    A stop band counts: the test signal gives 0.23; after a 30 Hz low-pass 0.005, and with the test
+    drift 0.10.
+
     Range: from 0 to 1.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F15.
@@ -287,6 +304,8 @@ def tf_renyi_entropy(values: Floats, m: Floats, alpha: Annotated[float, _ORDER] 
     """The Rényi entropy of the time-frequency image: log2 Σ(ρ/Σρ)^α / (1 − α), α = `alpha`.
 
     All kinds but the spectrogram have negative cells, so a fractional α gives NaN for them.
+
+    It grows with the image: the test signal gives 12.6 in 4 s and 11.4 in 1 s.
 
     Range: up to about log2(NM).
 

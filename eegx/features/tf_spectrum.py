@@ -51,6 +51,9 @@ def tf_low_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
 def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
     """The sum of the time-frequency image from `split` Hz up.
 
+    What lies near 0 Hz wraps round to the image's highest columns: the test drift multiplies it by
+    9, and an offset of 10 SDs by 60. High-pass the signal first.
+
     Range: 0 or more, but for the image's negative cells.
 
     Reference: Boubchir, Al-Maadeed and Bouridane (2014), F11.
@@ -75,6 +78,10 @@ def tf_high_power(sums: Floats, sfreq: float, split: Split = 4) -> Floats:
 )
 def tf_centroid(sums: Floats, sfreq: float) -> Floats:
     """The mean frequency of the time-frequency image: Σ f·ρ / Σρ.
+
+    What lies near 0 Hz wraps round to the image's highest columns, and raises it. The test signal
+    gives 13 Hz; in 1 s 28, with the test drift 31, and with an offset of 10 SDs 49. High-pass the
+    signal first.
 
     Range: from 0 to the Nyquist frequency.
 
@@ -115,6 +122,9 @@ def tf_rolloff_level(sums: Floats, fraction: Fraction = 0.85) -> Floats:
 )
 def tf_rolloff(sums: Floats, sfreq: float, fraction: Fraction = 0.85) -> Floats:
     """The lowest frequency up to which the time-frequency image holds `fraction` of its sum.
+
+    What lies near 0 Hz wraps round to the image's highest columns. The test signal gives 20 Hz; in
+    1 s 96, and with the test drift or an offset the Nyquist frequency. High-pass the signal first.
 
     Range: from 0 to the Nyquist frequency.
 

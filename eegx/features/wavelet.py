@@ -59,6 +59,8 @@ def wavelet_energy(
     Level j spans about fs/2^(j+1) to fs/2^j Hz. `levels` is by default as many as fit, and 6 at
     most. Needs PyWavelets, the extra ``wavelet``.
 
+    It grows with the length. Coarse steps add 60% to level 1 of the test signal.
+
     Range: 0 or more.
 
     Reference: ``pywt.wavedec``.
@@ -85,6 +87,9 @@ def wavelet_energy(
 )
 def relative_wavelet_energy(energy: Floats) -> Floats:
     """Each level's `wavelet_energy` over the sum across the levels. A single level is NaN.
+
+    The default number of levels follows the length, and the shares with it: level 5 of the test
+    signal has 0.22 in 4 s and 0.31 in 1 s.
 
     Range: from 0 to 1.
 

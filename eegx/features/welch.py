@@ -247,6 +247,8 @@ def psd(welch: Spectrum) -> Floats:
     The mean one-sided periodogram of half-overlapping Hann windows, each without its mean. A window
     lasts `window_duration` seconds, or the whole segment if that is shorter.
 
+    No trend is removed, so drift shows in the lowest bins.
+
     Range: 0 or more.
 
     Reference: ``scipy.signal.welch``.
@@ -274,6 +276,10 @@ def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
     """The sum of `psd` over low ≤ f < high, times the width of a bin.
 
     A sine of amplitude A gives A²/2.
+
+    A short window misplaces slow power. For 1/f^1.5 noise, 1 s gives 0.6 of delta, and 0.5 s gives
+    0.2 of delta and 1.7 of theta. Segments that shorten the window so far give a warning. The test
+    drift doubles delta, and leaves alpha as it is.
 
     Range: 0 or more.
 
@@ -305,6 +311,9 @@ def relative_band_power(
     By default the total is all that the bands cover, and where they overlap each frequency counts
     once. A single band needs a `total`, and is NaN without one.
 
+    What moves one band moves every share: the test drift lowers alpha from 0.14 to 0.08, and 1 s
+    segments raise it to 0.16.
+
     Range: from 0 to 1, for a band within the total.
 
     Reference: ``scipy.signal.welch``.
@@ -332,6 +341,8 @@ def band_ratio(
     """The `band_power` of `numerator` over that of `denominator`.
 
     Each is a pair of edges in Hz, or a name among the request's bands or the default ones.
+
+    Segments too short for either band give a warning, as does a band that a filter has removed.
 
     Range: 0 or more.
 
@@ -367,6 +378,9 @@ def peak_frequency(
     0 Hz and the Nyquist frequency do not count. EEG is strongest at its lowest frequencies, so for
     the alpha peak give a range such as 7 to 14 Hz.
 
+    With no peak in the range, a falling spectrum gives `fmin` or a bin near it. Take that as no
+    peak, and not as a slow one.
+
     Range: from `fmin` to `fmax`, in steps of 1/`window_duration`.
 
     Reference: ``scipy.signal.welch``.
@@ -389,6 +403,9 @@ def peak_frequency(
 def spectral_edge(welch: Spectrum, sfreq: float, fraction: Fraction = 0.95) -> Floats:
     """The lowest frequency up to which `psd` holds `fraction` of its sum.
 
+    It counts all frequencies: the test signal gives 34 Hz; with the test drift 19, after a 30 Hz
+    low-pass 15, and with coarse steps 46.
+
     Range: from 0 to the Nyquist frequency.
 
     Reference: mne-features' ``compute_spect_edge_freq``.
@@ -409,6 +426,9 @@ def psd_entropy(welch: Spectrum, normalize: Annotated[bool, BOOLEAN] = True) -> 
     """The Shannon entropy of `psd` scaled to sum 1, over the log of the number of bins.
 
     With ``normalize=False`` it is in bits.
+
+    It counts all bins, a stop band's too: the test signal gives 0.55; after a 30 Hz low-pass 0.50,
+    and with the test drift 0.40.
 
     Range: from 0 to 1, which white noise nears.
 
@@ -433,6 +453,12 @@ def aperiodic_exponent(line: Floats) -> Floats:
     A line is fitted to log power on log frequency. Stretches of about 2 Hz that stand out from it
     by more than the estimate's noise are left out as peaks, and it is fitted again, five times.
     There is no knee. One 4 s segment has an SD of about 0.15, so average over segments.
+
+    An edge at its default moves into the pass band that the recipe or the file states, and the
+    attribute ``parameters`` shows the range used. Any other edge is kept, with a warning if it lies
+    beyond. Bins within about 1.5 Hz of `notches`, by default the recipe's, are left out. A bare
+    array states no pass band: after a 30 Hz low-pass, 1/f^1.5 noise then gives 4.5 unless you lower
+    `fmax`.
 
     Range: any number; 0 for white noise, and about 1 to 2 for EEG.
 
