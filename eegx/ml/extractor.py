@@ -99,7 +99,9 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
                 warn("These Epochs differ in sampling rate. Resample them to that of the first.")
             first = from_mne(X[0]).isel(segment=0, drop=True)
             values = np.concatenate([e.get_data(first.source_label.values.tolist()) for e in X])
-            return xr.DataArray(values, first.coords, ("segment", "channel", "time"))
+            return xr.DataArray(
+                values, first.coords, ("segment", "channel", "time"), attrs=first.attrs
+            )
         if isinstance(X, xr.DataArray) and "segment" in X.dims:
             return X
         values = as_samples(X)

@@ -51,8 +51,13 @@ def narrowest(bands: Iterable[PassBand]) -> PassBand:
     return PassBand(max(lows), min(highs), tuple(sorted(set().union(*notches))))
 
 
+def stated_passband(data: xr.DataArray) -> PassBand:
+    return PassBand.stated(data.attrs.get("highpass"), data.attrs.get("lowpass"))
+
+
 def passband_of(data: xr.DataArray) -> PassBand:
-    bands = [PassBand.stated(data.attrs.get("highpass"), data.attrs.get("lowpass"))]
+    """What the attributes and all the filters of the recipe leave."""
+    bands = [stated_passband(data)]
     recipe = json.loads(data.attrs.get("recipe", "{}"))
     for step in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
         if step["step"] == "bandpass":

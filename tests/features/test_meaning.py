@@ -72,6 +72,9 @@ def test_the_default_fit_stays_within_mnes_pass_band(tmp_path):
         assert exponent(opened).mean() == pytest.approx(1.5, abs=0.05)
     epochs = mne.make_fixed_length_epochs(raw, 20, preload=True, verbose=False)
     assert fitted_range(features.aperiodic_offset(eegx.from_mne(epochs))) == (3, 25)
+    extractor = eegx.ml.FeatureExtractor("aperiodic_exponent").fit(epochs)
+    as_in_a_fold = [epochs[0], epochs[1]]
+    assert_allclose(extractor.transform(as_in_a_fold), extractor.transform(epochs)[:2])
 
 
 @pytest.mark.parametrize(
