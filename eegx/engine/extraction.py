@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import is_dask_collection
 
 from eegx.engine.bands import BandsLike
 from eegx.engine.declaration import Coordinate
@@ -133,7 +134,7 @@ def _compute(
     passband: PassBand,
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
     context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"), passband)
-    if signals.chunks is not None:  # it runs later, perhaps after an edit, and perhaps elsewhere
+    if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
     planned = plan(requests, context)
     remaining = [dim for dim in signals.dims if dim != "time"]

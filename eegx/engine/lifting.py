@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import psutil
 import xarray as xr
+from dask.base import is_dask_collection
 
 from eegx.engine.program import TASK_NAME, Program
 from eegx.engine.threads import spread_over_threads
@@ -22,7 +23,7 @@ MOST_WORK = 2**29  # bytes of intermediates that one task goes through: a few se
 def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[Any]]:
     """The dimensions that remain of `signals`, and an array for each of the program's outputs."""
     core = ["channel", "time"] if program.across_channels else ["time"]
-    is_lazy = signals.chunks is not None
+    is_lazy = is_dask_collection(signals)
     n_bytes = 8 * program.width * signals.size // signals.sizes["time"]
     if not is_lazy:
         require_memory(n_bytes)

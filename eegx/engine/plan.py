@@ -49,8 +49,10 @@ class Planned:
 
 def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
     """At the whole rate, if one is near, so that a bin on a band's edge stays on its side."""
-    with suppress(ValueError):  # a band may hold a bin at the exact rate only
-        return _plan_all(requests, replace(context, sfreq=_nominal_rate(context.sfreq)))
+    nominal = _nominal_rate(context.sfreq)
+    if nominal != context.sfreq:
+        with suppress(ValueError):  # a band may hold a bin at the exact rate only
+            return _plan_all(requests, replace(context, sfreq=nominal))
     return _plan_all(requests, context)
 
 

@@ -1,7 +1,6 @@
 """Features of the unwindowed FFT's magnitude, band by band."""
 
 import math
-from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -28,13 +27,6 @@ def _require_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
                 f"{high:g} Hz), which holds no FFT bin. Widen the band, or use segments of at "
                 f"least {enough} samples ({enough / sfreq:.3g} s)."
             )
-
-
-def _sums(
-    spectrum: Floats, edges: Iterable[tuple[float, float]], n_samples: int, sfreq: float
-) -> Floats:
-    spans = (_bins(low, high, n_samples, sfreq) for low, high in edges)
-    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
 
 
 def _warn_of_one_band(bands: Bands) -> None:
@@ -90,7 +82,8 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     >>> eegx.features.psi(alpha, sfreq=256).round(6)
     array([  0.,   0., 128.,   0.,   0.])
     """
-    return _sums(spectrum, bands.values(), n_samples, sfreq)
+    spans = (_bins(low, high, n_samples, sfreq) for low, high in bands.values())
+    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
 
 
 @feature(
@@ -125,7 +118,8 @@ def rir(spectrum: Floats, intensity: Floats, bands: Bands, n_samples: int, sfreq
     """
     if len(bands) == 1:
         return np.full_like(intensity, np.nan)
-    whole = _sums(spectrum, union(bands), n_samples, sfreq).sum(axis=-1, keepdims=True)
+    spans = [_bins(low, high, n_samples, sfreq) for low, high in union(bands)]
+    whole = sum(spectrum[:, s.start : s.stop].sum(axis=-1, keepdims=True) for s in spans)
     return intensity / whole
 
 

@@ -328,8 +328,7 @@ def relative_band_power(
     if total is None and len(bands) == 1:
         return np.full_like(power, np.nan)
     stretches = union(bands) if total is None else [total]
-    whole = np.sum([_power_in(welch, edges, sfreq) for edges in stretches], axis=0)
-    return power / whole[:, None]
+    return power / sum(_power_in(welch, edges, sfreq)[:, None] for edges in stretches)
 
 
 @feature(
