@@ -1,5 +1,6 @@
 """What must hold, or be said, before archives are joined."""
 
+import json
 from collections.abc import Hashable
 from typing import Any
 
@@ -41,6 +42,20 @@ def warn_of_rates(rates: list[float]) -> None:
             f"The recordings are at {', '.join(f'{rate:.10g}' for rate in distinct)} Hz, and most "
             "features depend on the rate. Compare within one sfreq, or resample in the recipe."
         )
+
+
+def warn_of_ranges(outlines: list[Outline]) -> None:
+    """A default range of frequencies follows each recording's pass band."""
+    for name in outlines[0].features:
+        stated = {outline.features[name].attrs.get("parameters", "{}") for outline in outlines}
+        ranges = {(each.get("fmin"), each.get("fmax")) for each in map(json.loads, stated)}
+        bounded = sorted(edges for edges in ranges if None not in edges)
+        if len(bounded) > 1:
+            spans = some_of(f"{low:g}–{high:g}" for low, high in bounded)
+            warn(
+                f"{name} was taken over {spans} Hz, since the recordings' pass bands differ. "
+                "Give it an fmin and an fmax that suit them all, and extract again."
+            )
 
 
 def revisions_of(field: Field) -> set[int]:

@@ -162,3 +162,11 @@ def test_a_small_feature_is_read_without_the_large_ones(tmp_path, monkeypatch, i
     assert reads == [["dfa", "psi"]]
     opened.compute()
     assert sorted(reads[1:]) == [["dfa", "psi"], ["psd"]]
+
+
+def test_fits_over_different_pass_bands_do_not_join_in_silence(tmp_path):
+    for seed, lowpass in enumerate([30.0, 70.0]):
+        recording = eegx.from_array(eeg_like(1, 1024, seed=seed), 256).assign_attrs(lowpass=lowpass)
+        eegx.save_features(eegx.extract(recording, "aperiodic_exponent"), tmp_path / f"{seed}.nc")
+    with pytest.warns(UserWarning, match="aperiodic_exponent was taken over 1–30 and 1–40 Hz"):
+        eegx.open_features(tmp_path)
