@@ -14,7 +14,17 @@ from eegx.validation import some_of
 
 MOST_NAMED = 3
 # These say how to read a file, and not what is computed from it.
-_MAY_DIFFER = ("annotations", "picks", "reader_options", "sfreq", "unit")
+_MAY_DIFFER = (
+    "picks",
+    "sfreq",
+    "unit",
+    "channels",
+    "channel_types",
+    "montage",
+    "annotations",
+    "annotation_options",
+    "reader_options",
+)
 
 
 def require_alike(outlines: list[Outline]) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -52,6 +52,10 @@ def extract_files(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
+    channels: Sequence[str] | Mapping[str, str] | None = None,
+    channel_types: Mapping[str, str] | None = None,
+    montage: Any = None,
+    annotation_options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Write an archive of features for each recording. This is ``eegx extract``.
 
@@ -72,8 +76,10 @@ def extract_files(
     duration, overlap, whole
         As for `segment`, 4 s by default; or each recording as one segment. A file of epochs keeps
         them as its segments.
-    picks, sfreq, unit, annotations, reader_options
+    picks, sfreq, unit, channels, channel_types, montage
         As for `open_recording`.
+    annotations, annotation_options, reader_options
+        Likewise.
     workers, scheduler
         A number of local cores, or a Dask scheduler's address or client. By default the active
         client, else all cores.
@@ -93,9 +99,16 @@ def extract_files(
         "picks": picks,
         "sfreq": sfreq,
         "unit": unit,
+        "channels": channels,
+        "channel_types": channel_types,
+        "montage": montage,
+        "annotations": annotations,
+        "annotation_options": annotation_options,
+        "reader_options": reader_options,
+        "duration": duration,
+        "overlap": overlap,
+        "whole": whole or None,
     }
-    settings |= {"duration": duration, "overlap": overlap, "whole": whole or None}
-    settings |= {"annotations": annotations, "reader_options": reader_options}
     checked = make_recipe(recipe, settings)
     found = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     _warn_of_passed_over(found)

@@ -21,6 +21,7 @@ from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
 from eegx.readers.opening import open_with_source
+from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
@@ -49,7 +50,11 @@ _KEYS = {
     "picks": Rule("a name or a list", lambda value: isinstance(value, str | int | list)),
     "sfreq": POSITIVE,
     "unit": _TEXT,
+    "channels": Rule("a list or a table", lambda value: isinstance(value, list | dict)),
+    "channel_types": _TABLE,
+    "montage": _TEXT,
     "annotations": _TEXT,
+    "annotation_options": _TABLE,
     "reader_options": _TABLE,
     "preprocess": _STEPS,
     "duration": POSITIVE,
@@ -72,7 +77,11 @@ class Recipe:
     picks: Picks = None
     sfreq: float | None = None
     unit: str | None = None
+    channels: list[str] | dict[str, str] | None = None
+    channel_types: dict[str, str] | None = None
+    montage: str | None = None  # the name of one of MNE's, or a path
     annotations: str | None = None  # the path of a hypnogram or an events table
+    annotation_options: Settings | None = None
     reader_options: Settings | None = None
     preprocess: list[Settings] | None = None  # each has a ``step``, and that step's arguments
     duration: float | None = None
@@ -108,8 +117,8 @@ class Recipe:
         return {name: revision for name, revision in revisions.items() if revision > 1}
 
     def open(self, path: Path) -> tuple[xr.DataArray, Source]:
-        options = self.reader_options or {}
-        return open_with_source(path, options, self.picks, self.sfreq, self.unit, self.annotations)
+        reading = Reading(**{key: getattr(self, key) for key in READING_KEYS})
+        return open_with_source(path, reading)
 
     def cut(self, recording: xr.DataArray) -> xr.DataArray:
         """The preprocessed segments of an opened recording."""

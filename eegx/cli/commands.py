@@ -134,14 +134,15 @@ def features(name: str | None) -> None:
 @click.argument("file", type=PATH)
 @SFREQ
 @READER_OPTION
-def info(file: Path, sfreq: float | None, reader_options: dict[str, Any] | None) -> None:
+def info(file: Path, **options: Any) -> None:
     """Describe a recording, an archive or a folder of archives.
 
     The description of archives is a recipe, which `extract --recipe` runs again.
     """
     from eegx.cli.info import summarise
+    from eegx.readers.reading import Reading
 
-    say(*summarise(file, sfreq, reader_options or {}).splitlines())
+    say(*summarise(file, Reading(**options)).splitlines())
 
 
 @main.command()

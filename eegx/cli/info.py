@@ -2,25 +2,25 @@
 
 import textwrap
 from pathlib import Path
-from typing import Any
 
 from eegx.archive.decoding import format_of
 from eegx.archive.opening import archives_in, open_features
 from eegx.cli.terminal import table
 from eegx.readers.formats.table import header_of
 from eegx.readers.opening import describe
+from eegx.readers.reading import Reading
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.summaries import archive_facts, recording_facts
 from eegx.storage.files import existing
 from eegx.validation import printable
 
 
-def summarise(path: Path, sfreq: float | None, options: dict[str, Any]) -> str:
+def summarise(path: Path, reading: Reading) -> str:
     file = header_of(existing(path))
     if format_of(file) is None and not (file.is_dir() and archives_in(file)):
         if file.is_dir() and not file.suffix:
             raise ValueError(f"{path} is a folder with no archive. Name one recording in it.")
-        return table([("Recording", file.name), *recording_facts(describe(file, sfreq, options))])
+        return table([("Recording", file.name), *recording_facts(describe(file, reading))])
     with open_features(file) as features:
         comments = textwrap.indent(table(archive_facts(features)), "# ")
         return f"{comments}\n\n{_spelt_out(recipe_as_toml(features))}".rstrip()

@@ -2,8 +2,7 @@
 
 import inspect
 import math
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from eegx.readers.annotations.files import with_annotations
 from eegx.readers.channel_table import with_channel_table
 from eegx.readers.formats import through_mne
 from eegx.readers.formats.table import format_for, header_extensions, header_of
+from eegx.readers.reading import Reading
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
@@ -30,6 +30,10 @@ def open_recording(
     sfreq: float | None = None,
     unit: str | None = None,
     annotations: Any = None,
+    channels: Sequence[str] | Mapping[str, str] | None = None,
+    channel_types: Mapping[str, str] | None = None,
+    montage: Any = None,
+    annotation_options: Mapping[str, Any] | None = None,
     **reader_options: Any,
 ) -> xr.DataArray:
     """Open a recording lazily: (channel, time), or (channel, segment, time) for epochs.
@@ -56,47 +60,45 @@ def open_recording(
         For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
         ``include``, ``exclude``. For netCDF: ``variable``. For the rest, those of MNE's reader.
     """
-    return open_with_source(path, reader_options, picks, sfreq, unit, annotations)[0]
+    reading = Reading(
+        picks=plain(picks),
+        sfreq=sfreq,
+        unit=unit,
+        channels=channels,
+        channel_types=channel_types,
+        montage=montage,
+        annotations=annotations,
+        annotation_options=annotation_options,
+        reader_options=reader_options or None,
+    )
+    recording, _ = open_with_source(path, reading)
+    return recording
 
 
-def open_with_source(
-    path: PathLike,
-    options: dict[str, Any],
-    picks: Picks,
-    sfreq: float | None,
-    unit: str | None,
-    annotations: Any,
-) -> tuple[xr.DataArray, Source]:
-    units.to_si(unit)
-    file, picks = header_of(existing(path)), plain(picks)
+def open_with_source(path: PathLike, reading: Reading) -> tuple[xr.DataArray, Source]:
+    units.to_si(reading.unit)
+    file = header_of(existing(path))
     before = stamp(file)  # a text file is read whole, and may be replaced meanwhile
-    source = describe(file, sfreq, options)
-    rows = picked_rows(source, picks)
-    rate = source.clocks[rows[0]].sfreq
-    if sfreq is not None and not math.isclose(sfreq, rate, rel_tol=1e-3):
-        raise ValueError(f"{file.name} is at {rate:g} Hz, not sfreq={sfreq:g}. Leave sfreq out.")
-    if annotations is not None:
+    source = describe(file, reading)
+    rows = picked_rows(source, reading.picks)
+    rate, given = source.clocks[rows[0]].sfreq, reading.sfreq
+    if given is not None and not math.isclose(given, rate, rel_tol=1e-3):
+        raise ValueError(f"{file.name} is at {rate:g} Hz, not sfreq={given:g}. Leave sfreq out.")
+    if reading.annotations is not None:
         if source.epochs:
             raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
-        source.annotations = with_annotations(source, annotations)
-    token = tokenize(before, list(map(stamp, source.files)), rows, sfreq, unit, options)
-    recording = to_recording(source, rows, unit, token)
-    named = str(annotations) if isinstance(annotations, str | os.PathLike) else None
-    settings = {
-        "annotations": named,
-        "picks": picks,
-        "sfreq": sfreq,
-        "unit": unit,
-        "reader_options": options or None,
-    }
-    return recording.assign_attrs(
-        source=file.name, recipe=recipe_with(recording, **settings)
-    ), source
+        source.annotations = with_annotations(source, reading.annotations)
+    stamps = [before, *map(stamp, source.files)]
+    token = tokenize(stamps, rows, reading.sfreq, reading.unit, reading.reader_options)
+    recording = to_recording(source, rows, reading.unit, token)
+    recipe = recipe_with(recording, **reading.for_recipe())
+    return recording.assign_attrs(source=file.name, recipe=recipe), source
 
 
-def describe(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
+def describe(file: Path, reading: Reading) -> Source:
     """All the channels of a file, with what its BIDS sidecars add."""
-    source, sidecars = read_source(file, sfreq, options), bids.sidecars(file)
+    source = read_source(file, reading.sfreq, dict(reading.reader_options or {}))
+    sidecars = bids.sidecars(file)
     if "channels" in sidecars:
         source.channels = with_channel_table(source.channels, sidecars["channels"])
     if "events" in sidecars and not source.epochs:

@@ -42,7 +42,11 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Source:
-    table = read_table(path, encoding, delimiter, decimal)
+    return from_table(read_table(path, encoding, delimiter, decimal), path, sfreq)
+
+
+def from_table(table: Table, path: Path, sfreq: float | None) -> Source:
+    """For the columns of any file: text, a worksheet or Parquet."""
     columns, n_samples = table.columns, len(table.columns[0])
     if len(columns) > max(n_samples, MOST_CHANNELS_IN_FEW_ROWS):
         raise ValueError(
