@@ -10,7 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from eegx.readers.annotations.files import with_annotations
-from eegx.readers.channel_table import with_channel_table
+from eegx.readers.channels.table import with_channel_table
 from eegx.readers.formats import through_mne
 from eegx.readers.formats.table import format_for, header_extensions, header_of
 from eegx.readers.reading import Reading

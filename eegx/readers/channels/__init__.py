@@ -1,0 +1,1 @@
+"""What each channel of a file is: its name, type, unit and position."""
