@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from eegx.kernels.jit import Floats
-from eegx.recording.channels import montage_positions
+from eegx.recording.electrodes import montage_positions
 from eegx.validation import unknown_name
 
 # The SD of the background, in SI units.

@@ -10,7 +10,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from eegx.readers.annotations.files import with_annotations
-from eegx.readers.channels.table import with_channel_table
+from eegx.readers.channels.settling import settle_channels
 from eegx.readers.formats import through_mne
 from eegx.readers.formats.table import format_for, header_extensions, header_of
 from eegx.readers.reading import Reading
@@ -40,7 +40,7 @@ def open_recording(
 
     Values are in SI units. Gaps show as jumps in ``time``. Projectors are not applied, and
     compensation stays as it is stored. For a BIDS name, ``channels.tsv`` gives the types and bad
-    flags, and ``events.tsv`` the annotations.
+    flags, ``electrodes.tsv`` the positions, and ``events.tsv`` the annotations.
 
     Parameters
     ----------
@@ -56,6 +56,14 @@ def open_recording(
     annotations
         ``mne.Annotations``, a BIDS events table or a hypnogram, as an object or a path. They
         replace the file's own, except for its BAD spans and boundaries.
+    channels
+        The names of all the file's channels, in order; or a mapping from old names to new ones.
+        It acts first, so types, standard positions and the other options follow the new names.
+    channel_types
+        A mapping from name to type, such as ``{"EXG1": "eog"}``, where eegx's guess is wrong.
+    montage
+        The electrodes' positions: the name of one of MNE's montages, a file that MNE reads them
+        from, a ``DigMontage``, or a mapping from name to x, y and z in metres.
     **reader_options
         For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
         ``include``, ``exclude``. For netCDF: ``variable``. For the rest, those of MNE's reader.
@@ -64,7 +72,7 @@ def open_recording(
         picks=plain(picks),
         sfreq=sfreq,
         unit=unit,
-        channels=channels,
+        channels=plain(channels),
         channel_types=channel_types,
         montage=montage,
         annotations=annotations,
@@ -89,20 +97,20 @@ def open_with_source(path: PathLike, reading: Reading) -> tuple[xr.DataArray, So
             raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
         source.annotations = with_annotations(source, reading.annotations)
     stamps = [before, *map(stamp, source.files)]
-    token = tokenize(stamps, rows, reading.sfreq, reading.unit, reading.reader_options)
+    stated = source.channels["unit"].values.tolist()  # which a sidecar may have given
+    token = tokenize(stamps, rows, stated, reading.sfreq, reading.unit, reading.reader_options)
     recording = to_recording(source, rows, reading.unit, token)
     recipe = recipe_with(recording, **reading.for_recipe())
     return recording.assign_attrs(source=file.name, recipe=recipe), source
 
 
 def describe(file: Path, reading: Reading) -> Source:
-    """All the channels of a file, with what its BIDS sidecars add."""
+    """All the channels of a file, with what its BIDS sidecars and the user add."""
     source = read_source(file, reading.sfreq, dict(reading.reader_options or {}))
     sidecars = bids.sidecars(file)
-    if "channels" in sidecars:
-        source.channels = with_channel_table(source.channels, sidecars["channels"])
     if "events" in sidecars and not source.epochs:
         source.annotations = with_annotations(source, sidecars["events"])
+    settle_channels(source, reading, sidecars)
     return source
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from eegx.readers.channels.positions import montage_for_recipe
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain
 
@@ -26,9 +27,9 @@ class Reading:
     def for_recipe(self) -> dict[str, Any]:
         """An object such as ``mne.Annotations`` has no place in a recipe, but a path has."""
         settings = {name: getattr(self, name) for name in READING_KEYS}
-        for name in ("montage", "annotations"):
-            is_path = isinstance(settings[name], str | os.PathLike)
-            settings[name] = str(settings[name]) if is_path else None
+        is_path = isinstance(self.annotations, str | os.PathLike)
+        settings["annotations"] = str(self.annotations) if is_path else None
+        settings["montage"] = montage_for_recipe(self.montage)
         return plain(settings)
 
 

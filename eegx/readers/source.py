@@ -46,11 +46,13 @@ class Source:
     read: Read
     annotations: list[Annotation] = field(default_factory=list)
     epochs: dict[str, Any] | None = None  # the coordinates along ``segment``, if it has epochs
-    files: list[Path] = field(default_factory=list)  # that `read` opens
+    files: list[Path] = field(default_factory=list)  # that `read` opens; none if all is in memory
     start: float | None = None  # the POSIX time of the first sample; never goes into a result
     needs_picks: str | None = None  # why the default picks would be a guess
     notes: list[str] = field(default_factory=list)  # for `eegx info`
     passbands: list[PassBand] = field(default_factory=list)  # of each channel, if they are stated
+    has_stated_types: bool = False  # whether people set them, so that none needs guessing
+    type_reasons: list[str] = field(default_factory=list)  # of each channel, for `eegx info`
     # What a recording that eegx had opened brings along when it is saved:
     triggers: dict[str, StoredTrigger] = field(default_factory=dict)
     recipe: str | None = None

@@ -1,30 +1,30 @@
 """Channel coordinates, standard electrode names and picks."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cache
 from itertools import count
 from numbers import Integral
 from typing import Any
 
-import mne
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from eegx.kernels.jit import Floats
+from eegx.recording.electrodes import (
+    contacts_among,
+    other_names,
+    standard_positions,
+    standard_spelling,
+)
 from eegx.validation import unknown_name
 
 Picks = str | int | Iterable[str | int] | None
 
 BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs")
+ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
 DESCRIPTION = ("channel", "source_label", "channel_type", "unit", "bad_channel", *POSITION)
 HEAD_RADIUS = 0.095  # metres
-
-# A type before the electrode's name; a common reference or padding after it.
-_DECORATION = re.compile(r"^(eeg[\s_:.-]*|pol\s+)|[\s_-]+(ref|le|ar|avg)$", re.IGNORECASE)
 
 
 def channel_coordinates(
@@ -35,15 +35,17 @@ def channel_coordinates(
     positions: ArrayLike = np.nan,
 ) -> xr.Coordinates:
     """Describe channels. EEG electrodes get their standard names and, if need be, positions."""
-    names = _standard_names(labels, types)
+    eeg = {label for label, kind in zip(labels, types, strict=True) if kind == "eeg"}
+    on_cap = eeg - contacts_among(eeg)
+    names = _standard_names(labels, on_cap)
     xyz = np.array(np.broadcast_to(positions, (len(labels), 3)), dtype=np.float64)
     xyz[(xyz == 0).all(axis=1)] = np.nan  # how some formats say "unknown"
     on_scalp = (np.array(types) == "eeg") & np.isfinite(xyz).all(axis=1)
     if on_scalp.any() and (radius := np.median(np.linalg.norm(xyz[on_scalp], axis=1))) > 0.3:
         xyz[on_scalp] *= HEAD_RADIUS / radius  # from a unit sphere, or millimetres
-    for row, (name, kind) in enumerate(zip(names, types, strict=True)):
-        if kind == "eeg" and np.isnan(xyz[row]).any():
-            xyz[row] = _electrodes().get(name, np.nan)
+    for row, name in enumerate(names):
+        if types[row] == "eeg" and labels[row] in on_cap and np.isnan(xyz[row]).any():
+            xyz[row] = standard_positions().get(name, np.nan)
     columns: dict[str, Any] = {
         "channel": np.array(names, dtype=str),
         "source_label": ("channel", np.array(labels, dtype=str)),
@@ -68,10 +70,13 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
             return brain
         raise ValueError(
             f"There is no EEG or MEG channel, only {', '.join(sorted(set(types)))}. "
-            "Choose channels with picks."
+            "Choose channels with picks, or say what they are with channel_types."
         )
 
     groups = {"all": list(range(len(types)))}
+    for name, row in other_names(channels["channel"].values.tolist()).items():
+        if types[row] == "eeg":
+            groups[name] = [row]
     for row, kind in enumerate(types):
         for group in (kind, "meg") if kind in ("mag", "grad") else (kind,):
             groups.setdefault(group, []).append(row)
@@ -94,26 +99,8 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
     return list(dict.fromkeys(rows))
 
 
-def montage_positions(name: str) -> dict[str, Floats]:
-    """The electrodes of one of MNE's built-in montages, in head coordinates."""
-    montage = mne.channels.transform_to_head(mne.channels.make_standard_montage(name))
-    return dict(montage.get_positions()["ch_pos"])
-
-
-@cache
-def _electrodes() -> dict[str, Floats]:
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()  # in MNE 1.13
-    return montage_positions("colin27_1005" if renamed else "standard_1005")
-
-
-def _standard_names(labels: Sequence[str], types: Sequence[str]) -> list[str]:
-    spelling = {name.lower(): name for name in _electrodes()}
-    names = [
-        spelling.get(_DECORATION.sub("", label.strip(". ")).lower(), label)
-        if kind == "eeg"
-        else label
-        for label, kind in zip(labels, types, strict=True)
-    ]
+def _standard_names(labels: Sequence[str], on_cap: set[str]) -> list[str]:
+    names = [(label in on_cap and standard_spelling(label)) or label for label in labels]
     uses = Counter(names)
     names = [name if uses[name] == 1 else label for name, label in zip(names, labels, strict=True)]
     return _numbered_if_repeated(names)

@@ -18,6 +18,9 @@ _TO_SI = {UNKNOWN: (UNKNOWN, 1.0)} | {
     for base, (si, base_factor) in _BASES.items()
     for prefix, factor in _PREFIXES.items()
 }
+# After the words come a Shift JIS µ and a UTF-8 one, read as Latin-1, and a µ that an encoding
+# has lost: no other prefix lies outside ASCII.
+_MICRO = re.compile("^(micro[ -]?|U|\x83Ê|Âµ|Î¼|(\\?|\ufffd|ï¿½){1,2}(?=V))", re.IGNORECASE)
 
 _READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
 # The signal's unit within a feature's. `derive` brackets T/m, unless it stands alone.
@@ -46,9 +49,10 @@ def to_si(unit: str | None) -> tuple[str, float]:
 
 def recognise(spelling: str) -> str:
     """A unit as a file spells it, in a form that `to_si` takes; `UNKNOWN` if it is none of them."""
-    text = spelling.strip()
-    # The last two are a Shift JIS µ and a UTF-8 one, read as Latin-1.
-    text = re.sub("^(micro|U|\x83Ê|Âµ)", "u", re.sub("^milli", "m", text, flags=re.I), flags=re.I)
+    text = spelling.strip().strip("[]()").strip()
+    text = re.sub("^milli[ -]?", "m", text, flags=re.IGNORECASE)
+    text = re.sub("^nano[ -]?", "n", text, flags=re.IGNORECASE)
+    text = _MICRO.sub("u", text)
     text = re.sub("v(olts?)?$", "V", text, flags=re.IGNORECASE)
     return text if text in _TO_SI else UNKNOWN
 

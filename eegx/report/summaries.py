@@ -8,6 +8,7 @@ import xarray as xr
 
 from eegx.notices import collecting
 from eegx.readers.source import Source, picked_rows
+from eegx.recording.channels import BRAIN_TYPES
 from eegx.validation import printable
 
 Facts = list[tuple[str, str]]
@@ -26,9 +27,13 @@ def recording_facts(source: Source) -> Facts:
         with collecting():
             rows = picked_rows(source, None)
         facts.append(("Left out", f"{some(np.delete(names, rows))}, by the default picks"))
+        facts += _reasons(source, rows)
     except ValueError as error:
         rows = [0]
         facts.append(("Left out", f"all. {error}"))
+        facts += _reasons(source, np.flatnonzero(np.isin(types, BRAIN_TYPES)).tolist())
+    is_placed = np.isfinite(source.channels["sensor_x"].values[np.isin(types, BRAIN_TYPES)])
+    facts.append(("Positions", f"{is_placed.sum()} of {len(is_placed)} brain channels"))
     facts.append(("Marked bad", some(names[source.channels["bad_channel"].values])))
 
     clock = source.clocks[rows[0]]
@@ -47,6 +52,16 @@ def recording_facts(source: Source) -> Facts:
         facts += [("Duration", seconds), ("Gaps", some(gaps))]
         facts.append(("Annotations", _tally(annotation.label for annotation in source.annotations)))
     return facts + [("Note", note) for note in source.notes]
+
+
+def _reasons(source: Source, picked: list[int]) -> Facts:
+    """Why the other channels are left out: a line for each reason."""
+    names, types = (source.channels[name].values for name in ("channel", "channel_type"))
+    by_reason: dict[str, list[str]] = {}
+    for row in np.delete(np.arange(len(names)), picked):
+        reason = "at another rate" if types[row] in BRAIN_TYPES else source.type_reasons[row]
+        by_reason.setdefault(reason, []).append(names[row])
+    return [("", f"{some(members)}: {reason}") for reason, members in by_reason.items()]
 
 
 def archive_facts(features: xr.Dataset) -> Facts:

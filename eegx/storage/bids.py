@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -37,20 +38,53 @@ class Trees:
 
 
 def sidecars(file: Path) -> dict[str, Path]:
-    """The nearest ``channels`` and ``events`` tables that apply, by BIDS's rule of inheritance."""
+    """The nearest of each kind that applies, by BIDS's rule of inheritance.
+
+    The kinds are ``channels``, ``events``, ``electrodes`` and the ``coordsystem`` of those.
+    """
     if not RECORDING_NAME.fullmatch(file.name):
         return {}
     own = entities(file.name)
     roots = [at for at, folder in enumerate(file.parents[:DEEPEST]) if is_root(folder)]
+    folders = file.parents[: roots[0] + 1 if roots else 1]
     found: dict[str, Path] = {}
-    for folder in file.parents[: roots[0] + 1 if roots else 1]:
-        tables = _tables_in(folder)
-        names = [*tables.get(own.get("sub", ""), []), *tables.get(None, [])]
-        applying = [name for name in names if entities(name).items() <= own.items()]
+    for folder in folders:
         for kind in ("channels", "events"):
-            if of_kind := [name for name in applying if name.endswith(f"{kind}.tsv")]:
-                found.setdefault(kind, folder / max(of_kind, key=len))
-    return found
+            if names := _applying(folder, own, f"{kind}.tsv"):
+                found.setdefault(kind, folder / max(names, key=len))
+    return found | _electrodes(folders, own)
+
+
+def _electrodes(folders: Sequence[Path], own: dict[str, str]) -> dict[str, Path]:
+    """Their names may add a ``space``. Of several, the head's own is taken, or else the first."""
+    for folder in folders:
+        if names := _applying(folder, own, "electrodes.tsv", free="space"):
+            table = folder / min(names, key=_preference)
+            break
+    else:
+        return {}
+    space = entities(table.name).get("space", "")
+    for folder in folders:
+        if names := _applying(folder, own | {"space": space}, "coordsystem.json"):
+            return {"electrodes": table, "coordsystem": folder / max(names, key=len)}
+    return {"electrodes": table}
+
+
+def _preference(name: str) -> tuple[bool, int, str]:
+    named = entities(name)
+    space = named.pop("space", "CapTrak")
+    return space != "CapTrak", -len(named), name
+
+
+def _applying(folder: Path, own: dict[str, str], suffix: str, free: str = "") -> list[str]:
+    """The files with `suffix` whose entities, but for `free`, are among the recording's `own`."""
+    tables = _tables_in(folder)
+    return [
+        name
+        for name in [*tables.get(own.get("sub", ""), []), *tables.get(None, [])]
+        if name.rpartition("_")[2] == suffix
+        and all(key == free or own.get(key) == value for key, value in entities(name).items())
+    ]
 
 
 def _tables_in(folder: Path) -> dict[str | None, list[str]]:
@@ -63,6 +97,6 @@ def _tables_in(folder: Path) -> dict[str | None, list[str]]:
 @lru_cache(maxsize=64)
 def _list_tables(folder: Path, modified: float) -> dict[str | None, list[str]]:
     tables: dict[str | None, list[str]] = {}
-    for table in folder.glob("[!.]*.tsv"):
+    for table in [*folder.glob("[!.]*.tsv"), *folder.glob("*coordsystem.json")]:
         tables.setdefault(entities(table.name).get("sub"), []).append(table.name)
     return tables

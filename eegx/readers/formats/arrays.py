@@ -97,6 +97,7 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
     )
     channels["source_label"] = ("channel", column("source_label", "channel", names))
     source = Source(channels, [clock] * len(names), read, annotations_of(array), files=[path])
+    source.has_stated_types = "channel_type" in array.coords
     source.passbands = [stated_passband(array)] * len(names)
     if "segment" in array.dims:
         source.epochs = {

@@ -45,7 +45,11 @@ def read(path: Path, **options: Any) -> Source:
             source = gdf.mend(source, instance, path)
         elif name.endswith(".ds"):
             source = ctf.with_gaps(source, instance)
-        elif not name.endswith((".fif", ".fif.gz")):  # which record the types that people set
+        elif name.endswith((".fif", ".fif.gz")):
+            source.has_stated_types = True
+        elif name.endswith(".vhdr"):
+            source.channels = brainvision.channels(instance.info, path)
+        else:
             source.channels = describe_channels(instance.info, _inferred_types(instance.info))
     if is_raw and not instance.preload and not name.endswith(".gdf"):
         source = _without_missing_tail(source, path)

@@ -1,0 +1,109 @@
+"""Which labels name an electrode of the 10-05 system, and where those lie."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+
+import mne
+
+from eegx.kernels.jit import Floats
+
+# A type before the electrode's name; a common reference or padding after it.
+_DECORATION = re.compile(r"^(eeg[\s_:.-]*|pol\s+|raw[\s_.]+)|[\s_-]+(ref|le|ar|avg)$", re.I)
+_NUMBERED = re.compile(r"([a-z]+'?)(\d+)")
+# On many caps, though the 10-05 system lacks them.
+_OTHER_SITES = re.compile(r"(af|f|ft|t|tp|p|po|o)(9|1[0-2])|(t|cb|pg|sp)[12]")
+_SPARE_INPUTS = ("e", "x")  # E1 and X1 are found beside scalp electrodes
+_MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+
+
+@lru_cache(maxsize=2**12)  # a study repeats its labels
+def bare(label: str) -> str:
+    """``EEG O1-REF`` and ``O1..`` are both ``o1``."""
+    return _DECORATION.sub("", label.strip(". ")).lower()
+
+
+def standard_spelling(label: str) -> str | None:
+    return _spellings().get(bare(label))
+
+
+def is_scalp_site(label: str) -> bool:
+    return bare(label) in _spellings() or bool(_OTHER_SITES.fullmatch(bare(label)))
+
+
+def contacts_among(labels: Iterable[str]) -> set[str]:
+    """The labels that count along a cable or a shaft, as BioSemi's A1 to D32 do.
+
+    A1 and C3 are spelt like scalp electrodes. They are given away by others of their series, such
+    as A3 and C7, which no cap has.
+    """
+    series: dict[str, list[str]] = defaultdict(list)
+    has_cap = False
+    for label in labels:
+        numbered = _NUMBERED.fullmatch(bare(label))
+        if numbered:
+            series[numbered[1]].append(label)
+        elif is_scalp_site(label):  # such as Cz, which nothing else is called
+            has_cap = True
+
+    strays = {
+        prefix: sum(not is_scalp_site(label) for label in members)
+        for prefix, members in series.items()
+        if prefix not in _SPARE_INPUTS
+    }
+    cables = {prefix for prefix, count in strays.items() if count > 1}
+    letters = [prefix for prefix in strays if len(prefix.rstrip("'")) == 1]
+    n_strays = sum(strays[letter] for letter in letters)
+    if n_strays and not has_cap:
+        are_many = 3 * n_strays >= sum(len(series[letter]) for letter in letters)
+        for letter in letters:
+            counts_from_one = {f"{letter}{n}" for n in (1, 2, 3)} <= set(map(bare, series[letter]))
+            if are_many or counts_from_one:
+                cables.add(letter)
+    return {label for prefix in cables for label in series[prefix]}
+
+
+def modern_names(names: Sequence[str]) -> list[str]:
+    """A recording's channel names, with T3, T4, T5 and T6 as T7, T8, P7 and P8, also in pairs.
+
+    A name stays if the recording has the modern one too, or if it is a depth contact's.
+    """
+    parts = [name.split("-") for name in names]
+    contacts = contacts_among({part for own in parts for part in own})
+    aliases = {old: new for old, new in _MODERN.items() if old not in contacts}
+    modern = ["-".join(aliases.get(part, part) for part in own) for own in parts]
+    taken = set(names)
+    return [name if new in taken else new for name, new in zip(names, modern, strict=True)]
+
+
+def other_names(names: Sequence[str]) -> dict[str, int]:
+    """T7 for a recording's T3, and T3 for its T7, and so on: each with its place in `names`."""
+    places = {name: row for row, name in enumerate(modern_names(names))}
+    places |= {old: places[new] for old, new in _MODERN.items() if new in places}
+    taken = set(names)
+    return {name: row for name, row in places.items() if name not in taken}
+
+
+def montage_positions(name: str) -> dict[str, Floats]:
+    """The electrodes of one of MNE's built-in montages, in head coordinates."""
+    montage = mne.channels.transform_to_head(mne.channels.make_standard_montage(name))
+    return dict(montage.get_positions()["ch_pos"])
+
+
+@cache
+def builtin_montages() -> dict[str, str]:
+    """The name that this MNE has for each. Version 1.13 renamed ``standard_*``."""
+    names = mne.channels.get_builtin_montages()
+    former = {name.replace("colin27_", "standard_"): name for name in names}
+    return former | {name: name for name in names}
+
+
+@cache
+def standard_positions() -> dict[str, Floats]:
+    return montage_positions(builtin_montages()["standard_1005"])
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.lower(): name for name in standard_positions()}
