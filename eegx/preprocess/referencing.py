@@ -1,18 +1,24 @@
 """A new reference for electric potentials."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from eegx.notices import warn
 from eegx.preprocess.steps import recorded
-from eegx.recording.channels import POSITION
+from eegx.recording.channels import ELECTRODE_TYPES, POSITION
+from eegx.recording.electrodes import other_names
 from eegx.recording.provenance import plain
 from eegx.recording.time import require_time
-from eegx.validation import unknown_name
+from eegx.validation import some_of, unknown_name
 
-POTENTIALS = ("eeg", "seeg", "ecog", "dbs")
+
+class _Group(NamedTuple):
+    members: NDArray[np.bool_]  # the channels from which the reference is subtracted
+    reference: list[int]  # the channels whose mean it is
 
 
 def rereference(
@@ -21,7 +27,8 @@ def rereference(
     """Subtract a new reference from the EEG, sEEG, ECoG and DBS channels.
 
     A NaN in a channel of the reference reaches all the channels that use it: set ``bad_channel``
-    for such a channel, or drop it.
+    for such a channel, or drop it. A reference never mixes units: a channel that has none in its
+    own unit stays as it is, with a warning.
 
     Parameters
     ----------
@@ -30,7 +37,8 @@ def rereference(
     to
         ``"average"``, for the mean of the channels of each type that are not marked bad; one or
         more names, for their mean; or (anode, cathode) pairs. Pairs give one channel each, named
-        like ``"Fp1-F7"`` and placed between the two, and no other channels.
+        like ``"Fp1-F7"`` and placed between the two, and no other channels. T7, T8, P7 and P8
+        also stand for T3, T4, T5 and T6, and the reverse.
 
     Examples
     --------
@@ -49,23 +57,56 @@ def rereference(
     if to and not isinstance(to, str) and not all(isinstance(item, str) for item in to):
         return recorded(_bipolar(signals, to), data, "rereference", to=to)
 
-    types, is_bad = _column(data, "channel_type", "eeg"), _column(data, "bad_channel", False)
-    if not np.isin(types, POTENTIALS).any():
+    is_electrode = np.isin(_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
+    if not is_electrode.any():
         raise ValueError("There is no EEG channel to re-reference; MEG has no reference.")
-    groups: list[tuple[Any, Any]]
     if to == "average":
-        groups = [(types == kind, np.flatnonzero((types == kind) & ~is_bad)) for kind in POTENTIALS]
+        groups = _averages(data)
     else:
-        groups = [(np.isin(types, POTENTIALS), _rows(data, [to] if isinstance(to, str) else to))]
+        groups = [_named(data, [to] if isinstance(to, str) else to, is_electrode)]
     values = signals.variable
     for members, rows in groups:
-        if members.any() and len(rows) < 1 + (to == "average"):
-            raise ValueError(f"Too few good channels for the reference {to!r}. Pick more channels.")
-        if members.any():
-            reference = signals.variable.isel(channel=rows).mean("channel", skipna=False)
-            values = (signals.variable - reference).where(xr.Variable("channel", members), values)
+        reference = signals.variable.isel(channel=rows).mean("channel", skipna=False)
+        values = (signals.variable - reference).where(xr.Variable("channel", members), values)
+    is_left = is_electrode & ~np.any([group.members for group in groups], axis=0)
+    if is_left.any():
+        warn(
+            f"Not re-referenced, for a unit other than the reference's: "
+            f"{some_of(data.channel.values[is_left])}. Give unit= when opening, or leave them out."
+        )
     result = signals.copy(deep=False, data=values.transpose(*data.dims).data)
     return recorded(result, data, "rereference", to=to)
+
+
+def _averages(data: xr.DataArray) -> list[_Group]:
+    """One for each type and unit."""
+    types, units = _column(data, "channel_type", "eeg"), _column(data, "unit", "")
+    is_bad = _column(data, "bad_channel", False)
+    groups = []
+    for kind in ELECTRODE_TYPES:
+        of_kind = types == kind
+        by_unit = [of_kind & (units == unit) for unit in np.unique(units[of_kind])]
+        found = [_Group(members, np.flatnonzero(members & ~is_bad).tolist()) for members in by_unit]
+        usable = [group for group in found if len(group.reference) > 1]
+        if found and not usable:
+            raise ValueError(
+                "Too few good channels of one unit for the reference 'average'. Pick more channels."
+            )
+        groups += usable
+    return groups
+
+
+def _named(data: xr.DataArray, names: list[str], is_electrode: NDArray[np.bool_]) -> _Group:
+    rows, units = _rows(data, names), _column(data, "unit", "")
+    if not rows:
+        raise ValueError("Too few good channels for the reference []. Name at least one.")
+    members = is_electrode & (units == units[rows[0]])
+    if len(set(units[rows])) > 1 or not members.any():
+        raise ValueError(
+            f"The reference {some_of(names)} and the EEG must have one unit. Choose EEG channels, "
+            "or give unit= when opening."
+        )
+    return _Group(members, rows)
 
 
 def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
@@ -95,9 +136,10 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
 
 def _rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
     known = data.channel.values.tolist()
-    if missing := [name for name in names if name not in known]:
+    rows = other_names(list(map(str, known))) | {name: row for row, name in enumerate(known)}
+    if missing := [name for name in names if name not in rows]:
         raise ValueError(unknown_name("channel", missing[0], map(str, known)))
-    return [known.index(name) for name in names]
+    return [rows[name] for name in names]
 
 
 def _column(data: xr.DataArray, name: str, default: Any) -> Any:
