@@ -17,6 +17,7 @@ from eegx.archive.agreement import (
     warn_of_repeats,
     warn_of_revisions,
 )
+from eegx.archive.aliases import with_shared_names
 from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
@@ -50,7 +51,7 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     warn_of_revisions(outlines)
     warn_of_ranges(outlines)
 
-    study = _lay_out(outlines)
+    study = _lay_out(with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))
     joined = xr.Dataset(_features(study), coords, _common_attributes(outlines))
     # The index hands the same lists and arrays to all who open the folder.
