@@ -9,6 +9,7 @@ from eegx.archive.origin import Origin
 from eegx.batch.identity import Recording
 from eegx.batch.recipe import Recipe
 from eegx.notices import warn
+from eegx.readers.channels.positions import montage_file
 from eegx.storage import bids
 from eegx.storage.files import Stamp, digest, existing, is_unchanged, stamp
 
@@ -69,6 +70,8 @@ def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path
     files += bids.sidecars(recording.path).values()
     if recipe.annotations:
         files.append(existing(recipe.annotations))
+    if montage := montage_file(recipe.montage):
+        files.append(existing(montage))
     return files
 
 

@@ -26,6 +26,7 @@ from eegx.engine.request import FeaturesLike
 from eegx.execution.pools import start_pool
 from eegx.execution.workers import SchedulerLostError
 from eegx.notices import warn
+from eegx.readers.channels.positions import montage_file
 from eegx.recording.channels import Picks
 from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
 from eegx.storage.files import PathLike, Stamp, stamp
@@ -194,6 +195,8 @@ def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignmen
     inputs = [recording.path]
     if recipe.annotations:  # as given, so a worker in another folder will not find it
         inputs.append(Path(recipe.annotations).expanduser())
+    if montage := montage_file(recipe.montage):
+        inputs.append(montage)
     seen: tuple[Stamp, ...] = ()
     with suppress(OSError):  # the task says what is wrong with it
         seen = tuple(map(stamp, inputs))

@@ -20,6 +20,8 @@ from eegx.engine.extraction import extract_labeled
 from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
+from eegx.readers.channels.options import check_names, check_types
+from eegx.readers.channels.positions import montage_file, montage_for_recipe, read_montage
 from eegx.readers.opening import open_with_source
 from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
@@ -52,7 +54,7 @@ _KEYS = {
     "unit": _TEXT,
     "channels": Rule("a list or a table", lambda value: isinstance(value, list | dict)),
     "channel_types": _TABLE,
-    "montage": _TEXT,
+    "montage": Rule("a name, a path or a table", lambda value: isinstance(value, str | dict)),
     "annotations": _TEXT,
     "annotation_options": _TABLE,
     "reader_options": _TABLE,
@@ -64,6 +66,11 @@ _KEYS = {
     "preprocess_segments": _STEPS,
     "bands": _ANYTHING,
     "features": _ANYTHING,
+}
+_CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
+    "channels": check_names,
+    "channel_types": check_types,
+    "montage": read_montage,
 }
 
 
@@ -79,7 +86,7 @@ class Recipe:
     unit: str | None = None
     channels: list[str] | dict[str, str] | None = None
     channel_types: dict[str, str] | None = None
-    montage: str | None = None  # the name of one of MNE's, or a path
+    montage: str | Settings | None = None  # the name of one of MNE's, a path, or positions
     annotations: str | None = None  # the path of a hypnogram or an events table
     annotation_options: Settings | None = None
     reader_options: Settings | None = None
@@ -102,6 +109,8 @@ class Recipe:
         if digests := list(filter(None, (each.feature.code_digest for each in self.features))):
             spelt_out["code"] = sorted(digests)
         spelt_out["annotations"] = None  # the file counts by its stamp, wherever it lies
+        if montage_file(self.montage):
+            spelt_out["montage"] = None  # likewise
         # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
         settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
         if isinstance(settings.get("bands"), dict):
@@ -158,6 +167,8 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
     recipe = {k: v for k, v in (recipe | given).items() if v is not None and v is not False}
     if isinstance(recipe.get("annotations"), Path):
         recipe["annotations"] = str(recipe["annotations"])
+    if "montage" in recipe:
+        recipe["montage"] = montage_for_recipe(recipe["montage"])
     _check(recipe)
     requests = parse_request(recipe.pop("features", "pyeeg"))
     return Recipe(**recipe, features=tuple(frozen(requests)))
@@ -191,6 +202,9 @@ def _check(recipe: Settings) -> None:
         _check_arguments(*_step(entry))
     if "annotations" in recipe:
         existing(recipe["annotations"])
+    for key, check in _CHANNEL_CHECKS.items():
+        if key in recipe:
+            check(recipe[key])
     units.to_si(recipe.get("unit"))
     resolve_bands(recipe.get("bands"), sfreq=float("inf"))
 

@@ -31,8 +31,9 @@ def read_recipe(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path.name}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise ValueError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
-    if isinstance(name := recipe.get("annotations"), str) and (path.parent / name).exists():
-        recipe["annotations"] = str(path.parent / name)
+    for key in ("annotations", "montage"):
+        if isinstance(name := recipe.get(key), str) and (path.parent / name).is_file():
+            recipe[key] = str(path.parent / name)
     return recipe
 
 

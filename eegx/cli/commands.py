@@ -41,6 +41,27 @@ def _reader_options(ctx: click.Context, option: click.Parameter, pairs: tuple[st
     return options or None
 
 
+def _channels(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
+    return _pairs(ctx, option, text) if text and "=" in text else _names(ctx, option, text)
+
+
+def _pairs(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
+    pairs = {}
+    for item in _names(ctx, option, text) or []:
+        key, is_pair, value = item.partition("=")
+        if not is_pair:
+            raise click.BadParameter(f"{item!r} has no '='. Write each as NAME=VALUE.")
+        pairs[key.strip()] = value.strip()
+    return pairs or None
+
+
+CHANNELS = click.option(
+    "--channels", metavar="A,B", callback=_channels, help="All names in order, or OLD=NEW pairs."
+)
+CHANNEL_TYPES = click.option(
+    "--channel-types", metavar="A=TYPE", callback=_pairs, help="As in EXG1=eog,X1=eeg."
+)
+MONTAGE = click.option("--montage", metavar="NAME", help="One of MNE's, or a file of positions.")
 SFREQ = click.option("--sfreq", type=float, metavar="HZ", help="For a file that states no rate.")
 READER_OPTION = click.option(
     "--reader-option",
@@ -62,6 +83,9 @@ READER_OPTION = click.option(
 @click.option("--picks", metavar="A,B", callback=_picks, help="Names, types or positions.")
 @SFREQ
 @click.option("--unit", help="For a file that states none, as in uV.")
+@CHANNELS
+@CHANNEL_TYPES
+@MONTAGE
 @click.option("--annotations", type=PATH, help="A hypnogram or an events table.")
 @READER_OPTION
 @click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
@@ -133,6 +157,9 @@ def features(name: str | None) -> None:
 @main.command()
 @click.argument("file", type=PATH)
 @SFREQ
+@CHANNELS
+@CHANNEL_TYPES
+@MONTAGE
 @READER_OPTION
 def info(file: Path, **options: Any) -> None:
     """Describe a recording, an archive or a folder of archives.
