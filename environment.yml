@@ -6,6 +6,7 @@ dependencies:
   - click>=8.2
   - cloudpickle>=3
   - dask>=2025.11
+  - defusedxml>=0.7
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
   - mne-base>=1.12

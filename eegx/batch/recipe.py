@@ -22,6 +22,7 @@ from eegx.engine.user_code import frozen
 from eegx.notices import warn
 from eegx.readers.channels.options import check_names, check_types
 from eegx.readers.channels.positions import montage_file, montage_for_recipe, read_montage
+from eegx.readers.annotations.options import checked_options
 from eegx.readers.opening import open_with_source
 from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
@@ -205,6 +206,7 @@ def _check(recipe: Settings) -> None:
     for key, check in _CHANNEL_CHECKS.items():
         if key in recipe:
             check(recipe[key])
+    checked_options(recipe.get("annotation_options"))
     units.to_si(recipe.get("unit"))
     resolve_bands(recipe.get("bands"), sfreq=float("inf"))
 

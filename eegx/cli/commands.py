@@ -29,7 +29,7 @@ def _picks(ctx: click.Context, option: click.Parameter, text: str | None) -> Any
     return names and [int(name) if name.isdigit() else name for name in names]
 
 
-def _reader_options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> Any:
+def _options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> Any:
     options = {}
     for pair in pairs:
         key, is_pair, value = pair.partition("=")
@@ -68,8 +68,16 @@ READER_OPTION = click.option(
     "reader_options",
     multiple=True,
     metavar="KEY=VALUE",
-    callback=_reader_options,
+    callback=_options,
     help="For the file's reader, as in data_format=int16.",
+)
+ANNOTATION_OPTION = click.option(
+    "--annotation-option",
+    "annotation_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_options,
+    help="For the annotations, as in epoch_duration=20.",
 )
 
 
@@ -87,6 +95,7 @@ READER_OPTION = click.option(
 @CHANNEL_TYPES
 @MONTAGE
 @click.option("--annotations", type=PATH, help="A hypnogram or an events table.")
+@ANNOTATION_OPTION
 @READER_OPTION
 @click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
 @click.option("--workers", type=click.IntRange(1), help="Local cores.  [all]")
@@ -160,6 +169,7 @@ def features(name: str | None) -> None:
 @CHANNELS
 @CHANNEL_TYPES
 @MONTAGE
+@ANNOTATION_OPTION
 @READER_OPTION
 def info(file: Path, **options: Any) -> None:
     """Describe a recording, an archive or a folder of archives.

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.readers.annotations.files import with_annotations
+from eegx.readers.annotations.files import with_given_annotations, with_stored_annotations
 from eegx.readers.channels.settling import settle_channels
 from eegx.readers.formats import through_mne
 from eegx.readers.formats.table import format_for, header_extensions, header_of
@@ -54,8 +54,13 @@ def open_recording(
     unit
         Such as ``"uV"``, for the channels whose unit the file does not state.
     annotations
-        ``mne.Annotations``, a BIDS events table or a hypnogram, as an object or a path. They
-        replace the file's own, except for its BAD spans and boundaries.
+        ``mne.Annotations``, a DataFrame, or the path of an events table, a hypnogram or a list of
+        seizures. They replace the file's own, except for its BAD spans and boundaries.
+    annotation_options
+        ``epoch_duration``: the seconds of each stage of a hypnogram; by default what it states, or
+        30 if that fits the recording. ``column``: the table's column of labels. ``labels``: a
+        mapping from code to text; other codes stay as written. ``until_next``: if true, a marker
+        lasts until the next one. The last two also act on the recording's own annotations.
     channels
         The names of all the file's channels, in order; or a mapping from old names to new ones.
         It acts first, so types, standard positions and the other options follow the new names.
@@ -92,10 +97,6 @@ def open_with_source(path: PathLike, reading: Reading) -> tuple[xr.DataArray, So
     rate, given = source.clocks[rows[0]].sfreq, reading.sfreq
     if given is not None and not math.isclose(given, rate, rel_tol=1e-3):
         raise ValueError(f"{file.name} is at {rate:g} Hz, not sfreq={given:g}. Leave sfreq out.")
-    if reading.annotations is not None:
-        if source.epochs:
-            raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
-        source.annotations = with_annotations(source, reading.annotations)
     stamps = [before, *map(stamp, source.files)]
     stated = source.channels["unit"].values.tolist()  # which a sidecar may have given
     token = tokenize(stamps, rows, stated, reading.sfreq, reading.unit, reading.reader_options)
@@ -108,10 +109,10 @@ def describe(file: Path, reading: Reading) -> Source:
     """All the channels of a file, with what its BIDS sidecars and the user add."""
     source = read_source(file, reading.sfreq, dict(reading.reader_options or {}))
     sidecars = bids.sidecars(file)
-    if "events" in sidecars and not source.epochs:
-        source.annotations = with_annotations(source, sidecars["events"])
+    # The file and its sidecars name channels as the file does; the user, by their new names.
+    source = with_stored_annotations(source, file, sidecars.get("events"), reading)
     settle_channels(source, reading, sidecars)
-    return source
+    return with_given_annotations(source, file, reading)
 
 
 def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:

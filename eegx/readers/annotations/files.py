@@ -1,51 +1,115 @@
-"""One table of the formats of annotations.
+"""One table of the formats of annotations, and which annotations a recording gets.
 
-To add a format, write a function from a path to a `Timeline`, and give it a row in `READERS`. It
-raises ValueError with the cause; the file's name, the alignment and the channels are seen to here.
+To add a format, write a function from a path and a `Target` to a `Timeline`, and give it a row in
+`READERS`. It raises ValueError with the cause; the file's name, the alignment and the channels are
+seen to here.
 """
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 
 from eegx.notices import warn
-from eegx.readers.annotations import tables
-from eegx.readers.annotations.timeline import Timeline, aligned
+from eegx.readers.annotations import cells, seizures, sleep_xml, tables, text
+from eegx.readers.annotations.options import Options, adjusted, checked_options, renamed
+from eegx.readers.annotations.timeline import Target, Timeline, aligned
 from eegx.readers.formats import edf, edf_header
-from eegx.readers.formats.text_limits import require_modest_lines
 from eegx.readers.mne_objects import convert_annotations, log_level
+from eegx.readers.reading import Reading
 from eegx.readers.source import Source
-from eegx.recording.annotations import Annotation, on_channels
+from eegx.recording.annotations import on_channels
 from eegx.storage.files import existing
+from eegx.validation import printable
+
+_DAMAGED = "it is damaged, or not in the format that its extension says. Export it as a table"
 
 
-def with_annotations(source: Source, given: Any) -> list[Annotation]:
-    """`given` on the source's time, and those of its own that mark bad spans and joins."""
-    annotations = on_channels(aligned(_load(given), source), source.channels)
+def with_stored_annotations(
+    source: Source, file: Path, sidecar: Path | None, reading: Reading
+) -> Source:
+    """With the annotations of the BIDS `sidecar`, else its own."""
+    # The options are meant for the given annotations, if there are any.
+    are_given = reading.annotations is not None
+    options = Options() if are_given else checked_options(reading.annotation_options)
+    if source.epochs:
+        return _with_epochs_renamed(source, options)
+    target = _target(source, file, options)
+    if sidecar:
+        return _replaced(source, sidecar, replace(target, is_sidecar=True))
+    if options == Options():
+        return source
+    _warn_of_unused(options, ())
+    own = on_channels(source.annotations, source.channels)
+    return replace(source, annotations=adjusted(own, options, target.clock))
+
+
+def with_given_annotations(source: Source, file: Path, reading: Reading) -> Source:
+    if reading.annotations is None:
+        return source
+    if source.epochs:
+        raise ValueError(f"{file.name} holds epochs, which have labels. Leave annotations out.")
+    options = checked_options(reading.annotation_options)
+    return _replaced(source, reading.annotations, _target(source, file, options))
+
+
+def _target(source: Source, file: Path, options: Options) -> Target:
+    fastest = max(source.clocks, key=lambda clock: clock.sfreq)
+    return Target(file.name, fastest, source.start, options)
+
+
+def _replaced(source: Source, given: Any, target: Target) -> Source:
+    """With `given` on the source's time, and those of its own that mark bad spans and joins."""
+    timeline = _load(given, target)
+    _warn_of_unused(target.options, timeline.options_used)
+    annotations = on_channels(aligned(timeline, target), source.channels)
+    annotations = adjusted(annotations, target.options, target.clock)
     marked = {name for a in annotations if a.is_bad for name in a.channels}
     if unknown := sorted(marked - set(source.channels["channel"].values)):
         warn(
             f"The recording has no channel {', '.join(unknown)}, so the BAD spans of those mark "
             "nothing. Name the channels as the recording does."
         )
-    return annotations + [a for a in source.annotations if a.is_bad or a.is_boundary]
+    kept = [a for a in source.annotations if a.is_bad or a.is_boundary]
+    return replace(source, annotations=annotations + kept)
 
 
-def _load(given: Any) -> Timeline:
+def _with_epochs_renamed(source: Source, options: Options) -> Source:
+    _warn_of_unused(options, ())
+    if not options.labels or not source.epochs or "label" not in source.epochs:
+        return source
+    dimension, labels = source.epochs["label"]
+    texts = np.array(renamed(list(map(str, labels)), options.labels))
+    return replace(source, epochs=source.epochs | {"label": (dimension, texts)})
+
+
+def _warn_of_unused(options: Options, used: tuple[str, ...]) -> None:
+    purposes = {"column": "an events table", "epoch_duration": "a hypnogram without durations"}
+    for name, purpose in purposes.items():
+        if getattr(options, name) is not None and name not in used:
+            warn(f"The annotation option {name} is not used: it is for {purpose}. Leave it out.")
+
+
+def _load(given: Any, target: Target) -> Timeline:
     if isinstance(given, pd.DataFrame):
-        return tables.from_table(given)
+        return tables.from_table(cells.from_frame(given), target)
     if isinstance(given, mne.Annotations):
         return _from_mne(given)
     path = existing(given)
-    read = READERS.get(path.suffix.lower(), _read_through_mne)
+    read = READERS.get(path.suffix.lower(), text.read)
     try:
-        return read(path)
+        return read(path, target)
+    except (ImportError, PermissionError, Warning):
+        raise
     except Exception as error:  # a damaged file can make a reader fail in any way
-        raise ValueError(f"{path.name} cannot be read as annotations: {error}") from error
+        reason = str(error).rstrip(".") if isinstance(error, ValueError) else _DAMAGED
+        ending = "" if reason.endswith("?") else "."
+        message = f"{path.name} cannot be read as annotations: {reason}{ending}"
+        raise ValueError(printable(message)) from error
 
 
 def _from_mne(annotations: Any) -> Timeline:
@@ -53,34 +117,33 @@ def _from_mne(annotations: Any) -> Timeline:
     return Timeline(convert_annotations(annotations, 0.0), date and date.timestamp())
 
 
-def _read_through_mne(path: Path) -> Timeline:
-    with log_level("error"):
-        return _from_mne(mne.read_annotations(path))
+def _read_through_mne(path: Path, target: Target) -> Timeline:
+    try:
+        with log_level("error"):
+            return _from_mne(mne.read_annotations(path))
+    except (ImportError, PermissionError):
+        raise
+    except Exception as error:
+        raise ValueError(f"it holds none, or {_DAMAGED}") from error
 
 
-def _read_edf(path: Path) -> Timeline:
+def _read_edf(path: Path, target: Target) -> Timeline:
     header = edf_header.read_header(path)
     _, annotations = edf.read_annotations(path, header)
     return Timeline(annotations, header.start)
 
 
-def _read_mne_text(path: Path) -> Timeline:
-    require_modest_lines(path)
-    timeline = _read_through_mne(path)
-    # MNE does not read back its own date if that falls on a whole second.
-    with path.open(errors="replace") as file:
-        file.readline()
-        key, _, date = file.readline().partition(":")
-    if timeline.origin is None and key.strip() == "# orig_time" and date.strip()[:1].isdigit():
-        origin = datetime.fromisoformat(date.strip()).replace(tzinfo=UTC)
-        return Timeline(timeline.annotations, origin.timestamp())
-    return timeline
+def _refuse_workbook(path: Path, target: Target) -> Timeline:
+    raise ValueError("it is a workbook. Save the sheet as CSV, or pass it as a pandas DataFrame")
 
 
-READERS: dict[str, Callable[[Path], Timeline]] = {
+_MNE = ".fif .gz .vmrk .amrk .set .gdf .cnt .ds .cdt .cef .dat .mat"
+# A file with any other extension is read as text.
+READERS: dict[str, Callable[[Path, Target], Timeline]] = {
     ".edf": _read_edf,
     ".bdf": _read_edf,
-    ".tsv": tables.read_tsv,
-    ".csv": tables.read_csv,
-    ".txt": _read_mne_text,
+    ".xml": sleep_xml.read,
+    ".seizures": seizures.read_wfdb,
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), _refuse_workbook),
+    **dict.fromkeys(_MNE.split(), _read_through_mne),
 }

@@ -1,108 +1,202 @@
-"""Tables with a row for each annotation: BIDS events, and what MNE saves as CSV."""
+"""Tables with a row for each annotation: BIDS, MNE, TUH, SzCORE, EEGLAB, and typed ones."""
 
-import math
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+import re
+from dataclasses import replace
 
-import pandas as pd
+import numpy as np
 
-from eegx.readers.annotations.timeline import Timeline
-from eegx.readers.formats.text_limits import require_modest_lines
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.readers.annotations import hypnograms, labels
+from eegx.readers.annotations.cells import Cells
+from eegx.readers.annotations.headings import (
+    SAMPLES,
+    SECONDS_IN,
+    Heading,
+    Role,
+    heading_of,
+    with_role,
+)
+from eegx.readers.annotations.timeline import DAY, Target, Timeline
+from eegx.readers.annotations.times import Kind, Times, from_first_sample, is_missing, read_times
 from eegx.recording.annotations import Annotation
+from eegx.validation import some_of
 
-_LABEL_COLUMNS = ("trial_type", "description", "label", "value")  # in order of preference
-_MISSING = ("n/a", "")
-_DATE = r"\d+[-/.]\w+[-/.]\d+"
-
-
-def read_tsv(path: Path) -> Timeline:
-    return from_table(_cells(path, "\t"))
+EARLIEST_UNIX_TIME = 1e8
 
 
-def read_csv(path: Path) -> Timeline:
-    table = _cells(path, ",")
-    if "description" in table:  # MNE's label. The columns after it are extras
-        table = table.drop(columns="trial_type", errors="ignore")
-    return from_table(table)
+def from_table(table: Cells, target: Target, epoch_duration: float | None = None) -> Timeline:
+    """`epoch_duration` is what the text above the table states."""
+    onset = _first(table, Role.ONSET)
+    if onset is None:
+        return _stages_without_times(table, target, epoch_duration)
+    table = _with_dates_joined(_rows_with_onsets(table, onset), onset)
+    if not table.places:
+        return Timeline([], options_used=("column",))
+
+    starts = read_times(table, onset.name, "onsets", target)
+    unit = starts.unit or onset.unit or _unstated_unit(starts, onset, table, target)
+    onsets, origin = _onsets(starts, unit, onset, table, target)
+    durations = _durations(table, onset, starts, unit, target)
+
+    names = labels.label_columns(table, target)
+    texts = labels.read_labels(table, names)
+    labels.warn_of_unlabeled(texts, table)
+    used: tuple[str, ...] = ("column",)
+    if durations is None:
+        stated = target.options.epoch_duration or epoch_duration
+        durations = np.zeros(len(onsets))
+        if stated or any(heading_of(name).is_stage for name in names):
+            durations = hypnograms.stage_durations(onsets, stated, target)
+            used = ("column", "epoch_duration")
+
+    columns = (onsets.tolist(), durations.tolist(), texts, labels.read_channels(table))
+    annotations = [
+        Annotation(start, duration, text or labels.UNLABELED, channels)
+        for start, duration, text, channels in zip(*columns, strict=True)
+    ]
+    # Of labels that cover a segment alike, the first wins. TUH's background of one channel must
+    # not hide the seizure of another.
+    annotations.sort(key=lambda a: a.label == "bckg" and bool(a.channels))
+    return Timeline(annotations, origin, has_dates_only=origin is not None, options_used=used)
 
 
-def from_table(table: pd.DataFrame) -> Timeline:
-    if "onset" not in table:
-        raise ValueError(f"An events table needs an onset column; this has {list(table)}.")
-    table = table[_is_filled(table["onset"])].reset_index(drop=True)
-    onsets, origin = _onsets(table["onset"])
-    columns = (onsets, _durations(table), _labels(table), _channels(table))
-    annotations = [Annotation(*row) for row in zip(*columns, strict=True)]
-    annotations = [annotation for annotation in annotations if math.isfinite(annotation.onset)]
-    return Timeline(annotations, origin, has_dates_only=origin is not None)
+def _first(table: Cells, role: Role) -> Heading | None:
+    return next(iter(with_role(table.columns, role)), None)
 
 
-def _cells(path: Path, delimiter: str) -> pd.DataFrame:
-    require_modest_lines(path)
-    return pd.read_csv(path, sep=delimiter, dtype=str, keep_default_na=False, skipinitialspace=True)
+def _stages_without_times(table: Cells, target: Target, stated: float | None) -> Timeline:
+    numbering = _first(table, Role.EPOCH)
+    names = labels.label_columns(table, target)
+    has_stages = any(heading_of(name).is_stage for name in table.columns)
+    has_lengths = _first(table, Role.DURATION) or _first(table, Role.END)
+    is_row_an_epoch = (has_stages or target.options.epoch_duration) and not has_lengths
+    if not (numbering or is_row_an_epoch):
+        raise ValueError(
+            "An events table needs a column such as onset, start or time; this has "
+            f"{some_of(table.columns) or 'none'}."
+        )
+    if not names:
+        raise ValueError("The hypnogram has no stages. Fill in its column of stages.")
+    numbers = None
+    if numbering:
+        numbers = read_times(table, numbering.name, "epochs", target).values
+        if not (np.isfinite(numbers).all() and (numbers % 1 == 0).all()):
+            raise ValueError(f"Each row needs a whole number in {numbering.name}. Mend the rest.")
+        numbers -= 0 if 0 in numbers else 1
+    stages = labels.read_labels(table, names)
+    timeline = hypnograms.from_stages(stages, target, stated, numbers)
+    return replace(timeline, options_used=("column", "epoch_duration"))
 
 
-def _is_filled(column: pd.Series) -> pd.Series:
-    return column.notna() & ~column.astype(str).isin(_MISSING)
+def _rows_with_onsets(table: Cells, onset: Heading) -> Cells:
+    cells = table.columns[onset.name]
+    lacks = [is_missing(cell) or cell.lower().lstrip("+-") in ("inf", "nat") for cell in cells]
+    if left_out := [place for place, lack in zip(table.places, lacks, strict=True) if lack]:
+        warn(f"Annotations without an onset are left out: {some_of(left_out)}. Give them one.")
+    return table.rows([at for at, lack in enumerate(lacks) if not lack])
 
 
-def _onsets(column: pd.Series) -> tuple[list[float], float | None]:
+def _with_dates_joined(table: Cells, onset: Heading) -> Cells:
+    """A date and a time of day in two columns become one. Ends need only their time of day."""
+    date, times = _first(table, Role.DATE), table.columns[onset.name]
+    if date is None or not all(re.match(r"\d\d?:\d\d", time) for time in times):
+        return table
+    if onset.name == "onset":  # in BIDS's and MNE's tables, it never needs another column
+        return table
+    joined = [f"{day} {time}" for day, time in zip(table.columns[date.name], times, strict=True)]
+    return replace(table, columns=table.columns | {onset.name: joined})
+
+
+def _unstated_unit(starts: Times, onset: Heading, table: Cells, target: Target) -> str:
+    """Seconds. But EEGLAB exports its latencies in samples too, under the same heading."""
+    if starts.kind is not Kind.NUMBER:
+        return "s"
+    values = starts.values
+    if target.is_near(values.min() / 1000) and values.min() / 1000 > EARLIEST_UNIX_TIME:
+        return "ms"
+    n_within = target.count_within(values)
+    if n_within >= len(values) / 2 and (onset.key != "latency" or n_within == len(values)):
+        return "s"
+    if onset.key == "latency" and values.max() <= target.clock.n_samples + 1:
+        if "urevent" in table.columns:
+            return SAMPLES
+        if (values % 0.5 == 0).all() and n_within <= len(values) / 2:
+            warn(
+                "The latencies do not fit the recording as seconds, so they are read as samples. "
+                "To say which they are, head the column 'latency (samples)', '(ms)' or '(s)'."
+            )
+            return SAMPLES
+    if 0 < n_within < len(values) / 2:
+        warn(
+            f"Most annotations lie outside the recording's {target.seconds:g} s. If the onsets "
+            f"are not seconds, head the column '{onset.name} (ms)' or '{onset.name} (samples)'."
+        )
+    return "s"
+
+
+def _onsets(
+    starts: Times, unit: str, onset: Heading, table: Cells, target: Target
+) -> tuple[Floats, float | None]:
     """Seconds; and, if the cells are dates, the POSIX time from which those count."""
-    if column.empty:
-        return [], None
-    if (seconds := _seconds(column)) is not None:
-        return seconds.tolist(), None
-    if column.astype(str).str.match(_DATE).all():  # pandas would take 2000 for a year
-        for layout in ("ISO8601", None):  # the first allows rows with and without a fraction
-            with suppress(ValueError):
-                dates = pd.to_datetime(column, format=layout, utc=True)
-                return (dates - dates.min()).dt.total_seconds().tolist(), dates.min().timestamp()
-    raise ValueError(
-        "The onsets must all be seconds, or all times like 00:01:30, or all dates like "
-        "2020-01-31 22:00:00. Mend the cells that differ."
-    )
+    if not np.isfinite(starts.values).all():
+        place = table.places[int(np.isfinite(starts.values).argmin())]
+        raise ValueError(f"The onset of {place} is not finite. Mend it.")
+    if starts.kind is Kind.DATE:
+        return starts.values, starts.origin
+    if starts.kind is Kind.CLOCK and not starts.unit:
+        has_halves = table.columns[onset.name][0].lower().rstrip(".").endswith("m")
+        is_time_of_day = has_halves or bool(re.search("clock|ofday|uhr", onset.key))
+        return from_first_sample(starts.values, is_time_of_day, target), None
+    if unit == SAMPLES:
+        samples = starts.values - (1 if onset.key == "latency" else 0)  # EEGLAB counts from 1
+        within = np.maximum(samples, 0)
+        return target.clock.times(within) + (samples - within) / target.clock.sfreq, None
+    seconds = starts.values * SECONDS_IN[unit]
+    if (earliest := float(seconds.min())) > EARLIEST_UNIX_TIME and target.is_near(earliest):
+        return seconds - earliest, earliest
+    return seconds, None
 
 
-def _durations(table: pd.DataFrame) -> list[float]:
-    if "duration" not in table:
-        return [0.0] * len(table)
-    seconds = _seconds(table["duration"][_is_filled(table["duration"])])
-    if seconds is None:
-        raise ValueError("The durations must be seconds, or n/a. Mend the cells that are not.")
-    return seconds.reindex(table.index).fillna(0).tolist()
+def _durations(
+    table: Cells, onset: Heading, starts: Times, unit: str, target: Target
+) -> Floats | None:
+    """None if the table has no column for them. A column without a unit has that of the onsets."""
+    if length := _first(table, Role.DURATION):
+        lengths = read_times(table, length.name, "durations", target)
+        if lengths.kind is Kind.DATE:
+            raise ValueError(f"{length.name} holds dates. Give the durations in seconds.")
+        is_bare = lengths.kind is Kind.NUMBER and not (lengths.unit or length.unit)
+        if is_bare and onset.unit not in (None, "s") and (lengths.values > 0).any():
+            warn(
+                f"{length.name} states no unit, so it is read in {unit}, like {onset.name}. "
+                f"To say which it is, head it '{length.name} ({unit})' or '{length.name} (s)'."
+            )
+        durations = _seconds(lengths, length.unit or unit, target)
+    elif end := _first(table, Role.END):
+        ends = read_times(table, end.name, "ends", target)
+        durations = _seconds(ends, end.unit or unit, target) - _seconds(starts, unit, target)
+        durations += ends.origin - starts.origin
+        if ends.kind is Kind.CLOCK and starts.kind is not Kind.NUMBER:
+            past_midnight = durations % DAY
+            wraps = (durations < 0) & (past_midnight < DAY / 2)
+            durations = np.where(wraps, past_midnight, durations)
+        elif ends.kind is not starts.kind and not np.isnan(ends.values).all():
+            raise ValueError(
+                f"Each onset is {starts.kind.value}, but each end is {ends.kind.value}. "
+                "Write them alike."
+            )
+    else:
+        return None
+    if len(wrong := np.flatnonzero((durations < 0) | np.isinf(durations))):
+        warn(
+            "Annotations that end before they begin, or never, are given no duration: "
+            f"{some_of(table.places[at] for at in wrong)}. Mend their times."
+        )
+    return np.where(np.isfinite(durations) & (durations > 0), durations, 0.0)
 
 
-def _seconds(column: pd.Series) -> pd.Series | None:
-    """From plain numbers, or from lengths of time; None for anything else."""
-    cells = column.astype(str)  # as numbers, pandas' own times would be nanoseconds
-    with suppress(ValueError):
-        return (column if column.dtype.kind in "fiu" else cells).astype(float)
-    # Without this test, pandas would take a plain number among them for nanoseconds too.
-    if column.dtype.kind == "m" or cells.str.contains(":").all():
-        with suppress(ValueError):
-            return pd.to_timedelta(cells).dt.total_seconds()
-    return None
-
-
-def _labels(table: pd.DataFrame) -> list[str]:
-    labels = pd.Series("event", table.index)
-    for name in reversed(_LABEL_COLUMNS):
-        if name in table:
-            labels = table[name].astype(str).where(_is_filled(table[name]), labels)
-    return labels.tolist()
-
-
-def _channels(table: pd.DataFrame) -> list[tuple[str, ...]]:
-    if "ch_names" not in table:
-        return [()] * len(table)
-    return [_channel_names(cell) for cell in table["ch_names"]]
-
-
-def _channel_names(cell: Any) -> tuple[str, ...]:
-    """MNE has a tuple in a DataFrame, and joins the names with colons in a file."""
-    if isinstance(cell, tuple | list):
-        return tuple(map(str, cell))
-    if not isinstance(cell, str) or cell in _MISSING:
-        return ()
-    return tuple(name.replace("{COLON}", ":") for name in cell.split(":"))
+def _seconds(times: Times, unit: str, target: Target) -> Floats:
+    if times.kind is not Kind.NUMBER or times.unit:
+        return times.values
+    return times.values / target.clock.sfreq if unit == SAMPLES else times.values * SECONDS_IN[unit]

@@ -1,14 +1,39 @@
-"""What every reader of annotations returns, and how it is laid on a recording's time."""
+"""What every reader of annotations takes and returns, and how that is laid on a recording."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.readers.source import Source
+from eegx.readers.annotations.options import Options
 from eegx.recording.annotations import Annotation
+from eegx.recording.clock import Clock
 
 DAY = 86_400
 # MNE dates annotations that have no date from the start of 1970. Nothing was recorded in that year.
 END_OF_1970 = 365 * DAY
+
+
+@dataclass(frozen=True)
+class Target:
+    """The recording that annotations are read for, and what the user says about them."""
+
+    name: str  # of its file
+    clock: Clock
+    start: float | None  # the POSIX time of its first sample
+    options: Options
+    is_sidecar: bool = False  # the annotations were found beside it, and not given
+
+    @property
+    def seconds(self) -> float:
+        return float(self.clock.times(self.clock.n_samples))
+
+    def count_within(self, onsets: Floats) -> int:
+        return int(np.count_nonzero((onsets >= 0) & (onsets <= self.seconds)))
+
+    def is_near(self, posix_time: float) -> bool:
+        return self.start is not None and -DAY <= posix_time - self.start <= self.seconds + DAY
 
 
 @dataclass(frozen=True)
@@ -17,13 +42,13 @@ class Timeline:
     origin: float | None = None  # the POSIX time from which the onsets count, if it is stated
     # Each onset was a date, and `origin` is just the earliest. It says nothing of the recording.
     has_dates_only: bool = False
+    options_used: tuple[str, ...] = ()  # of ``column`` and ``epoch_duration``
 
 
-def aligned(timeline: Timeline, source: Source) -> list[Annotation]:
-    """The annotations, in seconds from the first sample of `source`."""
-    clock = source.clocks[0]
-    end = float(clock.times(clock.n_samples))
-    shift = _shift(timeline, source.start, end)
+def aligned(timeline: Timeline, target: Target) -> list[Annotation]:
+    """The annotations, in seconds from the first sample of `target`."""
+    end = target.seconds
+    shift = _shift(timeline, target.start, end)
     annotations = [a._replace(onset=a.onset + shift) for a in timeline.annotations]
     if annotations and not _any_within(annotations, 0, end):
         warn(
