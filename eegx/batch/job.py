@@ -27,6 +27,7 @@ from eegx.execution.pools import start_pool
 from eegx.execution.workers import SchedulerLostError
 from eegx.notices import warn
 from eegx.readers.channels.positions import montage_file
+from eegx.readers.annotations.recognition import lists_many_recordings
 from eegx.recording.channels import Picks
 from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
 from eegx.storage.files import PathLike, Stamp, stamp
@@ -168,7 +169,8 @@ def _is_one_archive(output: Path, recipe: Recipe, n_recordings: int) -> bool:
         )
     if suffix == ".nc" and n_recordings > 1:
         raise ValueError(f"{n_recordings} recordings need a folder as output, not {output}.")
-    if recipe.annotations and n_recordings > 1:
+    is_shared = recipe.annotations and n_recordings > 1
+    if is_shared and not lists_many_recordings(Path(str(recipe.annotations)).expanduser()):
         raise ValueError(
             f"One annotations file cannot describe {n_recordings} recordings. Extract each with "
             "its own, or give them BIDS names and events.tsv files."

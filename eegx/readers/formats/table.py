@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegx.archive.decoding import format_of
+from eegx.readers.annotations.recognition import holds_annotations
 from eegx.readers.formats import arrays, brainvision, edf, edf_header, fif, text, through_mne
 from eegx.readers.source import Source
 
@@ -35,7 +36,13 @@ FORMATS = (
         edf.read,
         is_accessory=edf_header.holds_annotations_only,
     ),
-    Format("Text", (".txt", ".csv", ".tsv"), text.read, has_signals=text.has_rows_of_numbers),
+    Format(
+        "Text",
+        (".txt", ".csv", ".tsv"),
+        text.read,
+        has_signals=text.has_rows_of_numbers,
+        is_accessory=holds_annotations,
+    ),
     Format("NumPy", (".npy",), arrays.read_npy),
     Format("netCDF", (".nc",), arrays.read_netcdf, has_signals=lambda file: not format_of(file)),
     Format("GDF", (".gdf",)),
