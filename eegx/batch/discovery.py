@@ -20,7 +20,7 @@ from eegx.storage.files import PathLike
 from eegx.storage.walking import distinct, walk
 
 _NOTE = re.compile(
-    r".*\.(json|log|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk)"
+    r".*\.(json|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk)"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
     r"|.*_(markers|acq-(calibration|crosstalk)_meg)\..*"
     r"|.*_split-0*([2-9]|[1-9]\d+)_.*",
@@ -120,4 +120,6 @@ def _classify(file: Path, found: Found) -> None:
 
 def _is_accessory(file: Path) -> bool:
     format = format_for(file)
+    if file.suffix.lower() == ".log":  # some loggers write their samples to one
+        return format is None
     return bool(_NOTE.fullmatch(file.name)) or (format is not None and format.is_accessory(file))

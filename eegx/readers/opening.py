@@ -70,8 +70,9 @@ def open_recording(
         The electrodes' positions: the name of one of MNE's montages, a file that MNE reads them
         from, a ``DigMontage``, or a mapping from name to x, y and z in metres.
     **reader_options
-        For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
-        ``include``, ``exclude``. For netCDF: ``variable``. For the rest, those of MNE's reader.
+        For text: ``encoding``, ``delimiter``, ``decimal``, ``axes``, ``label_column``.
+        For EDF and BDF: ``encoding``, ``include``, ``exclude``. For netCDF: ``variable``. For the
+        rest, those of MNE's reader.
     """
     reading = Reading(
         picks=plain(picks),

@@ -8,6 +8,7 @@ from pathlib import Path
 from eegx.archive.decoding import format_of
 from eegx.readers.annotations.recognition import holds_annotations
 from eegx.readers.formats import arrays, brainvision, edf, edf_header, fif, text, through_mne
+from eegx.readers.formats.text_search import has_rows_of_numbers, is_text_table
 from eegx.readers.source import Source
 
 
@@ -40,8 +41,11 @@ FORMATS = (
         "Text",
         (".txt", ".csv", ".tsv"),
         text.read,
-        has_signals=text.has_rows_of_numbers,
+        has_signals=has_rows_of_numbers,
         is_accessory=holds_annotations,
+    ),
+    Format(
+        "Enobio", (".easy",), text.read, companions=(".info",), named_companions=lambda file: [file]
     ),
     Format("NumPy", (".npy",), arrays.read_npy),
     Format("netCDF", (".nc",), arrays.read_netcdf, has_signals=lambda file: not format_of(file)),
@@ -71,6 +75,14 @@ FORMATS = (
 UNREAD = re.compile(
     r".*\.(xdfz?|nwb|h5|hdf5|mef|trc|e|raw|ns\d|xlsx?|npz)|[ce],rf.*", re.IGNORECASE
 )
+# Text goes by many names, so these files are known by their content.
+_OTHER_TEXT = Format(
+    "Text",
+    (".dat", ".data", ".asc", ".ascii", ".eeg", ".raw", ".log", ".tab", ".prn", ""),
+    text.read,
+    has_signals=has_rows_of_numbers,
+)
+_ANY_TEXT = Format("Text", (), text.read, must_be_named=True)
 
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 
@@ -82,7 +94,13 @@ def extension_of(file: Path) -> str:
 
 
 def format_for(file: Path) -> Format | None:
-    return _BY_EXTENSION.get(extension_of(file))
+    extension = extension_of(file)
+    format = _BY_EXTENSION.get(extension)
+    if extension in _OTHER_TEXT.extensions and is_text_table(file):
+        return _OTHER_TEXT
+    if format is None and is_text_table(file):
+        return _ANY_TEXT
+    return format
 
 
 def is_recording_folder(folder: Path) -> bool:

@@ -1,119 +1,183 @@
-"""The sampling rate and gaps of a text file, from its comments and its time column."""
+"""The sampling rate and the runs of a table, from what it states, its time column and counter."""
 
 import math
-import re
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
+from eegx.readers.formats import text_gaps
+from eegx.readers.formats.devices import USUAL_RATES, Device
+from eegx.readers.formats.text_columns import Column
+from eegx.readers.formats.text_gaps import Arrivals, Break
+from eegx.readers.formats.text_names import SECONDS_IN
 from eegx.recording.clock import Clock
+from eegx.validation import some_of
 
-_STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|\bfs)(?:\W*hz)?\W*(\d+(?:[.,]\d+)?) *(k?)",
-    re.IGNORECASE,
-)
-SECONDS_IN = {
-    "s": 1,
-    "sec": 1,
-    "seconds": 1,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-    "ns": 1e-9,
-}
 # A time column without a unit is in seconds only if that gives a rate at which EEG is recorded.
 SLOWEST_HZ = 10
 UNIX_SECONDS = (1e8, 1e10)
-SHORTEST_GAP_IN_JITTER, MOST_JITTER = 0.25, 0.5  # seconds
+DAY = 86_400
+# How far the stamps may be from a rate, and still be taken to mean it:
+OFF_DEVICE_RATE, OFF_USUAL_RATE, OFF_WHOLE_RATE = 0.03, 0.005, 0.002
 
 
-def stated_rate(preamble: str) -> float | None:
-    found = _STATED_RATE.search(preamble)
-    if not found:
-        return None
-    # Nothing is recorded at 2.048 Hz, so that mark sets off the thousands.
-    is_grouped = not found[2] and re.fullmatch(r"[1-9][.,]\d{3}|\d\d,000", found[1])
-    number = re.sub("[.,]", "" if is_grouped else ".", found[1])
-    return float(number) * (1000 if found[2] else 1) or None
+@dataclass(frozen=True)
+class Timing:
+    clock: Clock
+    joins: list[int]  # the samples at which a stretch begins, with no gap that could be measured
+    notes: list[str]
 
 
-def as_seconds(column: NDArray[Any], unit: str) -> Floats | None:
+def as_seconds(column: Column) -> Floats | None:
     """From the first row; None if the column cannot be read as times with certainty."""
-    if column.dtype == object:
-        cells = pd.Series(column).str.replace(",", ".")
-        for parse in (
-            pd.to_timedelta,
-            lambda text: pd.to_datetime(text, format="ISO8601", utc=True),
-        ):
-            with suppress(ValueError):
-                times: Any = parse(cells)
-                return as_seconds((times - times[0]).dt.total_seconds().to_numpy(), "s")
+    values, known = column.values, ~column.is_missing
+    if values.dtype == object or known.sum() < max(2, len(values) / 2):
         return None
-    known = np.flatnonzero(np.isfinite(column))
-    if len(known) < max(2, len(column) / 2) or column[known[-1]] <= column[known[0]]:
+    first = values[known.argmax()]
+    if values.dtype.kind in "mM":
+        seconds = (values - first) / np.timedelta64(1, "s")
+        if values.dtype.kind == "m":  # a time of day starts again at midnight
+            for row in np.flatnonzero(np.diff(seconds) < -DAY / 2):
+                seconds[row + 1 :] += DAY
+        factor: float | None = 1
+    else:
+        seconds = np.subtract(values, first, dtype=np.float64)
+        low, high = UNIX_SECONDS
+        by_size = (f for f in (1, 1e-3, 1e-6, 1e-9) if low < float(first) * f < high)
+        factor = SECONDS_IN.get(column.unit.lower()) or next(by_size, None)
+    if not known.all():
+        seconds = _filled(seconds)
+    if not seconds.max() > 0:
         return None
-    # A missing stamp follows on evenly from its neighbours.
-    steady = np.arange(len(column)) * np.median(np.diff(column[known]) / np.diff(known))
-    filled = steady + np.interp(np.arange(len(column)), known, (column - steady)[known])
-    column = np.where(np.isfinite(column), column, filled)
-    low, high = UNIX_SECONDS
-    by_size = (factor for factor in (1, 1e-3, 1e-6, 1e-9) if low < column[0] * factor < high)
-    factor = SECONDS_IN.get(unit.lower()) or next(by_size, None)
-    if factor is None and np.median(np.diff(column)) > 1 / SLOWEST_HZ:
+    if factor is None and _usual_step(seconds) > 1 / SLOWEST_HZ:
         return None
-    return (column - column[0]) * (factor or 1)
+    seconds *= factor or 1
+    return seconds
 
 
-def clock_of(n_samples: int, sfreq: float | None, seconds: Floats | None) -> Clock:
+def timing_of(
+    n_samples: int,
+    sfreq: float | None,
+    seconds: Floats | None,
+    counter: Column | None,
+    device: Device,
+) -> Timing:
     """A rate that is given or stated wins; the time column then only shows the gaps."""
+    if seconds is not None and (exact := _exact_clock(seconds)):
+        rate = _rate(sfreq, exact.sfreq, _meant_rate(exact.sfreq, device, is_exact=True), 0)
+        breaks = [Break(sample, None) for sample in exact.bounds[1:-1]]
+        return Timing(_clock(n_samples, rate, breaks, seconds), [], [])
+
+    skipped = text_gaps.skipped_counts(counter.values) if counter else {}
+    is_guess = counter is not None and not counter.is_named
+    if is_guess and text_gaps.is_habit(skipped):
+        skipped = {}
+    arrivals, breaks = _fitted(seconds, list(skipped), sfreq)
+    notes = []
+    if arrivals:
+        measured = 1 / arrivals.period
+        doubt = 2 * arrivals.pause / (n_samples * arrivals.period)  # of a few bursts
+        rate = _rate(sfreq, measured, _meant_rate(measured, device, is_exact=False), doubt)
+        if not math.isclose(rate, measured, rel_tol=1e-3):
+            notes.append(f"The time stamps give {measured:.1f} Hz; {rate:g} Hz is used.")
+    else:
+        rate = sfreq or _only_rate(device)
+
+    counted = text_gaps.counted_breaks(skipped, rate, arrivals)
+    if restarts := [each.sample for each in counted if each.lost == 0]:
+        notes.append(f"The counter restarts at sample {some_of(restarts)}.")
+    breaks += [each for each in counted if each.lost != 0 or not is_guess]
+    gaps = sorted((each for each in breaks if each.lost != 0), key=lambda each: each.sample)
+    joins = [each.sample for each in breaks if each.lost == 0]
+    return Timing(_clock(n_samples, rate, gaps, seconds), joins, notes)
+
+
+def _filled(seconds: Floats) -> Floats:
+    """A missing stamp follows on evenly from its neighbours."""
+    rows = np.arange(len(seconds))
+    known = np.flatnonzero(np.isfinite(seconds))
+    steady = rows * np.median(np.diff(seconds[known]) / np.diff(known))
+    filled = steady + np.interp(rows, known, (seconds - steady)[known])
+    return np.where(np.isfinite(seconds), seconds, filled) - filled[0]
+
+
+def _usual_step(seconds: Floats) -> float:
+    steps = np.diff(seconds[:100_000])
+    return float(np.median(steps) or steps.mean())  # in bursts, most stamps are the same
+
+
+def _exact_clock(seconds: Floats) -> Clock | None:
+    """If the stamps are exact, but for rounding."""
+    quantiles = np.quantile(np.diff(seconds), [0, 0.01, 0.5, 0.99], method="nearest")
+    least, low, usual, high = quantiles
+    if least > 0 and high - low < 0.4 * usual:
+        with suppress(ValueError):
+            return Clock.fit(seconds)
+    return None
+
+
+def _fitted(
+    seconds: Floats | None, counted: list[int], sfreq: float | None
+) -> tuple[Arrivals | None, list[Break]]:
     if seconds is None:
-        if sfreq is None:
-            raise ValueError(
-                "it states no sampling rate, and has no time column in a known unit. "
-                "Pass sfreq, in Hz"
-            )
-        return Clock(float(sfreq), (0, n_samples))
+        return None, []
     try:
-        fitted = _fit(seconds)
+        return text_gaps.fit(seconds, counted)
     except ValueError as error:
         if sfreq is None:
             raise ValueError(f"{error}. Pass sfreq to read the rows as evenly spaced") from None
         warn(f"The time column is ignored: {error}.")
-        return Clock(float(sfreq), (0, n_samples))
-    if sfreq is None:
-        return fitted
-    if not math.isclose(sfreq, fitted.sfreq, rel_tol=0.01):
-        warn(f"The time column gives {fitted.sfreq:g} Hz, but {sfreq:g} Hz is used.")
-    # At another rate than the stamps' own, a run must still end before the next begins.
-    lengths = np.diff(fitted.bounds)[:-1]
-    spans = np.maximum(np.diff(fitted.onsets), (lengths + 1) / sfreq)
-    return Clock(float(sfreq), fitted.bounds, (0.0, *np.cumsum(spans).tolist()))
+        return None, []
 
 
-def _fit(seconds: Floats) -> Clock:
-    steps = np.diff(seconds)
-    low, usual, high = np.quantile(steps, [0.01, 0.5, 0.99], method="nearest")
-    if steps.min() > 0 and high - low < 0.4 * usual:  # exact, but for rounding
-        with suppress(ValueError):
-            return Clock.fit(seconds)
+def _meant_rate(measured: float, device: Device, is_exact: bool) -> float:
+    """The rate that a device keeps when a computer's clock measures this one."""
+    if is_exact and measured in USUAL_RATES:  # it may have been resampled
+        return measured
+    for rate in device.rates:
+        if math.isclose(rate, measured, rel_tol=OFF_DEVICE_RATE):
+            return rate
+    if is_exact and measured > SLOWEST_HZ:
+        return measured
+    for rate in USUAL_RATES:
+        if math.isclose(rate, measured, rel_tol=OFF_USUAL_RATE):
+            return rate
+    is_whole = math.isclose(round(measured), measured, rel_tol=OFF_WHOLE_RATE)
+    return round(measured) if is_whole else float(f"{measured:.5g}")
 
-    # Stamps taken on arrival come in bursts and may step back. Fit a line through them.
-    longest_step = max(SHORTEST_GAP_IN_JITTER, 3 * high)
-    bounds = np.r_[0, np.flatnonzero(steps > longest_step) + 1, len(seconds)]
-    runs = np.split(seconds, bounds[1:-1])
-    run = max(runs, key=len)
-    line = np.polynomial.Polynomial.fit(np.arange(len(run)), run, 1)
-    stray = np.abs(line(np.arange(len(run))) - run).max()
-    period = line(1) - line(0)
-    if period <= 0 or stray > max(MOST_JITTER, 3 * period):
-        raise ValueError(f"its time column strays {stray:.3g} s from any steady rate")
-    sfreq = float(1 / period)
-    is_whole = abs(sfreq - round(sfreq)) < 2e-3 * sfreq  # as far as a device's clock is off
-    sfreq = float(round(sfreq)) if is_whole else float(f"{sfreq:.5g}")
-    return Clock(sfreq, tuple(bounds.tolist()), tuple(seconds[bounds[:-1]].tolist()))
+
+def _rate(given: float | None, measured: float, meant: float, doubt: float) -> float:
+    if given and given != meant and not math.isclose(given, measured, rel_tol=max(0.01, doubt)):
+        warn(f"The time column gives {meant:g} Hz, but {given:g} Hz is used.")
+    return given or meant
+
+
+def _only_rate(device: Device) -> float:
+    if len(device.rates) != 1:
+        raise ValueError(
+            "it states no sampling rate, and has no time column in a known unit. Pass sfreq, in Hz"
+        )
+    warn(
+        f"The file states no rate, so the {device.name}'s {device.rates[0]:g} Hz is used. Pass "
+        "sfreq if it was saved at another."
+    )
+    return device.rates[0]
+
+
+def _clock(n_samples: int, sfreq: float, gaps: list[Break], seconds: Floats | None) -> Clock:
+    bounds, onsets = [0], [0.0]
+    stamped = 0  # the last run whose onset is that of its stamp
+    for gap in gaps:
+        end = onsets[-1] + (gap.sample - bounds[-1]) / sfreq
+        if gap.lost is None and seconds is not None:
+            onset = onsets[stamped] + float(seconds[gap.sample] - seconds[bounds[stamped]])
+            stamped = len(bounds)
+        else:
+            onset = end + (gap.lost or 0)
+        # At another rate than the stamps' own, a run must still end before the next begins.
+        onsets.append(max(onset, end + 1 / sfreq))
+        bounds.append(gap.sample)
+    return Clock(float(sfreq), (*bounds, n_samples), tuple(onsets))

@@ -4,13 +4,16 @@ import codecs
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegx.notices import warn
 
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
-SAMPLED_LINES = 400
+SAMPLED_LINES, SAMPLED_CELLS = 400, 4000
+SMALLEST_BLOCK, LARGEST_BLOCK = 2**18, 2**20  # characters
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -57,12 +60,24 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def read_lines(path: Path, encoding: str | None) -> list[str]:
-    content = path.read_bytes()
-    text = content.decode(encoding) if encoding else _decode(content, path)
-    if "\0" in text.rstrip("\0"):
-        raise ValueError("it is not a text file")
-    text = text.lstrip("\ufeff").rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return (text if text.isascii() else text.translate(_PLAIN)).replace("\r", "\n").split("\n")
+    return [line for block in blocks_of_lines(path, encoding) for line in block]
+
+
+def blocks_of_lines(path: Path, encoding: str | None) -> Iterator[list[str]]:
+    """The file's lines, a few at a time, so that its whole text is never in memory."""
+    encoding = encoding or encoding_of(path)
+    errors = "replace" if encoding == "cp1252" else "strict"  # it leaves five bytes undefined
+    block_size = min(max(path.stat().st_size // 64, SMALLEST_BLOCK), LARGEST_BLOCK)
+    with path.open(encoding=encoding, errors=errors, newline="") as file:
+        unfinished = file.read(1).lstrip("\ufeff")
+        while block := file.read(block_size):
+            # Up to the end of a line, which may be as long as \r\r\n.
+            text = unfinished + block + file.readline()
+            whole = text.rstrip("\r\0")
+            *lines, last = _plain(whole).split("\n")
+            unfinished = last + text[len(whole) :].replace("\0" * 2, "\0")
+            yield lines
+        yield _plain(unfinished.rstrip("\0")).split("\n")
 
 
 def detect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
@@ -70,27 +85,49 @@ def detect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dial
     later = lines[min(len(lines) // 2, 50) :]  # past any title and header
     sample = later[:: max(1, len(later) // SAMPLED_LINES)]
     delimiter = delimiter or _delimiter(sample, lines[:50], decimal)
-    cells = [cell for line in sample for cell in split(line, delimiter) if is_number(cell)]
+    rows = [split(line, delimiter) for line in sample]
+    if len(lines) < 100:  # too few to do without the first half
+        earlier = (split(line, delimiter) for line in lines[1 : len(lines) // 2])
+        rows += [row for row in earlier if 2 * sum(map(is_number, row)) > len(rows[0])]
+    rows = rows[:: len(rows) * len(rows[0]) // SAMPLED_CELLS + 1]
+    cells = [cell for row in rows for cell in row if is_number(cell)]
     return Dialect(delimiter, decimal or _decimal(cells, delimiter))
 
 
-def _decode(content: bytes, path: Path) -> str:
+def _plain(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("it is not a text file")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\x1a", "") if text.isascii() else text.translate(_PLAIN)
+
+
+def encoding_of(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(2000)
     for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding)
-    even, odd = (content[start:2000:2].count(0) for start in (0, 1))
-    if max(even, odd) > min(len(content), 2000) / 4 and min(even, odd) < max(even, odd) / 10:
-        return content.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    if "\0" not in text and re.search(r"[^\x00-\x7fµ°\u00a0]", text):
+        if head.startswith(mark):
+            return encoding
+    even, odd = (head[start::2].count(0) for start in (0, 1))
+    if max(even, odd) > len(head) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    with suppress(UnicodeDecodeError):
+        for _ in codecs.iterdecode(_bytes_of(path), "utf-8"):
+            pass
+        return "utf-8"
+    # Those of µ, ° and a no-break space are the same in most code pages.
+    has_letters = any(re.search(rb"[^\x00-\x7f\xb5\xb0\xa0]", part) for part in _bytes_of(path))
+    if has_letters and b"\0" not in head:
         warn(
             f"{path.name} is not UTF-8, so its names are read as Windows-1252. If they look wrong, "
             "pass encoding=."
         )
-    return text
+    return "cp1252"
+
+
+def _bytes_of(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while part := file.read(SMALLEST_BLOCK):
+            yield part
 
 
 def _delimiter(sample: list[str], head: list[str], decimal: str | None) -> str:

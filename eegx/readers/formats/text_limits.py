@@ -5,7 +5,10 @@ from pathlib import Path
 LONGEST_LINE = 1_000_000  # bytes
 MOST_COLUMNS = 5_000
 
-_REMEDY = "Transpose it if a row is a channel, or load it with NumPy and use eegx.from_array"
+_REMEDY = (
+    "Transpose it, or say what a row is with the reader option axes=['channel', 'time'] or "
+    "axes=['segment', 'time']"
+)
 _BEFORE_TEXT = b" \t\xef\xbb\xbf\xff\xfe"  # spaces and byte-order marks
 
 

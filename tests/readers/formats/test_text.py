@@ -129,7 +129,7 @@ def test_openbci_without_a_header(tmp_path):
         (CLEAN.replace(f",{X[0, 40]},", ","), "line 42 has 2 cells"),
         ("512,498\n" * 9, "two integers"),
         ("a;b\n" + "1,234;567\n" * 9, "group thousands"),
-        (TABLE.T.to_csv(header=False, index=False), "Transpose it"),
+        (pd.DataFrame(X).to_csv(header=False, index=False), "Transpose it"),
         ("Dear colleague,\nhere it is.\n", "no column of numbers"),
         (bytes(range(256)) * 9, "not a text file"),
     ],

@@ -1,0 +1,231 @@
+"""The role of each column of a table: samples, time, a counter, an ID or labels."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from eegx.readers.formats import devices, text_names, text_preamble
+from eegx.readers.formats.devices import Device
+from eegx.readers.formats.text_cells import as_times
+from eegx.readers.formats.text_names import says
+from eegx.recording.channel_types import infer_type
+from eegx.validation import unknown_name
+
+CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels
+SHORTEST_STATE = 20  # rows, on average: a label stays, where a signal moves on
+FEWEST_ROWS_TO_JUDGE = 20
+
+
+class Role(Enum):
+    SIGNAL = "samples"
+    SENSOR = "no EEG"  # what else a device measures or computes
+    TIME = "time"
+    COUNTER = "a counter"
+    ID = "an ID"
+    LABEL = "labels"
+    UNUSED = "unused"
+
+
+_BY_NAME = {
+    Role.TIME: text_names.TIME,
+    Role.COUNTER: text_names.COUNTER,
+    Role.LABEL: text_names.LABEL,
+    Role.ID: text_names.ID,
+    Role.UNUSED: text_names.UNUSED,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    values: NDArray[Any]
+    unit: str = ""
+    role: Role = Role.SIGNAL
+    is_named: bool = True  # by the file, and not by its position
+    kind: str | None = None  # the channel's type, if the file states it
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "fiub"
+
+    @property
+    def is_missing(self) -> NDArray[np.bool_]:
+        missing = pd.isna(self.values)
+        return missing | (self.values == "") if self.values.dtype == object else missing
+
+    def changes(self) -> NDArray[np.intp]:
+        """The rows that differ from the one before."""
+        missing = self.is_missing
+        differs = (self.values[1:] != self.values[:-1]) & ~(missing[1:] & missing[:-1])
+        return np.flatnonzero(differs) + 1
+
+    @property
+    def is_held(self) -> bool:
+        """Whether its values stay for many rows."""
+        return len(self.changes()) < len(self.values) / SHORTEST_STATE
+
+    def at(self, rows: Any) -> "Column":
+        return replace(self, values=self.values[rows])
+
+
+def having(role: Role, columns: list[Column]) -> list[Column]:
+    return [column for column in columns if column.role is role]
+
+
+def all_missing(columns: list[Column]) -> NDArray[np.bool_]:
+    """For each row, whether it is empty in all these columns."""
+    is_empty = columns[0].is_missing
+    for column in columns[1:]:
+        if not is_empty.any():
+            break
+        is_empty &= column.is_missing
+    return is_empty
+
+
+def with_roles(columns: list[Column]) -> list[Column]:
+    """From each column's name, else from its values and the company that it keeps."""
+    columns = [_with_times(column) for column in columns]
+    columns = [replace(column, role=_role(column, len(columns))) for column in columns]
+    signals = having(Role.SIGNAL, columns)
+    states = [column for column in signals if _is_state(column)]
+    # Where all are like that, they are coarse samples.
+    if not states or all(column.is_held for column in signals):
+        return columns
+    return [replace(c, role=Role.LABEL) if c in states else c for c in columns]
+
+
+def find(columns: list[Column], name: str | int) -> Column:
+    """The column that ``label_column`` names."""
+    for column in columns:
+        if column.name == str(name) and column.is_named == isinstance(name, str):
+            return column
+    if isinstance(name, int) and -len(columns) <= name < len(columns):
+        return columns[name]
+    by_name = {column.name: column for column in columns}
+    if name not in by_name:
+        raise ValueError(unknown_name("label_column", name, by_name))
+    return by_name[name]
+
+
+def with_label(columns: list[Column], name: str | int) -> list[Column]:
+    """One column holds the labels, and no other does."""
+    chosen = find(columns, name)
+    roles = dict.fromkeys(having(Role.LABEL, columns), Role.UNUSED) | {chosen: Role.LABEL}
+    return [replace(column, role=roles.get(column, column.role)) for column in columns]
+
+
+def as_device_has_them(columns: list[Column], device: Device, preamble: str) -> list[Column]:
+    """With the names and units of the EEG, and the other signals set apart."""
+    unit = text_preamble.stated_unit(preamble) or device.unit
+    sensors = text_preamble.sensors(preamble)
+
+    def described(column: Column) -> Column:
+        if column.name in sensors:
+            return replace(column, role=Role.SIGNAL, kind=infer_type(sensors[column.name]))
+        if devices.match(device.flags, column.name):
+            return replace(column, role=Role.SENSOR)
+        if column.role is not Role.SIGNAL:
+            return column
+        if devices.match(device.auxiliary, column.name):
+            return replace(column, role=Role.SENSOR, unit=column.unit or unit)
+        found = devices.match(device.eeg, column.name)
+        if not found:
+            return replace(column, role=Role.SENSOR)
+        is_eeg = infer_type(column.name, column.unit) == "eeg"
+        name = found[1] if found.groups() else column.name
+        return replace(column, name=name, unit=column.unit or (unit if is_eeg else ""))
+
+    return list(map(described, columns))
+
+
+def features_among(columns: list[Column]) -> list[Column]:
+    return [c for c in having(Role.SIGNAL, columns) if says(text_names.FEATURE, c.name)]
+
+
+def is_feature_table(columns: list[Column]) -> bool:
+    """Whether its rows hold band powers or statistics, and no samples."""
+    signals = having(Role.SIGNAL, columns)
+    features = features_among(columns)
+    if len(features) < max(3, len(signals) / 2):
+        return False
+    others = set(signals) - set(features)
+    if any(map(_is_named_as_channel, others)):
+        return False
+    # Beside raw samples, a headset repeats its band powers until it has new ones.
+    is_slow = all(column.is_held or column.is_missing.mean() > 0.5 for column in features)
+    return not is_slow or all(column.is_held for column in others)
+
+
+def is_from_a_device(column: Column) -> bool:
+    """Whether it is a computer's clock, or a counter that goes round."""
+    if column.role is Role.COUNTER:
+        return bool((column.values[1:] < column.values[:-1]).any())
+    return _is_unix_time(column)
+
+
+def has_codes(values: NDArray[Any]) -> bool:
+    """Whether it holds nothing but a few small integers."""
+    if (values[:100] > CODES.stop).any():  # as most signals show at once
+        return False
+    distinct = pd.unique(values)
+    return bool(np.isin(distinct[~pd.isna(distinct)], CODES).all())
+
+
+def counting_step(values: NDArray[Any]) -> int | None:
+    """By how much a counter rises at each row; None for any other column."""
+    steps = np.diff(values[:10_000].astype(np.float64))
+    if len(steps) < FEWEST_ROWS_TO_JUDGE:
+        return None
+    return next((step for step in (1, 2) if (steps == step).mean() > 0.85), None)
+
+
+def _with_times(column: Column) -> Column:
+    times = as_times(column.values) if column.values.dtype == object else None
+    return column if times is None else replace(column, values=times)
+
+
+def _role(column: Column, n_columns: int) -> Role:
+    values = column.values
+    if values.dtype.kind in "mM" or (n_columns > 1 and _is_unix_time(column)):
+        return Role.TIME
+    if column.is_named:
+        if role := next((r for r, names in _BY_NAME.items() if says(names, column.name)), None):
+            return Role.ID if role is Role.COUNTER and not column.is_numeric else role
+        if says(text_names.MAYBE_LABEL, column.name) and column.is_numeric and has_codes(values):
+            return Role.LABEL
+    if not column.is_numeric:
+        is_repeated = 2 * len(pd.unique(values)) <= len(values)
+        return Role.LABEL if is_repeated else Role.UNUSED
+    if not column.is_named and column.is_missing.all():  # left by a delimiter at each line's end
+        return Role.UNUSED
+    if n_columns == 1 or len(values) <= 2 or _is_named_as_channel(column):
+        return Role.SIGNAL
+    if counting_step(values):
+        return Role.COUNTER
+    if (values[1:] > values[:-1]).all():  # no signal rises at every sample
+        return Role.COUNTER if column.is_named else Role.TIME
+    return Role.SIGNAL
+
+
+def _is_unix_time(column: Column) -> bool:
+    values = column.values
+    if not column.is_numeric or len(values) < FEWEST_ROWS_TO_JUDGE or not float(values[0]) > 1e9:
+        return False
+    return bool(values[-1] > values[0] and (values[1:] >= values[:-1]).mean() > 0.9)
+
+
+def _is_state(column: Column) -> bool:
+    """A dead electrode stays at one value, and a label does not."""
+    if _is_named_as_channel(column) or column.unit or infer_type(column.name) != "eeg":
+        return False
+    if not has_codes(column.values) or not column.is_held:
+        return False
+    return len(pd.unique(column.values[~column.is_missing])) > 1
+
+
+def _is_named_as_channel(column: Column) -> bool:
+    return column.is_named and says(f"{text_names.CHANNEL}|{text_names.NUMBERED}", column.name)
