@@ -8,8 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from eegx.batch.identity import Recording
+from eegx.notices import collecting
 from eegx.readers.formats.table import (
+    BTI,
     UNREAD,
+    Format,
     extension_of,
     format_for,
     header_of,
@@ -20,7 +24,7 @@ from eegx.storage.files import PathLike
 from eegx.storage.walking import distinct, walk
 
 _NOTE = re.compile(
-    r".*\.(json|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk)"
+    r".*\.(json|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk|seg|evt)|~\$.*"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
     r"|.*_(markers|acq-(calibration|crosstalk)_meg)\..*"
     r"|.*_split-0*([2-9]|[1-9]\d+)_.*",
@@ -35,7 +39,7 @@ class Found:
 
     recordings: list[Path] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)  # folders, each with its message
-    passed_over: list[Path] = field(default_factory=list)  # in no format that a search takes
+    passed_over: list[Path] = field(default_factory=list)  # in another format, or without signals
 
     def tally(self) -> dict[str, int]:
         """Of the files that were passed over, by extension."""
@@ -55,6 +59,7 @@ def find_recordings(inputs: Iterable[PathLike]) -> Found:
             found.recordings.append(header_of(path))
     found.recordings = distinct(found.recordings)
     named = set(found.recordings)
+    named |= {part for file in named if file.suffix == ".hea" for part in Recording(file).parts}
     found.passed_over = [file for file in distinct(found.passed_over) if file not in named]
     if not found.recordings and not found.unreadable:
         raise FileNotFoundError(
@@ -67,7 +72,11 @@ def find_recordings(inputs: Iterable[PathLike]) -> Found:
 
 def may_be_recording(file: Path) -> bool:
     """Of a file that was passed over."""
-    return format_for(file) is not None or bool(UNREAD.fullmatch(file.name))
+    format = format_for(file)
+    if format is None:
+        return bool(UNREAD.fullmatch(file.name))
+    # One with the right signature has been opened, and found to hold no signals.
+    return not (format.has_signature and format.has_signature(file))
 
 
 def in_words(tally: dict[str, int]) -> str:
@@ -93,8 +102,14 @@ def _search(top: Path, found: Found) -> None:
         found.unreadable |= listing.unreadable
     in_bids = bids.Trees(top)
     for file in files:
-        if bids.RECORDING_NAME.fullmatch(file.name) or not in_bids.holds(file):
+        if _has_bids_name(file) or not in_bids.holds(file):
             _classify(file, found)
+
+
+def _has_bids_name(file: Path) -> bool:
+    """A BTi recording keeps its own name, in a folder that has the BIDS one."""
+    name = f"{file.parent.name}.bti" if format_for(file) is BTI else file.name
+    return bool(bids.RECORDING_NAME.fullmatch(name))
 
 
 def _is_not_raw_data(folder: Path) -> bool:
@@ -108,14 +123,26 @@ def _classify(file: Path, found: Found) -> None:
             return
         format = format_for(file)
         if format and not format.must_be_named:
-            if format.has_signals(file):
+            if _is_recording(file, format):
                 found.recordings.append(file)
+            elif format.has_signature:
+                found.passed_over.append(file)
         elif file.suffix or may_be_recording(file):
             found.passed_over.append(file)
         elif not file.exists():  # a broken link, which may have led to a folder of recordings
             found.recordings.append(file)
     except OSError:  # it is taken for a recording, so that its fault is reported
         found.recordings.append(file)
+
+
+def _is_recording(file: Path, format: Format) -> bool:
+    if format.has_signature and not format.has_signature(file):
+        return False
+    try:
+        with collecting():  # its warnings and its fault are reported when it is extracted
+            return format.has_signals(file)
+    except (ValueError, ImportError):
+        return True
 
 
 def _is_accessory(file: Path) -> bool:

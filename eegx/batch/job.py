@@ -26,8 +26,8 @@ from eegx.engine.request import FeaturesLike
 from eegx.execution.pools import start_pool
 from eegx.execution.workers import SchedulerLostError
 from eegx.notices import warn
-from eegx.readers.channels.positions import montage_file
 from eegx.readers.annotations.recognition import lists_many_recordings
+from eegx.readers.channels.positions import montage_file
 from eegx.recording.channels import Picks
 from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
 from eegx.storage.files import PathLike, Stamp, stamp

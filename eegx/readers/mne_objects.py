@@ -99,8 +99,8 @@ def raw_source(raw: Any) -> Source:
         convert_annotations(raw.annotations, raw.first_time),
         files=[] if raw.preload else [Path(file) for file in raw.filenames],
         start=None if date is None else date.timestamp() + raw.first_time,
-        notes=_notes(raw),
-        passbands=_passbands(raw.info),
+        notes=notes_on(raw),
+        passbands=passbands_of(raw.info),
     )
 
 
@@ -129,8 +129,8 @@ def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Sourc
             "label": ("segment", labels),
             **marks,
         },
-        notes=_notes(epochs),
-        passbands=_passbands(epochs.info),
+        notes=notes_on(epochs),
+        passbands=passbands_of(epochs.info),
     )
 
 
@@ -153,11 +153,11 @@ def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]
     return [Annotation(*row) for row in zip(onsets, durations, labels, channels, strict=True)]
 
 
-def _passbands(info: Any) -> list[PassBand]:
+def passbands_of(info: Any) -> list[PassBand]:
     return [PassBand.stated(info["highpass"], info["lowpass"])] * info["nchan"]
 
 
-def _notes(instance: Any) -> list[str]:
+def notes_on(instance: Any) -> list[str]:
     notes = []
     if waiting := [p["desc"] for p in instance.info["projs"] if not p["active"]]:
         notes.append(f"Projectors that are not applied: {', '.join(waiting)}")

@@ -45,7 +45,8 @@ def open_recording(
     Parameters
     ----------
     path
-        EDF, BDF, a text table, ``.npy``, netCDF, or any format that ``mne.io.read_raw`` knows.
+        EDF, BDF, MATLAB, XDF, WFDB, a table (text, Excel or Parquet), NumPy, netCDF, or a format
+        that MNE reads.
     picks
         Channel names, types (``"eeg"``, ``"meg"``, ``"all"``, …) or positions, all of one rate. By
         default the brain channels: EEG, MEG, sEEG, ECoG and DBS.
@@ -70,8 +71,9 @@ def open_recording(
         The electrodes' positions: the name of one of MNE's montages, a file that MNE reads them
         from, a ``DigMontage``, or a mapping from name to x, y and z in metres.
     **reader_options
-        For text: ``encoding``, ``delimiter``, ``decimal``, ``axes``, ``label_column``.
-        For EDF and BDF: ``encoding``, ``include``, ``exclude``. For netCDF: ``variable``. For the
+        For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
+        ``include``, ``exclude``. For netCDF, MATLAB and ``.npz``: ``variable``. For XDF:
+        ``stream``. For Excel: ``sheet``. For tables and arrays: ``axes``, ``label_column``. For the
         rest, those of MNE's reader.
     """
     reading = Reading(

@@ -1,7 +1,7 @@
 """Arrays saved by NumPy or xarray."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 
 from eegx.kernels.jit import Floats
+from eegx.readers.formats.axes import AXES, Axes, checked_axes, in_order
+from eegx.readers.formats.guards import as_damage
 from eegx.readers.source import Source, StoredTrigger
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
@@ -23,19 +25,22 @@ from eegx.recording.triggers import trigger_names
 from eegx.storage.netcdf import briefly_open
 from eegx.validation import unknown_name
 
-AXES = {1: ("time",), 2: ("channel", "time"), 3: ("channel", "segment", "time")}
 
-
-def read_npy(path: Path, *, sfreq: float | None) -> Source:
-    array = np.load(path, mmap_mode="r")
-    if array.ndim not in AXES or (array.ndim == 2 and len(array) > array.shape[1]):
+def read_npy(path: Path, *, sfreq: float | None, axes: Sequence[str] | None = None) -> Source:
+    with as_damage("a NumPy array of numbers (a pickle is never loaded)"):
+        array = np.lib.format.open_memmap(path, mode="r")
+    if axes is not None:
+        order = checked_axes(axes, array.shape)
+    elif array.ndim in AXES and not (array.ndim == 2 and len(array) > array.shape[1]):
+        order = AXES[array.ndim]
+    else:
         raise ValueError(
             f"its shape {array.shape} is not (time), (channel, time) or (channel, segment, time). "
-            "Load it with NumPy, put the axes in that order and use eegx.from_array"
+            "Name its axes, as in axes=['time', 'channel'], or put the axes in that order"
         )
-    return _source(
-        xr.DataArray(array, dims=AXES[array.ndim]), partial(_from_npy, path), path, sfreq
-    )
+    ordered = in_order(array, order)
+    labeled = xr.DataArray(ordered, dims=AXES[ordered.ndim])
+    return _source(labeled, partial(_from_npy, path, order), path, sfreq)
 
 
 def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None) -> Source:
@@ -112,8 +117,10 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
     return source
 
 
-def _from_npy(path: Path, rows: list[int], start: int, stop: int) -> Floats:
-    return np.array(np.atleast_2d(np.load(path, mmap_mode="r"))[rows, start:stop], np.float64)
+def _from_npy(path: Path, axes: Axes, rows: list[int], start: int, stop: int) -> Floats:
+    return np.array(
+        in_order(np.load(path, mmap_mode="r"), axes)[rows, start:stop], np.float64, order="C"
+    )
 
 
 def _from_netcdf(path: Path, name: Hashable, rows: list[int], start: int, stop: int) -> Floats:

@@ -7,7 +7,24 @@ from pathlib import Path
 
 from eegx.archive.decoding import format_of
 from eegx.readers.annotations.recognition import holds_annotations
-from eegx.readers.formats import arrays, brainvision, edf, edf_header, fif, text, through_mne
+from eegx.readers.formats import (
+    arrays,
+    brainvision,
+    bti,
+    edf,
+    edf_header,
+    egi,
+    fif,
+    matlab,
+    npz,
+    parquet,
+    text,
+    through_mne,
+    wfdb,
+    workbook,
+    xdf,
+)
+from eegx.readers.formats.guards import is_zip
 from eegx.readers.formats.text_search import has_rows_of_numbers, is_text_table
 from eegx.readers.source import Source
 
@@ -26,10 +43,21 @@ class Format:
     is_accessory: Callable[[Path], bool] = lambda file: False
     # Whether a file that is found in a folder has signals, where the extension does not say.
     has_signals: Callable[[Path], bool] = lambda file: True
+    # Whether a file is of this format at a glance, where others may have such a name.
+    has_signature: Callable[[Path], bool] | None = None
     # So many programs use the extension that a file is read only if it is named.
     must_be_named: bool = False
 
 
+LARGEST_PROBED_BYTES = 2**21
+
+
+def _if_small(has_signals: Callable[[Path], bool]) -> Callable[[Path], bool]:
+    """For a test that reads the whole file. A search must not read a whole study."""
+    return lambda file: file.stat().st_size > LARGEST_PROBED_BYTES or has_signals(file)
+
+
+BTI = Format("BTi", (), has_signature=bti.has_config)  # known by its name
 FORMATS = (
     Format(
         "EDF and BDF",
@@ -49,6 +77,35 @@ FORMATS = (
     ),
     Format("NumPy", (".npy",), arrays.read_npy),
     Format("netCDF", (".nc",), arrays.read_netcdf, has_signals=lambda file: not format_of(file)),
+    Format(
+        "NumPy archive",
+        (".npz",),
+        npz.read,
+        has_signature=is_zip,
+        has_signals=_if_small(npz.has_signals),
+    ),
+    Format(
+        "MATLAB",
+        (".mat",),
+        matlab.read,
+        has_signature=matlab.is_matlab,
+        has_signals=_if_small(matlab.has_signals),
+    ),
+    Format(
+        "Excel",
+        (".xlsx", ".xlsm"),
+        workbook.read,
+        has_signature=is_zip,
+        has_signals=_if_small(workbook.has_signals),
+    ),
+    Format(
+        "Parquet",
+        (".parquet", ".pq"),
+        parquet.read,
+        has_signature=parquet.is_parquet,
+        has_signals=parquet.has_signals,
+    ),
+    Format("XDF", (".xdf", ".xdfz", ".xdf.gz"), xdf.read, has_signature=xdf.is_xdf),
     Format("GDF", (".gdf",)),
     Format(
         "BrainVision",
@@ -60,20 +117,26 @@ FORMATS = (
     Format("FIF", (".fif", ".fif.gz"), is_accessory=fif.is_accessory),
     Format("CTF", (".ds",), is_folder=True),
     Format("EGI", (".mff",), is_folder=True),
+    Format("EGI simple binary", (".raw",), has_signature=egi.is_egi),
+    BTI,
     Format("MEF", (".mefd",), is_folder=True),
     Format("Neuroscan and ANT", (".cnt",)),
     Format("Nihon Kohden", (".eeg",)),
     Format("KIT", (".sqd", ".con")),
     Format("Persyst", (".lay",), companions=(".dat",)),
+    Format(
+        "WFDB",
+        (".hea",),
+        wfdb.read,
+        companions=(".dat",),
+        named_companions=wfdb.companions,
+        is_accessory=wfdb.is_accessory,
+    ),
     Format("Eximia", (".nxe",)),
     Format("Curry", (".cdt",)),
     Format("NEDF", (".nedf",)),
     Format("Blackrock", (".ns3",)),
-    Format("MNE's others", (".mat", ".bin", ".dat", ".data", ".hdr", ".asc"), must_be_named=True),
-)
-# Recordings that eegx has no reader for, which a user should hear of: XDF, NWB, BTi and others.
-UNREAD = re.compile(
-    r".*\.(xdfz?|nwb|h5|hdf5|mef|trc|e|raw|ns\d|xlsx?|npz)|[ce],rf.*", re.IGNORECASE
+    Format("MNE's others", (".bin", ".dat", ".data", ".hdr", ".asc"), must_be_named=True),
 )
 # Text goes by many names, so these files are known by their content.
 _OTHER_TEXT = Format(
@@ -83,6 +146,8 @@ _OTHER_TEXT = Format(
     has_signals=has_rows_of_numbers,
 )
 _ANY_TEXT = Format("Text", (), text.read, must_be_named=True)
+# Recordings that eegx has no reader for, which a user should hear of: NWB and others.
+UNREAD = re.compile(r".*\.(nwb|h5|hdf5|mef|trc|e|ns\d|xls)", re.IGNORECASE)
 
 _BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 
@@ -94,6 +159,8 @@ def extension_of(file: Path) -> str:
 
 
 def format_for(file: Path) -> Format | None:
+    if bti.NAME.fullmatch(file.name) and extension_of(file) not in _BY_EXTENSION:
+        return BTI
     extension = extension_of(file)
     format = _BY_EXTENSION.get(extension)
     if extension in _OTHER_TEXT.extensions and is_text_table(file):
@@ -118,6 +185,8 @@ def header_of(file: Path) -> Path:
     """The file to open for `file`: itself, unless it is a companion."""
     if file.suffix.lower() in (".meg4", ".res4") and is_recording_folder(file.parent):
         return file.parent
+    if file.suffix == ".mat" and (header := _beside(file, ".hea")):  # which has its rate and gains
+        return header if file in wfdb.companions(header) else file
     headers = (_beside(file, extension) for extension in header_extensions(file))
     return next(filter(None, headers), file)
 
@@ -133,6 +202,8 @@ def parts_of(recording: Path) -> list[Path]:
         return [largest, recording]
     if format.named_companions:
         return [*format.named_companions(recording), recording]
+    if format is BTI:
+        return [recording, *bti.sidecars(recording)]
     companions = (_beside(recording, extension) for extension in format.companions)
     return [*filter(None, companions), recording]
 

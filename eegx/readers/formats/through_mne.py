@@ -1,5 +1,6 @@
 """Every format that MNE reads, with what its readers leave wrong put right."""
 
+import inspect
 import re
 import tempfile
 import warnings
@@ -14,10 +15,12 @@ from typing import Any
 import mne
 
 from eegx.notices import warn
-from eegx.readers.formats import brainvision, ctf, gdf
+from eegx.readers.formats import ant, brainvision, bti, ctf, egi, evoked, gdf
+from eegx.readers.formats.guards import begins_with
 from eegx.readers.mne_objects import describe_channels, epochs_source, log_level, raw_source
 from eegx.readers.source import Source
 from eegx.recording.channel_types import infer_type
+from eegx.validation import unknown_name
 
 # MNE's other warnings concern names and header fields that eegx does not use.
 _WORTH_REPEATING = re.compile(r"not match the file|Invalid tag|distorted|outside (the )?data range")
@@ -27,6 +30,10 @@ _REMEDIES = {
 }
 
 
+class _NoEpochs(Exception):
+    """A FIF file has neither raw data nor epochs."""
+
+
 def read(path: Path, **options: Any) -> Source:
     name = path.name.lower()
     if name.endswith(".gdf"):
@@ -34,7 +41,10 @@ def read(path: Path, **options: Any) -> Source:
     elif name.endswith(".vhdr"):
         brainvision.check(path)
     with _filtered_warnings(path), _in_lower_case(path) as alias:
-        instance, reopen = _open(alias, options)
+        try:
+            instance, reopen = _open(alias, options)
+        except _NoEpochs:
+            return evoked.read(alias, **options)
         is_raw = isinstance(instance, mne.io.BaseRaw)
         if is_raw and alias != path:
             if name.endswith(".set") and Path(instance.filenames[0]).resolve() == path.resolve():
@@ -52,7 +62,11 @@ def read(path: Path, **options: Any) -> Source:
         else:
             source.channels = describe_channels(instance.info, _inferred_types(instance.info))
     if is_raw and not instance.preload and not name.endswith(".gdf"):
-        source = _without_missing_tail(source, path)
+        source = without_missing_tail(source, path)
+    if name.endswith(".cnt"):
+        source = ant.with_listed_runs(source, path)
+    elif bti.NAME.fullmatch(name):
+        source.files += bti.sidecars(path)
     if path.is_file() and path not in source.files:
         source.files.append(path)
     return source
@@ -61,14 +75,25 @@ def read(path: Path, **options: Any) -> Source:
 def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
     """A Raw or Epochs, and for lazy Epochs a function that opens them again."""
     name = path.name.lower()
+    if name.endswith(".raw"):
+        return egi.open_raw(path, _checked(options, mne.io.read_raw_egi)), None
+    if bti.NAME.fullmatch(name) or "config_fname" in options:
+        return bti.open_raw(path, _checked(options, mne.io.read_raw_bti)), None
+    if name.endswith((".fif", ".fif.gz")) and "condition" in options:
+        raise _NoEpochs
     try:
-        if name.endswith(".cnt") and not _begins_with(path, b"RIFF", b"RF64"):  # else ANT's
+        if name.endswith(".cnt") and not begins_with(path, b"RIFF", b"RF64"):  # else ANT's
             return mne.io.read_raw_cnt(path, **options), None
         return mne.io.read_raw(path, **options), None
     except Exception as error:
         if "No raw data" in str(error):
             reopen = partial(mne.read_epochs, path, **{"preload": False, "proj": False} | options)
-            return reopen(), reopen
+            try:
+                return reopen(), reopen
+            except ValueError as fault:
+                if re.search("Could not find (event|epochs|processed) data", str(fault)):
+                    raise _NoEpochs from None
+                raise
         if "number of trials" in str(error):
             return mne.read_epochs_eeglab(path, **options), None
         if "Unsupported file type" in str(error):
@@ -79,10 +104,19 @@ def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
         raise
 
 
+def _checked(options: dict[str, Any], reader: Any) -> dict[str, Any]:
+    """So that a misspelt option is not taken for damage to the file."""
+    known = list(inspect.signature(reader).parameters)[1:]
+    if unknown := [name for name in options if name not in known]:
+        raise ValueError(unknown_name("option", unknown[0], known))
+    return options
+
+
 @contextmanager
 def _in_lower_case(path: Path) -> Iterator[Path]:
     """Some of MNE's readers refuse an extension in capitals. Show them links that have none."""
-    if path.suffix.islower() or path.suffix.lower() in (".fif", ".eeg", ".gz", ""):
+    is_bti = bti.NAME.fullmatch(path.name)  # c,rfhp0.1Hz has no extension
+    if is_bti or path.suffix.islower() or path.suffix.lower() in (".fif", ".eeg", ".gz", ""):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
@@ -91,11 +125,6 @@ def _in_lower_case(path: Path) -> Iterator[Path]:
                 with suppress(FileExistsError):
                     Path(folder, name).symlink_to(file)
         yield Path(folder, path.stem + path.suffix.lower())
-
-
-def _begins_with(path: Path, *signatures: bytes) -> bool:
-    with path.open("rb") as file:
-        return file.read(8).startswith(signatures)
 
 
 @contextmanager
@@ -113,7 +142,7 @@ def _inferred_types(info: Any) -> list[str]:
     return [infer_type(label) if kind == "eeg" else kind for label, kind in labeled]
 
 
-def _without_missing_tail(source: Source, path: Path) -> Source:
+def without_missing_tail(source: Source, path: Path) -> Source:
     """Find a truncation now, by reading the last sample, and not at the end of a long job."""
 
     def is_missing(sample: int) -> bool:

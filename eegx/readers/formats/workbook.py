@@ -1,0 +1,190 @@
+"""Excel workbooks."""
+
+import re
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegx.extras import require
+from eegx.readers.formats import typed_tables
+from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
+from eegx.readers.formats.loaded import as_label
+from eegx.readers.formats.text_dialect import MISSING
+from eegx.readers.formats.text_table import Table
+from eegx.readers.source import Source
+from eegx.recording import units
+from eegx.validation import some_of, unknown_name
+
+CELL_BYTES = 32  # what calamine takes for a cell, be it empty
+_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # of a filled cell
+
+Rows = list[list[Any]]
+
+
+def read(
+    path: Path,
+    *,
+    sfreq: float | None,
+    sheet: str | int | None = None,
+    axes: Sequence[str] | None = None,
+    label_column: str | int | None = None,
+) -> Source:
+    sheets = _load(path)
+    name = _choose(sheets, sheet)
+    table = _table(sheets[name])
+    source = typed_tables.to_source(table, path, sfreq, axes=axes, label_column=label_column)
+    source.notes.append(f"Sheet {name}")
+    return source
+
+
+def has_signals(path: Path) -> bool:
+    return any(map(_has_signals, _load(path).values()))
+
+
+def _has_signals(rows: Rows) -> bool:
+    return _has_numbers(rows) and typed_tables.has_signals(_table(rows, is_strict=False))
+
+
+def _has_numbers(rows: Rows) -> bool:
+    return any(_is_number(cell) for row in rows for cell in row)
+
+
+def _choose(sheets: dict[str, Rows], wanted: str | int | None) -> str:
+    names = list(sheets)
+    if wanted is None:
+        names = [name for name in names if _has_numbers(sheets[name])]
+        if len(names) > 1:
+            names = [name for name in names if _has_signals(sheets[name])] or names
+    elif str(wanted) in names:
+        names = [str(wanted)]
+    elif isinstance(wanted, int) and 0 <= wanted < len(names):
+        names = [names[wanted]]
+    else:
+        raise ValueError(unknown_name("sheet", wanted, names))
+    if len(names) > 1:
+        raise ValueError(f"its samples could be in {some_of(names)}. Name one with sheet=")
+    if not names or not _has_numbers(sheets[names[0]]):
+        raise ValueError(f"it has no table of numbers in {some_of(names or sheets)}")
+    return names[0]
+
+
+def _table(rows: Rows, is_strict: bool = True) -> Table:
+    """Unless `is_strict`, a word among numbers is taken as missing."""
+    filled = [at for at, row in enumerate(rows) if not all(map(_is_missing, row))]
+    rows = rows[: filled[-1] + 1]
+    later = [rows[at] for at in filled[len(filled) // 2 :]]
+    is_numeric = [_is_numeric(cells) for cells in zip(*later[:200], strict=True)]
+    first = next((at for at in filled if _holds_samples(rows[at], is_numeric)), filled[-1])
+    above = [list(map(_as_text, rows[at])) for at in filled if at < first]
+
+    columns = list(zip(*rows[first:], strict=True))
+    used = [at for at, cells in enumerate(columns) if any(cell != "" for cell in cells)]
+    return Table(
+        "\n".join(" ".join(row) for row in above),
+        _names([[row[at] for at in used] for row in above]),
+        [
+            _numbers(columns[at], first, at, is_strict)
+            if _is_numeric(columns[at][:: max(1, len(rows) // 200)], default=is_numeric[at])
+            else np.array(list(map(_as_text, columns[at])), object)
+            for at in used
+        ],
+    )
+
+
+def _is_numeric(cells: Sequence[Any], default: bool = False) -> bool:
+    filled = [cell for cell in cells if not _is_missing(cell)]
+    return 2 * sum(map(_is_number, filled)) > len(filled) if filled else default
+
+
+def _holds_samples(row: list[Any], is_numeric: list[bool]) -> bool:
+    cells = [cell for cell, numeric in zip(row, is_numeric, strict=True) if numeric]
+    numbers = [float(cell) for cell in cells if _is_number(cell)]
+    # Columns may be named by counting, as pandas does it.
+    counts = [np.arange(start, start + len(numbers)).tolist() for start in (0, 1)]
+    is_header = len(numbers) > 1 and numbers in counts
+    return 2 * len(numbers) > len(cells) and not is_header
+
+
+def _names(above: list[list[str]]) -> list[str] | None:
+    """The nearest row that names most columns, with the row of units that may be under it."""
+    stated = [""] * len(above[0]) if above else []
+    for row in reversed(above):
+        if 2 * sum(map(bool, row)) < len(row):
+            continue
+        bare = [cell.strip("()[]") for cell in row]
+        if 2 * sum(units.recognise(cell) != units.UNKNOWN for cell in bare) >= len(row):
+            stated = bare
+            continue
+        return [
+            f"{name} ({unit})" if unit else name for name, unit in zip(row, stated, strict=True)
+        ]
+    return None
+
+
+def _numbers(cells: Sequence[Any], first_row: int, column: int, is_strict: bool) -> NDArray[Any]:
+    values = np.full(len(cells), np.nan)
+    for at, cell in enumerate(cells):
+        if _is_number(cell):
+            values[at] = float(cell)
+        elif is_strict and not _is_missing(cell):
+            raise ValueError(
+                f"row {first_row + at + 1} has {str(cell)!r} among the numbers of column "
+                f"{column + 1}. Mend or empty that cell"
+            )
+    return values
+
+
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, str):  # a number may be stored as text
+        return bool(re.fullmatch(r"\s*[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*", cell))
+    return isinstance(cell, float | int)
+
+
+def _is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip().lower() in MISSING
+
+
+def _as_text(cell: Any) -> str:
+    return as_label(cell) if isinstance(cell, str | float | int) else str(cell)
+
+
+def _load(path: Path) -> dict[str, Rows]:
+    calamine = require("python_calamine", extra="formats", purpose="An Excel workbook")
+    with as_damage("an Excel workbook without a password"):
+        _require_modest_sheets(path)
+        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
+            return {
+                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                for name in book.sheet_names
+            }
+
+
+def _require_modest_sheets(path: Path) -> None:
+    """A sheet is made whole up to its farthest cell, with a copy of a shared text for each use."""
+    n_cells = n_texts = longest_text = 0
+    with zipfile.ZipFile(path) as archive:
+        require_modest_zip(path, archive)
+        archive.getinfo("xl/workbook.xml")
+        for member in archive.namelist():
+            content = archive.read(member)
+            if "sharedstrings" in member.lower():
+                longest_text = max(map(len, content.split(b"si>")))
+                continue
+            letters, n_rows = set(), 0
+            for address in _ADDRESS.finditer(content):
+                letters.add(address[1])
+                n_rows = max(n_rows, int(address[2]))
+            n_cells += n_rows * max(map(_column_number, letters), default=0)
+            n_texts += content.count(b't="s"')
+    require_modest(path, n_cells * CELL_BYTES + n_texts * longest_text)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number

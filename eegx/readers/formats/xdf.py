@@ -1,0 +1,189 @@
+"""Lab Streaming Layer's XDF: one stream of samples, and the markers of the others."""
+
+import gzip
+import io
+import logging
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from eegx.extras import require
+from eegx.notices import warn
+from eegx.readers.formats import xdf_clock
+from eegx.readers.formats.guards import SAMPLE_BYTES, as_damage, begins_with, require_modest
+from eegx.readers.formats.loaded import as_label, loaded_source, named_channels
+from eegx.readers.source import Source
+from eegx.recording.annotations import Annotation
+from eegx.recording.channels import default_names
+from eegx.validation import some_of
+
+SIGNATURE, GZIP = b"XDF:", b"\x1f\x8b"
+STREAM_HEADER, SAMPLES = 2, 3  # the tags of chunks
+_BRAIN = ("eeg", "exg", "meg", "ieeg", "seeg", "ecog")
+# MNE's types for LSL's. None leaves it to the channel's name; any other type is no brain signal.
+_TYPES: dict[str, str | None] = {
+    **dict.fromkeys(("", "eeg", "exg", "meg", "ieeg", "data", "signal", "signals", "raw")),
+    **{kind: kind for kind in ("seeg", "ecog", "eog", "ecg", "emg", "gsr")},
+    **dict.fromkeys(("trigger", "trg", "stim", "marker", "markers"), "stim"),
+}
+
+# Without a handler, Python prints pyxdf's remarks on what this module deals with.
+logging.getLogger("pyxdf").addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class _Stream:
+    number: int
+    name: str
+    kind: str
+    rate: float  # 0 if it is irregular
+    values: Any  # (time, channel): an array, or lists of text
+    stamps: Any
+    info: dict[str, Any]
+
+    @property
+    def is_markers(self) -> bool:
+        is_text = isinstance(self.values, list)
+        return is_text or (not self.rate and bool(re.search("marker|event|trig|stim", self.kind)))
+
+    def __str__(self) -> str:
+        return f"{self.number}: {self.name!r} ({self.kind or 'no type'}, {self.rate:g} Hz)"
+
+
+def read(path: Path, *, sfreq: float | None, stream: str | int | None = None) -> Source:
+    streams = _load(path)
+    signals = [each for each in streams if not each.is_markers and len(each.stamps) > 1]
+    chosen = _choose(signals, stream)
+    resets = [int(first) for first, _ in chosen.info.get("clock_segments", [])]
+    timing = xdf_clock.fit(chosen.stamps, resets, chosen.rate, sfreq)
+    source = loaded_source(chosen.values.T, _channels(chosen), timing.clock)
+    for markers in (each for each in streams if each.is_markers):
+        onsets = timing.place(markers.stamps).tolist()
+        for onset, cells in zip(onsets, markers.values, strict=True):
+            label = "/".join(filter(None, map(as_label, cells)))
+            source.annotations.append(Annotation(onset, 0.0, label))
+    source.annotations.sort()
+    source.notes.append(f"Stream {chosen}")
+    if others := [each for each in signals if each is not chosen]:
+        source.notes.append(f"Open with stream=: {some_of(others)}")
+    return source
+
+
+def is_xdf(path: Path) -> bool:
+    return begins_with(path, SIGNATURE, GZIP)
+
+
+def _choose(signals: list[_Stream], wanted: str | int | None) -> _Stream:
+    if not signals:
+        raise ValueError("it has no stream of samples. Check that the amplifier's was recorded")
+    if wanted is None:
+        fitting = [each for each in signals if each.kind in _BRAIN]
+        fitting = fitting or [each for each in signals if each.rate] or signals
+    else:
+        fitting = [each for each in signals if str(wanted) in (each.name, str(each.number))]
+        fitting = fitting or [each for each in signals if each.kind == str(wanted).lower()]
+    if len(fitting) == 1:
+        return fitting[0]
+    fault = "several streams fit" if fitting else f"it has no stream of samples {wanted!r}"
+    raise ValueError(
+        f"{fault}. Give the name or number of one as stream=, from {some_of(fitting or signals)}"
+    )
+
+
+def _channels(stream: _Stream) -> xr.Coordinates:
+    n_channels = stream.values.shape[1]
+    described = []
+    with suppress(LookupError, TypeError):  # any level of the description may be missing
+        described = stream.info["desc"][0]["channels"][0]["channel"]
+    if len(described) != n_channels:
+        if described:
+            warn(
+                f"The stream describes {len(described)} channels but has {n_channels}, so they "
+                "are numbered. Name them with channels."
+            )
+        described = [None] * n_channels
+    names = [
+        _text(channel, "label") or _text(channel, "name") or default
+        for channel, default in zip(described, default_names(n_channels), strict=True)
+    ]
+    kinds = [_text(channel, "type").lower() or stream.kind for channel in described]
+    spelt = [_text(channel, "unit") for channel in described]
+    return named_channels(names, spelt, [_TYPES.get(kind, "misc") for kind in kinds])
+
+
+def _text(element: Any, tag: str) -> str:
+    values = element.get(tag) if isinstance(element, dict) else None
+    return values[0].strip() if values and isinstance(values[0], str) else ""
+
+
+def _load(path: Path) -> list[_Stream]:
+    pyxdf = require("pyxdf", extra="formats", purpose="XDF")
+    with as_damage("an XDF file"):
+        loaded, _ = pyxdf.load_xdf(_whole_chunks(path), dejitter_timestamps=False)
+        return [
+            _Stream(
+                number=stream["info"]["stream_id"],
+                name=_text(stream["info"], "name"),
+                kind=_text(stream["info"], "type").lower(),
+                rate=float(_text(stream["info"], "nominal_srate")),
+                values=stream["time_series"],
+                stamps=stream["time_stamps"],
+                info=stream["info"],
+            )
+            for stream in loaded
+        ]
+
+
+def _whole_chunks(path: Path) -> io.BytesIO:
+    """The file up to its first broken chunk. pyxdf believes each count, and only logs a fault."""
+    content = _content(path)
+    if content.read(len(SIGNATURE)) != SIGNATURE:
+        raise ValueError
+    size = content.seek(0, io.SEEK_END)
+    end = content.seek(len(SIGNATURE))
+    widths: dict[bytes, int] = {}
+    n_values = 0
+    while end < size:
+        length = _count(content)
+        if length < 2 or content.tell() + length > size:
+            warn(
+                f"{path.name} is truncated or damaged: the first {end / size:.0%} of it is read. "
+                "Copy it again if there is a whole one."
+            )
+            content.truncate(end)
+            break
+        chunk = io.BytesIO(content.read(length))
+        tag, stream = int.from_bytes(chunk.read(2), "little"), chunk.read(4)
+        if tag == STREAM_HEADER:
+            widths[stream] = int(re.findall(rb"<channel_count>\s*(\d+)", chunk.read())[0])
+        elif tag == SAMPLES:
+            in_chunk = _count(chunk) * max(1, widths[stream])
+            n_values += in_chunk
+            require_modest(path, n_values * SAMPLE_BYTES)
+            if in_chunk > length:
+                raise ValueError
+        end = content.tell()
+    content.seek(0)
+    return content
+
+
+def _content(path: Path) -> io.BytesIO:
+    if not begins_with(path, GZIP):
+        return io.BytesIO(path.read_bytes())
+    content = io.BytesIO()
+    with gzip.open(path) as file:
+        while block := file.read(2**20):
+            content.write(block)
+            require_modest(path, content.tell())
+    content.seek(0)
+    return content
+
+
+def _count(file: io.BytesIO) -> int:
+    """A number that begins with its own width; 0 if it is none."""
+    width = int.from_bytes(file.read(1))
+    return int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else 0
