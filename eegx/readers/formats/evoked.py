@@ -32,6 +32,7 @@ def read(path: Path, condition: str | None = None, **options: Any) -> Source:
     samples = np.stack([each.data for each in averages], axis=1)
     source = loaded_source(samples, describe_channels(first.info), clock)
     source.epochs = epoch_coordinates(len(averages), labels)
+    source.has_stated_types = True
     source.passbands = passbands_of(first.info)
     counts = some_of(each.nave for each in averages)
     source.notes = [f"Averages of {counts} epochs", *notes_on(first)]

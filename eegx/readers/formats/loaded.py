@@ -51,7 +51,7 @@ def as_label(value: Any) -> str:
     """A code is written as a whole number, though MATLAB keeps it as 7.0."""
     if isinstance(value, str):
         return value.strip()
-    return "" if np.isnan(value) else f"{float(value):.15g}"
+    return "" if value is None or np.isnan(value) else f"{float(value):.15g}"
 
 
 def _part(samples: NDArray[Any], rows: list[int], start: int, stop: int) -> Floats:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.readers.formats import text_clock
+from eegx.readers.formats import text_clock, text_labels
 from eegx.readers.formats.axes import (
     Axes,
     checked_axes,
@@ -25,9 +24,10 @@ from eegx.readers.formats.bag import (
     find_times,
     find_units,
 )
+from eegx.readers.formats.devices import UNKNOWN
 from eegx.readers.formats.loaded import as_label, epoch_coordinates, loaded_source, named_channels
+from eegx.readers.formats.text_columns import Column
 from eegx.readers.source import Source
-from eegx.recording.annotations import Annotation
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
 
@@ -77,7 +77,9 @@ def read(
         texts = None if labels is None else _as_labels(labels)
         source.epochs = epoch_coordinates(samples.shape[1], texts)
     elif labels is not None:
-        source.annotations = _runs_of(labels, clock)
+        source.annotations = text_labels.from_columns(
+            [Column("labels", labels)], clock, with_zero=False
+        )
     return source
 
 
@@ -104,23 +106,12 @@ def _clock(samples: NDArray[Any], rate: float | None, times: NDArray[Any] | None
         return Clock(rate, (0, n_samples))
     times = times.astype(np.float64)
     in_ms = rate is not None and np.isclose(np.median(np.diff(times)) * rate, 1000, rtol=0.01)
-    seconds = text_clock.as_seconds(times, "ms" if in_ms else "")
-    clock = text_clock.clock_of(n_samples, rate, seconds)
+    seconds = text_clock.as_seconds(Column("time", times, "ms" if in_ms else ""))
+    clock = text_clock.timing_of(n_samples, rate, seconds, None, UNKNOWN).clock
     if samples.ndim == 2 or seconds is None:
         return clock
     first = float(times[0]) / (1000 if in_ms else 1)  # an epoch's time counts from its event
     return replace(clock, onsets=tuple(first + onset for onset in clock.onsets))
-
-
-def _runs_of(labels: NDArray[Any], clock: Clock) -> list[Annotation]:
-    """One for each run of a label other than 0."""
-    values = labels if labels.dtype.kind == "U" else np.nan_to_num(labels)
-    edges = np.union1d(clock.bounds, np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()
-    return [
-        Annotation(float(clock.times(start)), (stop - start) / clock.sfreq, as_label(values[start]))
-        for start, stop in pairwise(edges)
-        if values[start]
-    ]
 
 
 def _as_labels(array: NDArray[Any]) -> list[str]:

@@ -1,13 +1,13 @@
 """Columns of labels, and rows of events, as annotations."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
+from eegx.readers.formats.loaded import as_label
 from eegx.readers.formats.text_columns import Column, Role, all_missing, having
 from eegx.readers.formats.text_names import PERSON, says
 from eegx.recording.annotations import Annotation
@@ -22,12 +22,6 @@ class Event:
     label: str
     next_sample: int
     stamp: float  # in seconds from the first sample; NaN if it has none
-
-
-def as_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if value is None or value != value else f"{float(value):.15g}"
 
 
 def event_rows(columns: list[Column]) -> NDArray[np.bool_]:
@@ -51,7 +45,7 @@ def events_in(
     events = []
     for n_earlier, row in enumerate(np.flatnonzero(is_event).tolist()):
         stamp = np.nan if seconds is None else float(seconds[row] - seconds[first_sample])
-        texts = filter(None, (as_text(column.values[row]) for column in labels))
+        texts = filter(None, (as_label(column.values[row]) for column in labels))
         events += [Event(text, row - n_earlier, stamp) for text in texts]
     return events
 
@@ -101,7 +95,7 @@ def changes_of_id(columns: list[Column]) -> set[int]:
 def _runs(column: Column, clock: Clock, with_zero: bool) -> list[Annotation]:
     edges = np.union1d(clock.bounds, column.changes())
     onsets, lengths = clock.times(edges[:-1]).tolist(), np.diff(edges).tolist()
-    labels = map(as_text, column.values[edges[:-1]])
+    labels = map(as_label, column.values[edges[:-1]])
     return [
         Annotation(onset, length / clock.sfreq, label)
         for onset, length, label in zip(onsets, lengths, labels, strict=True)

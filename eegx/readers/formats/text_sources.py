@@ -14,6 +14,7 @@ from eegx.notices import collecting, warn
 from eegx.readers.formats import devices, text_clock, text_columns, text_labels
 from eegx.readers.formats import text_layouts as layouts
 from eegx.readers.formats.devices import Device
+from eegx.readers.formats.loaded import as_label
 from eegx.readers.formats.text_columns import Column, Role, having
 from eegx.readers.source import Source
 from eegx.recording import units
@@ -86,7 +87,7 @@ def segments(columns: list[Column], rate: float | None, *, is_row: bool) -> Sour
     if not is_row:
         n_segments, n_samples = n_samples, n_segments
     clock = text_clock.timing_of(n_samples, rate, seconds, None, devices.UNKNOWN).clock
-    texts = list(map(text_labels.as_text, labels[0].values)) if labels else [""] * n_segments
+    texts = list(map(as_label, labels[0].values)) if labels else [""] * n_segments
     return Source(
         _coordinates([replace(signals[0], name=default_names(1)[0])]),
         [clock],
