@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from eegx.notices import collecting
-from eegx.readers.annotations.files import annotated
+from eegx.readers.annotations.files import with_given_annotations
 from eegx.readers.reading import Reading
 from eegx.readers.source import Source
 from eegx.recording.channels import channel_coordinates
@@ -26,7 +26,7 @@ def read(tmp_path):
             given = tmp_path / name
         source = Source(CHANNELS, [Clock(100, (0, seconds * 100))] * 2, None, start=start)
         reading = Reading(annotations=given, annotation_options=options)
-        found = annotated(source, Path(recording), None, reading).annotations
+        found = with_given_annotations(source, Path(recording), reading).annotations
         return [(round(a.onset, 6), round(a.duration, 6), a.label) for a in found]
 
     return read

@@ -48,7 +48,7 @@ def test_lazy_reads_equal_mnes_preloaded_data(formats, name, cluster, monkeypatc
 def test_every_file_goes_through_the_command(formats, cli, tmp_path):
     flags = ["-o", tmp_path, "--features", "hjorth_mobility", "--duration", 0.2]
     errors = cli("extract", formats, *flags, fails=True).stderr
-    for needed in ("Pass sfreq", "data_format='int16'", "allow_maxshield=True"):
+    for needed in ("columns as picks", "data_format='int16'", "allow_maxshield=True"):
         assert needed in errors
     assert len(list(tmp_path.glob("*.nc"))) == 24
     cli("extract", formats / BRAINFLOW, *flags, "--sfreq", 250, "--picks", "1,2,3,4,5,6,7,8")
