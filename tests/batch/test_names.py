@@ -12,7 +12,7 @@ import pytest
 
 import eegx
 from eegx.batch import task
-from eegx.readers.formats import text
+from eegx.readers.formats.text import reading as text
 from tests.signals import eeg_like, write_edf
 
 

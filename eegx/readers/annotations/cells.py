@@ -11,8 +11,8 @@ import pandas as pd
 
 from eegx.notices import collecting, warn
 from eegx.readers.annotations.headings import Role, heading_of, unit_of
-from eegx.readers.formats import text_dialect
-from eegx.readers.formats.text_limits import require_modest_lines
+from eegx.readers.formats.text import dialect as text_dialect
+from eegx.readers.formats.text.limits import require_modest_lines
 
 COMMENT_MARKS = ("#", "%", "//")
 ALIGNED = "  "  # stands for two or more spaces, between cells that may hold single ones

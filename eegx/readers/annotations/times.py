@@ -14,7 +14,7 @@ from eegx.notices import warn
 from eegx.readers.annotations.cells import Cells
 from eegx.readers.annotations.headings import SECONDS_IN, unit_of
 from eegx.readers.annotations.timeline import DAY, Target
-from eegx.readers.formats import text_dialect
+from eegx.readers.formats.text import dialect as text_dialect
 
 _CLOCK = re.compile(
     r"(?:(?P<days>-?\d+) days?,? \+?)?(?P<minus>-)?"

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.readers.formats import text_clock, text_labels
 from eegx.readers.formats.axes import (
     Axes,
     checked_axes,
@@ -24,9 +23,11 @@ from eegx.readers.formats.bag import (
     find_times,
     find_units,
 )
-from eegx.readers.formats.devices import UNKNOWN
 from eegx.readers.formats.loaded import as_label, epoch_coordinates, loaded_source, named_channels
-from eegx.readers.formats.text_columns import Column
+from eegx.readers.formats.text import labels as text_labels
+from eegx.readers.formats.text.clock import as_seconds, timing_of
+from eegx.readers.formats.text.columns import Column
+from eegx.readers.formats.text.devices import UNKNOWN
 from eegx.readers.source import Source
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
@@ -106,8 +107,8 @@ def _clock(samples: NDArray[Any], rate: float | None, times: NDArray[Any] | None
         return Clock(rate, (0, n_samples))
     times = times.astype(np.float64)
     in_ms = rate is not None and np.isclose(np.median(np.diff(times)) * rate, 1000, rtol=0.01)
-    seconds = text_clock.as_seconds(Column("time", times, "ms" if in_ms else ""))
-    clock = text_clock.timing_of(n_samples, rate, seconds, None, UNKNOWN).clock
+    seconds = as_seconds(Column("time", times, "ms" if in_ms else ""))
+    clock = timing_of(n_samples, rate, seconds, None, UNKNOWN).clock
     if samples.ndim == 2 or seconds is None:
         return clock
     first = float(times[0]) / (1000 if in_ms else 1)  # an epoch's time counts from its event

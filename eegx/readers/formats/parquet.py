@@ -17,7 +17,7 @@ from eegx.readers.formats.guards import (
     begins_with,
     require_modest,
 )
-from eegx.readers.formats.text_table import Table
+from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 
 _KIND = "a Parquet file"

@@ -18,14 +18,14 @@ from eegx.readers.formats import (
     matlab,
     npz,
     parquet,
-    text,
     through_mne,
     wfdb,
     workbook,
     xdf,
 )
 from eegx.readers.formats.guards import is_zip
-from eegx.readers.formats.text_search import has_rows_of_numbers, is_text_table
+from eegx.readers.formats.text import reading as text
+from eegx.readers.formats.text.search import has_rows_of_numbers, is_text_table
 from eegx.readers.source import Source
 
 

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from eegx.readers.formats import text
-from eegx.readers.formats.text_table import Table
+from eegx.readers.formats.text import reading as text
+from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 
 FEWEST_SAMPLES_IN_A_SEARCH = 50

@@ -13,8 +13,8 @@ from eegx.extras import require
 from eegx.readers.formats import typed_tables
 from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
 from eegx.readers.formats.loaded import as_label
-from eegx.readers.formats.text_dialect import MISSING
-from eegx.readers.formats.text_table import Table
+from eegx.readers.formats.text.dialect import MISSING
+from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.validation import some_of, unknown_name

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import eegx
 from eegx.batch.discovery import find_recordings
-from eegx.readers.formats import text_dialect
-from eegx.readers.formats.text_table import read_table
+from eegx.readers.formats.text import dialect as text_dialect
+from eegx.readers.formats.text.table import read_table
 from eegx.recording.annotations import annotations_of
 from tests.signals import eeg_like
 

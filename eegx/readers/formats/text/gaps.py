@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.readers.formats.text_columns import counting_step
+from eegx.readers.formats.text.columns import counting_step
 
 # In seconds:
 SHORTEST_GAP, PLAIN_GAP = 0.03, 0.25  # stamps show the first only where they are steady

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from eegx.readers.formats import text_names
-from eegx.readers.formats.text_dialect import MISSING, Dialect, is_number
+from eegx.readers.formats.text.dialect import MISSING, Dialect, is_number
+from eegx.readers.formats.text.names import LABEL, says
 from eegx.recording import units
 
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
@@ -81,7 +81,7 @@ def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | Non
         if is_one_short and not is_comment and dialect.delimiter != " ":
             cells = ["", *cells]  # R leaves the column of row names unnamed
         further = [cell for cell in cells[width:] if cell]
-        if not all(text_names.says(text_names.LABEL, cell) for cell in further):
+        if not all(says(LABEL, cell) for cell in further):
             continue
         if len(cells) < width or 2 * sum(map(bool, cells)) < width:
             continue

@@ -6,18 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegx.notices import warn
-from eegx.readers.formats import (
-    devices,
-    text_columns,
-    text_preamble,
-    text_sources,
+from eegx.readers.formats.text import devices, layouts, sources
+from eegx.readers.formats.text import preamble as text_preamble
+from eegx.readers.formats.text.columns import (
+    Column,
+    as_device_has_them,
+    is_feature_table,
+    with_label,
+    with_roles,
 )
-from eegx.readers.formats import text_layouts as layouts
-from eegx.readers.formats.devices import Device
-from eegx.readers.formats.text_columns import Column
-from eegx.readers.formats.text_dialect import read_lines
-from eegx.readers.formats.text_names import split_unit
-from eegx.readers.formats.text_table import Table, read_table
+from eegx.readers.formats.text.devices import Device
+from eegx.readers.formats.text.dialect import read_lines
+from eegx.readers.formats.text.names import split_unit
+from eegx.readers.formats.text.table import Table, read_table
 from eegx.readers.source import Source
 from eegx.recording.channels import default_names
 
@@ -62,10 +63,10 @@ def from_table(
         notes.append("A row is read as a channel.")
     columns, device = _described(table, path)
     if label_column is not None:
-        columns = text_columns.with_label(columns, label_column)
+        columns = with_label(columns, label_column)
 
-    if layout is None and text_columns.is_feature_table(columns):
-        return text_sources.features(columns, path, rate)
+    if layout is None and is_feature_table(columns):
+        return sources.features(columns, path, rate)
     if layout is None and (wide := layouts.pivoted(columns)):
         columns = wide
         notes.append("It is a long table: one of its columns names each row's channel.")
@@ -73,11 +74,9 @@ def from_table(
         layout = layouts.suggested_axes(columns, path.name)
 
     if layout in (layouts.SEGMENT_A_ROW, layouts.SEGMENT_A_COLUMN):
-        source = text_sources.segments(columns, rate, is_row=layout == layouts.SEGMENT_A_ROW)
+        source = sources.segments(columns, rate, is_row=layout == layouts.SEGMENT_A_ROW)
     else:
-        source = text_sources.continuous(
-            columns, path, rate, device, with_zero=label_column is not None
-        )
+        source = sources.continuous(columns, path, rate, device, with_zero=label_column is not None)
     source.notes[:0] = notes
     if sfreq is None and (found := source.clocks[0].sfreq) < SLOWEST_FOR_FEATURES:
         slow = (
@@ -116,5 +115,5 @@ def _described(table: Table, path: Path) -> tuple[list[Column], Device]:
         Column(name, values, unit, is_named=headings is not None)
         for (name, unit), values in zip(named, arrays, strict=True)
     ]
-    columns = text_columns.with_roles(columns)
-    return text_columns.as_device_has_them(columns, device, table.preamble), device
+    columns = with_roles(columns)
+    return as_device_has_them(columns, device, table.preamble), device

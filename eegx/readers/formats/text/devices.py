@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from eegx.readers.formats.text_names import ELECTRODE
+from eegx.readers.formats.text.names import ELECTRODE
 
 # A computer's clock, which stamps samples as they arrive, never gives one of these exactly.
 USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)

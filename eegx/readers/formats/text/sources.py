@@ -11,11 +11,19 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import collecting, warn
-from eegx.readers.formats import devices, text_clock, text_columns, text_labels
-from eegx.readers.formats import text_layouts as layouts
-from eegx.readers.formats.devices import Device
 from eegx.readers.formats.loaded import as_label
-from eegx.readers.formats.text_columns import Column, Role, having
+from eegx.readers.formats.text import devices, layouts
+from eegx.readers.formats.text import labels as text_labels
+from eegx.readers.formats.text.clock import as_seconds, timing_of
+from eegx.readers.formats.text.columns import (
+    Column,
+    Role,
+    all_missing,
+    features_among,
+    having,
+    is_from_a_device,
+)
+from eegx.readers.formats.text.devices import Device
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
@@ -38,8 +46,8 @@ def continuous(
 
     time, seconds = _stamps(columns)
     # A device's own counter before the row numbers that a program has added.
-    counter = max(having(Role.COUNTER, columns), key=text_columns.is_from_a_device, default=None)
-    timing = text_clock.timing_of(len(columns[0].values), rate, seconds, counter, device)
+    counter = max(having(Role.COUNTER, columns), key=is_from_a_device, default=None)
+    timing = timing_of(len(columns[0].values), rate, seconds, counter, device)
     clock = timing.clock
     if rate is None and time and not time.is_named and not counter:
         warn(
@@ -86,7 +94,7 @@ def segments(columns: list[Column], rate: float | None, *, is_row: bool) -> Sour
     n_segments, n_samples = len(arrays[0]), len(arrays)
     if not is_row:
         n_segments, n_samples = n_samples, n_segments
-    clock = text_clock.timing_of(n_samples, rate, seconds, None, devices.UNKNOWN).clock
+    clock = timing_of(n_samples, rate, seconds, None, devices.UNKNOWN).clock
     texts = list(map(as_label, labels[0].values)) if labels else [""] * n_segments
     return Source(
         _coordinates([replace(signals[0], name=default_names(1)[0])]),
@@ -106,7 +114,7 @@ def segments(columns: list[Column], rate: float | None, *, is_row: bool) -> Sour
 
 def features(columns: list[Column], path: Path, rate: float | None) -> Source:
     """Its columns can be picked, but none is EEG."""
-    names = some_of(column.name for column in text_columns.features_among(columns))
+    names = some_of(column.name for column in features_among(columns))
     what = (
         f"a table of ready-made features, such as band powers ({names}), and no recording. Open "
         "it with pandas, or pass sfreq and name its columns in picks"
@@ -123,13 +131,13 @@ def features(columns: list[Column], path: Path, rate: float | None) -> Source:
 def _stamps(columns: list[Column]) -> tuple[Column | None, Floats | None]:
     """The first column that can be read as times, and its seconds."""
     for column in having(Role.TIME, columns):
-        if (seconds := text_clock.as_seconds(column)) is not None:
+        if (seconds := as_seconds(column)) is not None:
             return column, seconds
     return None, None
 
 
 def _without_empty_end(columns: list[Column]) -> tuple[list[Column], list[str]]:
-    n_empty = int(text_columns.all_missing(columns)[::-1].argmin())
+    n_empty = int(all_missing(columns)[::-1].argmin())
     if not n_empty:
         return columns, []
     kept = [column.at(slice(-n_empty)) for column in columns]
@@ -138,7 +146,7 @@ def _without_empty_end(columns: list[Column]) -> tuple[list[Column], list[str]]:
 
 def _without_guesses(columns: list[Column], path: Path) -> tuple[list[Column], str | None]:
     """A device's export with no header has other sensors too, which nothing tells from EEG."""
-    if columns[0].is_named or not any(map(text_columns.is_from_a_device, columns)):
+    if columns[0].is_named or not any(map(is_from_a_device, columns)):
         return columns, None
     signals = having(Role.SIGNAL, columns)
     moving = [column for column in signals if not column.is_held]

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.readers.formats import text_names
-from eegx.readers.formats.text_columns import Column, Role, has_codes, having
-from eegx.readers.formats.text_names import says
-from eegx.readers.formats.text_table import Table
+from eegx.readers.formats.text.columns import Column, Role, has_codes, having
+from eegx.readers.formats.text.names import CHANNEL, ELECTRODE, LABEL, NAME_OF_CHANNEL, TIME, says
+from eegx.readers.formats.text.table import Table
 from eegx.validation import some_of
 
 Axes = tuple[str, ...]
@@ -48,7 +47,7 @@ def evident_axes(table: Table) -> Axes | None:
     if table.names and not all(re.search(r"\d$", name) for name in table.names[1:]):
         return None
     names = _row_names(table)
-    if names and 2 * sum(says(text_names.CHANNEL, name) for name in names) > len(names):
+    if names and 2 * sum(says(CHANNEL, name) for name in names) > len(names):
         return CHANNEL_A_ROW
     first, second = (np.array([column[row] for column in numeric[1:]], float) for row in (0, 1))
     return CHANNEL_A_ROW if _is_even(first) and not _is_even(second) else None
@@ -100,7 +99,7 @@ def transposed(table: Table) -> Table:
     rows = np.stack(numeric, axis=1)
     if _is_even(rows[0]) and len(rows) > 1:  # the row of times is no channel, and has no number
         names = names or ["", *(f"ch{row}" for row in range(len(rows) - 1))]
-        names[0] = names[0] if says(text_names.TIME, names[0]) else "time"
+        names[0] = names[0] if says(TIME, names[0]) else "time"
     return Table(table.preamble, names, list(rows))
 
 
@@ -156,11 +155,11 @@ def with_last_as_label(columns: list[Column]) -> list[Column]:
 def _names_channels(column: Column) -> bool:
     if column.values.dtype == object:
         first = pd.unique(column.values[:100_000])[:20]
-        if all(says(text_names.ELECTRODE, str(name)) for name in first) and len(first) > 1:
-            return not says(text_names.LABEL, column.name)
+        if all(says(ELECTRODE, str(name)) for name in first) and len(first) > 1:
+            return not says(LABEL, column.name)
     elif not column.is_numeric:
         return False
-    if not says(text_names.NAME_OF_CHANNEL, column.name):
+    if not says(NAME_OF_CHANNEL, column.name):
         return False
     return not column.is_numeric or bool((column.values % 1 == 0).all())
 

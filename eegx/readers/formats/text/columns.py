@@ -8,10 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.readers.formats import devices, text_names, text_preamble
-from eegx.readers.formats.devices import Device
-from eegx.readers.formats.text_cells import as_times
-from eegx.readers.formats.text_names import says
+from eegx.readers.formats.text import devices
+from eegx.readers.formats.text import preamble as text_preamble
+from eegx.readers.formats.text.cells import as_times
+from eegx.readers.formats.text.devices import Device
+from eegx.readers.formats.text.names import (
+    CHANNEL,
+    COUNTER,
+    FEATURE,
+    ID,
+    LABEL,
+    MAYBE_LABEL,
+    NUMBERED,
+    TIME,
+    UNUSED,
+    says,
+)
 from eegx.recording.channel_types import infer_type
 from eegx.validation import unknown_name
 
@@ -31,11 +43,11 @@ class Role(Enum):
 
 
 _BY_NAME = {
-    Role.TIME: text_names.TIME,
-    Role.COUNTER: text_names.COUNTER,
-    Role.LABEL: text_names.LABEL,
-    Role.ID: text_names.ID,
-    Role.UNUSED: text_names.UNUSED,
+    Role.TIME: TIME,
+    Role.COUNTER: COUNTER,
+    Role.LABEL: LABEL,
+    Role.ID: ID,
+    Role.UNUSED: UNUSED,
 }
 
 
@@ -143,7 +155,7 @@ def as_device_has_them(columns: list[Column], device: Device, preamble: str) -> 
 
 
 def features_among(columns: list[Column]) -> list[Column]:
-    return [c for c in having(Role.SIGNAL, columns) if says(text_names.FEATURE, c.name)]
+    return [c for c in having(Role.SIGNAL, columns) if says(FEATURE, c.name)]
 
 
 def is_feature_table(columns: list[Column]) -> bool:
@@ -195,7 +207,7 @@ def _role(column: Column, n_columns: int) -> Role:
     if column.is_named:
         if role := next((r for r, names in _BY_NAME.items() if says(names, column.name)), None):
             return Role.ID if role is Role.COUNTER and not column.is_numeric else role
-        if says(text_names.MAYBE_LABEL, column.name) and column.is_numeric and has_codes(values):
+        if says(MAYBE_LABEL, column.name) and column.is_numeric and has_codes(values):
             return Role.LABEL
     if not column.is_numeric:
         is_repeated = 2 * len(pd.unique(values)) <= len(values)
@@ -228,4 +240,4 @@ def _is_state(column: Column) -> bool:
 
 
 def _is_named_as_channel(column: Column) -> bool:
-    return column.is_named and says(f"{text_names.CHANNEL}|{text_names.NUMBERED}", column.name)
+    return column.is_named and says(f"{CHANNEL}|{NUMBERED}", column.name)

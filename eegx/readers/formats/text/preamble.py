@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, TypeGuard
 
-from eegx.readers.formats.devices import Device
+from eegx.readers.formats.text.devices import Device
 from eegx.recording import units
 
 _RATE = re.compile(

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.readers.formats import text_names
-from eegx.readers.formats.text_dialect import MISSING, Dialect
-from eegx.readers.formats.text_header import Shape
+from eegx.readers.formats.text.dialect import MISSING, Dialect
+from eegx.readers.formats.text.header import Shape
+from eegx.readers.formats.text.names import LABEL, says
 
 MOST_COLUMNS_FOR_PANDAS = 300  # it takes its time over each column of each block
 
@@ -32,9 +32,7 @@ def parse(
 ) -> list[NDArray[Any]]:
     # These may have words among their numbers, as sleep stages do. Only the whole column tells.
     undecided = {at for at, is_empty in enumerate(shape.is_empty) if is_empty}
-    undecided |= {
-        at for at, name in enumerate(names or []) if text_names.says(text_names.LABEL, name)
-    }
+    undecided |= {at for at, name in enumerate(names or []) if says(LABEL, name)}
     is_text = [not numeric or at in undecided for at, numeric in enumerate(shape.is_numeric)]
     read = _by_column if shape.width <= MOST_COLUMNS_FOR_PANDAS else _by_row
     columns = read(blocks, most_rows, dialect, is_text)

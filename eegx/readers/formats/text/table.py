@@ -14,11 +14,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.readers.formats import text_cells
-from eegx.readers.formats.text_cells import Rows
-from eegx.readers.formats.text_dialect import Dialect, blocks_of_lines, detect, encoding_of
-from eegx.readers.formats.text_header import COMMENT, Shape, is_samples, names_in, shape_of
-from eegx.readers.formats.text_limits import require_modest_lines
+from eegx.readers.formats.text import cells as text_cells
+from eegx.readers.formats.text.cells import Rows
+from eegx.readers.formats.text.dialect import Dialect, blocks_of_lines, detect, encoding_of
+from eegx.readers.formats.text.header import COMMENT, Shape, is_samples, names_in, shape_of
+from eegx.readers.formats.text.limits import require_modest_lines
 
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*(?:""[,;\t|])+""\s*')
 _NO_ROW = re.compile(rf"{COMMENT.pattern}|(?:{_EMPTY_ROW.pattern})$")

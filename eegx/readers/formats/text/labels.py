@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.loaded import as_label
-from eegx.readers.formats.text_columns import Column, Role, all_missing, having
-from eegx.readers.formats.text_names import PERSON, says
+from eegx.readers.formats.text.columns import Column, Role, all_missing, having
+from eegx.readers.formats.text.names import PERSON, says
 from eegx.recording.annotations import Annotation
 from eegx.recording.clock import Clock
 from eegx.validation import some_of

@@ -8,11 +8,11 @@ import numpy as np
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.readers.formats import text_gaps
-from eegx.readers.formats.devices import USUAL_RATES, Device
-from eegx.readers.formats.text_columns import Column
-from eegx.readers.formats.text_gaps import Arrivals, Break
-from eegx.readers.formats.text_names import SECONDS_IN
+from eegx.readers.formats.text import gaps as text_gaps
+from eegx.readers.formats.text.columns import Column
+from eegx.readers.formats.text.devices import USUAL_RATES, Device
+from eegx.readers.formats.text.gaps import Arrivals, Break
+from eegx.readers.formats.text.names import SECONDS_IN
 from eegx.recording.clock import Clock
 from eegx.validation import some_of
 
