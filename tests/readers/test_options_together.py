@@ -24,16 +24,16 @@ def saved(request, tmp_path):
     return save
 
 
-def test_a_named_label_column_labels_the_segments(saved, rng):
-    table = pd.DataFrame(rng.normal(size=(400, 2)), columns=["C3", "C4"])
+def test_a_named_label_column_labels_the_segments(saved):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), columns=["C3", "C4"])
     table["phase"] = np.repeat([0, 3], 200)
     recording = eegx.open_recording(saved(table), sfreq=100, label_column="phase")
     assert recording.channel.values.tolist() == ["C3", "C4"]
     assert eegx.segment(recording, 1).label.values.tolist() == ["0", "0", "3", "3"]
 
 
-def test_a_row_can_be_a_segment(saved, rng):
-    samples = rng.normal(size=(40, 64))
+def test_a_row_can_be_a_segment(saved):
+    samples = np.random.default_rng(0).normal(size=(40, 64))
     table = pd.DataFrame(samples, columns=[f"X{number}" for number in range(1, 65)])
     table["y"] = [1, 2] * 20
     recording = eegx.open_recording(saved(table), sfreq=64, axes=["segment", "time"])
@@ -41,8 +41,10 @@ def test_a_row_can_be_a_segment(saved, rng):
     assert recording.label.values.tolist() == ["1", "2"] * 20
 
 
-def test_given_annotations_name_channels_by_their_new_names(saved, rng):
-    path = saved(pd.DataFrame(rng.normal(size=(400, 2)), columns=["ch1", "ch2"]))
+def test_given_annotations_name_channels_by_their_new_names(saved):
+    path = saved(
+        pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), columns=["ch1", "ch2"])
+    )
     spans = pd.DataFrame(
         {"onset": [1], "duration": [1], "description": ["BAD_pop"], "ch_names": [("C4",)]}
     )
