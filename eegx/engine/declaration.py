@@ -13,7 +13,7 @@ from eegx.validation import Rule
 Hook = Callable[..., Any]
 
 # Arguments that the engine fills in for any function or hook that names them.
-SUPPLIED = ("sfreq", "bands", "n_samples")
+SUPPLIED = ("sfreq", "bands", "n_samples", "channel_groups")
 # Keys of a request, and arguments of a feature's own function, that mean something else.
 RESERVED = ("data", "feature")
 
@@ -110,8 +110,18 @@ class Feature:
         return named & set(SUPPLIED)
 
     @property
-    def across_channels(self) -> bool:
+    def is_pairwise(self) -> bool:
         return "other_channel" in self.dims
+
+    @property
+    def across_channels(self) -> bool:
+        """Whether it is given all channels at once, as (segment, channel, time)."""
+        return self.is_pairwise or "channel_groups" in self.supplied
+
+    @property
+    def is_diagnostic(self) -> bool:
+        """Whether it describes the recording's faults, and not the brain."""
+        return self.family == "quality"
 
 
 def rules_of(parameter: inspect.Parameter) -> list[Rule]:

@@ -21,6 +21,7 @@ from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
 
 ADDED_DIMS = "feature_dims"  # an attribute, so that a table knows them wherever it is made
+DIAGNOSTIC = "diagnostic"  # an attribute of the variables that a classifier leaves out
 
 
 def extract(
@@ -72,7 +73,9 @@ def extract_labeled(
 ) -> xr.Dataset:
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
-    planned, variables = _compute(data.variable, requests, bands, sfreq, passband_of(data))
+    planned, variables = _compute(
+        data.variable, requests, bands, sfreq, passband_of(data), _channel_types(data)
+    )
 
     kept = timeless_coords(data)
     added = _added_coords(planned, data)
@@ -92,6 +95,8 @@ def extract_labeled(
             "parameters": to_json(item.parameters),
             "revision": feature.revision,
         } | ({ADDED_DIMS: " ".join(feature.dims)} if feature.dims else {})
+        if feature.is_diagnostic:
+            variables[item.request.name].attrs[DIAGNOSTIC] = 1
     attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
     if sfreq is not None:
         attrs["sfreq"] = sfreq
@@ -116,6 +121,13 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
 
+def _channel_types(data: xr.DataArray) -> tuple[str, ...]:
+    if "channel_type" not in data.coords or data.channel_type.dims != ("channel",):
+        return ()
+    types = data.channel_type.variable.compute(scheduler="synchronous")
+    return tuple(map(str, types.values))
+
+
 def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
     clock = read_clock(data, sfreq)
     if clock is not None and len(clock.onsets) > 1:
@@ -132,8 +144,11 @@ def _compute(
     bands: BandsLike,
     sfreq: float | None,
     passband: PassBand,
+    channel_types: tuple[str, ...] = (),
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
-    context = Context(signals.sizes["time"], sfreq, bands, signals.sizes.get("channel"), passband)
+    n_channels = signals.sizes.get("channel")
+    groups = channel_types or ("",) * signals.sizes.get("channel", 1)
+    context = Context(signals.sizes["time"], sfreq, bands, n_channels, passband, groups)
     if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
     planned = plan(requests, context)
@@ -146,12 +161,16 @@ def _compute(
         group = [p for p in planned if p.request.feature.across_channels == across_channels]
         if not group:
             continue
-        dims, arrays = lift(compile_program(group, context), signals)
-        order = list(remaining)
-        if across_channels:
-            order.insert(order.index("channel") + 1, "other_channel")
+        is_lone = across_channels and n_channels is None
+        given = signals.set_dims(("channel", *signals.dims)) if is_lone else signals
+        dims, arrays = lift(compile_program(group, context), given)
         for item, array in zip(group, arrays, strict=True):
             variable = xr.Variable((*dims, *item.sizes), array)
+            if is_lone:
+                variable = variable.squeeze("channel")
+            order = list(remaining)
+            if item.request.feature.is_pairwise:
+                order.insert(order.index("channel") + 1, "other_channel")
             variables[item.request.name] = variable.transpose(*order, ...)
     return planned, {request.name: variables[request.name] for request in requests}
 
@@ -166,6 +185,6 @@ def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Coord
                     f"{item.request.name} has another {name!r} coordinate than the features "
                     "before it. Extract it in a call of its own."
                 )
-        if item.request.feature.across_channels and "channel" in data.coords:
+        if item.request.feature.is_pairwise and "channel" in data.coords:
             coords["other_channel"] = Coordinate("other_channel", data.channel.values, {})
     return coords

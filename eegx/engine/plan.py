@@ -31,6 +31,7 @@ class Context:
     bands: BandsLike
     n_channels: int | None
     passband: PassBand
+    channel_groups: tuple[str, ...]  # equal for channels of one type
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Planned:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {k: v for k, v in self.values.items() if k not in ("n_samples", "sfreq")}
+        of_the_data = ("n_samples", "sfreq", "channel_groups")
+        return {k: v for k, v in self.values.items() if k not in of_the_data}
 
 
 def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
@@ -97,7 +99,9 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
         feature = item.request.feature
         shape = tuple(item.sizes.values())
         step = place(feature.computation, item.values)
-        outputs.append(Output(feature.name, step, width, shape, feature.if_flat))
+        outputs.append(
+            Output(feature.name, step, width, shape, feature.if_flat, feature.is_pairwise)
+        )
         width += math.prod(shape)
         hooks = [c.workspace for c in feature.computation.lineage if c.workspace]
         workspace = max([workspace, *(call_hook(hook, item.values) for hook in hooks)])
@@ -121,6 +125,8 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
         if "bands" in feature.supplied:
             values["bands"] = resolve_bands(context.bands, context.sfreq)
             _check_passband(values["bands"], request, context)
+    if "channel_groups" in feature.supplied:
+        values["channel_groups"] = context.channel_groups
     minimums = [c.min_samples for c in lineage]
     _require_samples(
         max(call_hook(m, values) if callable(m) else m for m in minimums), request, context

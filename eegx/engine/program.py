@@ -40,6 +40,7 @@ class Output:
     start: int
     shape: tuple[int, ...]
     if_flat: float | None
+    is_pairwise: bool
 
     def unpack(self, packed: Any) -> Any:
         """This feature's part of a packed NumPy or Dask array."""
@@ -128,7 +129,7 @@ class Program:
         for signals, fill in [(flat, output.if_flat), (broken, np.nan)]:
             if fill is not None and signals.any():
                 target[signals] = fill
-                if self.across_channels:
+                if output.is_pairwise:
                     target.swapaxes(1, 2)[signals] = fill
 
 

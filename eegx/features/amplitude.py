@@ -70,7 +70,12 @@ def variance(m: Floats) -> Floats:
     return m[:, SECOND]
 
 
-@feature(long_name="Standard deviation", units="{unit}", presets="fast", needs=sample_moments)
+@feature(
+    long_name="Standard deviation",
+    units="{unit}",
+    presets=("fast", "quality"),
+    needs=sample_moments,
+)
 def std(m: Floats) -> Floats:
     """The root of the mean of (x − mean)².
 
@@ -144,7 +149,9 @@ def rms(m: Floats) -> Floats:
     return np.hypot(np.sqrt(m[:, SECOND]), m[:, MEAN])
 
 
-@feature(long_name="Peak-to-peak amplitude", units="{unit}", presets="fast", needs=extremes)
+@feature(
+    long_name="Peak-to-peak amplitude", units="{unit}", presets=("fast", "quality"), needs=extremes
+)
 def peak_to_peak(ends: Extremes) -> Floats:
     """The largest sample less the smallest.
 

@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from eegx.archive.tables import as_dataset, labels_and_values
+from eegx.engine.extraction import DIAGNOSTIC
 from eegx.kernels.jit import Floats
 from eegx.ml.folds import Groups, are_together, make_folds, subjects_of
 from eegx.ml.mrmr import MRMR
@@ -39,6 +40,7 @@ def evaluate(
     compress: bool = True,
     cv: Any = 5,
     seed: int = 0,
+    diagnostics: bool = False,
 ) -> xr.Dataset:
     """Cross-validate a classifier on features, one sample a segment.
 
@@ -69,6 +71,9 @@ def evaluate(
     seed
         Decides which groups go in which fold. It does nothing with ``groups=None``, or with a
         splitter, which has its own ``random_state``.
+    diagnostics
+        Whether to use the measures of quality, such as ``mains_ratio``, beside other features.
+        They can tell sites or sessions apart, and not brains. Passed alone, they are always used.
 
     Returns
     -------
@@ -86,6 +91,8 @@ def evaluate(
     1.0
     """
     features = as_dataset(ds)
+    if not diagnostics:
+        features = _without_diagnostics(features)
     table, values = labels_and_values(features)
     classes = _column(table, labels, "labels")
     names, codes = np.unique(classes, return_inverse=True)
@@ -117,6 +124,11 @@ def evaluate(
     ]
     scores = _scores(np.array(confusions), names.tolist())
     return scores.assign_attrs(grouped=grouped, groups=choices[0].name if choices else "none")
+
+
+def _without_diagnostics(features: xr.Dataset) -> xr.Dataset:
+    names = [name for name, array in features.data_vars.items() if DIAGNOSTIC in array.attrs]
+    return features.drop_vars(names) if len(names) < len(features.data_vars) else features
 
 
 def _warn_of_marks(features: xr.Dataset, table: pd.DataFrame) -> None:

@@ -174,6 +174,8 @@ def test_a_bad_sample_spoils_only_its_own_signal(name, signals, bad):
     involved = expected.channel == "ch1"
     if "other_channel" in expected.dims:
         involved = involved | (expected.other_channel == "ch1")
+    if name == "max_correlation":  # the others lose a neighbour
+        expected[[0, 2], 0] = compute(signals[[0, 2]], name)[:, 0]
     spoiled = involved & (expected.segment == 0)
     assert_close(compute(signals, name).fillna(-7), expected.where(~spoiled).fillna(-7), 1e-12)
 
@@ -183,7 +185,9 @@ def test_a_constant_signal_is_nan_or_has_a_true_value(name, signals, level):
     result = compute(xr.full_like(signals, level), name)
     units = FEATURES[name].units
     has_unit = "{unit}" in units and not units.startswith("log10")
-    if not has_unit and name not in COUNTS:
+    if name == "flat_fraction":
+        assert (result == 1).all()
+    elif not has_unit and name not in COUNTS:
         assert result.isnull().all()
     elif name in LEVELS:
         assert_allclose(result, level)
