@@ -20,6 +20,7 @@ from eegx.archive.agreement import (
 from eegx.archive.aliases import with_shared_names
 from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
+from eegx.archive.origin import JOINED_HUM, Origin
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
 from eegx.recording import units
 from eegx.recording.provenance import to_json
@@ -54,9 +55,20 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     study = _lay_out(with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))
     joined = xr.Dataset(_features(study), coords, _common_attributes(outlines))
+    if hum := _hum_by_recording(outlines, names):
+        joined.attrs[JOINED_HUM] = to_json(hum)
     # The index hands the same lists and arrays to all who open the folder.
     attributes.convert(joined, lambda attrs: deepcopy(dict(attrs)))
     return joined
+
+
+def _hum_by_recording(outlines: list[Outline], names: list[str]) -> dict[str, list[int]]:
+    origins = (Origin.from_attrs(outline.attrs) for outline in outlines)
+    return {
+        name: origin.hum
+        for name, origin in zip(names, origins, strict=True)
+        if origin and origin.hum is not None
+    }
 
 
 def _lay_out(outlines: list[Outline]) -> Study:

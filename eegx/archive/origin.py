@@ -9,7 +9,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+import xarray as xr
+
 ATTRIBUTE = "eegx_job"
+JOINED_HUM = "eegx_hum"  # of a joined study, by recording
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Origin:
     trail: str = ""  # a few bits of each name in the path, by which it can be looked up again
     warnings: list[str] = field(default_factory=list)  # that reading and extracting gave
     revisions: dict[str, int] = field(default_factory=dict)  # of what has ever been corrected
+    hum: list[int] | None = None  # in Hz, after preprocessing; None if it was not looked for
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any]) -> "Origin | None":
@@ -35,3 +39,13 @@ class Origin:
 
     def as_attrs(self) -> dict[str, str]:
         return {ATTRIBUTE: json.dumps(asdict(self))}
+
+
+def hum_of(features: xr.Dataset) -> dict[str, list[int]]:
+    """The hum of each recording that was checked, in Hz, by its ``recording`` or ``source``."""
+    if JOINED_HUM in features.attrs:
+        return json.loads(features.attrs[JOINED_HUM])
+    origin = Origin.from_attrs(features.attrs)
+    if origin is None or origin.hum is None:
+        return {}
+    return {str(features.attrs.get("source", "")): origin.hum}

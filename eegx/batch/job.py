@@ -19,7 +19,7 @@ from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, make_recipe
-from eegx.batch.remarks import Remarks
+from eegx.batch.remarks import Remarks, warn_of_hum
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
@@ -92,8 +92,9 @@ def extract_files(
     -------
     pandas.DataFrame
         For each recording: ``source``, ``archive``, ``status`` (``"written"``, ``"skipped"`` or
-        ``"failed"``), ``error``, ``warnings`` and ``seconds``. Its ``attrs["passed_over"]`` counts,
-        by extension, the files in the folders that were not taken for recordings.
+        ``"failed"``), ``error``, ``warnings``, ``seconds`` and ``hum``, the mains frequencies left
+        after preprocessing, such as ``"50 100"``. Its ``attrs["passed_over"]`` counts, by
+        extension, the files in the folders that were not taken for recordings.
     """
     settings: dict[str, Any] = {
         "features": features,
@@ -126,10 +127,7 @@ def extract_files(
         claims = {recording: _named(given.absolute()) for recording in recordings}
     else:
         claims = assign_archives(recordings, folder, index, checked)
-    outcomes = {
-        recording.path: Outcome(recording.path, claims[recording].archive, Status.SKIPPED)
-        for recording in recordings
-    }
+    outcomes = {recording.path: _skipped(recording, claims[recording]) for recording in recordings}
     due = [
         _assignment(recording, claim, checked)
         for recording, claim in claims.items()
@@ -137,7 +135,13 @@ def extract_files(
     ]
     with closing(_run(due, checked, workers, scheduler, progress)) as finished:
         outcomes |= _gather(finished, None if is_named else index)
+    warn_of_hum([outcome.hum for outcome in outcomes.values() if outcome.hum is not None])
     return _table(outcomes.values(), found, shown_folder)
+
+
+def _skipped(recording: Recording, claim: Claim) -> Outcome:
+    hum = claim.origin.hum if claim.origin else None
+    return Outcome(recording.path, claim.archive, Status.SKIPPED, hum=hum)
 
 
 def _gather(finished: Iterable[Outcome], index: Index | None) -> dict[Path, Outcome]:
@@ -254,12 +258,14 @@ def _table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFr
             "error": _text(outcome.error),
             "warnings": _text(" ".join(outcome.warnings)),
             "seconds": outcome.seconds,
+            "hum": " ".join(map(str, outcome.hum or [])),
         }
         for outcome in outcomes
     ]
     for path, message in found.unreadable.items():
         failed = {"status": Status.FAILED.value, "error": _text(message)}
-        rows.append({"source": _text(path), "archive": "", **failed, "warnings": "", "seconds": 0})
+        blank = {"warnings": "", "seconds": 0, "hum": ""}
+        rows.append({"source": _text(path), "archive": "", **failed, **blank})
     table = pd.DataFrame(rows)
     table.attrs["passed_over"] = found.tally()
     return table

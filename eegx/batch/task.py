@@ -27,6 +27,7 @@ from eegx.execution.workers import (
     WorkerDiedError,
     Workers,
 )
+from eegx.features._inspection import hum_in, sample_of
 from eegx.notices import collecting
 from eegx.recording.computing import on_this_thread
 from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
@@ -68,6 +69,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
     entry: index.Entry | None = None  # which saves the client from opening the archive
+    hum: list[int] | None = None  # as in its `Origin`
 
     @classmethod
     def without_archive(cls, assignment: Assignment, status: Status, error: str = "") -> "Outcome":
@@ -139,7 +141,7 @@ def _bring_up_to_date(
         claim.superseded.unlink(missing_ok=True)
     said = origin.warnings if status == Status.WRITTEN else []
     entry = index.read_entry(archive, outline)
-    return Outcome(recording.path, archive, status, warnings=said, entry=entry)
+    return Outcome(recording.path, archive, status, warnings=said, entry=entry, hum=origin.hum)
 
 
 def _own_archive(claim: Claim, recording: Recording) -> tuple[Path, Origin | None]:
@@ -180,7 +182,8 @@ def _extract(
     is_too_long = assignment.is_straggler and count_tasks(features) > MOST_TASKS_FOR_ONE_WORKER
     if is_on_worker and is_too_long:
         raise _HandedBackError(Status.TOO_LONG)
-    return features, origin
+    sfreq = features.attrs["sfreq"]
+    return features, replace(origin, hum=hum_in(sample_of(segments, sfreq), sfreq))
 
 
 def _publish(draft: Path, claim: Claim, recording: Recording) -> Path:
