@@ -264,7 +264,7 @@ def _table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFr
     ]
     for path, message in found.unreadable.items():
         failed = {"status": Status.FAILED.value, "error": _text(message)}
-        blank = {"warnings": "", "seconds": 0, "hum": ""}
+        blank: dict[str, Any] = {"warnings": "", "seconds": 0, "hum": ""}
         rows.append({"source": _text(path), "archive": "", **failed, **blank})
     table = pd.DataFrame(rows)
     table.attrs["passed_over"] = found.tally()

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.kernels.jit import Floats
-from eegx.kernels.mains import MAINS, lines, total_power
+from eegx.kernels.mains import MAINS, frequencies, lines, total_power
 from eegx.kernels.spectra import welch_density
 
 SAMPLE_SECONDS = 24
@@ -50,13 +50,13 @@ def hum_in(sample: Floats, sfreq: float) -> list[int]:
     if sfreq <= 2 * min(MAINS) or n_samples < 4:
         return []
     length = min(n_samples, round(WINDOW_SECONDS * sfreq))
-    hertz = np.fft.rfftfreq(length, 1 / sfreq)
+    hertz = frequencies(length, sfreq)
     with np.errstate(all="ignore"):
         density = welch_density(np.ascontiguousarray(sample).reshape(-1, n_samples), length, sfreq)
         # Each segment weighs the same, so that one artefact cannot drown the rest.
         shares = density / total_power(density, hertz)[:, None]
     shares = shares.reshape(n_channels, n_segments, -1)
-    is_usable = np.isfinite(shares).all(axis=-1)
+    is_usable = np.asarray(np.isfinite(shares).all(axis=-1))
     counts = is_usable.sum(axis=-1)
     sums = np.where(is_usable[..., None], shares, 0).sum(axis=1)
     counts, sums = counts[counts > 0], sums[counts > 0]

@@ -9,7 +9,7 @@ from eegx.engine.decorators import feature
 from eegx.features.amplitude import Extremes, extremes
 from eegx.features.welch import Spectrum, spectrum
 from eegx.kernels.jit import Floats
-from eegx.kernels.mains import LOWEST_HZ, MAINS, lines, mains_share
+from eegx.kernels.mains import LOWEST_HZ, MAINS, frequencies, lines, mains_share
 from eegx.kernels.pairs import inner_products, unit_rows
 from eegx.kernels.runs import share_at_limit, share_in_runs
 from eegx.validation import POSITIVE
@@ -45,7 +45,7 @@ def mains_ratio(welch: Spectrum, sfreq: float) -> Floats:
     >>> eegx.features.mains_ratio(np.sin(10 * t) + np.sin(50 * t), sfreq=256).round(3)
     array([0.5, 0. ])
     """
-    hertz = np.fft.rfftfreq(welch.window_length, 1 / sfreq)
+    hertz = frequencies(welch.window_length, sfreq)
     return np.stack([mains_share(welch.density, hertz, mains) for mains in MAINS], axis=-1)
 
 
@@ -69,7 +69,7 @@ def high_frequency_ratio(welch: Spectrum, sfreq: float) -> Floats:
     0.25
     """
     density = welch.density
-    hertz = np.fft.rfftfreq(welch.window_length, 1 / sfreq)
+    hertz = frequencies(welch.window_length, sfreq)
     is_high = hertz > HIGH_HZ
     if not is_high.any():
         return np.full(len(density), np.nan)

@@ -22,6 +22,10 @@ class Line(NamedTuple):
     background: Floats  # what those bins would hold at the level of their neighbours
 
 
+def frequencies(length: int, sfreq: float) -> Floats:
+    return np.arange(length // 2 + 1, dtype=np.float64) * sfreq / length
+
+
 def lines(density: Floats, hertz: Floats, mains: int) -> Iterator[Line]:
     """The fundamental and the harmonics that the spectrum resolves."""
     step = hertz[1]
