@@ -215,6 +215,8 @@ def _step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str,
     settings = dict(entry)
     if (name := settings.pop("step", None)) not in dir(preprocess):
         raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
+    if name == "spatial_filter":
+        raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
     return getattr(preprocess, name), settings
 
 

@@ -4,4 +4,7 @@ from .filtering import bandpass as bandpass
 from .filtering import notch as notch
 from .referencing import rereference as rereference
 from .resampling import resample as resample
+from .spatial import csd as csd
+from .spatial import interpolate as interpolate
+from .spatial import spatial_filter as spatial_filter
 from .trends import detrend as detrend

@@ -57,7 +57,7 @@ def rereference(
     if to and not isinstance(to, str) and not all(isinstance(item, str) for item in to):
         return recorded(_bipolar(signals, to), data, "rereference", to=to)
 
-    is_electrode = np.isin(_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
+    is_electrode = np.isin(channel_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
     if not is_electrode.any():
         raise ValueError("There is no EEG channel to re-reference; MEG has no reference.")
     if to == "average":
@@ -80,8 +80,8 @@ def rereference(
 
 def _averages(data: xr.DataArray) -> list[_Group]:
     """One for each type and unit."""
-    types, units = _column(data, "channel_type", "eeg"), _column(data, "unit", "")
-    is_bad = _column(data, "bad_channel", False)
+    types, units = channel_column(data, "channel_type", "eeg"), channel_column(data, "unit", "")
+    is_bad = channel_column(data, "bad_channel", False)
     groups = []
     for kind in ELECTRODE_TYPES:
         of_kind = types == kind
@@ -97,7 +97,7 @@ def _averages(data: xr.DataArray) -> list[_Group]:
 
 
 def _named(data: xr.DataArray, names: list[str], is_electrode: NDArray[np.bool_]) -> _Group:
-    rows, units = _rows(data, names), _column(data, "unit", "")
+    rows, units = channel_rows(data, names), channel_column(data, "unit", "")
     if not rows:
         raise ValueError("Too few good channels for the reference []. Name at least one.")
     members = is_electrode & (units == units[rows[0]])
@@ -115,8 +115,10 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     names = [f"{anode}-{cathode}" for anode, cathode in pairs]
     if len(set(names)) < len(names):
         raise ValueError("A pair is given twice. Give each once.")
-    first, second = (data.isel(channel=_rows(data, side)) for side in zip(*pairs, strict=True))
-    if (_column(first, "unit", "") != _column(second, "unit", "")).any():
+    first, second = (
+        data.isel(channel=channel_rows(data, side)) for side in zip(*pairs, strict=True)
+    )
+    if (channel_column(first, "unit", "") != channel_column(second, "unit", "")).any():
         raise ValueError("The two channels of a pair must have one unit. Pair EEG with EEG.")
     coords = {
         axis: (first[axis].variable + second[axis].variable) / 2
@@ -134,7 +136,7 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     return first.copy(deep=False, data=first.data - second.data).assign_coords(coords)
 
 
-def _rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
+def channel_rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
     known = data.channel.values.tolist()
     rows = other_names(list(map(str, known))) | {name: row for row, name in enumerate(known)}
     if missing := [name for name in names if name not in rows]:
@@ -142,7 +144,7 @@ def _rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
     return [rows[name] for name in names]
 
 
-def _column(data: xr.DataArray, name: str, default: Any) -> Any:
+def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
     if name not in data.coords:
         return np.full(data.sizes["channel"], default)
     return data[name].variable.compute(scheduler="synchronous").values

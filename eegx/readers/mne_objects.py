@@ -25,7 +25,12 @@ from eegx.recording.labels import bad_marks
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
 
-_UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
+_UNITS = {
+    FIFF.FIFF_UNIT_V_M2: units.CSD,
+    FIFF.FIFF_UNIT_V: "V",
+    FIFF.FIFF_UNIT_T: "T",
+    FIFF.FIFF_UNIT_T_M: "T/m",
+}
 _log_level_lock = threading.RLock()
 
 

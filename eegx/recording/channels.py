@@ -20,7 +20,7 @@ from eegx.validation import unknown_name
 
 Picks = str | int | Iterable[str | int] | None
 
-BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs")
+BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd", "source")
 ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
 DESCRIPTION = ("channel", "source_label", "channel_type", "unit", "bad_channel", *POSITION)

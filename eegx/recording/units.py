@@ -9,6 +9,7 @@ import xarray as xr
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
+CSD = "V/m²"
 BY_CHANNEL = "unit"  # stands for the signal's unit where channels differ, as in "unit^2/Hz"
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -22,9 +23,9 @@ _TO_SI = {UNKNOWN: (UNKNOWN, 1.0)} | {
 # has lost: no other prefix lies outside ASCII.
 _MICRO = re.compile("^(micro[ -]?|U|\x83Ê|Âµ|Î¼|(\\?|\ufffd|ï¿½){1,2}(?=V))", re.IGNORECASE)
 
-_READABLE = {"T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
+_READABLE = {CSD: ("mV/m²", 1e3), "T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
 # The signal's unit within a feature's. `derive` brackets T/m, unless it stands alone.
-_SIGNAL = re.compile(r"\(T/m\)|\b(?:T/m|V|T)\b")
+_SIGNAL = re.compile(r"\((?:T/m|V/m²)\)|V/m²|\b(?:T/m|V|T)\b")
 _POWER = re.compile(r"\^(\d)")
 _PLACEHOLDER = re.compile(r"\{unit\}|\bunit\b")
 

@@ -1,0 +1,47 @@
+import mne
+import numpy as np
+import pytest
+
+import eegx
+from eegx import preprocess
+
+NAMES = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2", "T7", "T8", "Cz"]
+
+
+@pytest.fixture
+def raw():
+    values = np.random.default_rng(0).laplace(1, 1, (len(NAMES), 800)) * 1e-5
+    raw = mne.io.RawArray(values, mne.create_info(NAMES, 100, "eeg"), verbose="error")
+    return raw.set_montage("easycap-M1", verbose="error")
+
+
+def chunked(raw):
+    return eegx.from_mne(raw).chunk(channel=5, time=300)
+
+
+def assert_equals(ours, theirs):
+    expected = theirs.get_data()
+    np.testing.assert_allclose(ours.values, expected, rtol=0, atol=1e-6 * expected.std())
+
+
+def test_interpolation_equals_mne_despite_nan(raw):
+    raw.info["bads"] = ["C3"]
+    expected = raw.copy().interpolate_bads(verbose="error")
+    raw[4, :] = np.nan
+    result = preprocess.interpolate(chunked(raw))
+    assert_equals(result, expected)
+    assert np.flatnonzero(result.interpolated).tolist() == [4]
+    assert eegx.segment(result, 4).sizes["segment"] == 2
+
+
+def test_csd_equals_mne(raw):
+    result = preprocess.csd(chunked(raw))
+    assert_equals(result, mne.preprocessing.compute_current_source_density(raw, verbose="error"))
+    assert set(result.unit.values) == {"V/m²"}
+
+
+def test_ica_equals_mne(raw):
+    ica = mne.preprocessing.ICA(4, method="infomax", max_iter=5, random_state=0)
+    ica.fit(raw, picks=NAMES[1:], verbose="error").exclude = [0]
+    result = preprocess.spatial_filter(chunked(raw), ica)
+    assert_equals(result, ica.apply(raw, verbose="error"))
