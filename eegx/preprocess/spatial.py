@@ -14,7 +14,7 @@ from eegx.preprocess.mixing import mix, mix_within, require_channels
 from eegx.preprocess.referencing import channel_column, channel_rows
 from eegx.preprocess.steps import recorded
 from eegx.recording import units
-from eegx.recording.channels import POSITION, channel_coordinates
+from eegx.recording.channels import POSITION, channel_coordinates, source_names
 from eegx.recording.electrodes import standard_spelling
 from eegx.validation import some_of
 
@@ -212,9 +212,5 @@ def _beamformer_matrix(filters: Any) -> pd.DataFrame:
             "Use make_lcmv with pick_ori='max-power' or 'normal'."
         )
     before = filters["proj"] if filters["whitener"] is None else filters["whitener"]
-    names = [
-        f"source{space}-{vertex}"
-        for space, vertices in enumerate(filters["vertices"])
-        for vertex in vertices
-    ]
+    names = source_names(filters["vertices"])
     return pd.DataFrame(filters["weights"] @ before, names, filters["ch_names"])

@@ -17,6 +17,7 @@ from mne.io.constants import FIFF
 from eegx.kernels.jit import Floats
 from eegx.readers import mne_private
 from eegx.readers.source import Source, picked_rows, to_recording
+from eegx.readers.source_estimates import are_estimates, estimates_source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channels import Picks, channel_coordinates
@@ -48,7 +49,8 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     Parameters
     ----------
     raw_or_epochs
-        An ``mne.io.Raw`` or ``mne.Epochs`` of any kind.
+        An ``mne.io.Raw`` or ``mne.Epochs`` of any kind; or a real, scalar source estimate, or a list
+        of them, which gives segments.
     picks
         Channel names, types or positions, as for `open_recording`.
 
@@ -60,6 +62,10 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     >>> recording.channel.item(), recording.shape
     ('Cz', (1, 500))
     """
+    if are_estimates(raw_or_epochs):
+        source = estimates_source(raw_or_epochs)
+        recording = to_recording(source, picked_rows(source, picks), None, None)
+        return recording.assign_attrs(recipe=recipe_with(recording, picks=picks))
     if not isinstance(raw_or_epochs, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(
             f"Expected an MNE Raw or Epochs, not {type(raw_or_epochs).__name__}. "

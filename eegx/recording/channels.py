@@ -62,6 +62,11 @@ def default_names(n_channels: int) -> list[str]:
     return [f"ch{row}" for row in range(n_channels)]
 
 
+def source_names(vertices: Iterable[Iterable[int]]) -> list[str]:
+    """By source space and vertex, as MNE numbers them."""
+    return [f"source{space}-{vertex}" for space, used in enumerate(vertices) for vertex in used]
+
+
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
     """The positions of the picked channels, in the order asked for."""
     types = channels["channel_type"].values.tolist()
@@ -81,8 +86,10 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
         for group in (kind, "meg") if kind in ("mag", "grad") else (kind,):
             groups.setdefault(group, []).append(row)
     for coordinate in ("source_label", "channel"):
-        labels = channels[coordinate].values
-        groups |= {name: np.flatnonzero(labels == name).tolist() for name in labels.tolist()}
+        named: dict[str, list[int]] = {}
+        for row, name in enumerate(channels[coordinate].values.tolist()):
+            named.setdefault(name, []).append(row)
+        groups |= named
 
     rows: list[int] = []
     for item in picks if isinstance(picks, Iterable) and not isinstance(picks, str) else [picks]:

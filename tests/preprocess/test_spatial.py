@@ -45,3 +45,26 @@ def test_ica_equals_mne(raw):
     ica.fit(raw, picks=NAMES[1:], verbose="error").exclude = [0]
     result = preprocess.spatial_filter(chunked(raw), ica)
     assert_equals(result, ica.apply(raw, verbose="error"))
+
+
+def test_beamformer_equals_mne(raw):
+    with mne.use_log_level("error"):
+        raw.set_eeg_reference(projection=True)
+        sphere = mne.make_sphere_model("auto", "auto", raw.info)
+        grid = mne.setup_volume_source_space(sphere=sphere, pos=30.0)
+        forward = mne.make_forward_solution(raw.info, None, grid, sphere)
+        covariance, noise = mne.compute_raw_covariance(raw), mne.make_ad_hoc_cov(raw.info)
+        filters = mne.beamformer.make_lcmv(
+            raw.info, forward, covariance, noise_cov=noise, pick_ori="max-power"
+        )
+        expected = eegx.from_mne(mne.beamformer.apply_lcmv_raw(raw, filters))
+    result = preprocess.spatial_filter(chunked(raw), filters)
+    np.testing.assert_array_equal(result.channel, expected.channel)
+    np.testing.assert_allclose(result, expected, atol=1e-6 * float(expected.std()))
+
+
+def test_a_list_of_estimates_gives_segments():
+    values = np.random.default_rng(0).normal(size=(3, 200))
+    estimate = mne.VolSourceEstimate(values, [np.arange(3)], -0.5, 0.01)
+    segments = eegx.from_mne([estimate, estimate * 2])
+    np.testing.assert_array_equal(segments.isel(segment=1), 2 * values)
