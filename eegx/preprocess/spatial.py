@@ -171,10 +171,18 @@ def _is_pair(name: str) -> bool:
     return len(sides) > 1 and all(standard_spelling(side) for side in sides[:2])
 
 
+def _matching_rows(data: xr.DataArray, names: list[str]) -> list[int]:
+    """Weights from MNE name channels as the file does."""
+    known = data.channel.values.tolist()
+    labels = channel_column(data, "source_label", "").tolist()
+    own = dict(zip(labels, known, strict=True)) | {name: name for name in known}
+    return channel_rows(data, [own.get(name) or standard_spelling(name) or name for name in names])
+
+
 def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr.DataArray:
     if weights.empty or not np.isfinite(weights.to_numpy(float)).all():
         raise ValueError("The weights are empty or not finite. Write 0 for an unused channel.")
-    rows = channel_rows(data, map(str, weights.columns))
+    rows = _matching_rows(data, [str(name) for name in weights.columns])
     if len(set(rows)) < len(rows):
         raise ValueError("The weights name a channel twice. Give each once.")
     matrix = np.zeros((len(weights), data.sizes["channel"]))
@@ -194,10 +202,7 @@ def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr
 def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
     if ica.current_fit == "unfitted":
         raise ValueError("The ICA is not fitted. Call its fit() first.")
-    names = [standard_spelling(name) or name for name in ica.ch_names]
-    labels = channel_column(data, "source_label", "").tolist()
-    is_labeled = set(ica.ch_names) <= set(labels)
-    rows = list(map(labels.index, ica.ch_names)) if is_labeled else channel_rows(data, names)
+    rows = _matching_rows(data, ica.ch_names)
     # An ICA restores the mean, so it is affine: a sample of zeros gives its offset.
     probe = mne.io.RawArray(np.eye(len(rows), len(rows) + 1), ica.info, verbose="error")
     probe.info["bads"] = []

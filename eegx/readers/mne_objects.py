@@ -49,8 +49,8 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     Parameters
     ----------
     raw_or_epochs
-        An ``mne.io.Raw`` or ``mne.Epochs`` of any kind; or a real, scalar source estimate, or a list
-        of them, which gives segments.
+        An ``mne.io.Raw`` or ``mne.Epochs`` of any kind; or a real, scalar source estimate, or a
+        list of them, which gives segments.
     picks
         Channel names, types or positions, as for `open_recording`.
 
