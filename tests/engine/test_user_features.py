@@ -97,3 +97,24 @@ def test_a_wrong_shape_is_explained(segments):
 
     with pytest.raises(ValueError, match="reduce along axis=-1"):
         overall(segments)
+
+
+@pytest.mark.parametrize("name", ["mains_ratio", "quality"])
+def test_a_name_that_eegx_took_after_0_1_is_still_the_users(name):
+    def function(x):
+        return np.full(len(x), 7.0)
+
+    function.__name__ = name
+    with pytest.warns(UserWarning, match="takes the place"):
+        eegx.feature(function)
+    assert eegx.extract(eegx.from_array([1, 2, 3], 100), name)[name] == 7
+
+
+def test_a_users_preset_of_such_a_name_has_only_the_users_features():
+    with pytest.warns(UserWarning, match="takes the place"):
+
+        @eegx.feature(presets="quality")
+        def mine(x):
+            return x[:, 0]
+
+    assert list(eegx.extract(eegx.from_array([1, 2, 3], 100), "quality")) == ["mine"]
