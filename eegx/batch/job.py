@@ -15,11 +15,12 @@ from eegx.batch.backlog import weight
 from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording
 from eegx.batch.dispatch import Dispatcher
 from eegx.batch.freshness import is_current
+from eegx.batch.hum import warn_of_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, make_recipe
-from eegx.batch.remarks import Remarks, warn_of_hum
+from eegx.batch.remarks import Remarks
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike

@@ -1,7 +1,6 @@
 """The warnings of a study's recordings. Each kind is said once, however many recordings give it."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 from eegx.notices import warn
@@ -36,17 +35,3 @@ class Remarks:
             if others:
                 text += f" Likewise for {some_of([other.recording for other in others])}."
             warn(text)
-
-
-def warn_of_hum(findings: list[list[int]]) -> None:
-    """One warning for a study, from the frequencies found in each of its recordings."""
-    counts = Counter(hertz for found in findings for hertz in found)
-    if not counts:
-        return
-    freqs = sorted(counts)
-    where = ", ".join(f"{hertz} Hz in {counts[hertz]}" for hertz in freqs)
-    warn(
-        f"{sum(map(bool, findings))} of {len(findings)} recordings still have mains hum ({where}), "
-        "which can change features and reverse a group difference. To remove it, add "
-        f'{{step = "notch", freqs = {freqs}}} to the recipe\'s preprocess.'
-    )

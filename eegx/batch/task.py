@@ -16,6 +16,7 @@ from eegx.archive.decoding import read_outline
 from eegx.archive.origin import Origin
 from eegx.archive.writing import require_replaceable, write_draft
 from eegx.batch.freshness import Snapshot, is_current
+from eegx.batch.hum import with_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim
 from eegx.batch.recipe import Recipe
@@ -27,7 +28,6 @@ from eegx.execution.workers import (
     WorkerDiedError,
     Workers,
 )
-from eegx.features._inspection import hum_in, sample_of
 from eegx.notices import collecting
 from eegx.recording.computing import on_this_thread
 from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
@@ -131,8 +131,12 @@ def _bring_up_to_date(
         if origin.path != recording.place:
             _record_move(archive, origin, recording)
     else:
-        features, origin = _extract(assignment, recording, recipe, workers is THIS_THREAD)
-        origin = replace(origin, warnings=warnings)
+        segments, origin = _cut(assignment, recording, recipe, workers is THIS_THREAD)
+        features = recipe.extract(segments)
+        if workers is THIS_THREAD and assignment.is_straggler:
+            _hand_back_if_long(features)
+        features, hum = with_hum(features, segments, workers, advance)
+        origin = replace(origin, warnings=warnings, hum=hum)
         features.attrs |= origin.as_attrs()
         with draft_beside(archive) as draft:
             outline = write_draft(features, draft, archive, workers, advance)
@@ -163,9 +167,9 @@ def origin_of(archive: Path) -> Origin | None:
     return Origin.from_attrs(read_outline(archive).attrs)
 
 
-def _extract(
+def _cut(
     assignment: Assignment, recording: Recording, recipe: Recipe, is_on_worker: bool
-) -> tuple[xr.Dataset, Origin]:
+) -> tuple[xr.DataArray, Origin]:
     try:
         existing(recording.path)
         snapshot = Snapshot(recording, recipe)
@@ -178,12 +182,12 @@ def _extract(
     segments = recipe.cut(data)
     if is_on_worker and not assignment.is_straggler and segments.data.npartitions == 1:
         segments = segments.compute(scheduler="synchronous")  # so the features need no graph
-    features = recipe.extract(segments)
-    is_too_long = assignment.is_straggler and count_tasks(features) > MOST_TASKS_FOR_ONE_WORKER
-    if is_on_worker and is_too_long:
+    return segments, origin
+
+
+def _hand_back_if_long(features: xr.Dataset) -> None:
+    if count_tasks(features) > MOST_TASKS_FOR_ONE_WORKER:
         raise _HandedBackError(Status.TOO_LONG)
-    sfreq = features.attrs["sfreq"]
-    return features, replace(origin, hum=hum_in(sample_of(segments, sfreq), sfreq))
 
 
 def _publish(draft: Path, claim: Claim, recording: Recording) -> Path:

@@ -1,9 +1,11 @@
-"""What a bounded sample of a recording shows: (channel, segment, time) in memory."""
+"""What a bounded sample of a recording shows."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.kernels.mains import MAINS, frequencies, lines, total_power
@@ -19,8 +21,8 @@ LEAST_PROMINENCE, CHANCE_SDS = 2, 6
 NYQUIST_MARGIN_HZ = 2  # no notch fits there
 
 
-def sample_of(data: xr.DataArray, sfreq: float) -> Floats:
-    """Segments from all over data in memory; of lazy data neighbours, so that little is read."""
+def sample_of(data: xr.DataArray, sfreq: float, *, is_spread: bool) -> xr.Variable:
+    """Segments from all over the data, or else neighbours from the middle, which cost less."""
     if "segment" not in data.dims:
         data = data.expand_dims("segment")
     signals = data.variable.transpose(..., "segment", "time")
@@ -29,25 +31,23 @@ def sample_of(data: xr.DataArray, sfreq: float) -> Floats:
     wanted = max(1, min(round(SAMPLE_SECONDS * sfreq), affordable))
     length = min(n_samples, wanted)
     count = min(n_segments, wanted // length)
-    if signals.chunks:
-        sizes = signals.chunksizes["segment"]
-        middle = len(sizes) // 2
-        picked = sum(sizes[:middle]) + _middle(sizes[middle], min(count, sizes[middle]))
-    else:
+    if is_spread:
         picked = (2 * np.arange(count) + 1) * n_segments // (2 * count)
+    else:
+        picked = (n_segments - count) // 2 + np.arange(count)
     start = (n_samples - length) // 2
-    values = signals.isel(segment=picked, time=slice(start, start + length)).values
-    return values.reshape(-1, len(picked), length).astype(np.float64)
+    return signals.isel(segment=picked, time=slice(start, start + length))
 
 
-def _middle(n: int, count: int) -> np.ndarray:
-    return (n - count) // 2 + np.arange(count)
+def as_signals(sample: NDArray[Any]) -> Floats:
+    """As (channel, segment, time), whatever other dimensions it has."""
+    return sample.reshape(math.prod(sample.shape[:-2]), *sample.shape[-2:]).astype(np.float64)
 
 
 def hum_in(sample: Floats, sfreq: float) -> list[int]:
     """The mains frequencies and harmonics, in Hz, that stand out in many of the channels."""
     n_channels, n_segments, n_samples = sample.shape
-    if sfreq <= 2 * min(MAINS) or n_samples < 4:
+    if sfreq <= 2 * min(MAINS) or n_samples < 4 or not sample.size:
         return []
     length = min(n_samples, round(WINDOW_SECONDS * sfreq))
     hertz = frequencies(length, sfreq)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from eegx.features._inspection import hum_in, sample_of
+from eegx.features._inspection import as_signals, hum_in, sample_of
 from eegx.features.quality import clipped_fraction, flat_fraction
 from eegx.kernels.jit import Floats
 from eegx.recording.channels import BRAIN_TYPES
@@ -17,7 +17,7 @@ PLAUSIBLE_SD = {"V": (1e-8, 0.1), "T": (1e-16, 1e-7), "T/m": (1e-15, 1e-5)}
 
 def fault_facts(recording: xr.DataArray) -> Facts:
     sfreq = require_clock(recording, "Checking").sfreq
-    sample = sample_of(recording, sfreq)
+    sample = as_signals(sample_of(recording, sfreq, is_spread=False).values)
     names = recording.channel.values
     hum = hum_in(sample, sfreq)
     flat = flat_fraction(sample, sfreq=sfreq).mean(axis=-1)

@@ -3,7 +3,9 @@ import pytest
 
 import eegx
 from eegx.archive.origin import hum_of
+from eegx.batch.hum import with_hum
 from eegx.cli.info import summarise
+from eegx.execution.workers import THIS_THREAD, ignore_progress
 from eegx.readers.reading import Reading
 
 
@@ -36,3 +38,26 @@ def test_info_shows_faults(tmp_path):
     text = " ".join(summarise(tmp_path / "a.npy", Reading(sfreq=250, unit="V")).split())
     for part in ("at 60 Hz", "Flat ch0 ", "Clipped ch1 ", "too large"):
         assert part in text
+
+
+@pytest.mark.slow
+def test_the_hum_of_a_real_study_survives_a_band_pass_but_not_a_notch(data, tmp_path):
+    files = sorted((data / "adhd").rglob("*.mat"))[::8]
+    steps = [{"step": "bandpass", "l_freq": 0.5, "h_freq": 45}]
+    options = {"output": tmp_path, "features": "std", "sfreq": 128, "workers": 1}
+    with pytest.warns(UserWarning, match="50 Hz in"):
+        table = eegx.extract_files(files, recipe={"preprocess": steps}, **options)
+    assert (table.hum == "50").mean() > 0.5
+    steps.append({"step": "notch", "freqs": 50})
+    assert set(eegx.extract_files(files, recipe={"preprocess": steps}, **options).hum) == {""}
+
+
+@pytest.mark.parametrize("block_bytes", [1, 2**24])
+def test_hum_is_found_in_a_recording_of_several_chunks(block_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr("eegx.batch.hum.BLOCK_BYTES", block_bytes)
+    recording = eegx.from_array(write(tmp_path / "a.npy", 1), 250).chunk(time=2000)
+    segments = eegx.segment(recording, 4)
+    lazy = eegx.extract(segments, "std")
+    features, hum = with_hum(lazy, segments, THIS_THREAD, ignore_progress)
+    assert hum == [60]
+    assert features.identical(lazy)
