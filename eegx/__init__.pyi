@@ -12,6 +12,7 @@ from .api import list_features as list_features
 from .archive.opening import open_features as open_features
 from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
+from .artifacts.flagging import flag_artifacts as flag_artifacts
 from .batch.job import extract_files as extract_files
 from .distributions import tfd as tfd
 from .readers.mne_objects import from_mne as from_mne

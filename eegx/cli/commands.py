@@ -80,6 +80,10 @@ ANNOTATION_OPTION = click.option(
     help="For the annotations, as in epoch_duration=20.",
 )
 
+REJECT = click.option(
+    "--reject", is_flag=True, help="Mark artefacts, from the features of the preset quality."
+)
+
 
 @main.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
@@ -132,25 +136,30 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 @click.argument("archive", type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A .csv or .parquet file.")
 @click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
-def table(archive: Path, output: Path, layout: str) -> None:
+@REJECT
+def table(archive: Path, output: Path, layout: str, reject: bool) -> None:
     """Write an archive, or a folder of them, as a table."""
     from eegx.archive.opening import open_features
     from eegx.archive.table_files import write_table
+    from eegx.artifacts.flagging import flag_artifacts
 
-    write_table(open_features(archive), output, layout)
+    opened = open_features(archive)
+    write_table(flag_artifacts(opened) if reject else opened, output, layout)
     say(f"Wrote {output}")
 
 
 @main.command()
 @click.argument("archive", type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
-def report(archive: Path, output: Path) -> None:
+@REJECT
+def report(archive: Path, output: Path, reject: bool) -> None:
     """Write one page about an archive, or a folder of them."""
     from eegx.archive.opening import open_features
+    from eegx.artifacts.flagging import flag_artifacts
     from eegx.report.page import write_report
 
     with open_features(archive) as opened:
-        write_report(opened, archive.resolve().name, output)
+        write_report(flag_artifacts(opened) if reject else opened, archive.resolve().name, output)
     say(f"Wrote {output}")
 
 

@@ -2,6 +2,7 @@ from .embedding import embed_seq as embed_seq
 from .embedding import first_order_diff as first_order_diff
 from .filtering import bandpass as bandpass
 from .filtering import notch as notch
+from .marking import mark_bad_channels as mark_bad_channels
 from .referencing import rereference as rereference
 from .resampling import resample as resample
 from .spatial import csd as csd

@@ -1,0 +1,1 @@
+"""Finding bad channels and artefacts from the measures of the preset ``quality``."""
