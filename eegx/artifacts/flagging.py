@@ -50,7 +50,8 @@ def flag_artifacts(
     Examples
     --------
     >>> import eegx, numpy as np
-    >>> x = np.random.default_rng(0).normal(size=(8, 4000))
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(20, 4000)) + 2 * rng.normal(size=4000)
     >>> x[2] = 0
     >>> segments = eegx.segment(eegx.from_array(x, sfreq=100), 4)
     >>> flagged = eegx.flag_artifacts(eegx.extract(segments, "quality"))

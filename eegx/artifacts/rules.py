@@ -60,15 +60,19 @@ def channel_faults(m: Measures, limits: Thresholds, skipped: set[str]) -> dict[s
         "clipped": _median(m.clipped_fraction) > limits.max_clipped,
     }
     is_live = ~(faults["missing"] | faults["flat"])
+    size = np.where(is_live, _median(m.std), np.nan)
     if is_live.sum() >= FEWEST_TO_COMPARE:
         fast = np.where(is_live, _median(m.fast_amplitude), np.nan)
-        size = np.where(is_live, _median(m.std), np.nan)
         faults["flat"] |= size < _median(size) / 20  # only the amplifier's noise is left
         faults["noisy"] = _is_outlying(fast, limits.max_z)
     else:
         skipped.add(f"noisy (under {FEWEST_TO_COMPARE} channels of a type)")
     if is_live.sum() >= FEWEST_TO_CORRELATE:
-        faults["uncorrelated"] = _median(m.max_correlation) < limits.min_correlation
+        likeness = _median(m.max_correlation)
+        # A loose electrode is large and weakly correlated. Blinks and alpha are large but shared.
+        is_large = size > 2 * _median(size)
+        is_loose = is_large & (likeness < (1 + limits.min_correlation) / 2)
+        faults["uncorrelated"] = (likeness < limits.min_correlation) | is_loose
     else:
         skipped.add(f"uncorrelated (under {FEWEST_TO_CORRELATE} channels of a type)")
     if np.isnan(m.high_frequency_ratio[is_live]).all():

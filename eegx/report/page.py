@@ -13,7 +13,7 @@ from eegx.plot.maps import has_position
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import Picture, views
-from eegx.report.quality import OUTLYING_SDS, assess
+from eegx.report.quality import assess
 from eegx.report.summaries import Facts, archive_facts, some
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
@@ -72,9 +72,8 @@ def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
     yield f"<details><summary>Recipe</summary><pre>{recipe}</pre></details>"
     yield f"<h2>Data quality</h2>{_list(_quality_facts(features))}"
     yield (
-        "<p><small>These are judged from the features. An outlier's median lies more than "
-        f"{OUTLYING_SDS} robust SDs from the others' in the feature named. It may be an artefact, "
-        "or the very thing that you look for. Means leave out what is marked bad.</small></p>"
+        "<p><small>To have artefacts marked, extract the preset quality and give --reject. "
+        "Means leave out what is marked bad.</small></p>"
     )
     links = (f'<a href="#f{at}">{escape(str(name))}</a>' for at, name in enumerate(features))
     yield f"<nav>{''.join(links)}</nav>"
@@ -105,6 +104,10 @@ def _quality_facts(features: xr.Dataset) -> Facts:
         ("Marked bad", marked),
         ("No position", some(channels[~has_position(features)])),
     ]
+    if "artifact" in features.coords:
+        reasons, counts = np.unique(features.artifact.values.astype(str), return_counts=True)
+        tally = (f"{reason} ({n})" for reason, n in zip(reasons, counts, strict=True) if reason)
+        facts.append(("Reasons", some(tally)))
     quality = assess(features)
     if quality is None:
         return facts
@@ -131,20 +134,7 @@ def _quality_facts(features: xr.Dataset) -> Facts:
                 else "none",
             )
         )
-    return [
-        *facts,
-        (
-            "Outlying channels",
-            some(f"{channels[at]} ({by})" for at, by in quality.outlying_channels.items()),
-        ),
-        (
-            "Outlying segments",
-            some(
-                f"{_segment_name(features, at)} ({by})"
-                for at, by in quality.outlying_segments.items()
-            ),
-        ),
-    ]
+    return facts
 
 
 def _segment_name(features: xr.Dataset, at: int) -> str:

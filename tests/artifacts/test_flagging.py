@@ -93,3 +93,13 @@ def test_nine_in_ten_planted_faults_are_found():
         is_marked = flagged.artifact.values[channels[3:], at] != ""
         found.append([*flagged.bad_channel.values[channels[:3]], *is_marked])
     assert np.mean(found) >= 0.9, np.mean(found, axis=0)
+
+
+def test_a_labelled_seizure_is_kept():
+    segments = eegx.segment(simulated(20, dead=1), 2).copy(deep=True)
+    segments[{"segment": slice(5, 8)}] *= 10
+    features = eegx.extract(segments, "quality")
+    assert eegx.flag_artifacts(features).bad_segment.sum() == 3
+    labels = ["seizure" if 5 <= at < 8 else "" for at in range(20)]
+    labelled = features.assign_coords(label=("segment", labels))
+    assert not eegx.flag_artifacts(labelled).bad_segment.any()

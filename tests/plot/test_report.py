@@ -35,13 +35,9 @@ def fact(page, name):
 def test_quality_names_what_is_wrong(cli, tmp_path):
     x = eeg_like(12, 20 * 512)
     x[0], x[1, 600] = 3, np.nan
-    x[2] *= 100
-    x[3:, 5 * 512 : 6 * 512] *= 30
     page = report(cli, tmp_path, x, ["std", "hjorth_mobility"])
     assert fact(page, "Flat").startswith("20 signals, in ch0 (100%).")
     assert fact(page, "NaN").startswith("1 signals, in ch1 (5%).")
-    assert fact(page, "Outlying channels").startswith("ch2 (std)")
-    assert fact(page, "Outlying segments") == "a at 10 s (std)"
     assert page.count("<img") == 4
 
 
