@@ -71,7 +71,7 @@ def flag_artifacts(
     skipped: set[str] = set()
     for segments in recordings:
         if "recording" in features.coords:  # joining fills an absent channel with NaN
-            is_present[:, segments] = ~np.isnan(measures.std[:, segments]).all(axis=1)[:, None]
+            is_present[:, segments] = ~np.isnan(measures.std[:, segments]).all(1, keepdims=True)
         for of_type in types:
             channels = of_type[is_present[of_type, segments[0]]]
             if not channels.size:

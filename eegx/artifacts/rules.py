@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +43,8 @@ class Measures(NamedTuple):
     high_frequency_ratio: Floats
     max_correlation: Floats
 
-    def at(self, index: Any) -> Self:
-        return self._make(measure[index] for measure in self)
+    def at(self, index: Any) -> "Measures":
+        return Measures(*(measure[index] for measure in self))
 
     @property
     def fast_amplitude(self) -> Floats:
@@ -54,7 +54,7 @@ class Measures(NamedTuple):
 
 def channel_faults(m: Measures, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
     """The channels that each rule marks. Rules that cannot run are added to `skipped`."""
-    faults = {
+    faults: dict[str, Any] = {
         "missing": np.isnan(m.std).all(axis=1),
         "flat": _median(m.flat_fraction) > limits.max_flat,
         "clipped": _median(m.clipped_fraction) > limits.max_clipped,
