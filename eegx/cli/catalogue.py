@@ -38,9 +38,9 @@ def markdown() -> str:
         "## Presets",
         "\n".join(["| Preset | Features |", "|---|---|", *members]),
     ]
-    for family in dict.fromkeys(feature.family for feature in FEATURES.values()):
+    for family in sorted({feature.family for feature in FEATURES.values()}):
         sections.append(f"## Family `{family}`")
-        for feature in presets()[family]:
+        for feature in (each for each in FEATURES.values() if each.family == family):
             docstring = inspect.cleandoc(FUNCTIONS[feature.name].__doc__ or "")
             method, _, _ = docstring.partition("\n\nExamples")
             facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature)[:4])
