@@ -18,7 +18,7 @@ from eegx.storage.outputs import require_replaceable
 
 # Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
 _STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")
-_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "artifact", "artifacts")
+_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "interpolated", "artifact", "artifacts")
 _UNITS_KEY = "eegx_units"
 
 

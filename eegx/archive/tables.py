@@ -14,10 +14,14 @@ from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
 from eegx.recording import units
-from eegx.recording.flags import artifact_of, from_bad_channel
+from eegx.recording.flags import artifact_of, from_bad_channel, from_interpolated
 from eegx.validation import one_of
 
-_FLAGS = {"bad_channel": from_bad_channel, "artifact": artifact_of}
+_FLAGS = {
+    "bad_channel": from_bad_channel,
+    "interpolated": from_interpolated,
+    "artifact": artifact_of,
+}
 
 
 def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataFrame:
@@ -37,8 +41,9 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     pandas.DataFrame
         Values of bad channels are kept, and flagged: by ``bad_channel`` in the long table, and in
         the wide one by ``bad_channels``, which names them and is there only if there are any. A
-        marked signal's reason is in ``artifact``, or with its channel in ``artifacts``. The
-        wide table's ``attrs["units"]`` gives each feature's unit.
+        marked signal's reason is in ``artifact``, or with its channel in ``artifacts``.
+        Channels that were interpolated are shown likewise, in ``interpolated``. The wide
+        table's ``attrs["units"]`` gives each feature's unit.
 
     Examples
     --------
@@ -86,12 +91,19 @@ def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
         return variable.set_dims(sizes).values.reshape(math.prod(sizes[dim] for dim in rows), -1)
 
     channels = by_row(features.channel.variable)[0].astype(str)
-    bad_channels = [", ".join(channels[is_bad]) for is_bad in by_row(from_bad_channel(signals))]
+
+    def named(flags: xr.Variable) -> list[str]:
+        return [", ".join(channels[row]) for row in by_row(flags)]
+
     artifacts = [
         ", ".join(f"{channels[at]} ({reasons[at]})" for at in np.flatnonzero(reasons != ""))
         for reasons in by_row(artifact_of(signals))
     ]
-    return {"bad_channels": bad_channels, "artifacts": artifacts}
+    return {
+        "bad_channels": named(from_bad_channel(signals)),
+        "interpolated": named(from_interpolated(signals)),
+        "artifacts": artifacts,
+    }
 
 
 def _unit_in_words(array: xr.DataArray) -> str:

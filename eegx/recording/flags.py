@@ -5,10 +5,11 @@ import xarray as xr
 
 def from_bad_channel(feature: xr.DataArray) -> xr.Variable:
     """True for a bad channel, and for each pair that one is in."""
-    if "bad_channel" not in feature.coords:
-        return xr.Variable((), False)
-    flags = feature.bad_channel.variable.to_base_variable() == 1  # an outer join leaves NaN
-    return flags | _of_other_channel(feature, flags)
+    return _from_marked_channel(feature, "bad_channel")
+
+
+def from_interpolated(feature: xr.DataArray) -> xr.Variable:
+    return _from_marked_channel(feature, "interpolated")
 
 
 def artifact_of(feature: xr.DataArray) -> xr.Variable:
@@ -22,6 +23,13 @@ def artifact_of(feature: xr.DataArray) -> xr.Variable:
 
 def from_bad_signal(feature: xr.DataArray) -> xr.Variable:
     return from_bad_channel(feature) | (artifact_of(feature) != "")
+
+
+def _from_marked_channel(feature: xr.DataArray, mark: str) -> xr.Variable:
+    if mark not in feature.coords:
+        return xr.Variable((), False)
+    flags = feature[mark].variable.to_base_variable() == 1  # an outer join leaves NaN
+    return flags | _of_other_channel(feature, flags)
 
 
 def _of_other_channel(feature: xr.DataArray, marks: xr.Variable) -> xr.Variable:
