@@ -21,13 +21,14 @@ from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
 from eegx.readers.annotations.options import checked_options
-from eegx.readers.channels.options import check_names, check_types
+from eegx.readers.channels.options import check_names
 from eegx.readers.channels.positions import montage_file, montage_for_recipe, read_montage
 from eegx.readers.opening import open_with_source
 from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
+from eegx.recording.channel_types import check_types
 from eegx.recording.channels import Picks
 from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain, to_json

@@ -12,20 +12,28 @@ from eegx.recording.channels import channel_coordinates, source_names
 from eegx.recording.clock import Clock
 
 _SCALAR = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+_VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+_ESTIMATES = _SCALAR + _VECTOR
 
 
 def are_estimates(given: Any) -> bool:
-    """Whether it is an estimate with one real value for each source and time, or a list of them."""
-    items = given if isinstance(given, list | tuple) else [given]
-    return bool(items) and all(
-        isinstance(item, _SCALAR) and np.isrealobj(item.data) for item in items
-    )
+    """Whether it is a source estimate, or a list of them."""
+    return bool(_listed(given)) and all(isinstance(item, _ESTIMATES) for item in _listed(given))
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def estimates_source(given: Any) -> Source:
     """A list gives segments. They are laid end to end, as an estimate has no onset."""
     is_list = isinstance(given, list | tuple)
-    first, *others = given if is_list else [given]
+    first, *others = _listed(given)
+    if any(isinstance(each, _VECTOR) or np.iscomplexobj(each.data) for each in _listed(given)):
+        raise ValueError(
+            "A source needs one real value at each time, but the estimate has vectors or complex "
+            "numbers. Use its project('pca') or magnitude(), or a fixed orientation."
+        )
     names = source_names(first.vertices)
     for other in others:
         if source_names(other.vertices) != names or not np.array_equal(other.times, first.times):

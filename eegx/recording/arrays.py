@@ -1,7 +1,7 @@
 """Label bare samples as a recording."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dask.array as da
@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channel_types import check_types, infer_type
 from eegx.recording.channels import channel_coordinates, default_names
 from eegx.recording.clock import Clock
 from eegx.recording.time import time_coordinate
 from eegx.recording.units import to_si
-from eegx.validation import POSITIVE
+from eegx.validation import POSITIVE, unknown_name
 
 
 def from_array(
@@ -23,6 +23,7 @@ def from_array(
     *,
     channels: Sequence[str] | None = None,
     unit: str | Sequence[str] | None = None,
+    channel_types: str | Mapping[str, str] | None = None,
 ) -> xr.DataArray:
     """Make a recording from an array.
 
@@ -39,6 +40,9 @@ def from_array(
     unit
         The unit of the numbers, or one for each channel: ``"V"``, ``"µV"``, ``"fT"``, ``"fT/cm"``
         and so on. Values are converted to SI. Without a unit they stay as they are.
+    channel_types
+        One type for all channels, or a mapping from name to type. Give ``"source"`` for the time
+        courses of parcels, so that one named A1 or M1 is not taken for an electrode.
 
     Examples
     --------
@@ -55,7 +59,9 @@ def from_array(
             "(channel, segment, time). For more, build an xarray.DataArray with a time dimension."
         )
     if values.ndim == 1:
-        return from_array(values[None], sfreq, channels=channels, unit=unit).isel(channel=0)
+        return from_array(
+            values[None], sfreq, channels=channels, unit=unit, channel_types=channel_types
+        ).isel(channel=0)
 
     if channels is None:
         channels = default_names(len(values))
@@ -74,8 +80,19 @@ def from_array(
     factors = np.array([to_si(given)[1] for given in given_units])
     if (factors != 1).any():
         values = values * factors.reshape(-1, *[1] * (values.ndim - 1))
-    coordinates = channel_coordinates(labels, list(map(infer_type, labels, units)), units)
+    coordinates = channel_coordinates(labels, _types(labels, units, channel_types), units)
     return assemble(values, coordinates, Clock(float(sfreq), (0, values.shape[-1])))
+
+
+def _types(labels: list[str], units: list[str], given: str | Mapping[str, str] | None) -> list[str]:
+    stated = dict.fromkeys(labels, given) if isinstance(given, str) else given or {}
+    check_types(stated)
+    if unknown := set(stated) - set(labels):
+        raise ValueError(unknown_name("channel", min(unknown), labels))
+    return [
+        stated[label].lower() if label in stated else infer_type(label, unit)
+        for label, unit in zip(labels, units, strict=True)
+    ]
 
 
 def as_samples(data: ArrayLike) -> Any:

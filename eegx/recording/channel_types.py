@@ -1,11 +1,13 @@
 """A channel's type, from its label and unit, for formats that do not record it."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from eegx.recording import units
 from eegx.recording.electrodes import is_scalp_site
+from eegx.validation import unknown_name
 
 
 class Guess(NamedTuple):
@@ -109,3 +111,18 @@ def guess_type(label: str, unit: str = "") -> Guess | None:
 def words_of(label: str) -> str:
     """``POW.AF3.lowBeta`` is ``pow af3 low beta``."""
     return re.sub(r"[_./]", " ", _MIDWORD_CAPITAL.sub(" ", label)).strip().lower()
+
+
+def check_types(given: Any) -> None:
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise ValueError(
+            f"channel_types={given!r} is not valid; it must map names to types, such as 'eog'."
+        )
+    if not given:
+        return
+    import mne  # only now: it is slow to import, and an array needs none of it
+
+    known = [*mne.io.get_channel_type_constants(), "source"]
+    for kind in given.values():
+        if str(kind).lower() not in known:
+            raise ValueError(unknown_name("channel type", kind, known))

@@ -14,7 +14,7 @@ BY_CHANNEL = "unit"  # stands for the signal's unit where channels differ, as in
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _BASES = {"V": ("V", 1.0), "T": ("T", 1.0), "T/m": ("T/m", 1.0), "T/cm": ("T/m", 100.0)}
-_TO_SI = {UNKNOWN: (UNKNOWN, 1.0)} | {
+_TO_SI = {UNKNOWN: (UNKNOWN, 1.0), CSD: (CSD, 1.0)} | {
     prefix + base: (si, factor * base_factor)
     for base, (si, base_factor) in _BASES.items()
     for prefix, factor in _PREFIXES.items()

@@ -1,10 +1,12 @@
 from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import eegx
+from eegx.engine import registry
 from eegx.kernels import embedding
 from tests.signals import SFREQ, eeg_like
 
@@ -99,8 +101,14 @@ def test_a_wrong_shape_is_explained(segments):
         overall(segments)
 
 
+@pytest.fixture
+def own_registry():
+    with patch.dict(registry.FEATURES), patch.dict(registry.FUNCTIONS):
+        yield
+
+
 @pytest.mark.parametrize("name", ["mains_ratio", "quality"])
-def test_a_name_that_eegx_took_after_0_1_is_still_the_users(name):
+def test_a_name_that_eegx_took_after_0_1_is_still_the_users(name, own_registry):
     def function(x):
         return np.full(len(x), 7.0)
 
@@ -110,7 +118,7 @@ def test_a_name_that_eegx_took_after_0_1_is_still_the_users(name):
     assert eegx.extract(eegx.from_array([1, 2, 3], 100), name)[name] == 7
 
 
-def test_a_users_preset_of_such_a_name_has_only_the_users_features():
+def test_a_users_preset_of_such_a_name_has_only_the_users_features(own_registry):
     with pytest.warns(UserWarning, match="takes the place"):
 
         @eegx.feature(presets="quality")

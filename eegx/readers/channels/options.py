@@ -4,11 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-import mne
-
 from eegx.readers.channels.guessing import says_eeg
 from eegx.readers.channels.records import Channel, Directory
-from eegx.recording.channel_types import guess_type
+from eegx.recording.channel_types import check_types, guess_type
 from eegx.recording.channels import BRAIN_TYPES
 from eegx.recording.electrodes import bare
 from eegx.validation import some_of, unknown_name
@@ -22,17 +20,6 @@ def check_names(given: Any) -> None:
             "names to new ones."
         )
     _require_unique(list(given.values()) if isinstance(given, Mapping) else names)
-
-
-def check_types(given: Any) -> None:
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise ValueError(
-            f"channel_types={given!r} is not valid; it must map names to types, such as 'eog'."
-        )
-    known = list(mne.io.get_channel_type_constants())
-    for kind in given.values():
-        if str(kind).lower() not in known:
-            raise ValueError(unknown_name("channel type", kind, known))
 
 
 def apply_names(channels: list[Channel], given: list[str] | Mapping[str, str]) -> None:
