@@ -10,7 +10,7 @@ from eegx.features.amplitude import Extremes, extremes
 from eegx.features.welch import Spectrum, spectrum
 from eegx.kernels.jit import Floats
 from eegx.kernels.mains import LOWEST_HZ, MAINS, frequencies, lines, mains_share
-from eegx.kernels.pairs import inner_products, unit_rows
+from eegx.kernels.pairs import inner_products, without_trend
 from eegx.kernels.runs import share_at_limit, share_in_runs
 from eegx.validation import POSITIVE
 
@@ -142,10 +142,7 @@ def max_correlation(x: Floats, channel_groups: tuple[str, ...]) -> Floats:
     >>> eegx.features.max_correlation([[1, 5, 2, 4], [-2, -10, -4, -8]]).round(6)
     array([1., 1.])
     """
-    ramp = unit_rows(np.arange(x.shape[-1]) - (x.shape[-1] - 1) / 2)
-    residual = x - x[..., :1]  # exactly 0 for a constant
-    residual -= residual.mean(axis=-1, keepdims=True)
-    residual -= (residual @ ramp)[..., None] * ramp
+    residual = without_trend(x.reshape(-1, x.shape[-1])).reshape(x.shape)
     products = np.abs(inner_products(residual))
     norms = np.sqrt(products.diagonal(axis1=-2, axis2=-1))
     sizes = products / (norms[..., None] * norms[..., None, :])

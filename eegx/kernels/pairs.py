@@ -27,6 +27,25 @@ def correlations(x: Floats) -> Floats:
 
 
 @summing_kernel
+def without_trend(x: Floats) -> Floats:
+    """Each row less its least-squares line. A constant row gives exactly 0."""
+    n_rows, n = x.shape
+    ramp = np.arange(n) - (n - 1) / 2
+    ramp_energy = (ramp * ramp).sum()
+    out = np.empty((n_rows, n))
+    for row in range(n_rows):
+        total = along_ramp = 0.0
+        for i in range(n):
+            out[row, i] = x[row, i] - x[row, 0]
+            total += out[row, i]
+            along_ramp += out[row, i] * ramp[i]
+        mean, slope = total / n, along_ramp / ramp_energy
+        for i in range(n):
+            out[row, i] -= mean + slope * ramp[i]
+    return out
+
+
+@summing_kernel
 def weighted_phase_lags(real: Floats, imag: Floats) -> Floats:
     """|Σ Im| / Σ |Im| of z[a]·conj z[b], for rows of norm 1."""
     n_channels, n = real.shape

@@ -15,6 +15,11 @@ def share_in_runs(x: Floats, shortest: int) -> Floats:
     n_rows, n = x.shape
     out = np.zeros(n_rows)
     for row in range(n_rows):
+        n_repeats = 0
+        for i in range(1, n):  # a quick count, since most signals have no run at all
+            n_repeats += x[row, i] == x[row, i - 1]
+        if n_repeats < shortest - 1:
+            continue
         start = 0
         for i in range(1, n + 1):
             if i == n or x[row, i] != x[row, start]:
