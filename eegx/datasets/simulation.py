@@ -13,7 +13,7 @@ from dask.base import tokenize
 
 from eegx.datasets.sensors import TYPICAL_SD, gains, sensor_info
 from eegx.kernels.jit import Floats
-from eegx.readers.mne_objects import describe_channels
+from eegx.readers.mne_objects import describe_channels, geometry_from
 from eegx.recording.annotations import Annotation, encode
 from eegx.recording.arrays import assemble
 from eegx.recording.chunks import read_lazily, time_chunk
@@ -81,6 +81,7 @@ def simulate(
         f"simulate-{tokenize(duration, sensors, sfreq, seed)}",
     )
     attrs = {"source": "simulated", "annotations": encode([seizure])}
+    attrs |= geometry_from(info).as_attrs()
     return assemble(values, describe_channels(info), clock, **attrs)
 
 

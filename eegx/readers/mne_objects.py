@@ -16,12 +16,14 @@ from mne.io.constants import FIFF
 
 from eegx.kernels.jit import Floats
 from eegx.readers import mne_private
+from eegx.readers.mne_geometry import describe_geometry
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.readers.source_estimates import are_estimates, estimates_source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channels import Picks, channel_coordinates
 from eegx.recording.clock import Clock
+from eegx.recording.geometry import Geometry
 from eegx.recording.labels import bad_marks
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
@@ -112,6 +114,7 @@ def raw_source(raw: Any) -> Source:
         start=None if date is None else date.timestamp() + raw.first_time,
         notes=notes_on(raw),
         passbands=passbands_of(raw.info),
+        geometry=geometry_from(raw.info),
     )
 
 
@@ -142,6 +145,7 @@ def epochs_source(epochs: Any, reopen: Callable[[], Any] | None = None) -> Sourc
         },
         notes=notes_on(epochs),
         passbands=passbands_of(epochs.info),
+        geometry=geometry_from(epochs.info),
     )
 
 
@@ -166,6 +170,11 @@ def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]
 
 def passbands_of(info: Any) -> list[PassBand]:
     return [PassBand.stated(info["highpass"], info["lowpass"])] * info["nchan"]
+
+
+def geometry_from(info: Any) -> Geometry:
+    with log_level("error"):  # a poor fit is of no concern to most readers
+        return describe_geometry(info)
 
 
 def notes_on(instance: Any) -> list[str]:

@@ -17,6 +17,7 @@ from eegx.recording.arrays import assemble
 from eegx.recording.channels import BRAIN_TYPES, Picks, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
+from eegx.recording.geometry import NO_GEOMETRY, Geometry
 from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.triggers import trigger_coordinates
 from eegx.storage.files import Stamp, require_unchanged, stamp
@@ -51,6 +52,7 @@ class Source:
     needs_picks: str | None = None  # why the default picks would be a guess
     notes: list[str] = field(default_factory=list)  # for `eegx info`
     passbands: list[PassBand] = field(default_factory=list)  # of each channel, if they are stated
+    geometry: Geometry = NO_GEOMETRY
     has_stated_types: bool = False  # whether people set them, so that none needs guessing
     type_reasons: list[str] = field(default_factory=list)  # of each channel, for `eegx info`
     # What a recording that eegx had opened brings along when it is saved:
@@ -104,6 +106,7 @@ def to_recording(
 
     samples = values("read", rows, factors)
     attrs: dict[str, Any] = _passband(source, rows).as_attrs(clock.sfreq)
+    attrs |= source.geometry.of(channels.source_label.values.tolist()).as_attrs()
     if source.recipe:
         attrs["recipe"] = source.recipe
     if source.epochs:

@@ -19,6 +19,7 @@ from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real
 from eegx.recording.channel_types import infer_type
 from eegx.recording.channels import POSITION, channel_coordinates, default_names
+from eegx.recording.geometry import geometry_of
 from eegx.recording.passband import stated_passband
 from eegx.recording.time import read_clock
 from eegx.recording.triggers import trigger_names
@@ -103,6 +104,7 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
     channels["source_label"] = ("channel", column("source_label", "channel", names))
     source = Source(channels, [clock] * len(names), read, annotations_of(array), files=[path])
     source.has_stated_types = "channel_type" in array.coords
+    source.geometry = geometry_of(array)
     source.passbands = [stated_passband(array)] * len(names)
     if "segment" in array.dims:
         source.epochs = {

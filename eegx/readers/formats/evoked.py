@@ -8,7 +8,7 @@ import numpy as np
 
 from eegx.readers.formats.guards import as_damage
 from eegx.readers.formats.loaded import epoch_coordinates, loaded_source
-from eegx.readers.mne_objects import describe_channels, notes_on, passbands_of
+from eegx.readers.mne_objects import describe_channels, geometry_from, notes_on, passbands_of
 from eegx.readers.source import Source
 from eegx.recording.clock import Clock
 from eegx.validation import some_of, unknown_name
@@ -31,6 +31,7 @@ def read(path: Path, condition: str | None = None, **options: Any) -> Source:
     clock = Clock(first.info["sfreq"], (0, len(first.times)), (float(first.times[0]),))
     samples = np.stack([each.data for each in averages], axis=1)
     source = loaded_source(samples, describe_channels(first.info), clock)
+    source.geometry = geometry_from(first.info)
     source.epochs = epoch_coordinates(len(averages), labels)
     source.has_stated_types = True
     source.passbands = passbands_of(first.info)
