@@ -1,5 +1,7 @@
 """Weighted sums of channels: the one mechanism of all spatial filters."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,54 +9,47 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
+from eegx.recording import units
+from eegx.recording.arrays import require_real
+from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.time import require_time
 
 
 def require_channels(data: xr.DataArray, step: str) -> None:
     require_time(data)
+    require_real(data.dtype)
     if "channel" not in data.dims:
         raise ValueError(f"{step} needs a 'channel' dimension. Keep all channels until then.")
 
 
+def stating_unit(data: xr.DataArray) -> xr.DataArray:
+    """With the attribute ``units``, if it has one, true to its channels again."""
+    return data.assign_attrs(units=units.unit_of(data)) if "units" in data.attrs else data
+
+
 def mix_within(
-    data: xr.DataArray, rows: Any, matrix: Floats, offset: Floats | None = None
+    data: xr.DataArray, rows: Any, matrix: Floats, offset: Floats | float = 0.0
 ) -> xr.DataArray:
-    """`data` with the channels at `rows` mixed among themselves, and the others as they are."""
-    whole, shift = np.eye(data.sizes["channel"]), np.zeros(data.sizes["channel"])
-    whole[np.ix_(rows, rows)] = matrix
-    if offset is not None:
-        shift[rows] = offset
-    described = {k: v.variable for k, v in data.coords.items() if "channel" in v.dims}
-    return mix(data, whole, shift, described)
+    """`data` with ``matrix @ data + offset`` at `rows`, and the other channels as they are."""
+    replace = partial(_with_sums, rows=rows, matrix=matrix, offset=offset)
+    signals = _all_channels_first(data)
+    values = _apply(replace, signals, len(signals))
+    return data.copy(deep=False, data=np.moveaxis(values, 0, data.get_axis_num("channel")))
 
 
-def mix(data: xr.DataArray, matrix: Floats, offset: Floats, channels: Any) -> xr.DataArray:
-    """``matrix @ data + offset``, with the coordinates `channels`."""
-    signals = data.variable.transpose("channel", ...).data
-    if data.chunks is None:
-        values = _weighted_sums(signals, matrix, offset)
-    else:
-        import dask.array as da
-
-        # Blocks of outputs no larger than the input keep chunks small, with many sources too.
-        step = max(matrix.shape[1], 64)
-        signals = signals.rechunk({0: -1})
-        blocks = []
-        for start in range(0, len(matrix), step):
-            weights, shift = matrix[start : start + step], offset[start : start + step]
-            chunks = ((len(weights),), *signals.chunks[1:])
-            meta = np.empty((0,) * data.ndim)
-            blocks.append(
-                signals.map_blocks(
-                    _weighted_sums, matrix=weights, offset=shift, chunks=chunks, meta=meta
-                )
-            )
-        values = da.concatenate(blocks)
+def mix(data: xr.DataArray, matrix: Floats, channels: xr.Coordinates) -> xr.DataArray:
+    """``matrix @ data``, as the new `channels`."""
+    signals = _all_channels_first(data)
+    # Blocks of outputs no larger than the input keep chunks small, with many sources too.
+    step = len(matrix) if data.chunks is None else max(len(signals), 64)
+    parts = np.split(matrix, range(step, len(matrix), step))
+    blocks = [_apply(partial(_weighted_sums, matrix=part), signals, len(part)) for part in parts]
+    values = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
     kept = data.drop_vars([k for k, v in data.coords.items() if "channel" in v.dims])
     dims = ("channel", *(dim for dim in data.dims if dim != "channel"))
     result = xr.DataArray(values, dims=dims, coords=kept.coords, name=data.name)
     result = result.assign_coords(channels).transpose(*data.dims)
-    if "artifact" in data.coords and "channel" in data.artifact.dims and "artifact" not in channels:
+    if "artifact" in data.coords and "channel" in data.artifact.dims:
         result = result.assign_coords(artifact=_inherited(data.artifact.variable, matrix))
     return result
 
@@ -64,7 +59,29 @@ def _inherited(artifact: xr.Variable, matrix: Floats) -> xr.Variable:
     return artifact.isel(channel=np.abs(matrix).argmax(axis=1))
 
 
-def _weighted_sums(signals: NDArray[Any], matrix: Floats, offset: Floats) -> Floats:
+def _all_channels_first(data: xr.DataArray) -> Any:
+    signals = data.variable.transpose("channel", ...).data
+    if data.chunks is None or signals.numblocks[0] == 1:
+        return signals
+    # Chunks that each hold a whole channel must not add up to the whole recording.
+    return signals.rechunk({0: -1, 1: "auto"}, block_size_limit=CHUNK_SAMPLES * signals.itemsize)
+
+
+def _apply(function: Callable[[Any], Floats], signals: Any, n_outputs: int) -> Any:
+    if isinstance(signals, np.ndarray):
+        return function(signals)
+    chunks = ((n_outputs,), *signals.chunks[1:])
+    return signals.map_blocks(function, chunks=chunks, meta=np.empty((0,) * signals.ndim))
+
+
+def _with_sums(signals: NDArray[Any], rows: Any, matrix: Floats, offset: Floats | float) -> Floats:
+    result = np.array(signals, np.float64, order="C")
+    flat = result.reshape(len(result), -1)
+    flat[rows] = _weighted_sums(flat, matrix) + offset
+    return result
+
+
+def _weighted_sums(signals: NDArray[Any], matrix: Floats) -> Floats:
     """A sample that is not finite spoils only the outputs that give it a weight."""
     flat = np.asarray(signals, np.float64).reshape(len(signals), -1)
     is_missing = ~np.isfinite(flat)
@@ -73,5 +90,4 @@ def _weighted_sums(signals: NDArray[Any], matrix: Floats, offset: Floats) -> Flo
         sums[(matrix != 0).astype(np.float32) @ is_missing.astype(np.float32) > 0] = np.nan
     else:
         sums = matrix @ flat
-    sums += offset[:, np.newaxis]
     return sums.reshape(len(matrix), *signals.shape[1:])

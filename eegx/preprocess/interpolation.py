@@ -1,0 +1,216 @@
+"""Steps that follow from where the sensors are: interpolation and current source density."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.preprocess import mne_matrices
+from eegx.preprocess.mixing import mix_within, require_channels, stating_unit
+from eegx.preprocess.referencing import channel_column
+from eegx.preprocess.steps import recorded
+from eegx.recording import units
+from eegx.recording.channels import POSITION
+from eegx.recording.electrodes import standard_spelling
+from eegx.recording.geometry import Geometry, Point, Sphere, geometry_of
+from eegx.validation import some_of
+
+Mask = NDArray[np.bool_]
+
+_FEWEST_SENSORS = 4  # that determine a sphere
+_SAME_PLACE = 1e-4  # metres; a sidecar rounds the file's positions
+_HEAD_RADII = (0.03, 0.15)  # metres; no head lies outside
+_MEG_UNITS = {"mag": "T", "grad": "T/m"}
+
+
+def interpolate(data: xr.DataArray) -> xr.DataArray:
+    """Replace bad EEG and MEG channels as MNE's ``interpolate_bads`` does by default.
+
+    EEG follows spherical splines through the good electrodes, and MEG the minimum-norm field of
+    the good coils. The channels are then ``interpolated``, and no longer bad. Bad channels of other
+    types, or without a position, stay bad, with a warning.
+
+    The head is the sphere through the file's digitized points. Without those, it is fitted to the
+    electrodes for EEG, and centred 4 cm above the origin of head coordinates for MEG.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> recording = eegx.datasets.simulate(4)
+    >>> recording["bad_channel"] = recording.channel == "Cz"
+    >>> mended = eegx.preprocess.interpolate(recording)
+    >>> mended.channel.values[mended.interpolated].tolist(), bool(mended.bad_channel.any())
+    (['Cz'], False)
+    """
+    require_channels(data, "Interpolation")
+    geometry = geometry_of(data)
+    is_bad = channel_column(data, "bad_channel", False).astype(bool)
+    is_electrode = _is_eeg(data) & _is_placed(data)
+    is_meg = np.isin(channel_column(data, "channel_type", ""), list(_MEG_UNITS))
+    is_coil = is_meg & np.isin(_labels(data), list(geometry.coils))
+    is_mended = is_bad & (is_electrode | is_coil)
+
+    matrix = np.zeros((is_mended.sum(), len(is_bad)))
+    for kind, is_used, weights in [("EEG", is_electrode, _splines), ("MEG", is_coil, _fields)]:
+        if not (is_used & is_bad).any():
+            continue
+        if (n_good := (is_used & ~is_bad).sum()) < _FEWEST_SENSORS:
+            raise ValueError(
+                f"Interpolation needs {_FEWEST_SENSORS} good {kind} channels with positions, and "
+                f"there are {n_good}. Pick more channels, or drop the bad ones."
+            )
+        sensors = data.isel(channel=is_used)
+        matrix[np.ix_(is_used[is_mended], is_used)] = weights(sensors, is_bad[is_used], geometry)
+    result = mix_within(data, np.flatnonzero(is_mended), matrix) if is_mended.any() else data
+
+    is_left = is_bad & ~is_mended
+    for is_concerned, cause in [
+        (_is_eeg(data), "They have no position. Give montage= when opening, or drop them"),
+        (is_meg, "The recording's attribute 'geometry' lacks their coils. Open the original file"),
+        (~_is_eeg(data) & ~is_meg, "Only EEG and MEG can be"),
+    ]:
+        if (names := data.channel.values[is_left & is_concerned]).size:
+            warn(f"Not interpolated, and still bad: {some_of(names.astype(str))}. {cause}.")
+    result = result.assign_coords(
+        bad_channel=("channel", is_left),
+        interpolated=("channel", is_mended | channel_column(data, "interpolated", False)),
+    )
+    return recorded(result, data, "interpolate")
+
+
+def csd(data: xr.DataArray) -> xr.DataArray:
+    """The current source density of the EEG in V/m², by MNE's default spherical splines.
+
+    Every EEG channel must be good and have a position. Other channels stay as they are.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.preprocess.csd(eegx.datasets.simulate(4)).channel_type.values[0].item()
+    'csd'
+    """
+    require_channels(data, "csd")
+    is_eeg = _is_eeg(data)
+    if is_eeg.sum() < _FEWEST_SENSORS:
+        raise ValueError(
+            f"csd needs {_FEWEST_SENSORS} channels of the type eeg, and there are {is_eeg.sum()}. "
+            "Pick more channels."
+        )
+    eeg = data.isel(channel=is_eeg)
+    _require_comparable(eeg)
+    names = eeg.channel.values.astype(str)
+    if (is_bad := channel_column(eeg, "bad_channel", False).astype(bool)).any():
+        raise ValueError(
+            f"csd would spread the bad channels {some_of(names[is_bad])}. "
+            "Interpolate them first, or drop them."
+        )
+    if (is_lost := ~_is_placed(eeg)).any():
+        raise ValueError(
+            f"csd needs a position for {some_of(names[is_lost])}. "
+            "Give montage= when opening, or drop them."
+        )
+    matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
+    matrix[:, is_eeg] = mne_matrices.density_matrix(_positions(eeg), _density_sphere(eeg))
+    stated = channel_column(data, "unit", units.unit_of(data))
+    result = mix_within(data, np.flatnonzero(is_eeg), matrix).assign_coords(
+        channel_type=("channel", np.where(is_eeg, "csd", channel_column(data, "channel_type", ""))),
+        unit=(
+            "channel",
+            np.where(is_eeg, np.where(stated == "V", units.CSD, units.UNKNOWN), stated),
+        ),
+    )
+    return stating_unit(recorded(result, data, "csd"))
+
+
+def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
+    _require_comparable(eeg)
+    head = _digitized_head(eeg, geometry) or _fitted_head(eeg)
+    return mne_matrices.spline_matrix(_positions(eeg), is_bad, head.centre)
+
+
+def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
+    labels, types = _labels(meg), meg.channel_type.values.tolist()
+    if channel_column(meg, "unit", "").tolist() != [_MEG_UNITS[kind] for kind in types]:
+        raise ValueError(
+            "Interpolation needs magnetometers in T and gradiometers in T/m. Rescale them after it."
+        )
+    return mne_matrices.field_matrix(
+        tuple(geometry.coils[label] for label in labels),
+        tuple(types),
+        tuple(is_bad.tolist()),
+        tuple(tuple(each.get(label, 0.0) for label in labels) for each in geometry.projectors),
+        geometry.centre_in_device,
+    )
+
+
+def _density_sphere(eeg: xr.DataArray) -> Sphere:
+    """MNE's CSD centres it on the head's centre less that centre in device coordinates."""
+    geometry = geometry_of(eeg)
+    if head := _digitized_head(eeg, geometry):
+        offset: Point = tuple(np.subtract(head.centre, geometry.centre_in_device))
+        return Sphere(offset, head.radius)
+    return Sphere((0.0, 0.0, 0.0), _fitted_head(eeg).radius)
+
+
+def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
+    """The file's sphere, unless a montage has since moved the electrodes off it."""
+    distances = [
+        np.linalg.norm(position - geometry.electrodes[label])
+        for label, position in zip(_labels(eeg), _positions(eeg), strict=True)
+        if label in geometry.electrodes
+    ]
+    return geometry.head if distances and max(distances) < _SAME_PLACE else None
+
+
+def _fitted_head(eeg: xr.DataArray) -> Sphere:
+    head = mne_matrices.sphere_through(_positions(eeg))
+    if head is None or not _HEAD_RADII[0] < head.radius < _HEAD_RADII[1]:
+        raise ValueError(
+            f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "
+            "Pick electrodes all over the scalp, with positions in metres."
+        )
+    return head
+
+
+def _require_comparable(eeg: xr.DataArray) -> None:
+    if len(set(channel_column(eeg, "unit", ""))) > 1:
+        raise ValueError("The EEG channels must have one unit. Give unit= when opening.")
+    made = _pairs_made(eeg)
+    if pairs := [name for name in eeg.channel.values.astype(str) if name in made or _is_pair(name)]:
+        raise ValueError(
+            f"Splines need one reference for all channels, but {some_of(pairs)} are bipolar. "
+            "Do this step before making pairs."
+        )
+
+
+def _pairs_made(data: xr.DataArray) -> set[str]:
+    """By `rereference`, from electrodes of any name."""
+    recipe = json.loads(data.attrs.get("recipe", "{}"))
+    steps = [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]
+    targets: list[Any] = [step["to"] for step in steps if step["step"] == "rereference"]
+    return {"-".join(item) for to in targets for item in to if isinstance(item, list)}
+
+
+def _is_pair(name: str) -> bool:
+    sides = name.split("-")
+    return len(sides) > 1 and all(standard_spelling(side) for side in sides[:2])
+
+
+def _is_eeg(data: xr.DataArray) -> Mask:
+    return np.asarray(channel_column(data, "channel_type", "eeg") == "eeg")
+
+
+def _is_placed(data: xr.DataArray) -> Mask:
+    return np.asarray(np.isfinite(_positions(data)).all(axis=1))
+
+
+def _positions(data: xr.DataArray) -> Floats:
+    return np.column_stack([channel_column(data, axis, np.nan) for axis in POSITION])
+
+
+def _labels(data: xr.DataArray) -> list[str]:
+    return list(map(str, channel_column(data, "source_label", "")))
