@@ -111,7 +111,7 @@ def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.
     for name in stored:
         fields: Fields = [outline.coords.get(name) for outline in study.outlines]
         dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
-        if name in ("bad_channel", "interpolated") and "channel" in dims:
+        if name in ("bad_channel", "flagged_channel", "interpolated") and "channel" in dims:
             coords[name] = _bad_channels(study, fields)
         elif len(dims) == 1 and dims != ("segment",):
             coords[name] = _along_axis(study, name, dims[0], fields)

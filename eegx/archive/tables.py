@@ -14,7 +14,7 @@ from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES
 from eegx.recording import units
-from eegx.recording.flags import artifact_of, from_bad_channel, from_interpolated
+from eegx.recording.flags import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
 from eegx.validation import one_of
 
 _FLAGS = {
@@ -168,6 +168,7 @@ def _labels(
     """For each combination of `dims`: their labels, and the other coordinates along `rows`."""
     sizes = {dim: features.sizes[dim] for dim in dims}
     along = [name for name, c in features.coords.items() if c.dims and set(c.dims) <= set(rows)]
+    along = [name for name in along if name not in ADDED_BY_RULES.values()]
     if "bad_segment" in features.coords and not features.bad_segment.dims:
         along += ["bad_segment"] if features.bad_segment else []  # one segment, picked out
     names = dict.fromkeys([*rows, *along, *dims])

@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+# The coordinates in which `flag_artifacts` notes its own marks, so that it can take them back.
+ADDED_BY_RULES = {"bad_channel": "flagged_channel", "bad_segment": "flagged_segment"}
+
 
 def from_bad_channel(feature: xr.DataArray) -> xr.Variable:
     """True for a bad channel, and for each pair that one is in."""
