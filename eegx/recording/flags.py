@@ -25,7 +25,11 @@ def artifact_of(feature: xr.DataArray) -> xr.Variable:
 
 
 def from_bad_signal(feature: xr.DataArray) -> xr.Variable:
-    return from_bad_channel(feature) | (artifact_of(feature) != "")
+    if "artifact" not in feature.coords:
+        return from_bad_channel(feature)
+    stated = feature.artifact.variable.to_base_variable()
+    is_marked = stated.notnull() & (stated != "")  # as text, a study's reasons take gigabytes
+    return from_bad_channel(feature) | is_marked | _of_other_channel(feature, is_marked)
 
 
 def _from_marked_channel(feature: xr.DataArray, mark: str) -> xr.Variable:

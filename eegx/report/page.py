@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,11 +12,13 @@ from eegx.plot.maps import has_position
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import Picture, views
+from eegx.report.marks import marks_in_words, reason_facts
 from eegx.report.quality import assess
 from eegx.report.summaries import Facts, archive_facts, some
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
 
+_HOW_TO_FLAG = "To have artefacts marked, extract the preset quality and give --reject. "
 # An earlier report is known by this, so it must stay as it is.
 _OPENING = """\
 <!doctype html>
@@ -71,10 +72,8 @@ def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
     recipe = escape(recipe_as_toml(features))
     yield f"<details><summary>Recipe</summary><pre>{recipe}</pre></details>"
     yield f"<h2>Data quality</h2>{_list(_quality_facts(features))}"
-    yield (
-        "<p><small>To have artefacts marked, extract the preset quality and give --reject. "
-        "Means leave out what is marked bad.</small></p>"
-    )
+    advice = "" if "flag_artifacts" in features.attrs else _HOW_TO_FLAG
+    yield f"<p><small>{advice}Means leave out what is marked bad.</small></p>"
     links = (f'<a href="#f{at}">{escape(str(name))}</a>' for at, name in enumerate(features))
     yield f"<nav>{''.join(links)}</nav>"
     for at, (name, array) in enumerate(features.items()):
@@ -88,26 +87,11 @@ def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
 
 def _quality_facts(features: xr.Dataset) -> Facts:
     channels = features.channel.values
-
-    def flagged(name: str) -> Any:
-        flags = features[name].variable if name in features.coords else xr.Variable((), False)
-        return flags.set_dims({dim: features.sizes[dim] for dim in ("channel", "segment")}).values
-
-    bad_channels, n_bad = (
-        flagged("bad_channel").any(axis=1),
-        flagged("bad_segment").any(axis=0).sum(),
-    )
-    marked = f"Channels: {some(channels[bad_channels])}. Segments: {n_bad}."
-    if "artifact" in features.coords:
-        marked += f" Single signals: {int((features.artifact != '').sum())}."
     facts = [
-        ("Marked bad", marked),
+        ("Marked bad", marks_in_words(features)),
         ("No position", some(channels[~has_position(features)])),
+        *reason_facts(features),
     ]
-    if "artifact" in features.coords:
-        reasons, counts = np.unique(features.artifact.values.astype(str), return_counts=True)
-        tally = (f"{reason} ({n})" for reason, n in zip(reasons, counts, strict=True) if reason)
-        facts.append(("Reasons", some(tally)))
     quality = assess(features)
     if quality is None:
         return facts
