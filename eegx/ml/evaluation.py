@@ -22,6 +22,12 @@ from eegx.notices import warn
 from eegx.recording.flags import artifact_of
 from eegx.validation import unknown_name
 
+# A pair is marked by its second channel too.
+_PAIRS_TOO = (
+    ".map(lambda f: f.where((f.artifact == '').sel(channel=f.other_channel).variable) "
+    "if 'other_channel' in f.dims else f)"
+)
+
 
 class _Default(str):
     """Tells the default of `groups` from a "recording" that the user has asked for."""
@@ -140,9 +146,10 @@ def _warn_of_marks(features: xr.Dataset, table: pd.DataFrame) -> None:
     first = next(iter(features.data_vars.values()))
     is_marked = artifact_of(first) != ""
     if is_marked.any() and (is_marked & first.variable.notnull()).any():
+        of_pairs = _PAIRS_TOO if "other_channel" in features.dims else ""
         warn(
             "Some signals are marked in `artifact`, and are used. To have their values imputed, "
-            "pass features.where(features.artifact == '')."
+            f"pass features.where(features.artifact == ''){of_pairs}."
         )
 
 
