@@ -1,36 +1,53 @@
-"""The rules, on the measures of one recording's channels of one type."""
+"""The rules, on the measures of one recording's channels of one type.
 
-import warnings
-from dataclasses import dataclass, fields
+A rule that has too little to go on adds a note to `skipped`.
+"""
+
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eegx.artifacts.robust import Flags, is_outlying, median
 from eegx.kernels.jit import Floats
 from eegx.validation import POSITIVE, Rule, is_number
 
-Flags = NDArray[np.bool_]
-
 FEWEST_TO_COMPARE = 8
 FEWEST_TO_CORRELATE = 16  # in a sparser montage, a sound channel may resemble no other
-LEAST_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
-_SD_OF_MAD = 1.4826
-_SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)
+FEWEST_TO_ACQUIT = 3  # segments
+LEAST_USUAL_CORRELATION = 0.6  # independent sources lie below it, and sensors above
+MOST_SPREAD = 0.35  # of log amplitude over segments; resting EEG has about 0.2
+DEAD_SHARE = 1 / 20  # of the usual amplitude: only the amplifier's noise is left
+SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    max_z: float
+    """Those that channels are judged by."""
+
+    max_channel_z: float
     min_correlation: float
     max_flat: float
     max_clipped: float
-    max_share: float = 1.0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            rule = POSITIVE if field.name == "max_z" else _SHARE
-            rule.check(field.name, getattr(self, field.name))
+        POSITIVE.check("max_channel_z", self.max_channel_z)
+        for name in ("min_correlation", "max_flat", "max_clipped"):
+            SHARE.check(name, getattr(self, name))
+
+
+@dataclass(frozen=True)
+class SegmentThresholds(Thresholds):
+    """With those for signals and segments."""
+
+    max_z: float
+    max_share: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        POSITIVE.check("max_z", self.max_z)
+        SHARE.check("max_share", self.max_share)
 
 
 class Measures(NamedTuple):
@@ -43,74 +60,115 @@ class Measures(NamedTuple):
     high_frequency_ratio: Floats
     max_correlation: Floats
 
-    def at(self, index: Any) -> "Measures":
-        return Measures(*(measure[index] for measure in self))
-
     @property
     def fast_amplitude(self) -> Floats:
         """Unlike the ratio, it does not move with alpha or blinks."""
         return self.std * np.sqrt(self.high_frequency_ratio)
 
 
-def channel_faults(m: Measures, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
-    """The channels that each rule marks. Rules that cannot run are added to `skipped`."""
-    faults: dict[str, Any] = {
-        "missing": np.isnan(m.std).all(axis=1),
-        "flat": _median(m.flat_fraction) > limits.max_flat,
-        "clipped": _median(m.clipped_fraction) > limits.max_clipped,
-    }
-    is_live = ~(faults["missing"] | faults["flat"])
-    size = np.where(is_live, _median(m.std), np.nan)
-    if is_live.sum() >= FEWEST_TO_COMPARE:
-        fast = np.where(is_live, _median(m.fast_amplitude), np.nan)
-        faults["flat"] |= size < _median(size) / 20  # only the amplifier's noise is left
-        faults["noisy"] = _is_outlying(fast, limits.max_z)
-    else:
-        skipped.add(f"noisy (under {FEWEST_TO_COMPARE} channels of a type)")
-    if is_live.sum() >= FEWEST_TO_CORRELATE:
-        likeness = _median(m.max_correlation)
-        # A loose electrode is large and weakly correlated. Blinks and alpha are large but shared.
-        is_large = size > 2 * _median(size)
-        is_loose = is_large & (likeness < (1 + limits.min_correlation) / 2)
-        faults["uncorrelated"] = (likeness < limits.min_correlation) | is_loose
-    else:
-        skipped.add(f"uncorrelated (under {FEWEST_TO_CORRELATE} channels of a type)")
-    if np.isnan(m.high_frequency_ratio[is_live]).all():
-        skipped.add("noisy and muscle (no high frequencies)")
-    return faults
+class Signals(NamedTuple):
+    """What is known of each signal. One that is marked already is no standard for the others."""
+
+    measures: Measures
+    labels: NDArray[Any]  # one for each segment
+    in_bad_channel: Flags
+    in_bad_span: Flags
+
+    def at(self, channels: NDArray[np.intp], segments: NDArray[np.intp]) -> "Signals":
+        grid = np.ix_(channels, segments)
+        return Signals(
+            Measures(*(measure[grid] for measure in self.measures)),
+            self.labels[segments],
+            self.in_bad_channel[grid],
+            self.in_bad_span[grid],
+        )
+
+
+def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
+    """The channels that each rule marks, by their median segment."""
+    measures = signals.measures
+    counts = ~signals.in_bad_span | signals.in_bad_span.all(axis=1, keepdims=True)
+    missing = np.isnan(median(measures.std))
+    flat = median(measures.flat_fraction, counts) > limits.max_flat
+    clipped = median(measures.clipped_fraction, counts) > limits.max_clipped
+    is_standard = ~(missing | flat | clipped | signals.in_bad_channel.all(axis=1))
+    odd = _odd_channels(measures, counts, is_standard, limits, skipped)
+
+    # A focal seizure that fills most segments sets its channels apart, but only while it lasts.
+    is_other = signals.labels != _commonest(signals.labels)
+    if is_other.sum() >= FEWEST_TO_ACQUIT:
+        elsewhere = _odd_channels(measures, counts & is_other, is_standard, limits, set())
+        stays_odd = np.any(list(elsewhere.values()), axis=0)
+        stays_odd |= np.isnan(median(measures.std, counts & is_other))
+        odd = {name: flags & stays_odd for name, flags in odd.items()}
+    return {"missing": missing, "flat": flat | odd.pop("flat"), "clipped": clipped, **odd}
 
 
 def signal_faults(
-    m: Measures, labels: NDArray[Any], limits: Thresholds, skipped: set[str]
+    signals: Signals, limits: SegmentThresholds, skipped: set[str]
 ) -> dict[str, Flags]:
     """The signals that each rule marks. Only segments of one label are compared."""
-    large, muscle = np.zeros((2, *m.std.shape), bool)
-    for label in np.unique(labels):
-        alike = labels == label
+    measures = signals.measures
+    missing = np.isnan(measures.std)
+    flat = measures.flat_fraction > limits.max_flat
+    is_standard = ~(missing | flat | signals.in_bad_span)
+    sizes = np.stack([measures.peak_to_peak, measures.fast_amplitude])
+    outlying = np.zeros(sizes.shape, bool)
+    for label in np.unique(signals.labels):
+        alike = signals.labels == label
         if alike.sum() < FEWEST_TO_COMPARE:
             skipped.add(f"amplitude and muscle (under {FEWEST_TO_COMPARE} segments of a label)")
-            continue
-        large[:, alike] = _is_outlying(m.peak_to_peak[:, alike], limits.max_z)
-        muscle[:, alike] = _is_outlying(m.fast_amplitude[:, alike], limits.max_z)
+        else:
+            outlying[..., alike] = is_outlying(
+                sizes[..., alike], is_standard[:, alike], limits.max_z, MOST_SPREAD
+            )
+    large, muscle = outlying
+    clipped = measures.clipped_fraction > limits.max_clipped
     return {
-        "missing": np.isnan(m.std),
-        "flat": m.flat_fraction > limits.max_flat,
-        "clipped": m.clipped_fraction > limits.max_clipped,
+        "missing": missing,
+        "flat": flat,
+        "clipped": clipped,
         "amplitude": large,
         "muscle": muscle,
     }
 
 
-def _is_outlying(amplitudes: Floats, max_z: float) -> Flags:
-    """Far above the others along the last axis, on a log scale."""
-    logs = np.log(np.where(amplitudes > 0, amplitudes, np.nan))
-    excess = logs - _median(logs)[..., None]
-    spread = _SD_OF_MAD * _median(np.abs(excess))[..., None]
-    return np.asarray(excess > np.maximum(max_z * spread, LEAST_EXCESS))
+def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
+    """Those in which too many of the good channels are marked. One among several never is."""
+    n_marked = (is_marked & is_good).sum(axis=0)
+    n_good = is_good.sum(axis=0)
+    return (n_marked > np.maximum(max_share * n_good, 1)) | (n_marked == n_good)
 
 
-def _median(values: Floats) -> Floats:
-    if not np.isnan(values).any():
-        return np.asarray(np.median(values, axis=-1))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of all-NaN rows
-        return np.asarray(np.nanmedian(values, axis=-1))
+def _odd_channels(
+    measures: Measures, counts: Flags, is_standard: Flags, limits: Thresholds, skipped: set[str]
+) -> dict[str, Flags]:
+    """The rules that compare channels with each other, over the signals that count."""
+    size = median(measures.std, counts)
+    usual_size = median(size, is_standard)
+    fast_amplitude = median(measures.fast_amplitude, counts)
+    likeness = median(measures.max_correlation, counts)
+    faults = {"flat": np.zeros(len(size), bool)}
+    if is_standard.any() and np.isnan(fast_amplitude).all():
+        skipped.add("noisy and muscle (no high frequencies)")
+
+    if is_standard.sum() < FEWEST_TO_COMPARE:
+        skipped.add(f"noisy (under {FEWEST_TO_COMPARE} channels of a type)")
+    else:
+        faults["flat"] = size < DEAD_SHARE * usual_size
+        faults["noisy"] = is_outlying(fast_amplitude, is_standard, limits.max_channel_z)
+
+    if is_standard.sum() < FEWEST_TO_CORRELATE:
+        skipped.add(f"uncorrelated (under {FEWEST_TO_CORRELATE} channels of a type)")
+    elif median(likeness, is_standard) < LEAST_USUAL_CORRELATION:
+        skipped.add("uncorrelated (most channels resemble no other)")
+    else:
+        # A loose electrode is large and weakly correlated. Blinks and alpha are large but shared.
+        is_loose = (size > 2 * usual_size) & (likeness < (1 + limits.min_correlation) / 2)
+        faults["uncorrelated"] = (likeness < limits.min_correlation) | is_loose
+    return faults
+
+
+def _commonest(labels: NDArray[Any]) -> Any:
+    names, counts = np.unique(labels, return_counts=True)
+    return names[counts.argmax()]

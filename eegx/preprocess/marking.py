@@ -1,14 +1,18 @@
 """Finding the bad channels of a recording."""
 
+from dataclasses import asdict
+
 import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401
-from eegx.artifacts.flagging import bad_channels
+from eegx.artifacts.flagging import is_stated_reason
+from eegx.artifacts.judging import judge_channels, on_grid, warn_of_skipped
 from eegx.artifacts.rules import Measures, Thresholds
 from eegx.engine.extraction import extract
 from eegx.preprocess.steps import recorded
 from eegx.recording.segmenting import segment
+from eegx.recording.windows import continuous_clock
 
 WINDOW = 2.0  # seconds
 MOST_SEGMENTS = 150
@@ -17,7 +21,7 @@ MOST_SEGMENTS = 150
 def mark_bad_channels(
     recording: xr.DataArray,
     *,
-    max_z: float = 4.0,
+    max_channel_z: float = 5.0,
     min_correlation: float = 0.4,
     max_flat: float = 0.05,
     max_clipped: float = 0.02,
@@ -26,7 +30,8 @@ def mark_bad_channels(
 
     The rules and thresholds are those of `eegx.flag_artifacts`. They judge up to 150 evenly
     spread segments, of 2 s if the recording is continuous. These are read at once; the result
-    stays lazy. Call it before a reference, which would spread a bad channel over the others.
+    stays lazy. Channels that are marked already stay so, and are no standard for the others.
+    Call it before a reference, which would spread a bad channel over the others.
 
     Examples
     --------
@@ -38,19 +43,40 @@ def mark_bad_channels(
     >>> np.flatnonzero(marked.bad_channel).tolist()
     [2]
     """
-    settings = {
-        "max_z": max_z,
-        "min_correlation": min_correlation,
-        "max_flat": max_flat,
-        "max_clipped": max_clipped,
-    }
-    limits = Thresholds(**settings)
-    segments = recording if "segment" in recording.dims else segment(recording, WINDOW)
-    count = segments.sizes["segment"]
-    spread = np.linspace(0, count - 1, min(count, MOST_SEGMENTS)).round().astype(int)
-    measures = extract(segments.isel(segment=spread), list(Measures._fields))
-    flags = xr.Variable("channel", bad_channels(measures, limits))
+    limits = Thresholds(max_channel_z, min_correlation, max_flat, max_clipped)
+    sample = _sample(recording)
+    is_bad = (on_grid(sample, "bad_channel", False) == 1).all(axis=1)
+    if not is_bad.all():
+        # Without the marked channels, a bad one cannot pass by resembling them.
+        measures = extract(sample.isel(channel=~is_bad), list(Measures._fields))
+        is_stated = is_stated_reason(on_grid(measures, "artifact", ""))
+        is_bad[~is_bad], skipped = judge_channels(measures, is_stated, limits)
+        warn_of_skipped("mark_bad_channels", skipped)
+    flags = xr.Variable("channel", is_bad)
     if "bad_channel" in recording.coords:
         flags = flags | (recording.bad_channel.variable == 1)
     marked = recording.assign_coords(bad_channel=flags)
-    return recorded(marked, recording, "mark_bad_channels", **settings)
+    return recorded(marked, recording, "mark_bad_channels", **asdict(limits))
+
+
+def _sample(recording: xr.DataArray) -> xr.DataArray:
+    """Evenly spread segments."""
+    if not isinstance(recording, xr.DataArray):
+        raise TypeError(
+            f"mark_bad_channels takes a recording, not {type(recording).__name__}. "
+            "For features, use eegx.flag_artifacts."
+        )
+    if set(recording.dims) - {"segment"} != {"channel", "time"}:
+        raise ValueError(
+            "mark_bad_channels takes channels over time, whole or in segments, but the data has "
+            f"the dimensions {recording.dims}. Call it before selecting or adding a dimension."
+        )
+    segments = recording if "segment" in recording.dims else segment(recording, _window(recording))
+    count = segments.sizes["segment"]
+    spread = np.linspace(0, count - 1, min(count, MOST_SEGMENTS)).round().astype(int)
+    return segments.isel(segment=spread)
+
+
+def _window(recording: xr.DataArray) -> float:
+    clock = continuous_clock(recording)
+    return min(WINDOW, max(map(len, clock.runs)) / clock.sfreq)
