@@ -5,6 +5,7 @@ from . import plot as plot
 from . import preprocess as preprocess
 from . import pyeeg as pyeeg
 from ._version import __version__ as __version__
+from .aggregation.aggregating import aggregate as aggregate
 from .api import extract as extract
 from .api import feature as feature
 from .api import intermediate as intermediate

@@ -32,6 +32,17 @@ def from_bad_signal(feature: xr.DataArray) -> xr.Variable:
     return from_bad_channel(feature) | is_marked | _of_other_channel(feature, is_marked)
 
 
+def marks_of(features: xr.DataArray | xr.Dataset) -> list[xr.Variable]:
+    """The marks of each signal, and of each pair's second one. Apart, they take little memory."""
+    marks = xr.Variable((), False)
+    if "bad_channel" in features.coords:
+        marks = marks | (features.bad_channel.variable == 1)
+    if "artifact" in features.coords:
+        reasons = features.artifact.variable
+        marks = marks | (reasons.notnull() & (reasons != ""))
+    return [marks, _of_other_channel(features, marks)]
+
+
 def _from_marked_channel(feature: xr.DataArray, mark: str) -> xr.Variable:
     if mark not in feature.coords:
         return xr.Variable((), False)
@@ -39,7 +50,7 @@ def _from_marked_channel(feature: xr.DataArray, mark: str) -> xr.Variable:
     return flags | _of_other_channel(feature, flags)
 
 
-def _of_other_channel(feature: xr.DataArray, marks: xr.Variable) -> xr.Variable:
+def _of_other_channel(feature: xr.DataArray | xr.Dataset, marks: xr.Variable) -> xr.Variable:
     """The marks of each pair's second channel."""
     unmarked = marks.dtype.type()  # False, or no text
     if "other_channel" not in feature.coords or "channel" not in marks.dims:

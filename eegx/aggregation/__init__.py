@@ -1,0 +1,1 @@
+"""From segments to one value for each recording, subject or group."""
