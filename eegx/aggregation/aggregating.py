@@ -12,11 +12,11 @@ from eegx.aggregation.regions import Regions, by_region
 from eegx.aggregation.statistics import STATISTICS
 from eegx.archive import origin
 from eegx.recording.flags import marks_of
+from eegx.recording.groups import AGGREGATED_BY, group_dims
 from eegx.validation import one_of
 
 Features = TypeVar("Features", xr.Dataset, xr.DataArray)
 
-AGGREGATED_BY = "aggregated_by"  # an attribute of each variable: its dimensions of groups
 _COUNTS = ("n_segments", "n_rejected", "n_signals")
 _MARKS = ("bad_segment", "flagged_segment", "flagged_channel", "artifact")
 _UNNAMED = "value"
@@ -88,13 +88,6 @@ def aggregate(
     attrs = {key: value for key, value in features.attrs.items() if key != origin.ATTRIBUTE}
     reduced = xr.Dataset(variables, _coordinates(segments, grouping), attrs)
     return reduced if regions is None else by_region(reduced, regions)
-
-
-def group_dims(features: xr.Dataset | xr.DataArray) -> list[str]:
-    """The dimensions of groups that `aggregate` made, and that are still there."""
-    arrays = features.data_vars.values() if isinstance(features, xr.Dataset) else [features]
-    stated = [dim for array in arrays for dim in array.attrs.get(AGGREGATED_BY, "").splitlines()]
-    return [dim for dim in dict.fromkeys(stated) if dim in features.dims]
 
 
 def _as_segments(features: xr.Dataset, by: list[str]) -> xr.Dataset:
