@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from eegx.aggregation.reducing import LEFT_OUT, Codes
 from eegx.notices import warn
-from eegx.validation import some_of, unknown_name
+from eegx.validation import some_of
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,10 @@ def _column(features: xr.Dataset, name: str) -> NDArray[Any]:
         return np.full(n_segments, str(features.attrs.get("source", "recording")))
     if name in features.coords or name in features.dims:
         raise ValueError(f"{name!r} does not describe whole segments, so it cannot group them.")
+    known = ", ".join(map(str, describing(features)))
     raise ValueError(
-        f"{unknown_name('coordinate', name, map(str, describing(features)))} Subjects and groups "
-        "come from a pattern when extracting, or from open_features(metadata=)."
+        f"The segments have no coordinate {name!r}, only {known}. Subjects and groups come from a "
+        "pattern when extracting, or from a table of metadata."
     )
 
 

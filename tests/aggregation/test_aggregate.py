@@ -95,7 +95,7 @@ def test_the_result_saves_and_reopens(study, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"by": "subjects"}, "Did you mean 'subject'"),
+        ({"by": "subjects"}, "no coordinate 'subjects', only .*subject"),
         ({"by": "channel"}, "whole segments"),
         ({"statistic": "max"}, "statistic"),
         ({"regions": "lobe"}, "regions"),
