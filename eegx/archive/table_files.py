@@ -19,6 +19,7 @@ from eegx.storage.outputs import require_replaceable
 # Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
 _STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")
 _ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "interpolated", "artifact", "artifacts")
+_TELLING_LABELS = ({"segment", "bad_segment"}, {"recording", "sfreq"}, {"n_segments", "n_rejected"})
 _UNITS_KEY = "eegx_units"
 
 
@@ -54,9 +55,9 @@ def _is_units_file(path: Path) -> bool:
 
 
 def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
-    """Told by the headings: those of any table of segments, or the very ones of `table`."""
+    """Told by the headings: those of any table of eegx, or the very ones of `table`."""
     found = _headings(path)
-    has_labels = {"segment", "bad_segment"} <= set(found) or {"recording", "sfreq"} <= set(found)
+    has_labels = any(labels <= set(found) for labels in _TELLING_LABELS)
     if has_labels and _is_last_column(found[-1]):
         return True
     theirs = [name for name in found if name not in _ADDED_SINCE_0_1]

@@ -12,9 +12,10 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.engine.extraction import ADDED_DIMS
 from eegx.engine.lifting import require_memory
-from eegx.engine.registry import FEATURES
+from eegx.engine.registry import FEATURES, presets
 from eegx.recording import units
 from eegx.recording.flags import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
+from eegx.recording.groups import group_dims
 from eegx.validation import one_of
 
 _FLAGS = {
@@ -30,7 +31,7 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     Parameters
     ----------
     ds
-        Features, lazy or not.
+        Features, lazy or not. Those from `aggregate` give a row for each group that occurs.
     layout
         ``"wide"`` gives a row for each segment: first its labels, then a column for each feature,
         channel and band, such as ``rir_O1_alpha``. ``"long"`` gives a row for each number, with the
@@ -54,8 +55,14 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     """
     one_of("wide", "long").check("layout", layout)
     features = as_dataset(ds)
-    if layout == "wide":
-        return _wide(features)
+    table = _wide(features) if layout == "wide" else _all_long(features)
+    if group_dims(features) and {"n_segments", "n_rejected"} <= set(table.columns):
+        occurs = table.n_segments + table.n_rejected > 0
+        table = table[occurs].reset_index(drop=True)
+    return table
+
+
+def _all_long(features: xr.Dataset) -> pd.DataFrame:
     require_memory(16 * features.nbytes)  # each value gets its labels
     features = features.compute()  # all at once, so that shared work is not repeated
     rows = _row_dims(features)
@@ -141,6 +148,21 @@ def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]
     return _labels(features, rows, rows), pd.DataFrame(np.hstack(blocks), columns=names)
 
 
+def select(features: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """The variables of these names. A preset stands for those of its features that are there."""
+    chosen = []
+    for name in names:
+        members = [name] if name in features else [f.name for f in presets().get(name, [])]
+        present = [member for member in members if member in features.data_vars]
+        if not present:
+            raise ValueError(
+                f"The archive holds no {name!r}. Choose from "
+                f"{', '.join(map(str, features.data_vars))}, or extract it first."
+            )
+        chosen += present
+    return features[list(dict.fromkeys(chosen))]
+
+
 def as_dataset(features: object) -> xr.Dataset:
     if isinstance(features, xr.DataArray) and features.name is not None:
         return features.to_dataset()
@@ -159,6 +181,7 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
     across = {"channel", *(dim for feature in FEATURES.values() for dim in feature.dims)}
     arrays = list(features.data_vars.values())
     across.update(dim for array in arrays for dim in array.attrs.get(ADDED_DIMS, "").split())
+    across.difference_update(group_dims(features))  # a group may share a name such as "level"
     return [d for d in arrays[0].dims if d not in across and all(d in a.dims for a in arrays)]
 
 
@@ -179,6 +202,8 @@ def _labels(
 def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.DataFrame:
     ordered = array.transpose(*rows, ...)
     labels = _labels(ordered, list(ordered.dims), rows)
+    if "n_signals" in ordered.coords:
+        labels["n_signals"] = ordered.n_signals.variable.set_dims(ordered.sizes).values.ravel()
     for name in flags:
         labels[name] = _FLAGS[name](ordered).set_dims(ordered.sizes).values.ravel()
     return labels.assign(

@@ -136,15 +136,32 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 @click.argument("archive", type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A .csv or .parquet file.")
 @click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
+@click.option("--by", metavar="A,B", callback=_names, help="A row of means for each, as subject.")
+@click.option("--features", metavar="A,B", callback=_names, help="Only these features or presets.")
 @REJECT
-def table(archive: Path, output: Path, layout: str, reject: bool) -> None:
+def table(
+    archive: Path,
+    output: Path,
+    layout: str,
+    by: list[str] | None,
+    features: list[str] | None,
+    reject: bool,
+) -> None:
     """Write an archive, or a folder of them, as a table."""
+    from eegx.aggregation.aggregating import aggregate
     from eegx.archive.opening import open_features
     from eegx.archive.table_files import write_table
+    from eegx.archive.tables import select
     from eegx.artifacts.flagging import flag_artifacts
 
-    opened = open_features(archive)
-    write_table(flag_artifacts(opened) if reject else opened, output, layout)
+    content = open_features(archive)
+    if reject:
+        content = flag_artifacts(content)
+    if features:
+        content = select(content, features)
+    if by:
+        content = aggregate(content, by)
+    write_table(content, output, layout)
     say(f"Wrote {output}")
 
 
