@@ -24,7 +24,11 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+def runs_anywhere(page):
+    return blocks(page, "python") and "<!-- needs eegmat -->" not in page.read_text()
+
+
+@pytest.mark.parametrize("page", list(filter(runs_anywhere, PAGES)), ids=lambda p: p.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_edf(tmp_path / "recording.edf")
