@@ -10,12 +10,12 @@ from .api import extract as extract
 from .api import feature as feature
 from .api import intermediate as intermediate
 from .api import list_features as list_features
-from .archive.opening import open_features as open_features
 from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
 from .artifacts.flagging import flag_artifacts as flag_artifacts
 from .batch.job import extract_files as extract_files
 from .distributions import tfd as tfd
+from .metadata.opening import open_features as open_features
 from .readers.mne_objects import from_mne as from_mne
 from .readers.opening import open_recording as open_recording
 from .recording.arrays import from_array as from_array

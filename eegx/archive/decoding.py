@@ -19,10 +19,11 @@ from eegx.storage.files import Stamp, require_unchanged, stamp
 from eegx.storage.netcdf import as_stored, reading, require_usable
 
 FORMAT = 1
+OWN_NAME = "eegx_name"  # an attribute of a coordinate that is stored under another name
 
 # Attributes which say that the stored numbers stand for something else.
 _CODED = {"dtype", "calendar", "scale_factor", "add_offset", "missing_value", "_Unsigned"}
-_OF_THE_ENCODING = ("_FillValue", "_Encoding", "coordinates", "dtype")
+_OF_THE_ENCODING = ("_FillValue", "_Encoding", "coordinates", "dtype", OWN_NAME)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ def outline_of(file: Any, before: Stamp) -> Outline:
     for name, variable in file.variables.items():
         dims, own = variable.dimensions, stored_attrs[name]
         if name in labels:
-            field = coords[name] = _decode(dims, own, variable[...])
+            field = coords[own.get(OWN_NAME, name)] = _decode(dims, own, variable[...])
         elif dims and _is_plain(np.dtype(variable.dtype), own):
             field = features[name] = Field(dims, _public(own), variable.dtype)
         else:

@@ -16,15 +16,8 @@ from eegx.storage.files import PathLike, broken_link, existing
 from eegx.storage.walking import distinct, walk
 
 
-def open_features(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
-    """Open an archive lazily, or join a folder or a list of them along ``segment``.
-
-    Joined archives get the coordinates ``recording`` and ``sfreq``, and from BIDS names
-    ``subject``, ``session``, ``task`` and ``run``. A channel that a recording lacks is NaN there.
-    Archives made with different parameters do not join, and two of one recording give a warning.
-
-    A folder keeps a hidden index of its archives' labels, so that it opens quickly.
-    """
+def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
+    """`eegx.open_features`, without its metadata."""
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         given = [existing(path)]
         if not given[0].is_dir():

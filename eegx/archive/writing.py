@@ -4,6 +4,7 @@ xarray writes the labels. The values are computed by Dask's workers and written 
 block by block: netCDF-C is not thread-safe, and ``to_netcdf`` of lazy data can hang on a cluster.
 """
 
+import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +17,7 @@ import xarray as xr
 
 from eegx._version import __version__
 from eegx.archive import attributes, origin
-from eegx.archive.decoding import FORMAT, Outline, format_of, outline_of
+from eegx.archive.decoding import FORMAT, OWN_NAME, Outline, format_of, outline_of
 from eegx.archive.tables import as_dataset
 from eegx.execution.pools import active_workers
 from eegx.execution.streaming import stream
@@ -27,6 +28,8 @@ from eegx.storage.netcdf import exclusive, require_usable
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21
+
+_STORABLE = re.compile(r"\w[^\s/\x00-\x1f\x7f]*")
 
 
 def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
@@ -110,13 +113,10 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def _encode(features: xr.Dataset) -> xr.Dataset:
+    features = _with_storable_labels(features)
     for name in {*features.variables, *features.dims}:
         if not isinstance(name, str) or "/" in name:
             raise ValueError(f"{name!r} cannot be a name in netCDF. Rename it to text without '/'.")
-    if spaced := [
-        name for name in features.coords if " " in str(name) and name not in features.dims
-    ]:
-        raise ValueError(f"netCDF lists coordinates by spaces. Rename {spaced[0]!r} to have none.")
     indexes = features.xindexes
     stacked = [dim for dim in features.dims if dim in indexes and indexes.is_multi(dim)]
     dataset = features.reset_index(stacked).drop_encoding()
@@ -130,6 +130,19 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
         if variable.dtype.kind in "UOT":
             variable.encoding = {"dtype": "S1", "char_dim_name": f"{name}_characters"}
     return dataset
+
+
+def _with_storable_labels(features: xr.Dataset) -> xr.Dataset:
+    """netCDF lists coordinates by spaces, and would refuse a name such as ``BMI (kg/m2)``."""
+    for name in list(features.coords):
+        if not isinstance(name, str) or name in features.dims or _STORABLE.fullmatch(name):
+            continue
+        stored = re.sub(r"\W", "_", name, flags=re.ASCII)
+        while stored in features.variables or stored in features.dims:
+            stored += "_"
+        features = features.rename_vars({name: stored})
+        features.coords[stored] = features[stored].assign_attrs({OWN_NAME: name}).variable
+    return features
 
 
 def _create(file: Any, name: Hashable, dataset: xr.Dataset) -> Any:

@@ -83,6 +83,9 @@ ANNOTATION_OPTION = click.option(
 REJECT = click.option(
     "--reject", is_flag=True, help="Mark artefacts, from the features of the preset quality."
 )
+METADATA = click.option(
+    "--metadata", type=PATH, help="A table of subjects or recordings, such as participants.tsv."
+)
 
 
 @main.command()
@@ -138,6 +141,7 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 @click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
 @click.option("--by", metavar="A,B", callback=_names, help="A row of means for each, as subject.")
 @click.option("--features", metavar="A,B", callback=_names, help="Only these features or presets.")
+@METADATA
 @REJECT
 def table(
     archive: Path,
@@ -145,16 +149,17 @@ def table(
     layout: str,
     by: list[str] | None,
     features: list[str] | None,
+    metadata: Path | None,
     reject: bool,
 ) -> None:
     """Write an archive, or a folder of them, as a table."""
     from eegx.aggregation.aggregating import aggregate
-    from eegx.archive.opening import open_features
     from eegx.archive.table_files import write_table
     from eegx.archive.tables import select
     from eegx.artifacts.flagging import flag_artifacts
+    from eegx.metadata.opening import open_features
 
-    content = open_features(archive)
+    content = open_features(archive, metadata=metadata)
     if reject:
         content = flag_artifacts(content)
     if features:
@@ -168,14 +173,15 @@ def table(
 @main.command()
 @click.argument("archive", type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
+@METADATA
 @REJECT
-def report(archive: Path, output: Path, reject: bool) -> None:
+def report(archive: Path, output: Path, metadata: Path | None, reject: bool) -> None:
     """Write one page about an archive, or a folder of them."""
-    from eegx.archive.opening import open_features
     from eegx.artifacts.flagging import flag_artifacts
+    from eegx.metadata.opening import open_features
     from eegx.report.page import write_report
 
-    with open_features(archive) as opened:
+    with open_features(archive, metadata=metadata) as opened:
         write_report(flag_artifacts(opened) if reject else opened, archive.resolve().name, output)
     say(f"Wrote {output}")
 

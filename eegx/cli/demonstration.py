@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eegx import plot
-from eegx.archive.opening import open_features
 from eegx.datasets.sensors import sensor_info
 from eegx.datasets.simulation import simulate
+from eegx.metadata.opening import open_features
 from eegx.recording.annotations import annotations_of
 from eegx.storage.outputs import require_replaceable
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from uuid import uuid4
 
 from eegx.archive.decoding import format_of
-from eegx.archive.opening import archives_in, open_features
+from eegx.archive.opening import archives_in
 from eegx.cli.terminal import table
+from eegx.metadata.opening import open_features
 from eegx.notices import collecting
 from eegx.readers.formats.table import header_of
 from eegx.readers.opening import describe

@@ -102,7 +102,7 @@ def find_header(lines: list[str]) -> Header | None:
 def below(header: Header, lines: list[str]) -> Cells:
     names = _distinct(header.names)
     rows, places = [], []
-    for number, row in _records(lines, header.position + 1, header.delimiter):
+    for number, row in records(lines, header.position + 1, header.delimiter):
         is_remark = bool(row) and is_comment(row[0]) and not any(map(is_time_or_number, row[1:]))
         if any(row) and not is_remark and row != header.names:
             rows.append(_fitted(row, names, header.delimiter, number))
@@ -149,7 +149,7 @@ def _distinct(names: list[str]) -> list[str]:
     return list(found)
 
 
-def _records(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def records(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row with the number of its line. A quoted cell may go on over several."""
     if delimiter.startswith(" "):
         for number, line in enumerate(lines[first:], first + 1):

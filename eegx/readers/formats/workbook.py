@@ -33,7 +33,7 @@ def read(
     axes: Sequence[str] | None = None,
     label_column: str | int | None = None,
 ) -> Source:
-    sheets = _load(path)
+    sheets = load_sheets(path)
     name = _choose(sheets, sheet)
     table = _table(sheets[name])
     source = typed_tables.to_source(table, path, sfreq, axes=axes, label_column=label_column)
@@ -42,7 +42,7 @@ def read(
 
 
 def has_signals(path: Path) -> bool:
-    return any(map(_has_signals, _load(path).values()))
+    return any(map(_has_signals, load_sheets(path).values()))
 
 
 def _has_signals(rows: Rows) -> bool:
@@ -152,7 +152,7 @@ def _as_text(cell: Any) -> str:
     return as_label(cell) if isinstance(cell, str | float | int) else str(cell)
 
 
-def _load(path: Path) -> dict[str, Rows]:
+def load_sheets(path: Path) -> dict[str, Rows]:
     calamine = require("python_calamine", extra="formats", purpose="An Excel workbook")
     with as_damage("an Excel workbook without a password"):
         _require_modest_sheets(path)

@@ -91,7 +91,7 @@ def detect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dial
         rows += [row for row in earlier if 2 * sum(map(is_number, row)) > len(rows[0])]
     rows = rows[:: len(rows) * len(rows[0]) // SAMPLED_CELLS + 1]
     cells = [cell for row in rows for cell in row if is_number(cell)]
-    return Dialect(delimiter, decimal or _decimal(cells, delimiter))
+    return Dialect(delimiter, decimal or decimal_of(cells, delimiter))
 
 
 def _plain(text: str) -> str:
@@ -157,7 +157,7 @@ def _delimiter(sample: list[str], head: list[str], decimal: str | None) -> str:
     )
 
 
-def _decimal(cells: list[str], delimiter: str) -> str:
+def decimal_of(cells: list[str], delimiter: str) -> str:
     if both := [cell for cell in cells if "." in cell and "," in cell]:
         return max(".,", key=both[0].rindex)
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}

@@ -1,0 +1,1 @@
+"""What a table says about the subjects or recordings of a study."""

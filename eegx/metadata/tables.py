@@ -1,0 +1,185 @@
+"""A table of subjects as columns of text, from a file or a DataFrame."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eegx.extras import require
+from eegx.metadata.headings import kind_of
+from eegx.readers.annotations import cells
+from eegx.readers.formats import workbook
+from eegx.storage.files import PathLike, existing
+from eegx.validation import one_line, printable
+
+MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
+
+
+class Column(NamedTuple):
+    heading: str  # may be empty
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # for messages
+    columns: list[Column]
+    places: list[str]  # of each row, such as "line 3"
+    delimiter: str | None = None  # None if its numbers were stored as numbers
+
+
+class Row(NamedTuple):
+    place: str
+    cells: list[str]
+
+    @property
+    def n_filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def read_tables(given: PathLike | pd.DataFrame) -> list[Table]:
+    """Several only for a workbook, which has one for each sheet."""
+    if isinstance(given, pd.Series):
+        given = given.to_frame()
+    if isinstance(given, pd.DataFrame):
+        return [_from_frame(given, "the metadata")]
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"metadata is a table's path or a DataFrame, not {type(given).__name__}.")
+    path = existing(given)
+    try:
+        return _read(path)
+    except ValueError as error:
+        reason = one_line(error).rstrip(".")
+        raise ValueError(printable(f"{path.name} cannot be read as metadata: {reason}.")) from error
+
+
+def _read(path: Path) -> list[Table]:
+    suffix = path.suffix.lower()
+    if path.is_dir() or path.stat().st_size > MOST_BYTES:
+        raise ValueError(f"it is no file of up to {MOST_BYTES >> 20} MiB. Name the table itself")
+    if suffix in (".xls", ".ods", ".sav", ".json"):
+        raise ValueError(f"{suffix} is not read. Give the table as text or .xlsx")
+    if suffix == ".parquet":
+        require("pyarrow", extra="parquet", purpose="Parquet")
+        return [_from_frame(pd.read_parquet(path), path.name)]
+    tables = _from_workbook(path) if suffix in (".xlsx", ".xlsm") else _from_text(path)
+    if not tables:
+        raise ValueError("it has no rows. It needs headings, and under them a row for each subject")
+    return tables
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    index = frame.index
+    # Whole numbers without a name are pandas' count of the rows.
+    is_count = index.name is None and pd.api.types.is_integer_dtype(index)
+    levels = [] if is_count else [index.get_level_values(at) for at in range(index.nlevels)]
+    levels = [level for level in levels if level.name not in frame.columns]
+    every = [*levels, *(column for _, column in frame.items())]
+    columns = [Column(_as_text(each.name), list(map(_as_text, each))) for each in every]
+    return Table(name, columns, [f"row {number}" for number in range(1, len(frame) + 1)])
+
+
+def _from_workbook(path: Path) -> list[Table]:
+    tables = []
+    for sheet, values in workbook.load_sheets(path).items():
+        rows = [Row(f"row {at}", list(map(_as_text, row))) for at, row in enumerate(values, 1)]
+        rows = [row for row in rows if row.n_filled]
+        if len(rows) > 1:
+            tables.append(_tabulate(rows, f"{path.name} (sheet {sheet})", None))
+    return tables
+
+
+def _from_text(path: Path) -> list[Table]:
+    lines = cells.decoded_lines(path)
+    lines = ["" if _is_decoration(line) else line for line in lines]
+    if sum(map(bool, lines)) < 2:
+        return []
+    delimiter = _delimiter([line for line in lines if line])
+    rows = [Row(f"line {number}", row) for number, row in cells.records(lines, 0, delimiter)]
+    return [_tabulate([row for row in rows if row.n_filled], path.name, delimiter)]
+
+
+def _is_decoration(line: str) -> bool:
+    """An empty row, a rule under the headings, or Excel's note of the delimiter."""
+    return cells.is_blank(line) or bool(re.fullmatch(r'[-=+:|\s]{3,}|"?sep=.{0,2}', line))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first that splits most lines. A title may have any, and so may a cell's text."""
+    sample = [line for line in lines if not cells.is_comment(line)][-cells.MOST_LINES_ABOVE :]
+    n_split = {
+        delimiter: sum(len(cells.split(line, delimiter)) > 1 for line in sample)
+        for delimiter in cells.DELIMITERS
+    }
+    for delimiter, count in n_split.items():
+        if count > len(sample) / 2 or (count > 1 and _heads_ids(lines, delimiter)):
+            return delimiter
+    return ","
+
+
+def _heads_ids(lines: list[str], delimiter: str) -> bool:
+    rows = (cells.split(line, delimiter) for line in lines[: cells.MOST_LINES_ABOVE])
+    return any(len(row) > 1 and any(map(kind_of, row)) for row in rows)
+
+
+def _tabulate(rows: list[Row], name: str, delimiter: str | None) -> Table:
+    start = _header_position(rows)
+    headings = [" ".join(cell.split()) for cell in rows[start].cells]
+    headings[0] = re.sub(r"^#+ *(?=[^\W\d])(?!of )", "", headings[0])
+    body = [
+        row for row in rows[start + 1 :] if not _is_remark(row) and row.cells != rows[start].cells
+    ]
+    has_one_more = all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in body)
+    is_numbered = all(row.cells[0] == str(number) for number, row in enumerate(body, 1))
+    if has_one_more and is_numbered and delimiter in ("\t", " "):
+        headings.insert(0, "")  # R numbers the rows, under no heading
+    width = len(headings)
+    for row in body:
+        is_shifted = delimiter in (" ", cells.ALIGNED) and len(row.cells) < width
+        if any(row.cells[width:]) or is_shifted:
+            raise ValueError(
+                f"{row.place} has {len(row.cells)} cells for {width} columns. Fill each cell, and "
+                "put quotes around those that hold the delimiter"
+            )
+    padded = [row.cells + [""] * (width - len(row.cells)) for row in body]
+    columns = [Column(head, [row[at] for row in padded]) for at, head in enumerate(headings)]
+    return Table(name, columns, [row.place for row in body], delimiter)
+
+
+def _header_position(rows: list[Row]) -> int:
+    """Of the first row that is about as full as the usual one, since a title fills few cells."""
+    counts = Counter(row.n_filled for row in rows if row.n_filled > 1)
+    usual = max(counts, key=lambda count: (counts[count], count), default=1)
+    first = rows[: cells.MOST_LINES_ABOVE]
+    full = [at for at, row in enumerate(first) if row.n_filled >= usual - 1]
+    naming = [at for at in full if any(map(_is_surely_a_heading, rows[at].cells))]
+    if naming:
+        return max(naming, key=lambda at: rows[at].n_filled)
+    for at in full:
+        if not _is_remark(rows[at]) and (rows[at].n_filled >= usual or not rows[at].cells[0]):
+            return at
+    return 0
+
+
+def _is_surely_a_heading(cell: str) -> bool:
+    return kind_of(cell) is not None and not cell.lower().startswith("patient")  # often a group
+
+
+def _is_remark(row: Row) -> bool:
+    return cells.is_comment(row.cells[0]) and not re.fullmatch(r"#\w+", row.cells[0])
+
+
+def _as_text(value: Any) -> str:
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))  # a workbook has no other kind of whole number
+    if isinstance(value, datetime) and value.time() == time():
+        return str(value.date())
+    return str(value).strip()
