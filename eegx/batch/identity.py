@@ -68,6 +68,12 @@ def place_of(real_path: Path) -> str:
     return digest(os.fsencode(real_path))
 
 
+def split_name(name: str) -> tuple[str, str]:
+    """The stem and the extension, of which ``.gz`` is neither."""
+    stem, extension = os.path.splitext(name.removesuffix(".gz"))  # noqa: PTH122
+    return stem, extension.removeprefix(".")
+
+
 class Tracker:
     """Finds out whether a recording is still where its archive says that it was.
 

@@ -19,7 +19,7 @@ from pathlib import Path
 from eegx.archive.index import Index
 from eegx.archive.origin import Origin
 from eegx.batch.freshness import has_same_inputs
-from eegx.batch.identity import Recording, Tracker, place_of
+from eegx.batch.identity import Recording, Tracker, place_of, split_name
 from eegx.batch.recipe import Recipe
 from eegx.storage.files import stamp
 from eegx.storage.netcdf import fault_in
@@ -55,7 +55,7 @@ Rule = Callable[[Known, Recording], bool]  # whether an archive is a recording's
 def assign_archives(
     recordings: list[Recording], folder: Path, index: Index, recipe: Recipe
 ) -> Claims:
-    known = _known_archives(folder, index)
+    known = known_archives(folder, index)
     unclaimed = dict(known)
     claims = _claim_by_name(recordings, unclaimed, _is_in_place)
     others = [recording for recording in recordings if recording not in claims]
@@ -148,7 +148,7 @@ def _former_archives(
     return former
 
 
-def _known_archives(folder: Path, index: Index) -> Unclaimed:
+def known_archives(folder: Path, index: Index) -> Unclaimed:
     known = {}
     for path in sorted(folder.glob("[!.]*.nc")):
         with suppress(ValueError, OSError):  # another kind of file, which is never replaced
@@ -167,14 +167,14 @@ def _names_it_may_have(recording: Recording) -> list[str]:
 
 def _was_named_by_eegx(known: Known) -> bool:
     """A copy that someone keeps under a name of their own is left alone."""
-    stem, extension = _split(known.source)
+    stem, extension = split_name(known.source)
     own = (stem, f"{stem}_{extension}", f"{stem}_{known.origin.path}")
     return known.path.stem in own or known.path.stem.endswith(f"_{stem}")
 
 
 def _plain_names(path: Path) -> list[str]:
     """``rest``, ``rest_edf``, ``day1_rest``, ``anna_day1_rest``, …"""
-    stem, extension = _split(path.name)
+    stem, extension = split_name(path.name)
     names = [stem, f"{stem}_{extension}"]
     longer = stem
     for folder in reversed(path.parts[1:-1][-MOST_FOLDERS_IN_A_NAME:]):
@@ -186,10 +186,5 @@ def _plain_names(path: Path) -> list[str]:
 
 
 def _unique_name(recording: Recording) -> str:
-    stem, _ = _split(recording.path.name)
+    stem, _ = split_name(recording.path.name)
     return f"{stem}_{recording.place}"
-
-
-def _split(name: str) -> tuple[str, str]:
-    stem, extension = os.path.splitext(name.removesuffix(".gz"))  # noqa: PTH122
-    return stem, extension.removeprefix(".")
