@@ -1,6 +1,7 @@
 """What must hold, or be said, before archives are joined."""
 
 import json
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,6 +16,7 @@ from eegx.validation import some_of
 MOST_NAMED = 3
 # These say how to read a file, and not what is computed from it.
 _MAY_DIFFER = (
+    "pattern",
     "picks",
     "sfreq",
     "unit",
@@ -52,6 +54,22 @@ def warn_of_rates(rates: list[float]) -> None:
             f"The recordings are at {', '.join(f'{rate:.10g}' for rate in distinct)} Hz, and most "
             "features depend on the rate. Compare within one sfreq, or resample in the recipe."
         )
+
+
+def warn_of_patterns(outlines: list[Outline]) -> None:
+    """Two sites may name their files differently, but should then give the same fields."""
+    by_recipe = {outline.attrs.get("recipe"): outline for outline in outlines}
+    by_pattern = {outline.recipe.get("pattern", ""): outline for outline in by_recipe.values()}
+    for pattern, named in by_pattern.items():
+        fields = [name for name in re.findall(r"{\s*(\w+)", pattern) if name in named.coords]
+        for other in by_pattern.values():
+            if lacking := [name for name in fields if name not in other.coords]:
+                warn(
+                    f"{named.path.name} has {lacking[0]!r} from the pattern {pattern!r}, but "
+                    f"{other.path.name} was made with another pattern or none. Extract them with "
+                    "the same fields, or remove the archives that are left from an earlier run."
+                )
+                return
 
 
 def warn_of_ranges(outlines: list[Outline]) -> None:

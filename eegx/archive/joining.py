@@ -12,6 +12,7 @@ from eegx.archive import attributes
 from eegx.archive.agreement import (
     require_alike,
     revisions_of,
+    warn_of_patterns,
     warn_of_ranges,
     warn_of_rates,
     warn_of_repeats,
@@ -51,6 +52,7 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     warn_of_repeats(outlines, names)
     warn_of_revisions(outlines)
     warn_of_ranges(outlines)
+    warn_of_patterns(outlines)
 
     study = _lay_out(with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))

@@ -40,6 +40,7 @@ class Found:
     recordings: list[Path] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)  # folders, each with its message
     passed_over: list[Path] = field(default_factory=list)  # in another format, or without signals
+    unmatched: list[Path] = field(default_factory=list)  # recordings that a pattern leaves out
 
     def tally(self) -> dict[str, int]:
         """Of the files that were passed over, by extension."""

@@ -21,7 +21,7 @@ def is_current(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
 def has_same_inputs(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
     try:
         stamps = map(stamp, _inputs(recording, origin.files, recipe))
-        if origin.state != _state(stamps, recipe):
+        if origin.state != _state(stamps, recording, recipe):
             return False
     except (OSError, ValueError):
         return False
@@ -53,7 +53,7 @@ class Snapshot:
             path=recording.place,
             content=self._content,
             files=names,
-            state=_state(stamps, self._recipe),
+            state=_state(stamps, recording, self._recipe),
             samples=self._samples,
             trail=recording.trail,
             revisions=self._recipe.revisions,
@@ -75,6 +75,9 @@ def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path
     return files
 
 
-def _state(stamps: Iterable[Stamp], recipe: Recipe) -> str:
+def _state(stamps: Iterable[Stamp], recording: Recording, recipe: Recipe) -> str:
     versions = [(each.size, each.modified) for each in stamps]
-    return digest(json.dumps([versions, recipe.normal_form], sort_keys=True).encode())
+    state: list[object] = [versions, recipe.normal_form]
+    if fields := recipe.fields_of(recording.path):  # a move to another group's folder changes them
+        state.append(fields)
+    return digest(json.dumps(state, sort_keys=True).encode())

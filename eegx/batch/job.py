@@ -21,6 +21,7 @@ from eegx.batch.names import Claim, assign_archives
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, make_recipe
 from eegx.batch.remarks import Remarks
+from eegx.batch.selection import select, warn_of_leftovers, warn_of_unmatched
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.bands import BandsLike
 from eegx.engine.request import FeaturesLike
@@ -59,6 +60,7 @@ def extract_files(
     channel_types: Mapping[str, str] | None = None,
     montage: Any = None,
     annotation_options: Mapping[str, Any] | None = None,
+    pattern: str | None = None,
 ) -> pd.DataFrame:
     """Write an archive of features for each recording. This is ``eegx extract``.
 
@@ -74,6 +76,11 @@ def extract_files(
     recipe
         A TOML file, or a mapping with the same keys. It can hold preprocessing and epoching, and
         the arguments below, which override it.
+    pattern
+        Such as ``"{group}/{subject}.mat"``, matched against the end of each path. Its fields are
+        stored as text, and become coordinates. ``{subject:2}`` takes two characters,
+        ``{task:rest|count}`` one of these, and ``*`` and ``?`` text that does not matter.
+        Recordings that do not match are left out, with a warning.
     features, bands
         As for `extract`; ``"pyeeg"`` by default.
     duration, overlap, whole
@@ -95,9 +102,11 @@ def extract_files(
         For each recording: ``source``, ``archive``, ``status`` (``"written"``, ``"skipped"`` or
         ``"failed"``), ``error``, ``warnings``, ``seconds`` and ``hum``, the mains frequencies left
         after preprocessing, such as ``"50 100"``. Its ``attrs["passed_over"]`` counts, by
-        extension, the files in the folders that were not taken for recordings.
+        extension, the files in the folders that were not taken for recordings, and
+        ``attrs["unmatched"]`` is the number of recordings that `pattern` left out.
     """
     settings: dict[str, Any] = {
+        "pattern": pattern,
         "features": features,
         "bands": bands,
         "picks": picks,
@@ -115,6 +124,8 @@ def extract_files(
     }
     checked = make_recipe(recipe, settings)
     found = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
+    found = select(found, checked)
+    warn_of_unmatched(found, checked)
     _warn_of_passed_over(found)
     recordings = list(map(Recording, found.recordings))
     given = Path(output).expanduser()
@@ -128,6 +139,7 @@ def extract_files(
         claims = {recording: _named(given.absolute()) for recording in recordings}
     else:
         claims = assign_archives(recordings, folder, index, checked)
+        warn_of_leftovers(found, folder, index)
     outcomes = {recording.path: _skipped(recording, claims[recording]) for recording in recordings}
     due = [
         _assignment(recording, claim, checked)
@@ -269,6 +281,7 @@ def _table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFr
         rows.append({"source": _text(path), "archive": "", **failed, **blank})
     table = pd.DataFrame(rows)
     table.attrs["passed_over"] = found.tally()
+    table.attrs["unmatched"] = len(found.unmatched)
     return table
 
 

@@ -2,11 +2,11 @@
 
 import inspect
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import compress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx import preprocess
+from eegx.batch.pattern import Fields, Pattern
 from eegx.batch.recipe_file import read_recipe, require_shallow
 from eegx.engine.bands import BandsLike, require_few_bands, resolve_bands
 from eegx.engine.extraction import extract_labeled
@@ -51,6 +52,7 @@ _STEPS = Rule(
 )
 _ANYTHING = Rule("", lambda value: True)  # checked by the code that takes it
 _KEYS = {
+    "pattern": _TEXT,
     "picks": Rule("a name or a list", lambda value: isinstance(value, str | int | list)),
     "sfreq": POSITIVE,
     "unit": _TEXT,
@@ -83,6 +85,7 @@ class Recipe:
     It holds the features themselves, and not their names, so that it can take a user's to a worker.
     """
 
+    pattern: str | None = None  # of the ends of the recordings' paths
     picks: Picks = None
     sfreq: float | None = None
     unit: str | None = None
@@ -127,6 +130,13 @@ class Recipe:
             revisions["label"] = LABEL_REVISION
         return {name: revision for name, revision in revisions.items() if revision > 1}
 
+    @cached_property
+    def path_pattern(self) -> Pattern | None:
+        return None if self.pattern is None else Pattern(self.pattern)
+
+    def fields_of(self, path: Path) -> Fields:
+        return self.path_pattern.fields_of(path) if self.path_pattern else {}
+
     def open(self, path: Path) -> tuple[xr.DataArray, Source]:
         reading = Reading(**{key: getattr(self, key) for key in READING_KEYS})
         return open_with_source(path, reading)
@@ -145,13 +155,16 @@ class Recipe:
             data = segment(data, self.duration or DEFAULT_DURATION, overlap=self.overlap or 0)
         return _preprocess(data, self.preprocess_segments)
 
-    def extract(self, segments: xr.DataArray) -> xr.Dataset:
+    def extract(self, segments: xr.DataArray, path: Path) -> xr.Dataset:
         features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
-        if not self.whole:
-            return features
-        recorded = json.loads(features.recipe) | {"whole": True}
-        for key in ("duration", "overlap"):
-            recorded.pop(key, None)
+        features = _with_fields(features, self.fields_of(path))
+        recorded = json.loads(features.recipe)
+        if self.pattern:
+            recorded = {"pattern": self.pattern} | recorded
+        if self.whole:
+            recorded["whole"] = True
+            for key in ("duration", "overlap"):
+                recorded.pop(key, None)
         return features.assign_attrs(recipe=to_json(recorded))
 
 
@@ -167,13 +180,33 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
         replaced = {*_WAYS_TO_CUT, *(() if "duration" in given else ("overlap",))}
         recipe = {key: value for key, value in recipe.items() if key not in replaced}
     recipe = {k: v for k, v in (recipe | given).items() if v is not None and v is not False}
-    if isinstance(recipe.get("annotations"), Path):
-        recipe["annotations"] = str(recipe["annotations"])
+    for key in ("annotations", "pattern"):
+        if isinstance(recipe.get(key), PurePath):
+            recipe[key] = str(recipe[key])
     if "montage" in recipe:
         recipe["montage"] = montage_for_recipe(recipe["montage"])
     _check(recipe)
     requests = parse_request(recipe.pop("features", "pyeeg"))
-    return Recipe(**recipe, features=tuple(frozen(requests)))
+    checked = Recipe(**recipe, features=tuple(frozen(requests)))
+    if checked.path_pattern:
+        _require_free(checked.path_pattern.names, {request.name for request in requests})
+    return checked
+
+
+def _with_fields(features: xr.Dataset, named: Fields) -> xr.Dataset:
+    _require_free(named, {*features.variables, *features.dims})
+    count = features.sizes["segment"]
+    coords = {name: ("segment", np.full(count, value)) for name, value in named.items()}
+    return features.assign_coords(coords)
+
+
+def _require_free(names: Iterable[str], taken: Container[object]) -> None:
+    for name in names:
+        if name in taken:
+            raise ValueError(
+                f"The pattern's field {{{name}}} has the name of a feature or of one of its "
+                "labels. Rename the field."
+            )
 
 
 def _one_segment(data: xr.DataArray) -> xr.DataArray:

@@ -132,7 +132,7 @@ def _bring_up_to_date(
             _record_move(archive, origin, recording)
     else:
         segments, origin = _cut(assignment, recording, recipe, workers is THIS_THREAD)
-        features = recipe.extract(segments)
+        features = recipe.extract(segments, recording.path)
         if workers is THIS_THREAD and assignment.is_straggler:
             _hand_back_if_long(features)
         features, hum = with_hum(features, segments, workers, advance)

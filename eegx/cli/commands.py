@@ -91,6 +91,7 @@ METADATA = click.option(
 @main.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A folder, or one .nc file.")
+@click.option("--pattern", help='What paths say, as in "{group}/{subject}_{task}.edf".')
 @click.option("--features", metavar="A,B", callback=_names, help="Names or presets.  [pyeeg]")
 @click.option("--duration", type=float, help="Of a segment, in seconds.  [4]")
 @click.option("--whole", is_flag=True, help="Take each recording as one segment.")
@@ -129,6 +130,8 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     elif failed.empty:
         archive = outcomes.archive[0]
         say(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
+    if unmatched := outcomes.attrs["unmatched"]:
+        say(f"Left out by the pattern: {unmatched}")
     if passed_over := outcomes.attrs["passed_over"]:
         say(f"Passed over: {in_words(passed_over)}")
     if not failed.empty:

@@ -17,8 +17,9 @@ def open_features(
     """Open an archive lazily, or join a folder or a list of them along ``segment``.
 
     Joined archives get the coordinates ``recording`` and ``sfreq``, and from BIDS names
-    ``subject``, ``session``, ``task`` and ``run``. A channel that a recording lacks is NaN there.
-    Archives made with different parameters do not join, and two of one recording give a warning.
+    ``subject``, ``session``, ``task`` and ``run``. The fields of `extract_files`'s ``pattern``
+    are coordinates too. A channel that a recording lacks is NaN there. Archives made with different
+    parameters do not join, and two of one recording give a warning.
 
     A folder keeps a hidden index of its archives' labels, so that it opens quickly.
 

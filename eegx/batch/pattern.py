@@ -1,0 +1,151 @@
+"""What a recording's path says about it, by a pattern such as ``{group}/{subject}.mat``."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from eegx.archive.reserved import RESERVED
+from eegx.batch.identity import split_name
+from eegx.batch.placeholders import STEM, Placeholder, split_fields
+from eegx.validation import printable
+
+MOST_PARTS = 100
+
+Fields = dict[str, str]
+
+_ANY_TEXT = re.compile("[^/]*")
+_SOME_TEXT = re.compile("[^/]+")
+_ONE_CHARACTER = re.compile("[^/]")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A field, a wildcard, or text that stands for itself."""
+
+    accepted: re.Pattern[str]
+    field: str = ""
+    literal: str = ""
+
+    @property
+    def is_open(self) -> bool:
+        """Whether only what follows it can tell where it ends."""
+        return self.accepted in (_ANY_TEXT, _SOME_TEXT)
+
+
+class Pattern:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        # Any folders may come before a pattern, so it need not say so.
+        path = re.sub(r"^(\./|\*\*/)+", "", text.replace("\\", "/")).rstrip("/")
+        self._parts = [part for each in split_fields(path, "pattern") for part in _parts(each)]
+        self.names = list(dict.fromkeys(part.field for part in self._parts if part.field))
+        self.depth = path.count("/") + 1
+        self._check(path)
+
+    def end_of(self, path: Path) -> str:
+        """As much of a path as the pattern is about."""
+        return "/".join(Path(os.path.normpath(path)).as_posix().split("/")[-self.depth :])
+
+    def matches(self, path: Path) -> bool:
+        return bool(self._readings(path))
+
+    def fields_of(self, path: Path) -> Fields:
+        readings = self._readings(path)
+        if len(readings) == 1:
+            return readings[0]
+        end = printable(self.end_of(path))
+        if not readings:
+            raise ValueError(f"{end} does not match the pattern {self.text!r}.")
+        first, last = readings[0], readings[-1]
+        name = next(name for name in first if first[name] != last[name])
+        raise ValueError(
+            f"{end} matches the pattern in several ways, such as {_in_words(first)}, or "
+            f"{_in_words(last)}. Spell out more of the name in the pattern, or give a field its "
+            f"length or its choices, as in {{{name}:{len(first[name])}}} or "
+            f"{{{name}:{last[name]}|…}}."
+        )
+
+    def _readings(self, path: Path) -> list[Fields]:
+        """The extension may be left out of the pattern, or be in the other case."""
+        end = self.end_of(path)
+        stem, _ = split_name(end)
+        extension = end.removeprefix(stem)
+        for ending in dict.fromkeys(["", extension, extension.lower(), extension.upper()]):
+            found = {tuple(each.items()): each for each in _read(self._parts, stem + ending, {})}
+            if readings := list(found.values()):
+                return list(filter(self._is_plain, readings)) or readings
+        return []
+
+    def _is_plain(self, reading: Fields) -> bool:
+        """Whether no field holds a separator beside it: ``{subject}_*`` ends at the first ``_``."""
+        for before, after in pairwise(self._parts):
+            for part, mark in ((before, after.literal[:1]), (after, before.literal[-1:])):
+                is_separator = mark and not mark.isalnum()
+                if part.field and part.is_open and is_separator and mark in reading[part.field]:
+                    return False
+        return True
+
+    def _check(self, path: str) -> None:
+        problem = f"The pattern {self.text!r}"
+        if not 0 < len(self._parts) <= MOST_PARTS:
+            raise ValueError(f"{problem} describes no path. Give one like '{{subject}}_rest.edf'.")
+        if "**" in path:
+            raise ValueError(f"{problem} is matched from a path's end. Write */ for each folder.")
+        for name in self.names:
+            if name in RESERVED or name == STEM:
+                raise ValueError(
+                    f"{problem} has the field {{{name}}}, a name that eegx uses itself. Choose "
+                    "another, such as {subject}, {session}, {condition} or {group}."
+                )
+        for before, after in pairwise(self._parts):
+            if before.is_open and after.is_open:
+                name = before.field or after.field
+                raise ValueError(
+                    f"{problem} does not tell where {{{name}}} meets its neighbour. Put the text "
+                    f"that parts them between them, or give it a length, as in {{{name}:2}}."
+                )
+
+
+def _parts(written: str | Placeholder) -> list[_Part]:
+    if isinstance(written, Placeholder):
+        return [_Part(_accepted_by(written), field=written.name)]
+    wildcards = {"*": _Part(_ANY_TEXT), "?": _Part(_ONE_CHARACTER)}
+    return [
+        wildcards.get(text) or _Part(re.compile(re.escape(text)), literal=text)
+        for text in re.findall(r"[*?]|[^*?]+", written)
+    ]
+
+
+def _accepted_by(field: Placeholder) -> re.Pattern[str]:
+    if not field.limit:
+        return _SOME_TEXT
+    if re.fullmatch(r"[1-9]\d{0,2}", field.limit):
+        return re.compile(f"[^/]{{{int(field.limit)}}}")
+    choices = field.limit.split("|")
+    if len(choices) < 2 or not all(choices):
+        raise ValueError(
+            f"{{{field.name}:{field.limit}}} is not valid in a pattern. After the colon comes a "
+            f"length, as in {{{field.name}:2}}, or choices, as in {{{field.name}:rest|task}}."
+        )
+    return re.compile("|".join(map(re.escape, choices)))
+
+
+def _read(parts: list[_Part], text: str, known: Fields) -> Iterator[Fields]:
+    """Every way to read `text`, where a regular expression would give only one."""
+    if not parts:
+        if not text:
+            yield known
+        return
+    part, *later = parts
+    for length in [len(part.literal)] if part.literal else range(len(text) + 1):
+        value = text[:length]
+        if part.accepted.fullmatch(value) and known.get(part.field, value) == value:
+            own = {part.field: value} if part.field else {}
+            yield from _read(later, text[length:], known | own)
+
+
+def _in_words(fields: Fields) -> str:
+    return " and ".join(f"{name} {value!r}" for name, value in fields.items())
