@@ -80,7 +80,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     is_count = index.name is None and pd.api.types.is_integer_dtype(index)
     levels = [] if is_count else [index.get_level_values(at) for at in range(index.nlevels)]
     levels = [level for level in levels if level.name not in frame.columns]
-    every = [*levels, *(column for _, column in frame.items())]
+    every: list[Any] = [*levels, *(column for _, column in frame.items())]
     columns = [Column(_as_text(each.name), list(map(_as_text, each))) for each in every]
     return Table(name, columns, [f"row {number}" for number in range(1, len(frame) + 1)])
 
