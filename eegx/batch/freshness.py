@@ -68,8 +68,8 @@ def _relative(recording: Recording, files: Iterable[Path]) -> list[str]:
 def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path]:
     files = [recording.real_path.parent / name for name in names]
     files += bids.sidecars(recording.path).values()
-    if recipe.annotations:
-        files.append(existing(recipe.annotations))
+    if annotations := recipe.annotations_for(recording.path):
+        files.append(existing(annotations))
     if montage := montage_file(recipe.montage):
         files.append(existing(montage))
     return files
@@ -80,4 +80,7 @@ def _state(stamps: Iterable[Stamp], recording: Recording, recipe: Recipe) -> str
     state: list[object] = [versions, recipe.normal_form]
     if fields := recipe.fields_of(recording.path):  # a move to another group's folder changes them
         state.append(fields)
+    if recipe.template:  # two scorers' files can have one size and time
+        file = recipe.template.file_for(recording.path)
+        state.append(os.path.relpath(file, recording.path.parent))
     return digest(json.dumps(state, sort_keys=True).encode())

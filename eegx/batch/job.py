@@ -88,8 +88,12 @@ def extract_files(
         them as its segments.
     picks, sfreq, unit, channels, channel_types, montage
         As for `open_recording`.
-    annotations, annotation_options, reader_options
+    annotation_options, reader_options
         Likewise.
+    annotations
+        A file, or a template that gives each recording its own, such as ``"{stem}_hypnogram.txt"``.
+        It may hold the pattern's fields and glob signs, and is looked for beside the recording,
+        then in the folder where the pattern starts, then in the working folder.
     workers, scheduler
         A number of local cores, or a Dask scheduler's address or client. By default the active
         client, else all cores.
@@ -186,11 +190,11 @@ def _is_one_archive(output: Path, recipe: Recipe, n_recordings: int) -> bool:
         )
     if suffix == ".nc" and n_recordings > 1:
         raise ValueError(f"{n_recordings} recordings need a folder as output, not {output}.")
-    is_shared = recipe.annotations and n_recordings > 1
+    is_shared = recipe.annotations and not recipe.template and n_recordings > 1
     if is_shared and not lists_many_recordings(Path(str(recipe.annotations)).expanduser()):
         raise ValueError(
-            f"One annotations file cannot describe {n_recordings} recordings. Extract each with "
-            "its own, or give them BIDS names and events.tsv files."
+            f"One annotations file cannot describe {n_recordings} recordings. Give a template such "
+            "as '{stem}_hypnogram.txt', or give them BIDS names and events.tsv files."
         )
     if suffix != ".nc" and output.is_file():
         raise NotADirectoryError(f"{output} is a file. Give a folder, or a name ending in .nc.")
@@ -212,8 +216,10 @@ def _is_done(recording: Recording, claim: Claim, recipe: Recipe) -> bool:
 
 def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignment:
     inputs = [recording.path]
-    if recipe.annotations:  # as given, so a worker in another folder will not find it
-        inputs.append(Path(recipe.annotations).expanduser())
+    with suppress(OSError, ValueError):  # the task says what is wrong with it
+        # As given, so a worker in another folder will not find it.
+        if annotations := recipe.annotations_for(recording.path):
+            inputs.append(Path(annotations).expanduser())
     if montage := montage_file(recipe.montage):
         inputs.append(montage)
     seen: tuple[Stamp, ...] = ()

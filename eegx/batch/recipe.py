@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Container, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path, PurePath
@@ -16,6 +16,7 @@ import eegx.features  # noqa: F401  (fills the registry)
 from eegx import preprocess
 from eegx.batch.pattern import Fields, Pattern
 from eegx.batch.recipe_file import read_recipe, require_shallow
+from eegx.batch.template import Template, is_template
 from eegx.engine.bands import BandsLike, require_few_bands, resolve_bands
 from eegx.engine.extraction import extract_labeled
 from eegx.engine.request import Request, parse_request
@@ -92,7 +93,7 @@ class Recipe:
     channels: list[str] | dict[str, str] | None = None
     channel_types: dict[str, str] | None = None
     montage: str | Settings | None = None  # the name of one of MNE's, a path, or positions
-    annotations: str | None = None  # the path of a hypnogram or an events table
+    annotations: str | None = None  # the path of a hypnogram or an events table, or a template
     annotation_options: Settings | None = None
     reader_options: Settings | None = None
     preprocess: list[Settings] | None = None  # each has a ``step``, and that step's arguments
@@ -134,12 +135,21 @@ class Recipe:
     def path_pattern(self) -> Pattern | None:
         return None if self.pattern is None else Pattern(self.pattern)
 
+    @cached_property
+    def template(self) -> Template | None:
+        if self.annotations and is_template(self.annotations):
+            return Template(self.annotations, self.path_pattern)
+        return None
+
+    def annotations_for(self, path: Path) -> PathLike | None:
+        return self.template.file_for(path) if self.template else self.annotations
+
     def fields_of(self, path: Path) -> Fields:
         return self.path_pattern.fields_of(path) if self.path_pattern else {}
 
     def open(self, path: Path) -> tuple[xr.DataArray, Source]:
         reading = Reading(**{key: getattr(self, key) for key in READING_KEYS})
-        return open_with_source(path, reading)
+        return open_with_source(path, replace(reading, annotations=self.annotations_for(path)))
 
     def cut(self, recording: xr.DataArray) -> xr.DataArray:
         """The preprocessed segments of an opened recording."""
@@ -161,6 +171,8 @@ class Recipe:
         recorded = json.loads(features.recipe)
         if self.pattern:
             recorded = {"pattern": self.pattern} | recorded
+        if self.template:  # and not the file that it led to, so that the recipe runs again
+            recorded["annotations"] = self.annotations
         if self.whole:
             recorded["whole"] = True
             for key in ("duration", "overlap"):
@@ -190,6 +202,8 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
     checked = Recipe(**recipe, features=tuple(frozen(requests)))
     if checked.path_pattern:
         _require_free(checked.path_pattern.names, {request.name for request in requests})
+    if checked.annotations is not None and not checked.template:
+        existing(checked.annotations)
     return checked
 
 
@@ -235,8 +249,6 @@ def _check(recipe: Settings) -> None:
         _check_arguments(epoch, recipe["epoch"])
     for entry in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
         _check_arguments(*_step(entry))
-    if "annotations" in recipe:
-        existing(recipe["annotations"])
     for key, check in _CHANNEL_CHECKS.items():
         if key in recipe:
             check(recipe[key])

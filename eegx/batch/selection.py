@@ -1,6 +1,7 @@
 """Which of the files that were found are a recipe's recordings."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,11 +11,28 @@ from eegx.batch.identity import Recording
 from eegx.batch.names import known_archives
 from eegx.batch.recipe import Recipe
 from eegx.notices import warn
+from eegx.readers.annotations.recognition import lists_many_recordings
 from eegx.validation import printable, some_of
 
 
 def select(found: Found, recipe: Recipe) -> Found:
-    return _matching(found, recipe)
+    annotations = _annotation_files(found.recordings, recipe)
+    # Of several matches, any may be a recording, which must not vanish.
+    taken = {Recording(files[0]).place for files in annotations.values() if len(files) == 1}
+
+    def others(files: list[Path]) -> list[Path]:
+        return [file for file in files if Recording(file).place not in taken] if taken else files
+
+    recordings = others(found.recordings)
+    if found.recordings and not recordings:
+        raise ValueError(
+            f"The annotations template {recipe.annotations!r} matches every recording. Make it "
+            "narrower, so that it matches only their annotation files."
+        )
+    found = replace(found, recordings=recordings, passed_over=others(found.passed_over))
+    found = _matching(found, recipe)
+    _warn_of_shared({path: annotations.get(path, []) for path in found.recordings})
+    return found
 
 
 def warn_of_unmatched(found: Found, recipe: Recipe) -> None:
@@ -39,11 +57,35 @@ def warn_of_leftovers(found: Found, folder: Path, index: Index) -> None:
         )
 
 
+def _annotation_files(recordings: list[Path], recipe: Recipe) -> dict[Path, list[Path]]:
+    files = {}
+    if recipe.template:
+        for path in recordings:
+            with suppress(OSError, ValueError):  # it is left out, or its task says what is wrong
+                files[path] = recipe.template.matches(path)
+    return files
+
+
+def _warn_of_shared(annotations: dict[Path, list[Path]]) -> None:
+    users: dict[Path, list[Path]] = {}
+    for path, files in annotations.items():
+        if len(files) == 1:
+            users.setdefault(Recording(files[0]).real_path, []).append(path)
+    for file, paths in users.items():
+        if len(paths) > 1 and not lists_many_recordings(file):
+            warn(
+                f"{some_of(path.name for path in paths)} all take their annotations from "
+                f"{file.name}. Unless they share its timing, add a field to the template."
+            )
+            return
+
+
 def _matching(found: Found, recipe: Recipe) -> Found:
     pattern = recipe.path_pattern
     if pattern is None or not found.recordings:
         return found
-    matching, unmatched = [], []
+    matching: list[Path] = []
+    unmatched: list[Path] = []
     for path in found.recordings:
         is_kept = pattern.matches(path) or not _is_there(path)  # then it fails, by name
         (matching if is_kept else unmatched).append(path)

@@ -102,7 +102,7 @@ METADATA = click.option(
 @CHANNELS
 @CHANNEL_TYPES
 @MONTAGE
-@click.option("--annotations", type=PATH, help="A hypnogram or an events table.")
+@click.option("--annotations", type=PATH, help='A file, or as in "{stem}_hypnogram.txt".')
 @ANNOTATION_OPTION
 @READER_OPTION
 @click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
