@@ -154,5 +154,7 @@ def _why_nothing_matches(table: Table, names: Names) -> str:
     if coordinate == "recording":
         remedy = 'To name their subjects, extract with a pattern such as "{subject}_{task}.edf".'
     column = min(headed, key=lambda column: kind_of(column.heading) or 0)
+    if not any(column.cells):
+        return f"The column {column.heading!r} of {table.name} is empty. Fill it with {ours}."
     theirs = f"{column.heading!r} of {table.name} ({some_of(filter(None, column.cells))})"
     return f"The column {theirs} names none of {ours}. {remedy}"

@@ -15,6 +15,8 @@ _NO_TEXT = MISSING - {"none"} | {"<na>"}  # "none" is an answer, as to a questio
 _NO_NUMBER = MISSING | _NO_TEXT | {"-", "–", "—", ".", "?"}
 _CODE = re.compile(r"0\d+|\d{16,}")  # as a number, it would lose its zeros or its last digits
 _GROUPED_BY_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Full-width digits and signs, as East Asian keyboards type them.
+_NARROW = {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}
 
 
 def is_missing(cell: str) -> bool:
@@ -24,7 +26,7 @@ def is_missing(cell: str) -> bool:
 def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[Any]:
     """The values in `rows`, where -1 is no row. Their type follows from the whole column."""
     cells = [*column.cells, ""]
-    numbers = _numbers(Column(column.heading, cells), table)
+    numbers = _numbers(Column(column.heading, [cell.translate(_NARROW) for cell in cells]), table)
     if numbers is not None:
         known = numbers[np.isfinite(numbers)]
         is_whole = (known == known.round()).all() and (abs(known) < 2**53).all()

@@ -44,6 +44,7 @@ def assert_as_in_tsv(features):
     ("text", "encoding"),
     [
         (TSV, "utf-8"),
+        (TSV.replace("21.5", "\uff12\uff11\uff0e\uff15"), "utf-8"),
         (TSV.replace("\n", "\r\n"), "utf-16"),
         (TSV.replace("\t", ";").replace(".", ","), "utf-8-sig"),
         (TSV.replace("\t", " ").replace("sub-", ""), "utf-8"),
@@ -132,6 +133,7 @@ def test_a_table_of_recordings_may_repeat_what_the_archives_say(joined):
         ("id,subject,age\n1,anna,2\n2,bert,1\n", r"\(anna and bert\) names none of .*007"),
         ("subject,age\n01,21,5\n02,30\n", "line 2 has 3 cells for 2 columns"),
         ('subject,note\n01,"left\n02,x\n007,y\n', "opens a quote"),
+        ("subject,age\n,20\n,30\n", "'subject' of table.csv is empty"),
         ("a,b\n01,02\n02,01\n", "Several columns"),
         (pd.DataFrame({"sex": ["F", "M", "F"], "score": [7, 1, 2]}), "No column"),
     ],
