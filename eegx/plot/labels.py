@@ -1,13 +1,16 @@
 """Labels as text and as colours. Two labels that differ never look alike."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 
+from eegx.plot import stages
 from eegx.validation import printable
 
+NO_LABEL = "(no label)"
 NO_LABEL_COLOUR = "grey"
 _GREY_OF_TAB10 = 7
 _PALETTE = [colormaps["tab10"](at) for at in range(10) if at != _GREY_OF_TAB10]
@@ -32,16 +35,33 @@ def short(labels: Iterable[object], width: int = 18) -> list[str]:
     return [text(_cut(name, width, tail)) for name in whole]
 
 
+def ordered(labels: Iterable[Any]) -> list[Any]:
+    """Sleep stages first, in their usual order. Other labels stay as they are."""
+    given = list(labels)
+    ranks = stages.ranks(given)
+    return sorted(given, key=lambda label: ranks.get(label, np.inf))
+
+
+def in_order(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """With any sleep stages along `dim` in their usual order."""
+    given = data[dim].values.tolist()
+    wanted = ordered(given)
+    if wanted == given:
+        return data
+    return data.isel({dim: np.argsort([wanted.index(label) for label in given], kind="stable")})
+
+
 def colours(labels: Iterable[Any]) -> dict[Any, Any]:
     """A colour for each label, which is the same in each figure of the same labels."""
-    named = sorted(set(labels) - {""}, key=str)
+    named = ordered(sorted(set(labels) - {"", NO_LABEL}, key=str))
     is_few = len(named) <= MOST_CLEAR
     shades = _PALETTE if is_few else colormaps["turbo"].resampled(len(named))(np.arange(len(named)))
-    return {"": NO_LABEL_COLOUR} | dict(zip(named, map(tuple, shades), strict=False))
+    unnamed = dict.fromkeys(["", NO_LABEL], NO_LABEL_COLOUR)
+    return unnamed | dict(zip(named, map(tuple, shades), strict=False))
 
 
 def _plain(label: object) -> str:
-    return f"{label:g}" if isinstance(label, float) else printable(label) or "(no label)"
+    return f"{label:g}" if isinstance(label, float) else printable(label) or NO_LABEL
 
 
 def _cut(name: str, width: int, tail: int) -> str:

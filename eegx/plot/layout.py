@@ -13,6 +13,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from eegx.plot import labels
 from eegx.plot.panels import Row
 
+_LETTERS_PER_INCH = 15  # of small text
+
 
 def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
     """For each row, an array of as many Axes as it has panels. `size` is a panel's, in inches."""
@@ -48,6 +50,22 @@ def add_colourbar(image: Any, axes: Any, label: str, **options: Any) -> None:
     bar.set_label(wrapped(label))
     if isinstance(image.norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis, image.norm.vmax / image.norm.vmin)  # type: ignore[operator]
+
+
+def add_note(axes: list[Any], note: str, is_own_figure: bool) -> None:
+    """Say what is drawn: under the figure, or under the first panel if the figure is the user's."""
+    first = axes[0][0]
+    if is_own_figure:
+        width = int(_LETTERS_PER_INCH * first.figure.get_figwidth())
+        lines = textwrap.fill(note, width)
+        first.figure.set_figheight(first.figure.get_figheight() + 0.16 * len(lines.splitlines()))
+        first.figure.supxlabel(lines, fontsize="small")
+    else:
+        width = max(20, int(_LETTERS_PER_INCH * first.bbox.width / first.figure.dpi))
+        below = {"xy": (0.5, 0), "xycoords": ("axes fraction", first.xaxis.label)}
+        offset = {"xytext": (0, -3), "textcoords": "offset points"}
+        lines = textwrap.fill(note, width)
+        first.annotate(lines, **below, **offset, ha="center", va="top", fontsize="small")
 
 
 def plain_log_ticks(axis: Any, span: float) -> None:

@@ -1,25 +1,47 @@
 """Features over the head, and between its sensors."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.plot import layout, panels
+from eegx.plot import layout, masks, panels, scales, study
 from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 
 FEWEST_SENSORS = 3
 FEWEST_FOR_A_WHOLE_HEAD = 12
 _USUAL_CENTRE = np.array([0, 0, 0.04])  # of a head, in MNE's head coordinates
+_MARKED = "marked_on_map"
 
 
-def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
-    """A feature's mean over segments, as a map of the head with the nose up.
+class _Sensors(NamedTuple):
+    values: Floats
+    points: Floats  # on the page
+    is_marked: Any
+
+
+def topomap(
+    data: xr.DataArray,
+    *,
+    by: str | None = None,
+    mask: xr.DataArray | Iterable[str] | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+    ax: Any = None,
+) -> Any:
+    """A feature's mean, or a contrast, as a map of the head with the nose up.
+
+    Signed data gets a diverging scale around zero: whatever is named ``difference``,
+    ``effect_size``, ``t``, ``z`` or ``asymmetry``, and other data with negative values, unless it
+    is a logarithm.
 
     The maps of one sensor type share a colour scale. The two gradiometers of a pair are merged: by
     their root mean square for an amplitude, else by their mean. Channels that are bad or NaN are
@@ -28,9 +50,17 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
     Parameters
     ----------
     data
-        A feature with a ``channel`` dimension.
+        A feature with a ``channel`` dimension, by segment or aggregated, or a variable of a
+        contrast. In a study each subject weighs the same.
     by
         A coordinate along ``segment``, such as ``"label"``, for a map of each of its values.
+    mask
+        The sensors to mark: a boolean DataArray, matched by its labels, or names of channels.
+        A pair of gradiometers is marked if either is.
+    vmin, vmax
+        The ends of the colour bar, in its unit, such as µV². For signed data one gives the other.
+    cmap
+        A Matplotlib colour map, or its name.
     ax
         Axes to draw on, one for each panel.
 
@@ -41,7 +71,12 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
     >>> [ax.get_title() for ax in eegx.plot.topomap(rir.sel(band="theta"), by="label")]
     ['(no label)', 'seizure']
     """
-    data = panels.require_dims(data, "channel", remedy="A map needs all the channels.")
+    remedy = "A map needs all the channels."
+    if "region" in getattr(data, "dims", ()):
+        remedy = "Regions have no positions. Aggregate without them, or use eegx.plot.compare."
+    data = panels.require_dims(data, "channel", remedy=remedy)
+    vmin, vmax = scales.checked_limit("vmin", vmin), scales.checked_limit("vmax", vmax)
+    cmap = None if cmap is None else colormaps.get_cmap(cmap)
     placed = has_position(data)
     if placed.sum() < FEWEST_SENSORS:
         raise ValueError(
@@ -51,18 +86,24 @@ def topomap(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any
     if not placed.all():
         names = ", ".join(map(str, data.channel.values[~placed]))
         warn(f"Left out for lack of a position: {names}.")
-    is_amplitude = units.is_gradient_amplitude(data.attrs.get("units"))
-    rows = panels.rows_of(panels.averaged(data.isel(channel=placed), by), ["channel"])
+    means = study.means_of(data.isel(channel=placed), by)
+    mean = means.overall()
+    rows = panels.rows_of(mean.assign_coords({_MARKED: masks.matched(mask, mean)}), ["channel"])
     axes = layout.axes_for(rows, ax, (2.3, 2.5), most_columns=5)
     for row, row_axes in zip(rows, axes, strict=True):
-        merged = [_merge_pairs(panel, is_amplitude) for _, panel in row.panels]
-        norm = panels.colour_scale(np.concatenate([values for values, _ in merged]), trim=0)
-        for (one, _), (values, places) in zip(
-            layout.each_panel(row, row_axes), merged, strict=True
-        ):
-            _draw_map(one, values, _flatten(places), norm)
-        image = ScalarMappable(norm, panels.COLOURS)
+        is_signed = scales.is_signed(data, row.values(), row.label)
+        # A root mean square would lose the sign.
+        is_amplitude = units.is_gradient_amplitude(data.attrs.get("units")) and not is_signed
+        maps = [_merge_pairs(panel, is_amplitude) for _, panel in row.panels]
+        scale = scales.scale_for(np.concatenate([m.values for m in maps]), is_signed, vmin, vmax)
+        scale = scale if cmap is None else scale._replace(colours=cmap)
+        for (one, _), sensors in zip(layout.each_panel(row, row_axes), maps, strict=True):
+            _draw_map(one, sensors, scale)
+        image = ScalarMappable(scale.norm, scale.colours)
         layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
+    notes = [means.note(), masks.note(mask)]
+    if ax is None and any(notes):
+        layout.add_note(axes, " ".join(filter(None, notes)), is_own_figure=True)
     return layout.drawn(axes)
 
 
@@ -106,14 +147,16 @@ def _positions(data: xr.DataArray | xr.Dataset) -> Floats:
     return np.column_stack([data[axis].values for axis in POSITION])
 
 
-def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> tuple[Floats, Floats]:
+def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> _Sensors:
     """One value for each place, to the millimetre; NaN where no sensor there has one."""
     places, group = np.unique(_positions(panel).round(3), axis=0, return_inverse=True)
     known = np.isfinite(panel.values)
     counts = np.bincount(group, known)
     power = 2 if is_amplitude and len(places) < len(known) else 1
     sums = np.bincount(group, np.where(known, panel.values, 0) ** power)
-    return (sums / np.where(counts, counts, np.nan)) ** (1 / power), places
+    values = (sums / np.where(counts, counts, np.nan)) ** (1 / power)
+    is_marked = np.bincount(group, known & panel[_MARKED].values) > 0
+    return _Sensors(values, _flatten(places), is_marked)
 
 
 def _flatten(places: Floats) -> Floats:
@@ -129,16 +172,22 @@ def _flatten(places: Floats) -> Floats:
     return np.c_[radius * np.cos(turn), radius * np.sin(turn)]
 
 
-def _draw_map(ax: Any, values: Floats, points: Floats, norm: Any) -> None:
+def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale) -> None:
+    values, points, is_marked = sensors
     known = np.isfinite(values)
     if known.sum() < FEWEST_SENSORS:
         ax.text(0.5, 0.5, "Too few\nvalues", ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
-    shades = norm(values[known]).filled(0)  # interpolated on the scale that is shown
-    colours: dict[str, Any] = {"cmap": panels.COLOURS, "vlim": (0, 1), "contours": 0, "res": 96}
+    # Interpolated on the scale that is shown. Beyond its ends a norm may give infinity.
+    shades = scale.norm(np.clip(values[known], scale.norm.vmin, scale.norm.vmax)).filled(0)
+    colours: dict[str, Any] = {"cmap": scale.colours, "vlim": (0, 1), "contours": 0, "res": 96}
     head = {"sphere": HEAD_RADIUS, "extrapolate": "head"}
     image, _ = mne.viz.plot_topomap(shades, points[known], axes=ax, show=False, **head, **colours)
     if known.sum() < FEWEST_FOR_A_WHOLE_HEAD:  # between so few, a surface would be made up
         image.remove()
-        ax.scatter(*points[known].T, 160, shades, cmap=panels.COLOURS, vmin=0, vmax=1, zorder=5)
+        ax.scatter(*points[known].T, 160, shades, cmap=scale.colours, vmin=0, vmax=1, zorder=5)
+    if is_marked.any():
+        size = 6 if len(points) <= 64 else 4
+        style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size}
+        ax.plot(*points[is_marked].T, "o", **style, zorder=6, label="marked")

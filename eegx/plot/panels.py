@@ -9,10 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
-from eegx.plot import labels
+from eegx.plot import labels, study
 from eegx.recording import units
-from eegx.recording.flags import from_bad_signal
-from eegx.validation import unknown_name
 
 COLOURS = "viridis"
 MOST_PANELS = 48
@@ -28,8 +26,11 @@ class Row:
     label: str  # the quantity and its unit
     panels: list[tuple[str, xr.DataArray]]
 
+    def values(self) -> Any:
+        return np.concatenate([panel.values.ravel() for _, panel in self.panels])
+
     def norm(self, trim: float = 0) -> Normalize:
-        return colour_scale(np.concatenate([p.values.ravel() for _, p in self.panels]), trim)
+        return colour_scale(self.values(), trim)
 
 
 def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
@@ -42,27 +43,12 @@ def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
     return data.assign_coords(data.coords.to_dataset().compute(scheduler="synchronous").coords)
 
 
-def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
-    """NaN for marked channels and signals, and the pairs that they are in, unless that is all."""
-    return _without(data, from_bad_signal(data))
-
-
-def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
-    return data.where(~is_bad) if is_bad.any() and not is_bad.all() else data
-
-
 def averaged(data: xr.DataArray, by: str | None) -> xr.DataArray:
-    """The mean over the good segments, or over those of each value of the coordinate `by`."""
-    data = without_bad_signals(data)
-    if "bad_segment" in data.coords:
-        data = _without(data, data.bad_segment.variable)
-    if by is not None and by not in data.coords and by not in data.dims:
-        raise ValueError(unknown_name("coordinate", by, map(str, data.coords)))
-    if "segment" not in data.dims or by == "segment":
-        return data
-    if by is None or by in data.dims:
-        return data.mean("segment", keep_attrs=True)
-    return data.groupby(by).mean("segment", keep_attrs=True)
+    """The mean over the good segments, or over those of each value of the coordinate `by`.
+
+    In a study it is the mean of the subjects' means.
+    """
+    return study.means_of(data, by).overall()
 
 
 def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
@@ -75,6 +61,10 @@ def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
             f"{' and '.join(map(str, others))} would make {np.prod(shape)} panels. "
             "Select some with sel, or take a mean."
         )
+    if "region" in data.dims and len(set(_sensor_keys(data))) > 1:
+        raise ValueError("The regions differ in sensor type or unit. Select those of one with sel.")
+    for dim in others:
+        data = labels.in_order(data, dim)
     rows = []
     for sensor, part in by_sensor(data.compute()):
         values, label = readable(part)
@@ -89,10 +79,10 @@ def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
     stated = data.attrs.get("units", units.BY_CHANNEL if "unit" in data.coords else "1")
     unit = units.for_channel(stated, units.unit_of(data))
     if conversion := units.to_readable(unit):
-        if conversion.is_log:
+        if conversion.is_log and _is_small(10.0**data, conversion.power):
             data = data + conversion.power * np.log10(conversion.factor)
             unit = conversion.unit
-        elif _is_small(data, conversion.power):
+        elif not conversion.is_log and _is_small(data, conversion.power):
             data = data * conversion.factor**conversion.power
             unit = conversion.unit
         unit = units.with_superscripts(unit)
@@ -101,7 +91,10 @@ def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
 
 
 def _is_small(data: xr.DataArray, power: int) -> bool:
-    """xarray keeps the units of a ratio or a z-score, which must not grow by 1e12."""
+    """xarray keeps the units of a ratio, a z-score or a difference of logarithms.
+
+    Those must not grow by 1e12, or by 12.
+    """
     sizes = np.abs(data.values[np.isfinite(data.values)])
     return not sizes.size or bool(np.median(sizes) < LARGEST_CONVERTED**power)
 
@@ -118,8 +111,7 @@ def colour_scale(values: Any, trim: float) -> Normalize:
 
 
 def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
-    names = [name for name in ("channel_type", "unit") if name in data.coords]
-    keys = list(zip(*(np.ravel(data[name]).tolist() for name in names), strict=True))
+    keys = _sensor_keys(data)
     if len(set(keys)) <= 1 or "channel" not in data.dims:
         yield "", data
         return
@@ -129,6 +121,11 @@ def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         if "other_channel" in data.dims:
             part = part.isel(other_channel=np.isin(data.other_channel, part.channel))
         yield SENSOR_NAMES.get(key[0], labels.text(key[0])), part
+
+
+def _sensor_keys(data: xr.DataArray) -> list[tuple[str, ...]]:
+    names = [name for name in ("channel_type", "unit") if name in data.coords]
+    return list(zip(*(np.ravel(data[name]).tolist() for name in names), strict=True))
 
 
 def _titles(data: xr.DataArray, dims: list[Hashable]) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.plot import labels, layout, panels
+from eegx.plot import labels, layout, panels, study
 from eegx.plot.maps import has_position
 
 MOST_COLUMNS = 1200
@@ -38,7 +38,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
     data = data if "channel" in data.dims else data.expand_dims("channel")
     column, extent, axis_label = _columns(data)
-    rows = panels.rows_of(panels.without_bad_signals(data), ["channel", "segment"])
+    rows = panels.rows_of(study.without_bad_signals(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
         norm, image = row.norm(trim=0.005), None
@@ -118,7 +118,7 @@ def _mark_labels(
     counts = pd.Series(marks[marks != ""]).value_counts()
     if counts.empty:
         return
-    names = sorted(counts.index[:MOST_LABELS])
+    names = labels.ordered(sorted(counts.index[:MOST_LABELS]))
     # Of many labels only those shown get colours, since more would be hard to tell apart.
     distinct = set(given) - {""}
     colour_of = labels.colours(distinct if len(distinct) <= labels.MOST_CLEAR else names)

@@ -1,0 +1,112 @@
+"""Means in which each subject weighs the same. `eegx.aggregate` takes every one of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eegx.aggregation.aggregating import aggregate
+from eegx.plot import labels
+from eegx.recording.flags import from_bad_signal, marks_of
+from eegx.recording.groups import group_dims
+from eegx.validation import unknown_name
+
+MEMBER = "member_of_study"  # a dimension: the subjects, or else the recordings
+KINDS = ("subject", "recording")
+
+
+@dataclass(frozen=True)
+class Means:
+    """Each member's means. Without several members, `values` are the overall means."""
+
+    values: xr.DataArray
+    kind: str | None = None  # what a member is
+
+    def overall(self) -> xr.DataArray:
+        if self.kind is None:
+            return self.values
+        return aggregate(self.values, [dim for dim in group_dims(self.values) if dim != MEMBER])
+
+    def note(self) -> str:
+        if self.kind is None:
+            return ""
+        counts = self.values.n_segments
+        n_used = int((counts.sum([dim for dim in counts.dims if dim != MEMBER]) > 0).sum())
+        return f"Mean over {self.kind}s (n = {n_used})."
+
+
+def means_of(data: xr.DataArray, by: str | None) -> Means:
+    """Over the good segments, for each value of `by` and each group of an aggregate."""
+    if by is not None and by not in data.coords and by not in data.dims:
+        raise ValueError(unknown_name("coordinate", by, map(str, data.coords)))
+    pooled = ["segment"] if "segment" in data.dims else group_dims(data)
+    if not pooled or by == "segment":
+        return Means(without_bad_segments(data))
+    kept = _kept(data, by, pooled)
+    data = _with_blanks_named(_unmarked_if_all_are(data), kept)
+    kind, members = members_of(data, kept)
+    if members is None:
+        return Means(aggregate(data, kept))
+    return Means(aggregate(data.assign_coords({MEMBER: members}), [MEMBER, *kept]), kind)
+
+
+def members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Variable | None]:
+    """Whose each value is: the subjects, else the recordings, if a group has several of them."""
+    for kind in KINDS:
+        if kind not in data.coords:
+            continue
+        members = data[kind].reset_coords(drop=True).fillna("").astype(str)
+        if "recording" in data.coords:  # a recording of no known subject stands for one
+            members = members.where(members != "", data.recording.variable.astype(str))
+        members = members.where(members != "", labels.NO_LABEL)
+        columns = xr.broadcast(members, *(data[name] for name in groups))
+        table = pd.DataFrame(dict(enumerate(column.values.ravel() for column in columns)))
+        if "n_segments" in data.coords and data.n_segments.dims == columns[0].dims:
+            table = table[data.n_segments.values.ravel() > 0]
+        n_groups = len(table.iloc[:, 1:].drop_duplicates()) if groups else 1
+        if len(table.drop_duplicates()) > n_groups:
+            return kind, members.variable.to_base_variable()
+    return None, None
+
+
+def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
+    """NaN for marked channels and signals, and the pairs that they are in, unless that is all."""
+    return _without(data, from_bad_signal(data))
+
+
+def without_bad_segments(data: xr.DataArray) -> xr.DataArray:
+    """As `without_bad_signals`, and NaN for bad segments too."""
+    data = without_bad_signals(data)
+    return _without(data, data.bad_segment.variable == 1) if "bad_segment" in data.coords else data
+
+
+def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
+    return data.where(~is_bad) if is_bad.any() and not is_bad.all() else data
+
+
+def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
+    """The coordinates whose values are drawn apart."""
+    kept = [dim for dim in pooled if dim not in ("segment", *KINDS)]
+    if by is None or by in kept or not set(data[by].dims) <= set(pooled):
+        return kept
+    return [by, *kept]
+
+
+def _unmarked_if_all_are(data: xr.DataArray) -> xr.DataArray:
+    """Whoever selects only what is bad wants to see it."""
+    if "bad_segment" in data.coords and data.bad_segment.all():
+        data = data.drop_vars("bad_segment")
+    if any(marks.all() for marks in marks_of(data)):
+        data = data.drop_vars(["bad_channel", "artifact"], errors="ignore")
+    return data
+
+
+def _with_blanks_named(data: xr.DataArray, names: list[str]) -> xr.DataArray:
+    """`aggregate` would leave out the segments with no text, which a figure shows in grey."""
+    for name in names:
+        values = data[name].values
+        if values.dtype.kind in "UO" and (values == "").any():
+            named = np.where(values == "", labels.NO_LABEL, values)
+            data = data.assign_coords({name: (data[name].dims, named)})
+    return data
