@@ -5,20 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.plot import labels, layout, panels, study
+from eegx.plot import labels, layout, panels, study, timeline
 from eegx.plot.maps import has_position
 
-MOST_COLUMNS = 1200
 MOST_LINES = 4
-MOST_LABELS = 7
-MOST_RECORDINGS = 12
-BAD = "BAD"
-_TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
 
 
 def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
@@ -37,7 +29,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     """
     data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
     data = data if "channel" in data.dims else data.expand_dims("channel")
-    column, extent, axis_label = _columns(data)
+    column, extent, axis_label = timeline.columns(data)
     rows = panels.rows_of(study.without_bad_signals(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
@@ -61,26 +53,11 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
                 layout.name_ticks(one.yaxis, panel.channel.values, 12)
                 one.set_ylabel("Right ← Channel → Left" if is_placed else "Channel")
             one.set(xlim=extent, xlabel=axis_label)
-            _mark_recordings(one, data)
-            _mark_labels(one, panel, column, extent)
+            timeline.mark_recordings(one, data)
+            timeline.mark_labels(one, panel, column, extent)
         if image:
             layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
     return layout.drawn(axes)
-
-
-def _columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], str]:
-    """The image's column for each segment, the ends of the time axis, and its label."""
-    onsets = np.ravel(data.onset) if "onset" in data.coords else np.array([np.nan])
-    is_joined = "recording" in data.coords and len(np.unique(data.recording)) > 1
-    if is_joined or len(onsets) < 2 or not (np.diff(onsets) > 0).all():
-        times, label = np.arange(data.sizes["segment"], dtype=np.float64), "Segment"
-    else:
-        unit, seconds, _ = next(u for u in _TIME_UNITS if np.ptp(onsets) >= u[2])
-        times, label = onsets / seconds, f"Time ({unit})"
-    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-    width = step * np.ceil((np.ptp(times) / step + 1) / MOST_COLUMNS)
-    column = ((times - times[0] + step / 2) // width).astype(np.intp)
-    return column, (times[0], times[0] + width * (column.max() + 1)), label
 
 
 def _draw_lines(
@@ -93,67 +70,3 @@ def _draw_lines(
     if "channel" in panel.coords:
         names = labels.short(panel.channel.values)
         ax.legend(lines, names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-
-
-def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
-    """Name each of a few recordings at its start."""
-    names = np.ravel(data.recording) if "recording" in data.coords else np.array([])
-    starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
-    if 1 < len(starts) <= MOST_RECORDINGS:
-        ticks = labels.short(names[starts], 12)
-        ax.set_xticks(starts, ticks, rotation=45, ha="right", fontsize="small")
-        ax.set_xlabel("Segments, by recording")
-    elif ax.get_xlabel() == "Segment":
-        ax.locator_params("x", integer=True)
-
-
-def _mark_labels(
-    ax: Any, data: xr.DataArray, column: NDArray[np.intp], extent: tuple[float, float]
-) -> None:
-    def along(name: str, default: Any) -> Any:
-        return np.broadcast_to(data[name].values if name in data.coords else default, len(column))
-
-    given = along("label", "").astype(str)
-    marks = np.where(along("bad_segment", False), BAD, given)
-    counts = pd.Series(marks[marks != ""]).value_counts()
-    if counts.empty:
-        return
-    names = labels.ordered(sorted(counts.index[:MOST_LABELS]))
-    # Of many labels only those shown get colours, since more would be hard to tell apart.
-    distinct = set(given) - {""}
-    colour_of = labels.colours(distinct if len(distinct) <= labels.MOST_CLEAR else names)
-    colour_of[BAD] = "black"
-    shades = [*(colour_of[name] for name in names), "lightgrey"]
-    entries = labels.short(names, 14) + (["(others)"] if len(counts) > MOST_LABELS else [])
-    # The rarest label of a column shows, so that a short seizure is seen in a long day.
-    rarity = counts.index.get_indexer(pd.Index(marks))
-    rarest = np.full(column.max() + 1, -1)
-    np.maximum.at(rarest, column, rarity)
-    places = [names.index(name) if name in names else len(names) for name in counts.index]
-    strip = np.where(rarest >= 0, np.take(places, rarest), np.nan)
-    above = ax.inset_axes((0, 1.01, 1, 0.04))
-    above.imshow(
-        [strip],
-        ListedColormap(shades),
-        vmin=-0.5,
-        vmax=len(names) + 0.5,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(*extent, 0, 1),
-    )
-    above.set_axis_off()
-    # The legend takes the title's place, and shows it.
-    above.legend(
-        [Patch(color=shade) for shade in shades[: len(entries)]],
-        entries,
-        title=ax.get_title() or None,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4 if max(map(len, entries)) <= 14 else 2,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        columnspacing=1,
-        handlelength=1,
-    )
-    ax.set_title("")
