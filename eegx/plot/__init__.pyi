@@ -3,4 +3,5 @@ from .maps import connectivity as connectivity
 from .maps import topomap as topomap
 from .spectra import spectrum as spectrum
 from .spectra import tfd as tfd
+from .spectrograms import spectrogram as spectrogram
 from .timecourses import timecourse as timecourse

@@ -4,19 +4,27 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from eegx.plot import labels, layout, panels
+from eegx.kernels.jit import Floats
+from eegx.plot import labels, layout, panels, study
+from eegx.recording.groups import group_dims
 from eegx.validation import unknown_name
 
-MOST_POINTS = 200  # of a group
+MOST_POINTS = 200  # of a group's segments
+_BOXES = "Boxes: median and quartiles. Whiskers: 5th to 95th percentile."
 
 
 def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
-    """A box plot of the good segments for each value of the coordinate `by`.
+    """A box plot for each value of the coordinate `by`.
 
-    A point is a segment's mean over the good channels, so select channels first to see only those.
-    A box spans the quartiles, and its whiskers the 5th to the 95th percentile.
+    In a study a point is a subject's mean, or else a recording's, and lines join the points of one
+    subject. Where no value of `by` has several of those, a point is a good segment. An aggregate
+    without labels is compared by its groups.
+
+    Points are means over the good channels, so select channels first to see only those. A box spans
+    the quartiles, and its whiskers the 5th to the 95th percentile.
 
     Examples
     --------
@@ -26,37 +34,123 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
     >>> [tick.get_text() for tick in ax.get_xticklabels()]
     ['(no label)', 'seizure']
     """
-    data = panels.require_dims(data, "segment", remedy="A distribution needs the segments.")
-    along = [str(name) for name, coord in data.coords.items() if coord.dims == ("segment",)]
-    if by not in along:
-        raise ValueError(unknown_name("coordinate along segment", by, along))
-    rows = panels.rows_of(panels.averaged(data, "segment"), ["channel", "segment"])
-    groups = np.unique(data[by]).tolist()
-    names, colours = labels.short(groups), labels.colours(groups)
+    data = panels.require_dims(data, remedy="")
+    if not group_dims(data):
+        remedy = "A distribution needs the segments, or a result of eegx.aggregate."
+        data = panels.require_dims(data, "segment", remedy=remedy)
+    by = _compared(data, by)
+    means = study.means_of(data, by)
+    is_by_segment = means.kind is None and "segment" in data.dims
+    if is_by_segment:
+        points, drawn = study.without_bad_segments(data), ["segment"]
+        groups = labels.ordered(np.unique(data[by]).tolist())
+    else:
+        points = labels.in_order(means.values, by)
+        points = points if means.kind else points.expand_dims(study.MEMBER)
+        groups, drawn = points[by].values.tolist(), [study.MEMBER, by]
+
+    rows = panels.rows_of(points, ["channel", *drawn])
     width = min(12, max(2.2, 0.6 * len(groups)))
-    axes = layout.axes_for(rows, ax, (width, 3.2), most_columns=max(1, int(12 // width)))
-    jitter = np.random.default_rng(0).uniform(-0.15, 0.15, MOST_POINTS)
+    most_columns = max(1, int(12 // width))
+    axes = layout.axes_for(rows, ax, (width, 3.2), most_columns)
+    is_paired = False
     for row, row_axes in zip(rows, axes, strict=True):
         for one, panel in layout.each_panel(row, row_axes):
-            values = (panel.mean("channel") if "channel" in panel.dims else panel).values
-            samples = [values[(data[by].values == group) & np.isfinite(values)] for group in groups]
-            one.boxplot(
-                samples,
-                positions=range(len(groups)),
-                widths=0.6,
-                whis=(5, 95),
-                showfliers=False,
-                medianprops={"color": "black"},
-            )
-            for place, sample in enumerate(samples):
-                shown = sample[:: len(sample) // MOST_POINTS + 1]
-                x, colour = place + jitter[: len(shown)], colours[groups[place]]
-                one.plot(x, shown, ".", color=colour, alpha=0.5, markersize=4)
-            is_crowded = len(names) * max(map(len, names)) > 10 * width
-            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-            one.set_xticks(range(len(groups)), names, **slant)
+            panel = panel.mean("channel") if "channel" in panel.dims else panel
+            values = panel.transpose(*drawn).values
+            if is_by_segment:
+                samples = [values[data[by].values == group] for group in groups]
+                _draw_segments(one, samples, groups)
+            else:
+                _draw_members(one, values, groups)
+                if means.kind and not means.is_nested:
+                    is_paired |= _join_members(one, values)
+            _name_groups(one, groups, width)
             if isinstance(norm := panels.colour_scale(values, trim=0), LogNorm):
                 one.set_yscale("log")
                 layout.plain_log_ticks(one.yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
+            if not is_by_segment and by != "label":
+                one.set_xlabel(labels.text(by))
         row_axes[0].set_ylabel(layout.wrapped(row.label))
+
+    if is_by_segment:
+        note = f"Points: segments, at most {MOST_POINTS} a box. {_BOXES}"
+    elif means.kind is None:
+        note = f"Points: the mean of each {labels.text(by)}."
+    else:
+        joined = f", joined within a {means.kind}" if is_paired else ""
+        note = f"Points: {means.kind} means (n = {means.sizes(by)}){joined}. {_BOXES}"
+    layout.add_note(axes, note, is_own_figure=ax is None)
     return layout.drawn(axes)
+
+
+def _compared(data: xr.DataArray, by: str) -> str:
+    has_labels = "label" in data.coords and len(np.unique(data.label)) > 1
+    if by == "label" and not has_labels and group_dims(data):
+        return (study.groups_of(data) or group_dims(data))[0]
+    pooled = set(group_dims(data)) | {"segment"}
+    along = [str(name) for name, c in data.coords.items() if c.dims and set(c.dims) <= pooled]
+    if "segment" not in data.dims:
+        along += [str(dim) for dim in data.dims if dim not in (*pooled, "channel")]
+    if by not in along:
+        raise ValueError(unknown_name("coordinate to compare by", by, along))
+    return by
+
+
+def _draw_segments(ax: Any, samples: list[Floats], groups: list[Any]) -> None:
+    samples = [sample[np.isfinite(sample)] for sample in samples]
+    _draw_boxes(ax, samples)
+    colours, jitter = labels.colours(groups), _jitter(MOST_POINTS)
+    for place, sample in enumerate(samples):
+        shown = sample[:: len(sample) // MOST_POINTS + 1]
+        x, colour = place + jitter[: len(shown)], colours[groups[place]]
+        ax.plot(x, shown, ".", color=colour, alpha=0.5, markersize=4)
+
+
+def _join_members(ax: Any, values: Floats) -> bool:
+    """Returns whether any member is in several groups."""
+    known, x = np.isfinite(values), _places(values)
+    paired = np.flatnonzero(known.sum(axis=1) > 1)
+    lines = [np.c_[x[row], values[row]][known[row]] for row in paired]
+    alpha = layout.faintness(len(lines))
+    ax.add_collection(LineCollection(lines, colors="grey", linewidths=0.7, alpha=alpha, zorder=1))
+    return bool(lines)
+
+
+def _draw_members(ax: Any, values: Floats, groups: list[Any]) -> None:
+    """`values` are (member, group)."""
+    known, x = np.isfinite(values), _places(values)
+    _draw_boxes(ax, [column[np.isfinite(column)] for column in values.T])
+    colours = labels.colours(groups)
+    style = {"markersize": 4 if len(values) <= MOST_POINTS else 2, "markeredgewidth": 0}
+    for place, group in enumerate(groups):
+        own = known[:, place]
+        ax.plot(x[own, place], values[own, place], "o", color=colours[group], alpha=0.8, **style)
+
+
+def _places(values: Floats) -> Floats:
+    return np.arange(values.shape[1]) + _jitter(len(values))[:, None]
+
+
+def _jitter(n_points: int) -> Floats:
+    if n_points == 1:
+        return np.zeros(1)
+    return np.random.default_rng(0).uniform(-0.15, 0.15, n_points)
+
+
+def _draw_boxes(ax: Any, samples: list[Floats]) -> None:
+    ax.boxplot(
+        samples,
+        positions=range(len(samples)),
+        widths=0.6,
+        whis=(5, 95),
+        showfliers=False,
+        medianprops={"color": "black"},
+    )
+
+
+def _name_groups(ax: Any, groups: list[Any], width: float) -> None:
+    names = labels.short(groups)
+    is_crowded = len(names) * max(map(len, names)) > 10 * width
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    ax.set_xticks(range(len(groups)), names, **slant)

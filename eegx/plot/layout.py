@@ -1,7 +1,7 @@
 """Axes for panels, and their titles, ticks and colour bars."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,7 +13,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from eegx.plot import labels
 from eegx.plot.panels import Row
 
-_LETTERS_PER_INCH = 15  # of small text
+MOST_PIXELS = 4096  # along an axis of an image with blanks
+_LETTERS_PER_INCH = 14  # of small text
 
 
 def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
@@ -85,6 +86,23 @@ def name_ticks(axis: Any, names: Any, most: int) -> None:
     )
     shown = labels.short(names, 12)
     axis.set_ticks(places, [shown[place] for place in places], fontsize="small")
+
+
+def on_an_even_grid(image: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArray:
+    """Pixels are evenly spaced, so what a selection has left out must stay as a blank."""
+    for dim in dims:
+        places = image[dim].values
+        steps = np.diff(places)
+        if len(steps) and steps.max() > 1.5 * steps.min() > 0:
+            step = max(steps.min(), np.ptp(places) / MOST_PIXELS)
+            grid = np.linspace(places[0], places[-1], round(np.ptp(places) / step) + 1)
+            image = image.reindex({dim: grid}, method="nearest", tolerance=step / 2)
+    return image
+
+
+def faintness(n_lines: int) -> float:
+    """An opacity at which that many lines do not hide what is drawn over them."""
+    return min(0.5, 1.5 / np.sqrt(max(n_lines, 1)))
 
 
 def drawn(axes: list[Any]) -> Any:

@@ -95,12 +95,15 @@ def topomap(
         # A root mean square would lose the sign.
         is_amplitude = units.is_gradient_amplitude(data.attrs.get("units")) and not is_signed
         maps = [_merge_pairs(panel, is_amplitude) for _, panel in row.panels]
-        scale = scales.scale_for(np.concatenate([m.values for m in maps]), is_signed, vmin, vmax)
+        values = np.concatenate([sensors.values for sensors in maps])
+        scale = scales.scale_for(values, is_signed, vmin, vmax)
         scale = scale if cmap is None else scale._replace(colours=cmap)
         for (one, _), sensors in zip(layout.each_panel(row, row_axes), maps, strict=True):
             _draw_map(one, sensors, scale)
         image = ScalarMappable(scale.norm, scale.colours)
-        layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
+        layout.add_colourbar(
+            image, row_axes, row.label, shrink=0.8, extend=scale.clipped_ends(values)
+        )
     notes = [means.note(), masks.note(mask)]
     if ax is None and any(notes):
         layout.add_note(axes, " ".join(filter(None, notes)), is_own_figure=True)
@@ -110,7 +113,8 @@ def topomap(
 def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
     """A connectivity measure's mean over segments, as a matrix without its diagonal.
 
-    Pairs of different sensor types are not shown. `by` and `ax` are as for `topomap`.
+    Pairs of different sensor types are not shown. A matrix of regions keeps its diagonal, which
+    holds the pairs within each. `by`, `ax` and the scale of signed data are as for `topomap`.
 
     Examples
     --------
@@ -120,20 +124,27 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     (64, 64)
     """
     dims = ("channel", "other_channel")
+    is_by_region = {"region", "other_region"} <= set(getattr(data, "dims", ()))
+    dims = ("region", "other_region") if is_by_region else dims
     data = panels.require_dims(data, *dims, remedy="Pass a feature such as coherence.")
-    mean = panels.averaged(data, by).where(data.channel != data.other_channel)
-    rows = panels.rows_of(mean, dims)
+    means = study.means_of(data, by)
+    mean = means.overall()
+    rows = panels.rows_of(
+        mean if is_by_region else mean.where(mean[dims[0]] != mean[dims[1]]), dims
+    )
     axes = layout.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
-        norm = row.norm()
+        scale = scales.scale_for(row.values(), scales.is_signed(data, row.values(), row.label))
         for one, panel in layout.each_panel(row, row_axes):
             image = one.imshow(
-                panel.transpose(*dims), panels.COLOURS, norm, interpolation="nearest"
+                panel.transpose(*dims), scale.colours, scale.norm, interpolation="nearest"
             )
-            layout.name_ticks(one.yaxis, panel.channel.values, 14)
-            layout.name_ticks(one.xaxis, panel.other_channel.values, 14)
+            layout.name_ticks(one.yaxis, panel[dims[0]].values, 14)
+            layout.name_ticks(one.xaxis, panel[dims[1]].values, 14)
             one.tick_params("x", labelrotation=90)
         layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
+    if ax is None and means.kind:
+        layout.add_note(axes, means.note(), is_own_figure=True)
     return layout.drawn(axes)
 
 
@@ -183,10 +194,13 @@ def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale) -> None:
     shades = scale.norm(np.clip(values[known], scale.norm.vmin, scale.norm.vmax)).filled(0)
     colours: dict[str, Any] = {"cmap": scale.colours, "vlim": (0, 1), "contours": 0, "res": 96}
     head = {"sphere": HEAD_RADIUS, "extrapolate": "head"}
-    image, _ = mne.viz.plot_topomap(shades, points[known], axes=ax, show=False, **head, **colours)
+    # MNE cannot triangulate sensors that lie exactly on one circle, so each moves by a micrometre.
+    moved = points[known] + np.random.default_rng(0).normal(0, 1e-6, (known.sum(), 2))
+    image, _ = mne.viz.plot_topomap(shades, moved, axes=ax, show=False, **head, **colours)
     if known.sum() < FEWEST_FOR_A_WHOLE_HEAD:  # between so few, a surface would be made up
         image.remove()
-        ax.scatter(*points[known].T, 160, shades, cmap=scale.colours, vmin=0, vmax=1, zorder=5)
+        discs = {"cmap": scale.colours, "vmin": 0, "vmax": 1, "edgecolors": "grey", "zorder": 5}
+        ax.scatter(*points[known].T, 160, shades, **discs)
     if is_marked.any():
         size = 6 if len(points) <= 64 else 4
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size}

@@ -128,11 +128,16 @@ def _sensor_keys(data: xr.DataArray) -> list[tuple[str, ...]]:
     return list(zip(*(np.ravel(data[name]).tolist() for name in names), strict=True))
 
 
+def _is_word(label: object) -> bool:
+    """A title such as "2" does not say what it numbers."""
+    return isinstance(label, str) and not label.isdecimal()
+
+
 def _titles(data: xr.DataArray, dims: list[Hashable]) -> list[str]:
     """For each combination of the labels of `dims`."""
     by_dim = []
     for dim in dims:
         values = data[dim].values.tolist()
         pairs = zip(values, labels.short(values), strict=True)
-        by_dim.append([name if isinstance(v, str) else f"{dim} {name}" for v, name in pairs])
+        by_dim.append([name if _is_word(v) else f"{dim} {name}" for v, name in pairs])
     return [", ".join(parts) for parts in product(*by_dim)]

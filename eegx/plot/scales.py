@@ -19,6 +19,13 @@ class Scale(NamedTuple):
     norm: Normalize
     colours: Any
 
+    def clipped_ends(self, values: Any) -> str:
+        """As a colour bar's ``extend``, whose arrows show that values lie beyond it."""
+        is_below, is_above = (values < self.norm.vmin).any(), (values > self.norm.vmax).any()
+        if is_below:
+            return "both" if is_above else "min"
+        return "max" if is_above else "neither"
+
 
 def is_signed(data: xr.DataArray, values: Any, label: str) -> bool:
     """Whether zero is the natural middle of `values`, which are those of `data` as `label` says."""

@@ -4,17 +4,21 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.collections import LineCollection
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
-from eegx.plot import labels, layout, panels
-
-MOST_PIXELS = 4096  # along an axis of an image with blanks
+from eegx.plot import labels, layout, panels, study
+from eegx.recording.groups import group_dims
 
 
 def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:
     """The mean spectrum over segments: each channel in grey, and their mean in colour.
+
+    In a study a thin line is a subject's mean over the channels, or else a recording's. The thick
+    line is their mean, and the band one standard error of it to each side.
 
     Parameters
     ----------
@@ -22,6 +26,7 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
         `features.psd`, a feature by band, or signals, whose `features.psd` is then taken.
     by
         A coordinate along ``segment``, such as ``"label"``, for a mean of each of its values.
+        An aggregate is drawn by its first dimension of groups, unless this names another.
     ax
         Axes to draw on, one for each sensor type.
 
@@ -35,8 +40,12 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     data = features.psd(data) if "time" in data.dims and "frequency" not in data.dims else data
     along = "band" if "band" in data.dims else "frequency"
     data = panels.require_dims(data, along, remedy="Pass psd, a band feature or signals.")
-    mean = panels.averaged(data if "channel" in data.dims else data.expand_dims("channel"), by)
-    rows = panels.rows_of(mean, ["channel", along, by])
+    by = next(iter(study.groups_of(data)), None) if by is None else by
+    means = study.means_of(data if "channel" in data.dims else data.expand_dims("channel"), by)
+    values = means.values if by is None else labels.in_order(means.values, by)
+    if along == "frequency":
+        values = values.isel(frequency=values.frequency.values > 0).sortby("frequency")
+    rows = panels.rows_of(values, ["channel", along, by, study.MEMBER])
     axes = layout.axes_for(rows, ax, (4.5, 3.2), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
         for one, panel in layout.each_panel(row, row_axes):
@@ -44,26 +53,55 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
                 x, style = np.arange(panel.sizes[along]), "o-"
                 one.set_xticks(x, labels.short(panel.band.values))
             else:
-                panel = panel.isel(frequency=panel.frequency.values > 0).sortby("frequency")
                 x, style = panel.frequency.values, "-"
                 one.set(xlabel="Frequency (Hz)", xlim=(0, x[-1]))
-            if by is None:
+            if by is None and means.kind is None:
                 one.plot(x, panel.transpose(along, ...), color="grey", alpha=0.3, linewidth=0.5)
             curves = panel if by == "channel" else panel.mean("channel")
-            lines = one.plot(x, curves.transpose(along, ...), style)
-            if by is not None:
-                _name_lines(one, lines, panel[by].values.tolist())
-            if along == "frequency" and (panel > 0).any():
+            _draw_curves(one, x, curves.transpose(..., along), by, style)
+            if along == "frequency" and (panel > 0).any() and not (panel < 0).any():
                 one.set_yscale("log")
             one.set_ylabel(layout.wrapped(row.label))
+    if means.kind:
+        thin = "" if by == "channel" else f"Thin lines: {means.kind}s. "
+        note = f"{thin}Thick lines and bands: mean ± standard error over {means.kind}s"
+        layout.add_note(axes, f"{note} (n = {means.sizes(by)}).", is_own_figure=ax is None)
+    elif by is None and values.sizes["channel"] > 1 and ax is None:
+        layout.add_note(
+            axes, "Grey lines: channels. Coloured line: their mean.", is_own_figure=True
+        )
     return layout.drawn(axes)
 
 
-def _name_lines(ax: Any, lines: list[Any], names: list[Any]) -> None:
-    colours = labels.colours(names)
-    for line, name in zip(lines, names, strict=True):
-        line.set_color(colours[name])
-    ax.legend(lines, labels.short(names))
+def _draw_curves(ax: Any, x: Any, curves: xr.DataArray, by: str | None, style: str) -> None:
+    """A mean for each value of `by`, over the members of a study if there are any."""
+    names = [None] if by is None else curves[by].values.tolist()
+    colours = {None: "C0"} if by is None else labels.colours(names)
+    lines = []
+    for place, name in enumerate(names):
+        curve = curves if by is None else curves.isel({by: place})
+        if study.MEMBER in curve.dims:
+            members = curve.dropna(study.MEMBER, how="all")
+            if by != "channel":
+                _draw_members(ax, x, members.values, colours[name])
+            curve, error = _mean_and_error(members.values)
+            band = {"color": colours[name], "alpha": 0.3, "linewidth": 0, "zorder": 1.5}
+            ax.fill_between(x, curve - error, curve + error, **band)
+        lines += ax.plot(x, curve, style, color=colours[name])
+    if by is not None:
+        title = None if by in ("label", "channel") else labels.text(by)
+        ax.legend(lines, labels.short(names), title=title)
+
+
+def _draw_members(ax: Any, x: Any, members: Any, colour: Any) -> None:
+    alpha = 0.8 * layout.faintness(len(members))
+    lines = [np.c_[x, member] for member in members]
+    ax.add_collection(LineCollection(lines, colors=[colour], linewidths=0.5, alpha=alpha, zorder=1))
+
+
+def _mean_and_error(members: Any) -> tuple[Any, Any]:
+    table = pd.DataFrame(members)  # which passes over NaN, and gives one member no error
+    return table.mean().to_numpy(), table.sem().to_numpy()
 
 
 def tfd(
@@ -81,7 +119,8 @@ def tfd(
     Parameters
     ----------
     data
-        One signal. Or an image from `eegx.tfd`, whose margins are then its own means.
+        One signal. Or an image from `eegx.tfd`, whose margins are then its own means. An aggregate
+        is averaged over its subjects.
     kind, **parameters
         As for `eegx.tfd`.
     fmax
@@ -96,7 +135,8 @@ def tfd(
     >>> float(eegx.plot.tfd(signal, fmax=30).get_ylim()[1])
     30.0
     """
-    data = panels.require_dims(data, "time", remedy="Pass a signal.").squeeze()
+    data = panels.require_dims(data, "time", remedy="Pass a signal.")
+    data = (panels.averaged(data, None) if group_dims(data) else data).squeeze()
     if others := [dim for dim in data.dims if dim not in ("time", "frequency")]:
         raise ValueError(f"An image shows one signal. Select one along {others[0]!r} with sel.")
     data = data.compute()
@@ -126,7 +166,7 @@ def tfd(
     extent = (time[0], time[-1], float(image.frequency[0]), float(image.frequency[-1]))
     brightest = float(image.quantile(0.999))
     shown = ax.imshow(
-        _on_an_even_grid(image),
+        layout.on_an_even_grid(image, image.dims),
         panels.COLOURS,
         vmin=0,
         vmax=brightest if brightest > 0 else 1,
@@ -145,15 +185,3 @@ def tfd(
     left.set_title("Power", fontsize="medium")
     left.invert_xaxis()
     return ax
-
-
-def _on_an_even_grid(image: xr.DataArray) -> xr.DataArray:
-    """Pixels are evenly spaced, so what a selection has left out must stay as a blank."""
-    for dim in image.dims:
-        places = image[dim].values
-        steps = np.diff(places)
-        if len(steps) and steps.max() > 1.5 * steps.min() > 0:
-            step = max(steps.min(), np.ptp(places) / MOST_PIXELS)
-            grid = np.linspace(places[0], places[-1], round(np.ptp(places) / step) + 1)
-            image = image.reindex({dim: grid}, method="nearest", tolerance=step / 2)
-    return image

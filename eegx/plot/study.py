@@ -22,6 +22,7 @@ class Means:
 
     values: xr.DataArray
     kind: str | None = None  # what a member is
+    is_nested: bool = False  # a place along `MEMBER` then holds another member in each group
 
     def overall(self) -> xr.DataArray:
         if self.kind is None:
@@ -29,11 +30,24 @@ class Means:
         return aggregate(self.values, [dim for dim in group_dims(self.values) if dim != MEMBER])
 
     def note(self) -> str:
-        if self.kind is None:
-            return ""
-        counts = self.values.n_segments
-        n_used = int((counts.sum([dim for dim in counts.dims if dim != MEMBER]) > 0).sum())
-        return f"Mean over {self.kind}s (n = {n_used})."
+        return f"Mean over {self.kind}s (n = {self.sizes()})." if self.kind else ""
+
+    def sizes(self, by: str | None = None) -> str:
+        """How many members have a value: in all, or for each value of `by`."""
+        apart = [MEMBER, by, *(group_dims(self.values)[1:2] if self.is_nested else [])]
+        is_used = self.values.notnull().any([dim for dim in self.values.dims if dim not in apart])
+        counts = is_used.sum([dim for dim in is_used.dims if dim != by])
+        numbers = np.ravel(labels.in_order(counts, by) if counts.dims else counts).tolist()
+        if len(set(numbers)) == 1:
+            return str(numbers[0])
+        if len(numbers) > labels.MOST_CLEAR:
+            return f"{min(numbers)} to {max(numbers)}"
+        return ", ".join(map(str, numbers))
+
+
+def groups_of(data: xr.DataArray) -> list[str]:
+    """The dimensions of an aggregate that are not its subjects or recordings."""
+    return [dim for dim in group_dims(data) if dim not in KINDS]
 
 
 def means_of(data: xr.DataArray, by: str | None) -> Means:
@@ -45,13 +59,15 @@ def means_of(data: xr.DataArray, by: str | None) -> Means:
         return Means(without_bad_segments(data))
     kept = _kept(data, by, pooled)
     data = _with_blanks_named(_unmarked_if_all_are(data), kept)
-    kind, members = members_of(data, kept)
+    kind, members = _members_of(data, kept)
     if members is None:
         return Means(aggregate(data, kept))
-    return Means(aggregate(data.assign_coords({MEMBER: members}), [MEMBER, *kept]), kind)
+    places = _places_in_groups(members, data[kept[0]].variable) if kept else None
+    data = data.assign_coords({MEMBER: members if places is None else places})
+    return Means(aggregate(data, [MEMBER, *kept]).compute(), kind, is_nested=places is not None)
 
 
-def members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Variable | None]:
+def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Variable | None]:
     """Whose each value is: the subjects, else the recordings, if a group has several of them."""
     for kind in KINDS:
         if kind not in data.coords:
@@ -68,6 +84,17 @@ def members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Va
         if len(table.drop_duplicates()) > n_groups:
             return kind, members.variable.to_base_variable()
     return None, None
+
+
+def _places_in_groups(members: xr.Variable, groups: xr.Variable) -> xr.Variable | None:
+    """If each member is in one group: a grid of all members by all groups would be mostly empty."""
+    if members.ndim != 1 or members.dims != groups.dims:
+        return None
+    table = pd.DataFrame({"member": pd.factorize(members.values)[0], "group": groups.values})
+    if table.drop_duplicates().member.duplicated().any():
+        return None
+    places = table.groupby("group", dropna=False).member.rank("dense")
+    return xr.Variable(members.dims, places.to_numpy())
 
 
 def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
@@ -87,7 +114,7 @@ def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
 
 def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
     """The coordinates whose values are drawn apart."""
-    kept = [dim for dim in pooled if dim not in ("segment", *KINDS)]
+    kept = groups_of(data)
     if by is None or by in kept or not set(data[by].dims) <= set(pooled):
         return kept
     return [by, *kept]

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from eegx.kernels.jit import Floats
@@ -20,6 +19,8 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     as lines. Gaps stay blank, and where segments outnumber pixels, neighbours are averaged. Several
     recordings are drawn one after another. The colours clip the outer 0.5% of the values.
 
+    An aggregate is drawn by its groups, or along time if ``onset`` is one of them.
+
     Examples
     --------
     >>> import eegx
@@ -27,7 +28,9 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     >>> eegx.plot.timecourse(dfa).get_xlabel()
     'Time (s)'
     """
-    data = panels.require_dims(data, "segment", remedy="Cut the recording with eegx.segment.")
+    data, axis, note = timeline.along_segments(panels.require_dims(data, remedy=""))
+    is_by_region = "region" in data.dims
+    data = data.rename(region="channel") if is_by_region else data
     data = data if "channel" in data.dims else data.expand_dims("channel")
     column, extent, axis_label = timeline.columns(data)
     rows = panels.rows_of(study.without_bad_signals(data), ["channel", "segment"])
@@ -37,8 +40,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
         for one, panel in layout.each_panel(row, row_axes):
             is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
             panel = (panel.sortby("sensor_x") if is_placed else panel).transpose("segment", ...)
-            means = pd.DataFrame(panel.values).groupby(column).mean()
-            values = means.reindex(range(column.max() + 1)).to_numpy().T
+            values = timeline.column_means(panel.values, column)
             if len(values) <= MOST_LINES:
                 _draw_lines(one, values, extent, panel, row.label)
             else:
@@ -51,12 +53,16 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
                     extent=(*extent, len(values) - 0.5, -0.5),
                 )
                 layout.name_ticks(one.yaxis, panel.channel.values, 12)
-                one.set_ylabel("Right ← Channel → Left" if is_placed else "Channel")
+                kind = "Region" if is_by_region else "Channel"
+                one.set_ylabel("Right ← Channel → Left" if is_placed else kind)
             one.set(xlim=extent, xlabel=axis_label)
-            timeline.mark_recordings(one, data)
-            timeline.mark_labels(one, panel, column, extent)
+            timeline.name_columns(one, data, axis)
+            if axis == "segment":
+                timeline.mark_labels(one, panel, column, extent)
         if image:
             layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
+    if ax is None and note:
+        layout.add_note(axes, note, is_own_figure=True)
     return layout.drawn(axes)
 
 

@@ -1,21 +1,50 @@
 """An axis of time, with the recordings and labels along it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from numpy.typing import NDArray
 
-from eegx.plot import labels
+from eegx.kernels.jit import Floats
+from eegx.plot import labels, panels, stages, study
+from eegx.recording.groups import group_dims
 
 MOST_COLUMNS = 1200
 MOST_LABELS = 7
 MOST_RECORDINGS = 12
+MOST_GROUPS = 24  # that are named along the axis
 BAD = "BAD"
 _TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
+
+
+class Series(NamedTuple):
+    data: xr.DataArray  # with a dimension ``segment``
+    axis: str = "segment"  # that dimension's name in an aggregate
+    note: str = ""  # what was averaged
+
+
+def along_segments(data: xr.DataArray) -> Series:
+    """The groups of an aggregate take the place of segments."""
+    if "segment" in data.dims or not group_dims(data):
+        remedy = "Cut the recording with eegx.segment."
+        return Series(panels.require_dims(data, "segment", remedy=remedy))
+    groups = study.groups_of(data)
+    axis = "onset" if "onset" in groups else (groups or group_dims(data))[0]
+    means = study.means_of(data, None if groups else axis)
+    data = labels.in_order(means.overall(), axis)
+    data = data.drop_vars({"onset", "label", "segment"} - {axis}, errors="ignore")
+    return Series(data.swap_dims({axis: "segment"}), axis, means.note())
+
+
+def column_means(values: Floats, column: NDArray[np.intp]) -> Floats:
+    """(row, column) from (segment, row). A column without segments is NaN."""
+    means = pd.DataFrame(values).groupby(column).mean()
+    return means.reindex(range(column.max() + 1)).to_numpy().T
 
 
 def columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], str]:
@@ -33,7 +62,18 @@ def columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], 
     return column, (times[0], times[0] + width * (column.max() + 1)), label
 
 
-def mark_recordings(ax: Any, data: xr.DataArray) -> None:
+def name_columns(ax: Any, data: xr.DataArray, axis: str) -> None:
+    if axis in ("segment", "onset"):
+        _mark_recordings(ax, data)
+        return
+    step = -(-data.sizes["segment"] // MOST_GROUPS)
+    places = np.arange(0, data.sizes["segment"], step)
+    names = labels.short(data[axis].values[places].tolist(), 14)
+    ax.set_xticks(places + 0.5, names, rotation=45, ha="right", fontsize="small")
+    ax.set_xlabel(labels.text(axis))
+
+
+def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
     """Name each of a few recordings at its start."""
     names = np.ravel(data.recording) if "recording" in data.coords else np.array([])
     starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
@@ -43,6 +83,41 @@ def mark_recordings(ax: Any, data: xr.DataArray) -> None:
         ax.set_xlabel("Segments, by recording")
     elif ax.get_xlabel() == "Segment":
         ax.locator_params("x", integer=True)
+
+
+def add_hypnogram(
+    ax: Any, data: xr.DataArray, column: NDArray[np.intp], extent: tuple[float, float]
+) -> bool:
+    """Above `ax`, with wake at the top. Returns whether the labels are sleep stages."""
+    if "label" not in data.coords or data.label.dims != ("segment",):
+        return False
+    given = data.label.values.tolist()
+    rank_of = stages.ranks(dict.fromkeys(given))
+    if not rank_of:
+        return False
+    ranks = sorted(set(rank_of.values()))
+    name_of = {rank: label for label, rank in rank_of.items()}
+    row_of = {label: ranks.index(rank) for label, rank in rank_of.items()}
+    # A column shows its commonest stage, since a mean of two stages would be a third.
+    votes = np.zeros((column.max() + 1, len(ranks)))
+    for place, label in zip(column, given, strict=True):
+        if label in row_of:
+            votes[place, row_of[label]] += 1
+    rows = np.where(votes.any(axis=1), votes.argmax(axis=1), np.nan)
+
+    # Its height is in inches: a share of `ax` would change while the layout makes room for it.
+    from_top = ax.figure.dpi_scale_trans + ScaledTranslation(0, 1, ax.transAxes)
+    frame = blended_transform_factory(ax.transAxes, from_top)
+    above = ax.inset_axes((0, 0.08, 1, 0.14 * len(ranks)), transform=frame, sharex=ax)
+    edges = np.linspace(*extent, len(rows) + 1)
+    above.plot(np.repeat(edges, 2)[1:-1], np.repeat(rows, 2), color="black", linewidth=0.8)
+    names = labels.short(stages.without_prefix(name_of[rank]) for rank in ranks)
+    above.set_yticks(range(len(ranks)), names, fontsize="small")
+    above.set(xlim=extent, ylim=(len(ranks) - 0.5, -0.5))
+    above.tick_params(bottom=False, labelbottom=False)
+    above.set_title(ax.get_title(), fontsize="medium")
+    ax.set_title("")
+    return True
 
 
 def mark_labels(
