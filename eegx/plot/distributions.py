@@ -36,7 +36,7 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
     """
     data = panels.require_dims(data, remedy="")
     if not group_dims(data):
-        remedy = "A distribution needs the segments, or a result of eegx.aggregate."
+        remedy = "A distribution needs the segments, or an aggregate with subjects or groups."
         data = panels.require_dims(data, "segment", remedy=remedy)
     by = _compared(data, by)
     means = study.means_of(data, by)

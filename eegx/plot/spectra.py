@@ -42,6 +42,8 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     data = panels.require_dims(data, along, remedy="Pass psd, a band feature or signals.")
     by = next(iter(study.groups_of(data)), None) if by is None else by
     means = study.means_of(data if "channel" in data.dims else data.expand_dims("channel"), by)
+    if by == along or (by is not None and by not in means.values.dims):
+        raise ValueError(f"{by!r} cannot tell spectra apart. Pass a coordinate such as 'label'.")
     values = means.values if by is None else labels.in_order(means.values, by)
     if along == "frequency":
         values = values.isel(frequency=values.frequency.values > 0).sortby("frequency")

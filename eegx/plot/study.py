@@ -27,7 +27,7 @@ class Means:
     def overall(self) -> xr.DataArray:
         if self.kind is None:
             return self.values
-        return aggregate(self.values, [dim for dim in group_dims(self.values) if dim != MEMBER])
+        return _aggregated(self.values, [dim for dim in group_dims(self.values) if dim != MEMBER])
 
     def note(self) -> str:
         return f"Mean over {self.kind}s (n = {self.sizes()})." if self.kind else ""
@@ -61,10 +61,20 @@ def means_of(data: xr.DataArray, by: str | None) -> Means:
     data = _with_blanks_named(_unmarked_if_all_are(data), kept)
     kind, members = _members_of(data, kept)
     if members is None:
-        return Means(aggregate(data, kept))
+        return Means(_aggregated(data, kept))
     places = _places_in_groups(members, data[kept[0]].variable) if kept else None
     data = data.assign_coords({MEMBER: members if places is None else places})
-    return Means(aggregate(data, [MEMBER, *kept]).compute(), kind, is_nested=places is not None)
+    return Means(_aggregated(data, [MEMBER, *kept]).compute(), kind, is_nested=places is not None)
+
+
+def _aggregated(data: xr.DataArray, by: list[str]) -> xr.DataArray:
+    """`aggregate` sorts groups, which the user may have put in an order such as pre, post."""
+    means = aggregate(data, by)
+    for dim in group_dims(data):
+        if dim in by and dim in data.indexes:
+            given = data.indexes[dim].unique()
+            means = means.sel({dim: given[given.isin(means.indexes[dim])]})
+    return means
 
 
 def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Variable | None]:

@@ -114,6 +114,7 @@ def test_a_mask_is_matched_by_label():
         plot.topomap(data, mask=mask.values)
 
 
+@pytest.mark.slow
 @FORMS
 def test_each_subject_weighs_the_same_in_maps_and_matrices(form):
     expected = [np.mean(REST), np.mean(TASK)]
@@ -137,6 +138,12 @@ def test_subjects_of_different_groups_are_not_joined():
     assert [line.get_ydata().tolist() for line in ax.lines[-2:]] == [[1, 4], [10]]
     assert not thin_lines(ax)
     assert "(n = 3)" in plot.topomap(rest, by="group")[0].figure.get_supxlabel()
+
+
+def test_groups_keep_the_order_in_which_they_were_selected():
+    means = eegx.aggregate(study(), ["subject", "condition"]).sel(condition=["task", "rest"])
+    assert [line.get_ydata().tolist() for line in plot.compare(means).lines[-2:]] == [TASK, REST]
+    assert [ax.get_title() for ax in plot.topomap(means)] == ["task", "rest"]
 
 
 def test_recordings_stand_in_for_subjects_and_segments_for_one_recording():
