@@ -1,20 +1,23 @@
 """How well features tell classes apart."""
 
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from sklearn.base import clone
-from sklearn.metrics import confusion_matrix
 
-from eegx.archive.tables import as_dataset, labels_and_values
-from eegx.ml.folds import Groups, are_together, make_folds, subjects_of
+from eegx.ml.folds import Fold, Groups, among_kept, are_together, is_fixed, make_folds, subjects_of
 from eegx.ml.model import make_model
-from eegx.ml.samples import column, warn_of_marks, without_diagnostics
-from eegx.ml.scores import summarize
-from eegx.notices import warn
+from eegx.ml.permutations import p_value, permuted_scores
+from eegx.ml.predictions import predict
+from eegx.ml.result import Evaluation
+from eegx.ml.samples import Samples, make_samples
+from eegx.ml.scores import summarize, warn_if_flattering
+from eegx.ml.shuffling import plan_shuffling
+from eegx.ml.votes import vote
+from eegx.notices import collecting, warn
+from eegx.validation import integer
 
 
 class _Default(str):
@@ -35,8 +38,9 @@ def evaluate(
     cv: Any = 5,
     seed: int = 0,
     diagnostics: bool = False,
-) -> xr.Dataset:
-    """Cross-validate a classifier on features, one sample a segment.
+    n_permutations: int = 0,
+) -> Evaluation:
+    """Cross-validate a classifier on features, one sample a segment or a row of `aggregate`.
 
     Inside each fold, and from its training segments alone: positive features are replaced by their
     logarithm, NaN by the median, all are standardised, and `select` picks among them. No step
@@ -45,9 +49,11 @@ def evaluate(
     Parameters
     ----------
     ds
-        Features, lazy or not. All segments are used; a warning counts those marked bad.
+        Features, lazy or not, by segment or aggregated. Only data variables are features, and
+        coordinates never are. Segments marked bad are used, and a warning counts them.
     labels
-        The name of a coordinate, or a class for each segment.
+        The name of a coordinate, or a class for each segment. Segments whose class is missing are
+        left out, with a warning. In ``label``, empty text is a class.
     groups
         The name of a coordinate, or a group for each segment. Folds keep a group together, and a
         warning says if they cannot. Left out, it is each recording together with the others of
@@ -63,19 +69,32 @@ def evaluate(
     cv
         The number of stratified folds, or a scikit-learn splitter. None is 5, as in scikit-learn.
     seed
-        Decides which groups go in which fold. It does nothing with ``groups=None``, or with a
-        splitter, which has its own ``random_state``.
+        Decides the permutations, and which groups go in which fold. It does not change the folds
+        with ``groups=None``, or with a splitter, which has its own ``random_state``.
     diagnostics
         Whether to use the measures of quality, such as ``mains_ratio``, beside other features.
         They can tell sites or sessions apart, and not brains. Passed alone, they are always used.
+    n_permutations
+        How often to repeat the whole cross-validation on shuffled labels, for a p-value. Subjects
+        with one label each trade them. Where subjects have several, whole recordings trade them
+        within a subject, or else whole blocks of one label within a recording.
 
     Returns
     -------
     xarray.Dataset
-        ``accuracy`` and ``accuracy_sd``, the mean and SD of ``fold_accuracy``; ``confusion``,
-        (label, predicted), summed over the folds; and from it each label's ``sensitivity`` and
-        ``specificity``. The attribute ``groups`` names what the folds should keep together, and
-        ``grouped`` tells whether they did.
+        ``accuracy`` and ``accuracy_sd`` are the mean and SD of ``fold_accuracy``, and ``chance`` is
+        the share of the commonest label. ``confusion``, (label, predicted), is summed over the
+        folds, and gives each label's ``sensitivity`` and ``specificity``. ``balanced_accuracy`` is
+        the mean sensitivity, which is ``balanced_chance`` for any guess. ``auc`` pools the folds
+        and ``fold_auc`` does not; they are NaN where a label or its scores are lacking.
+
+        ``result.predictions`` is a DataFrame with a row for each tested segment, and
+        ``result.votes`` one with a row for each subject and label. ``vote_balanced_accuracy``
+        scores the votes.
+
+        With permutations, ``p`` compares ``balanced_accuracy`` with ``permuted_balanced_accuracy``,
+        and the attribute ``shuffled`` says what was shuffled. The attribute ``groups`` names what
+        the folds should keep together, and ``grouped`` tells whether they did.
 
     Examples
     --------
@@ -84,17 +103,58 @@ def evaluate(
     >>> eegx.ml.evaluate(features, groups=None).sensitivity.sel(label="seizure").item()
     1.0
     """
-    features = as_dataset(ds)
-    if not diagnostics:
-        features = without_diagnostics(features)
-    table, values = labels_and_values(features)
-    classes = column(table, labels, "labels")
-    names, codes = np.unique(classes, return_inverse=True)
-    if len(names) < 2:
-        raise ValueError(f"All segments have the label {classes[0]!r}. Pass others as labels=.")
-    warn_of_marks(features, table)
-    choices = _groupings(table, groups)
-    folds = make_folds(cv, classes, choices, seed)
+    integer(0).check("n_permutations", n_permutations)
+    if n_permutations and is_fixed(cv):
+        raise ValueError(
+            "A permutation test makes new folds for each set of labels, so cv cannot be fixed "
+            "folds. Pass a number, or a splitter such as LeaveOneGroupOut() with groups=."
+        )
+    samples = make_samples(ds, labels, diagnostics)
+    if is_fixed(cv) and not samples.is_kept.all():
+        cv = among_kept(cv, samples.is_kept)
+    choices = _groupings(samples, groups)
+    kept_together = choices[0] if choices else None
+    # Planned first, so that a design that cannot be tested is refused before any training.
+    shuffling = (
+        plan_shuffling(samples.table, samples.classes, kept_together) if n_permutations else None
+    )
+    split = partial(make_folds, cv, choices=choices, seed=seed)
+    with collecting() if shuffling else nullcontext():  # it would call the seed useless
+        folds = split(samples.classes)
+    grouped = _check_grouped(choices, folds)
+
+    model = make_model(estimator, select, compress)
+    predictions = predict(model, samples.values, samples.classes, folds)
+    votes = vote(predictions, samples.table, kept_together)
+    scores = summarize(predictions, votes)
+    warn_if_flattering(scores)
+
+    attrs = {"grouped": grouped, "groups": kept_together.name if kept_together else "none"}
+    result = Evaluation(scores.data_vars, scores.coords, attrs)
+    result.predictions = predictions.to_table(samples.table)
+    result.votes = votes
+    if shuffling:
+        permuted = permuted_scores(model, samples.values, split, shuffling, n_permutations, seed)
+        result["permuted_balanced_accuracy"] = ("permutation", permuted)
+        result["p"] = p_value(result.balanced_accuracy.item(), permuted)
+        result.attrs["shuffled"] = shuffling.description
+    return result
+
+
+def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]:
+    """What the folds should keep together, then what will do if they cannot."""
+    if groups is None:
+        return []
+    if not isinstance(groups, str):
+        return [Groups("group", samples.groups(groups))]
+    is_one_recording = groups == "recording" and groups not in samples.table
+    named = Groups(str(groups), None if is_one_recording else samples.groups(groups))
+    subjects = subjects_of(samples.table) if groups is _SUBJECT_OR_RECORDING else None
+    return [subjects, named] if subjects else [named]
+
+
+def _check_grouped(choices: list[Groups], folds: list[Fold]) -> bool:
+    """Whether the folds keep the first choice together. Warns if they should and do not."""
     grouped = bool(choices) and are_together(choices[0], folds)
     if choices and not grouped:
         lesser = repr(choices[1].name) if choices[1:] and are_together(choices[1], folds) else None
@@ -103,30 +163,4 @@ def evaluate(
             "the accuracy will not hold for new ones. Each label needs two or more of them, and a "
             f"splitter must use groups. groups={lesser} accepts this."
         )
-
-    model = make_model(estimator, select, compress)
-    x = values.to_numpy(np.float64)
-    x = np.where(np.isfinite(x), x, np.nan)
-    confusions = [
-        confusion_matrix(
-            codes[test],
-            np.searchsorted(names, clone(model).fit(x[train], classes[train]).predict(x[test])),
-            labels=range(len(names)),
-        )
-        for train, test in folds
-        if len(test)
-    ]
-    scores = summarize(np.array(confusions), names.tolist())
-    return scores.assign_attrs(grouped=grouped, groups=choices[0].name if choices else "none")
-
-
-def _groupings(table: pd.DataFrame, groups: str | ArrayLike | None) -> list[Groups]:
-    """What the folds should keep together, then what will do if they cannot."""
-    if groups is None:
-        return []
-    if not isinstance(groups, str):
-        return [Groups("group", column(table, groups, "groups"))]
-    is_one_recording = groups == "recording" and groups not in table
-    named = Groups(str(groups), None if is_one_recording else column(table, groups, "groups"))
-    subjects = subjects_of(table) if groups is _SUBJECT_OR_RECORDING else None
-    return [subjects, named] if subjects else [named]
+    return grouped

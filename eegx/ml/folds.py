@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import (
     LeaveOneGroupOut,
+    PredefinedSplit,
     StratifiedGroupKFold,
     StratifiedKFold,
     check_cv,
@@ -51,9 +52,26 @@ def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int)
         if _can_hold_out(groups.members, classes):
             with suppress(ValueError):  # the user's splitter needs more groups than these
                 folds = _split(cv, classes, groups.members, seed)
-                if _can_train(folds, classes):
+                if can_train(folds, classes):
                     return folds
     return _split(cv, classes, choices[-1].members if choices else None, seed)
+
+
+def is_fixed(cv: Any) -> bool:
+    """Whether `cv` names the rows of each fold, and is no rule for finding them."""
+    is_rule = cv is None or np.isscalar(cv) or hasattr(cv, "split")
+    return isinstance(cv, PredefinedSplit) or not is_rule
+
+
+def among_kept(cv: Any, is_kept: NDArray[np.bool_]) -> list[Fold]:
+    """Fixed folds, which number the rows of the whole table, for the rows that are kept."""
+    place = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+
+    def renumbered(rows: Any) -> NDArray[np.intp]:
+        places = place[rows]
+        return places[places >= 0]
+
+    return [(renumbered(train), renumbered(test)) for train, test in check_cv(cv).split()]
 
 
 def are_together(groups: Groups, folds: list[Fold]) -> bool:
@@ -71,7 +89,7 @@ def _split(cv: Any, classes: NDArray[Any], members: NDArray[Any] | None, seed: i
         warnings.filterwarnings("ignore", "The groups parameter is ignored")
         folds = list(splitter.split(classes, classes, members))
     is_seeded = is_count and isinstance(splitter, StratifiedGroupKFold)
-    if is_seeded and not _can_train(folds, classes):  # it put a class's few groups in one fold
+    if is_seeded and not can_train(folds, classes):  # it put a class's few groups in one fold
         return list(LeaveOneGroupOut().split(classes, classes, members))
     if seed != 0 and not is_seeded:
         warn(
@@ -100,5 +118,5 @@ def _can_hold_out(members: NDArray[Any] | None, classes: NDArray[Any]) -> bool:
     return members is not None and pd.Series(members).groupby(classes).nunique().min() >= 2
 
 
-def _can_train(folds: list[Fold], classes: NDArray[Any]) -> bool:
+def can_train(folds: list[Fold], classes: NDArray[Any]) -> bool:
     return all(len(pd.unique(classes[train])) > 1 for train, _ in folds)
