@@ -11,7 +11,7 @@ from eegx.ml.folds import Fold, Groups, among_kept, are_together, is_fixed, make
 from eegx.ml.model import make_model
 from eegx.ml.permutations import p_value, permuted_scores
 from eegx.ml.predictions import predict
-from eegx.ml.result import Evaluation
+from eegx.ml.result import attach_tables
 from eegx.ml.samples import Samples, make_samples
 from eegx.ml.scores import summarize, warn_if_flattering
 from eegx.ml.shuffling import plan_shuffling
@@ -39,7 +39,7 @@ def evaluate(
     seed: int = 0,
     diagnostics: bool = False,
     n_permutations: int = 0,
-) -> Evaluation:
+) -> xr.Dataset:
     """Cross-validate a classifier on features, one sample a segment or a row of `aggregate`.
 
     Inside each fold, and from its training segments alone: positive features are replaced by their
@@ -88,9 +88,8 @@ def evaluate(
         the mean sensitivity, which is ``balanced_chance`` for any guess. ``auc`` pools the folds
         and ``fold_auc`` does not; they are NaN where a label or its scores are lacking.
 
-        ``result.predictions`` is a DataFrame with a row for each tested segment, and
-        ``result.votes`` one with a row for each subject and label. ``vote_balanced_accuracy``
-        scores the votes.
+        `predictions_of` gives the result's out-of-fold predictions, and `votes_of` a vote for each
+        subject. ``vote_balanced_accuracy`` scores the votes.
 
         With permutations, ``p`` compares ``balanced_accuracy`` with ``permuted_balanced_accuracy``,
         and the attribute ``shuffled`` says what was shuffled. The attribute ``groups`` names what
@@ -126,13 +125,11 @@ def evaluate(
     model = make_model(estimator, select, compress)
     predictions = predict(model, samples.values, samples.classes, folds)
     votes = vote(predictions, samples.table, kept_together)
-    scores = summarize(predictions, votes)
-    warn_if_flattering(scores)
+    result = summarize(predictions, votes)
+    warn_if_flattering(result)
 
-    attrs = {"grouped": grouped, "groups": kept_together.name if kept_together else "none"}
-    result = Evaluation(scores.data_vars, scores.coords, attrs)
-    result.predictions = predictions.to_table(samples.table)
-    result.votes = votes
+    result.attrs = {"grouped": grouped, "groups": kept_together.name if kept_together else "none"}
+    attach_tables(result, predictions.to_table(samples.table), votes)
     if shuffling:
         permuted = permuted_scores(model, samples.values, split, shuffling, n_permutations, seed)
         result["permuted_balanced_accuracy"] = ("permutation", permuted)
