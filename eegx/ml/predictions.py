@@ -46,23 +46,26 @@ def predict(
     model: Any, x: Floats, classes: NDArray[Any], folds: list[Fold], *, with_scores: bool = True
 ) -> Predictions:
     names, codes = np.unique(classes, return_inverse=True)
-    kind = _score_kind(model, len(names)) if with_scores else None
-    rows, predicted, scores = [], [], []
+    rows, predicted, scores, kinds = [], [], [], set()
     for train, test in folds:
         if not len(test):
             continue
         fitted = clone(model).fit(x[train], classes[train])
+        # Asked once it is fitted: a search or a stack has only then chosen its classifier.
+        kind = _score_kind(fitted, len(names)) if with_scores else None
+        kinds.add(kind)
         rows.append(np.arange(len(x))[test])  # a fold of the user's may be a mask
         predicted.append(np.searchsorted(names, fitted.predict(x[test])))
         scores.append(_scores(fitted, x[test], kind, np.unique(codes[train]), len(names)))
     row = np.concatenate(rows)
+    kind = kinds.pop() if len(kinds) == 1 else None  # scores of two kinds cannot be pooled
     return Predictions(
         names=names,
         row=row,
         fold=np.repeat(np.arange(len(rows)), [len(test) for test in rows]),
         actual=codes[row],
         predicted=np.concatenate(predicted),
-        scores=np.vstack(scores),
+        scores=np.vstack(scores) if kind else np.full((len(row), len(names)), np.nan),
         score_kind=kind,
     )
 
