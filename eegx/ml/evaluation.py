@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -15,7 +16,7 @@ from eegx.ml.result import attach_tables
 from eegx.ml.samples import Samples, make_samples
 from eegx.ml.scores import summarize, warn_if_flattering
 from eegx.ml.shuffling import plan_shuffling
-from eegx.ml.votes import vote
+from eegx.ml.votes import vote, voters_of
 from eegx.notices import collecting, warn
 from eegx.validation import integer
 
@@ -124,7 +125,7 @@ def evaluate(
 
     model = make_model(estimator, select, compress)
     predictions = predict(model, samples.values, samples.classes, folds)
-    votes = vote(predictions, samples.table, kept_together)
+    votes = vote(predictions, _voters(samples, choices, folds))
     result = summarize(predictions, votes)
     warn_if_flattering(result)
 
@@ -148,6 +149,14 @@ def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]
     named = Groups(str(groups), None if is_one_recording else samples.groups(groups))
     subjects = subjects_of(samples.table) if groups is _SUBJECT_OR_RECORDING else None
     return [subjects, named] if subjects else [named]
+
+
+def _voters(samples: Samples, choices: list[Groups], folds: list[Fold]) -> pd.DataFrame:
+    """Subjects vote, unless they were too few to hold out and recordings took their place."""
+    held_out = next((groups for groups in choices if are_together(groups, folds)), None)
+    if held_out is not None and held_out is not choices[0]:
+        return samples.table[["recording"]]
+    return voters_of(samples.table, choices[0] if choices else None)
 
 
 def _check_grouped(choices: list[Groups], folds: list[Fold]) -> bool:

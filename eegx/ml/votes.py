@@ -10,30 +10,30 @@ from eegx.ml.folds import Groups, subjects_of
 from eegx.ml.predictions import Predictions
 
 
-def vote(predictions: Predictions, table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
-    """A row for each subject and actual label: the commonest prediction among those segments."""
-    voters = _voters(table, groups).iloc[predictions.row]
+def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
+    """A row for each voter and actual label: the commonest prediction among those segments."""
+    voters = voters.iloc[predictions.row]
     keys = [*(voters[name].to_numpy() for name in voters), predictions.actual]
     is_chosen = np.eye(len(predictions.names))[predictions.predicted]
-    rows = pd.DataFrame({"row": predictions.row, "entry": np.arange(len(voters))})
 
     def by_vote(values: Any) -> Any:
         return pd.DataFrame(values).groupby(keys, sort=False, dropna=False)
 
     shares = by_vote(is_chosen).mean().to_numpy()
     winners = _winners(shares, by_vote(predictions.scores).mean().to_numpy())
-    first = by_vote(rows)["entry"].first().to_numpy()
+    entries = by_vote(np.arange(len(voters)))[0]
+    first = entries.first().to_numpy()
     votes = voters.iloc[first].assign(
         actual=predictions.names[predictions.actual[first]],
         predicted=predictions.names[winners],
         correct=predictions.actual[first] == winners,
         share=shares.max(axis=1),
-        n_segments=by_vote(rows)["row"].nunique().to_numpy(),
+        n_predictions=entries.size().to_numpy(),
     )
     return votes.sort_index(kind="stable").reset_index(drop=True)
 
 
-def _voters(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
+def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
     """The columns that tell subjects apart, or what stands for them."""
     if subjects_of(table):
         is_known = table["subject"].notna() & (table["subject"] != "")
