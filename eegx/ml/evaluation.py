@@ -59,7 +59,8 @@ def evaluate(
         The name of a coordinate, or a group for each segment. Folds keep a group together, and a
         warning says if they cannot. Left out, it is each recording together with the others of
         its ``subject``, where several subjects are known; pass ``"recording"`` for recordings
-        alone. None declares segments independent: the folds then follow the segments' order, and
+        alone. An aggregate without subjects keeps together what it was aggregated by, if that is
+        one thing besides the labels. None declares segments independent: the folds then follow the segments' order, and
         are not shuffled.
     estimator
         A scikit-learn classifier; a linear SVM by default.
@@ -147,8 +148,14 @@ def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]
         return [Groups("group", samples.groups(groups))]
     is_one_recording = groups == "recording" and groups not in samples.table
     named = Groups(str(groups), None if is_one_recording else samples.groups(groups))
-    subjects = subjects_of(samples.table) if groups is _SUBJECT_OR_RECORDING else None
-    return [subjects, named] if subjects else [named]
+    if groups is not _SUBJECT_OR_RECORDING:
+        return [named]
+    if subjects := subjects_of(samples.table):
+        return [subjects, named]
+    if len(samples.aggregated_by) == 1:  # such as "participant"
+        (name,) = samples.aggregated_by
+        return [Groups(name, samples.groups(name))]
+    return [named]
 
 
 def _voters(samples: Samples, choices: list[Groups], folds: list[Fold]) -> pd.DataFrame:

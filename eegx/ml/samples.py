@@ -13,6 +13,7 @@ from eegx.engine.extraction import DIAGNOSTIC
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.flags import artifact_of
+from eegx.recording.groups import group_dims
 from eegx.validation import some_of, unknown_name
 
 # A pair is marked by its second channel too.
@@ -30,6 +31,7 @@ class Samples:
     values: Floats  # (row, feature), from the data variables alone
     classes: NDArray[Any]
     is_kept: NDArray[np.bool_]  # for each row of the whole table
+    aggregated_by: list[str]  # the dimensions of groups, but for that of the labels
 
     def groups(self, given: str | ArrayLike) -> NDArray[Any]:
         """Each row's group, from a coordinate's name or a value for each row of the whole table."""
@@ -65,7 +67,14 @@ def make_samples(
 
     _warn_of_marks(features, table[is_kept])
     x = values.to_numpy(np.float64)[is_kept]
-    return Samples(table[is_kept], np.where(np.isfinite(x), x, np.nan), classes, is_kept)
+    label_name = labels if isinstance(labels, str) else None
+    return Samples(
+        table=table[is_kept],
+        values=np.where(np.isfinite(x), x, np.nan),
+        classes=classes,
+        is_kept=is_kept,
+        aggregated_by=[dim for dim in group_dims(features) if dim != label_name],
+    )
 
 
 def _has_segments(table: pd.DataFrame) -> NDArray[np.bool_]:
