@@ -125,6 +125,7 @@ def test_a_seed_that_does_nothing_is_said():
     assert not evaluate(cohort(0), seed=3).equals(evaluate(cohort(0)))
 
 
+@pytest.mark.filterwarnings("ignore:The accuracy of")
 def test_a_few_uneven_subjects_always_leave_two_labels_to_learn():
     for seed in range(100):
         rng = np.random.default_rng(seed)
