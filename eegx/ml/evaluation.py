@@ -57,11 +57,11 @@ def evaluate(
         left out, with a warning. In ``label``, empty text is a class.
     groups
         The name of a coordinate, or a group for each segment. Folds keep a group together, and a
-        warning says if they cannot. Left out, it is each recording together with the others of
-        its ``subject``, where several subjects are known; pass ``"recording"`` for recordings
-        alone. An aggregate without subjects keeps together what it was aggregated by, if that is
-        one thing besides the labels. None declares segments independent: the folds then follow the segments' order, and
-        are not shuffled.
+        warning says if they cannot. Left out, it is each recording together with the others of its
+        ``subject``, where several subjects are known; pass ``"recording"`` for recordings alone. An
+        aggregate without subjects keeps together what it was aggregated by, if that is one thing
+        besides the labels. None declares segments independent: the folds then follow the segments'
+        order, and are not shuffled.
     estimator
         A scikit-learn classifier; a linear SVM by default.
     select

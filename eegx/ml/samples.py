@@ -48,6 +48,12 @@ def make_samples(
     ds: xr.Dataset | xr.DataArray, labels: str | ArrayLike, diagnostics: bool
 ) -> Samples:
     features = as_dataset(ds)
+    label_name = labels if isinstance(labels, str) else None
+    if group_dims(features) == [label_name]:
+        raise ValueError(
+            f"Aggregated by {label_name!r} alone, each label has one row, and nothing is left to "
+            f"test on. Aggregate by ['subject', {label_name!r}] or by 'recording'."
+        )
     if not diagnostics:
         features = _without_diagnostics(features)
     table, values = labels_and_values(features)
@@ -67,7 +73,6 @@ def make_samples(
 
     _warn_of_marks(features, table[is_kept])
     x = values.to_numpy(np.float64)[is_kept]
-    label_name = labels if isinstance(labels, str) else None
     return Samples(
         table=table[is_kept],
         values=np.where(np.isfinite(x), x, np.nan),

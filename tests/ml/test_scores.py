@@ -93,7 +93,7 @@ def test_a_subject_with_two_labels_has_a_vote_for_each():
 def test_the_result_is_a_plain_dataset_with_the_dimensions_of_the_first_release():
     result = evaluate(between_subjects(1), "group", cv=2, n_permutations=2)
     assert type(result) is xr.Dataset
-    assert set(result.dims) == {"fold", "label", "predicted"} | {"permutation"}
+    assert set(result.dims) == {"fold", "label", "predicted", "permutation"}
     result = evaluate(between_subjects(1), "group")
     assert len(result.to_dataframe()) == 5 * 2 * 2
     assert result.mean().to_pandas()["accuracy"] == float(result.accuracy)
@@ -116,6 +116,8 @@ def test_an_aggregate_has_a_sample_for_each_combination_that_occurs():
     assert by_subject.confusion.sum() == 24
     with_empty_cells = evaluate(eegx.aggregate(features, ["subject", "group"]), "group")
     xr.testing.assert_identical(with_empty_cells, by_subject)
+    with pytest.raises(ValueError, match=r"Aggregate by \['subject', 'group'\]"):
+        evaluate(eegx.aggregate(features, "group"), "group")
 
 
 @pytest.mark.parametrize("name", ["subject", "participant"])
