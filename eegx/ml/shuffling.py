@@ -125,7 +125,8 @@ def _check(shuffling: Shuffling, pool_name: str) -> None:
 def _numbered(*columns: Any) -> Codes:
     """A number for each combination of the columns' values."""
     frame = pd.DataFrame(dict(enumerate(map(np.asarray, columns))))
-    return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy(np.intp)
+    numbers = frame.groupby(list(frame), sort=False, dropna=False).ngroup()
+    return np.asarray(numbers, np.intp)
 
 
 def _decides(units: Codes, values: NDArray[Any]) -> bool:
