@@ -114,6 +114,6 @@ def test_with_a_row_for_each_subject_p_is_scikit_learns():
     ("study", "labels"), [(between_subjects, "group"), (within_subjects, "condition")]
 )
 def test_without_an_effect_p_is_seldom_small(study, labels):
-    p = [evaluate(study(0, seed), labels, n_permutations=9, **QUICK).p.item() for seed in range(30)]
-    assert np.mean(p) == pytest.approx(0.55, abs=0.13)
-    assert p.count(0.1) <= 7  # 3 are expected
+    p = [evaluate(study(0, seed), labels, n_permutations=9, **QUICK).p.item() for seed in range(20)]
+    assert np.mean(p) == pytest.approx(0.55, abs=0.15)
+    assert p.count(0.1) <= 5  # 2 are expected

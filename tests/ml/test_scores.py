@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import eegx
+from benchmarks import classification
 from eegx.ml import evaluate, predictions_of, votes_of
 from tests.ml.studies import between_subjects, within_subjects
 
@@ -152,3 +153,13 @@ def test_a_subject_with_no_label_is_named_and_left_out(missing):
     )
     xr.testing.assert_identical(result, expected)
     assert predictions_of(result).index.tolist() == np.flatnonzero(is_known).tolist()
+
+
+@pytest.mark.slow
+def test_shuffled_segments_overstate_how_well_adhd_is_recognised(data):
+    features = classification.relative_power(data, classification.BELOW_MAINS)
+    unseen = classification.classify(features)
+    shuffled = classification.classify(features, **classification.SHUFFLED)
+    assert unseen.balanced_accuracy == pytest.approx(0.61, abs=0.03)
+    assert shuffled.balanced_accuracy == pytest.approx(0.89, abs=0.02)
+    assert len(votes_of(unseen)) == 121
