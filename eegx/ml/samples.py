@@ -12,7 +12,7 @@ from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.recording.flags import artifact_of
+from eegx.recording.flags import artifact_of, from_bad_channel
 from eegx.recording.groups import group_dims
 from eegx.validation import some_of, unknown_name
 
@@ -151,6 +151,11 @@ def _warn_of_marks(features: xr.Dataset, table: pd.DataFrame) -> None:
         warn(
             "Some signals are marked in `artifact`, and are used. To have their values imputed, "
             f"pass features.where(features.artifact == ''){of_pairs}."
+        )
+    elif (from_bad_channel(first) & first.variable.notnull()).any():
+        warn(
+            "Some channels are marked bad, and are used. Leave them out, or have their values "
+            "imputed by passing features.where(~features.bad_channel)."
         )
 
 

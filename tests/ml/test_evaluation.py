@@ -71,6 +71,14 @@ def test_bad_segments_are_counted_in_a_warning():
         eegx.ml.evaluate(features.assign_coords(bad_segment=features.onset < 8), groups=None)
 
 
+def test_bad_channels_give_a_warning_whose_remedy_works():
+    features = eegx.extract(eegx.segment(eegx.datasets.simulate(80), 4), "std").compute()
+    features = features.assign_coords(bad_channel=features.channel == "T7")
+    with pytest.warns(UserWarning, match="channels are marked bad"):
+        eegx.ml.evaluate(features, groups=None)
+    eegx.ml.evaluate(features.where(~features.bad_channel), groups=None)
+
+
 def study(seed=0, n_subjects=30):
     """Each subject's five segments, as five recordings."""
     features = cohort(0, seed, n_subjects).rename(recording="subject")
