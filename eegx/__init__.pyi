@@ -4,6 +4,7 @@ from . import ml as ml
 from . import plot as plot
 from . import preprocess as preprocess
 from . import pyeeg as pyeeg
+from . import stats as stats
 from ._version import __version__ as __version__
 from .aggregation.aggregating import aggregate as aggregate
 from .api import extract as extract

@@ -104,6 +104,11 @@ def common(stated: Iterable[str]) -> str:
     return _SIGNAL.sub(BY_CHANNEL, min(known), count=1)
 
 
+def of_difference(stated: str) -> str:
+    """The difference of two logarithms is that of a ratio, which has no unit."""
+    return "1" if stated.startswith("log10") else stated
+
+
 def is_gradient_amplitude(stated: str | None) -> bool:
     """Whether a gradiometer's values would be in its signal's own unit."""
     return stated in (BY_CHANNEL, "T/m")

@@ -1,0 +1,1 @@
+from .contrasting import contrast as contrast

@@ -1,0 +1,209 @@
+"""One feature, tested across subjects."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.engine.extraction import ADDED_DIMS
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.stats import corrections, wording
+from eegx.stats.design import design_of
+from eegx.stats.estimates import Estimates, estimate
+from eegx.stats.fitting import Residuals, regressors_of, residuals_of
+from eegx.stats.model import Model, model_of
+from eegx.stats.neighbours import neighbours_of
+from eegx.stats.permuting import Permutations, shuffles, sign_flips
+from eegx.stats.subjects import CELL, as_rows, cell_means, labels_of, require_coordinates, usable
+from eegx.validation import BOOLEAN, integer, one_of
+
+
+def contrast(
+    data: xr.DataArray,
+    variable: str,
+    *,
+    levels: Iterable[Any] | None = None,
+    subjects: str = "subject",
+    covariates: str | Iterable[str] = (),
+    log: bool = False,
+    correction: str = "max_t",
+    n_permutations: int = 5000,
+    seed: int | None = 0,
+) -> xr.Dataset:
+    """Test whether a feature differs between two conditions or groups, or follows a number.
+
+    Each subject's mean is taken first, without what is marked bad, so segments are never counted as
+    independent. There is one two-sided test for each channel, band or other remaining label, and
+    the correction is over all of them. A subject that lacks a channel is left out only there.
+
+    Parameters
+    ----------
+    data
+        One feature, by segment or already aggregated. If it is lazy, it is computed.
+    variable
+        The coordinate to test, such as ``"condition"``, ``"group"`` or ``"age"``.
+    levels
+        ``[a, b]`` tests a − b: paired where the subjects have both, and by Student's t where each
+        has one. Without it, numbers are tested by regression, and two texts in alphabetical order.
+    subjects
+        The coordinate that tells the subjects apart.
+    covariates
+        Coordinates to adjust for, with numbers or text. Their residuals are permuted (Freedman and
+        Lane 1983).
+    log
+        Whether to test log10 of the means.
+    correction
+        ``"max_t"`` or ``"cluster"`` for the family-wise error rate, by permutation; or ``"fdr"``
+        for the false discovery rate (Benjamini and Hochberg 1995).
+    n_permutations
+        If there are no more than this many, all are enumerated.
+    seed
+        Of the random permutations.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``difference`` (in a regression, the slope), ``effect_size`` (dz, Hedges' g or partial r),
+        ``t``, ``p``, ``p_corrected``, ``significant`` (under 0.05) and ``n`` (subjects). The
+        attributes ``test`` and ``correction`` say in words what was run.
+
+    Examples
+    --------
+    >>> import eegx, xarray as xr
+    >>> power = xr.DataArray(
+    ...     [[9, 5], [7, 4], [8, 7], [6, 4], [9, 6], [7, 6], [8, 3]],
+    ...     {"subject": list("abcdefg"), "eyes": ["closed", "open"]},
+    ... )
+    >>> result = eegx.stats.contrast(power, "eyes", levels=["closed", "open"])
+    >>> round(float(result.t), 2), float(result.p_corrected)
+    (4.8, 0.015625)
+    """
+    data = _one_feature(data)
+    one_of("max_t", "cluster", "fdr").check("correction", correction)
+    BOOLEAN.check("log", log)
+    integer(1).check("n_permutations", n_permutations)
+    integer(0).or_none().check("seed", seed)
+    covariates = _covariates(covariates, variable, subjects)
+    require_coordinates(data, subjects, [variable, *covariates])
+
+    rows = as_rows(data, subjects, variable)
+    labels = labels_of(rows, [subjects, variable, *covariates])
+    design = design_of(labels, subjects, variable, covariates, levels)
+    means = cell_means(rows, design.cell_of_row)
+    means = usable(means, design.cells[subjects].to_numpy(), log)
+    tests = means.isel({CELL: 0})
+
+    model = model_of(design, means.values.reshape(len(means), -1))
+    residuals = residuals_of(model)
+    estimates = estimate(model, residuals, design.kind)
+    n_tests = int(np.isfinite(estimates.t).sum())
+    if not n_tests:
+        raise ValueError(
+            "Nothing can be tested: everywhere the values are the same for all subjects, or too "
+            "few subjects have one. Check the feature and the selection."
+        )
+    permutations = None
+    if correction != "fdr" and design.kind == "paired":
+        permutations = sign_flips(len(model.tested), n_permutations, seed)
+    elif correction != "fdr":
+        permutations = shuffles(regressors_of(model), n_permutations, seed)
+    p_corrected = _corrected(correction, model, residuals, estimates, permutations, tests)
+
+    feature = str(data.name or "value")
+    attrs = {
+        "feature": feature,
+        "design": design.kind,
+        "contrast": wording.contrast_in_words(design),
+        "test": wording.test_in_words(design, model, feature, log),
+        "correction": wording.correction_in_words(correction, tests, n_tests, design, permutations),
+    }
+    described = wording.attributes_of_variables(data, design, log)
+    variables = _variables(estimates, p_corrected, tests, described)
+    return xr.Dataset(variables, tests.coords, attrs)
+
+
+def _one_feature(data: object) -> xr.DataArray:
+    if isinstance(data, xr.Dataset):
+        example = next(iter(data.data_vars), "band_power")
+        raise TypeError(f"A contrast takes one feature. Choose it, as in features.{example}.")
+    if not isinstance(data, xr.DataArray):
+        raise TypeError(f"Expected a feature as a DataArray, not {type(data).__name__}.")
+    if data.dtype.kind not in "fiub":
+        raise TypeError(f"A contrast needs real numbers, and this feature holds {data.dtype}.")
+    if empty := [dim for dim, size in data.sizes.items() if not size]:
+        raise ValueError(f"The feature has no {empty[0]}. Check the selection.")
+    return data
+
+
+def _covariates(given: str | Iterable[str] | None, variable: str, subjects: str) -> list[str]:
+    names = [given] if isinstance(given, str) else list(() if given is None else given)
+    if not all(isinstance(name, str) for name in [variable, subjects, *names]):
+        raise TypeError(
+            "Give the variable, subjects and covariates as names of coordinates. To add one, use "
+            "open_features(metadata=) or data.assign_coords."
+        )
+    if variable == subjects:
+        raise ValueError(
+            f"{variable!r} tells the subjects apart, so each level would have only one. "
+            "Test a group, a condition or a number."
+        )
+    if variable in names:
+        raise ValueError(
+            f"{variable!r} is both the variable and a covariate, which would remove the effect "
+            "that is tested. Leave it out of covariates."
+        )
+    if subjects in names:
+        raise ValueError(
+            f"{subjects!r} cannot be a covariate: the test already takes each subject as one case. "
+            "Leave it out of covariates."
+        )
+    return list(dict.fromkeys(names))
+
+
+def _corrected(
+    correction: str,
+    model: Model,
+    residuals: Residuals,
+    estimates: Estimates,
+    permutations: Permutations | None,
+    tests: xr.DataArray,
+) -> Floats:
+    is_tested = np.isfinite(estimates.t)
+    corrected = np.full(len(is_tested), np.nan)
+    if permutations is None:
+        corrected[is_tested] = corrections.by_fdr(estimates.p[is_tested])
+        return corrected
+    if 1 / len(permutations) >= corrections.ALPHA:
+        cause = "so few subjects" if permutations.is_complete else "so small an n_permutations"
+        warn(f"With {cause}, no corrected p can be under {corrections.ALPHA}, whatever the effect.")
+    df = estimates.df[is_tested]
+    t = corrections.on_one_scale(estimates.t[is_tested], df)
+    regressors = regressors_of(model)
+    permuted = corrections.permuted_t(residuals.of(is_tested), regressors, permutations, df)
+    if correction == "max_t":
+        corrected[is_tested] = corrections.by_max_t(t, permuted)
+    else:
+        neighbours = neighbours_of(tests)[is_tested][:, is_tested]
+        corrected[is_tested] = corrections.by_clusters(t, permuted, df.max(), neighbours)
+    return corrected
+
+
+def _variables(
+    estimates: Estimates, p_corrected: Floats, tests: xr.DataArray, described: dict[str, Any]
+) -> dict[Hashable, xr.Variable]:
+    flat = {
+        "difference": estimates.difference,
+        "effect_size": estimates.effect_size,
+        "t": estimates.t,
+        "p": estimates.p,
+        "p_corrected": p_corrected,
+        "significant": p_corrected < corrections.ALPHA,
+        "n": estimates.n,
+    }
+    added = {ADDED_DIMS: tests.attrs[ADDED_DIMS]} if ADDED_DIMS in tests.attrs else {}
+    return {
+        name: xr.Variable(tests.dims, values.reshape(tests.shape), described[name] | added)
+        for name, values in flat.items()
+    }

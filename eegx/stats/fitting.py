@@ -1,0 +1,103 @@
+"""Least squares for many tests and many permutations at once, with values missing.
+
+Freedman and Lane take the residuals of the covariates alone, shuffle them, and fit the whole model
+again. Shuffling the rows of the design the other way gives the same t, and leaves the values and
+their gaps where they are. With zeros in the gaps, one matrix product then gives the right side of
+the normal equations for all tests. The left side depends only on who is missing, so it is made once
+for each such pattern. Gaussian elimination, with the tested regressor last, leaves that regressor's
+coefficient and the residual sum of squares.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Floats
+from eegx.stats.model import Model
+
+NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is rounding
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """What the covariates leave of the values."""
+
+    values: Floats  # (subject, test), zero where missing
+    squares: Floats  # (test,) their sum
+    patterns: Floats  # (subject, pattern), one where a subject is there
+    pattern_of: NDArray[np.intp]  # (test,)
+
+    def of(self, is_kept: NDArray[np.bool_]) -> "Residuals":
+        used, pattern_of = np.unique(self.pattern_of[is_kept], return_inverse=True)
+        values, squares = self.values[:, is_kept], self.squares[is_kept]
+        return Residuals(values, squares, self.patterns[:, used], pattern_of)
+
+
+class Fit(NamedTuple):
+    """Each is (permutation, test), or broadcasts to that."""
+
+    along: Floats  # the values' length along the tested regressor
+    length: Floats  # of that regressor, less what the covariates explain; zero if they explain all
+    unexplained: Floats  # the residual sum of squares
+    df: Floats
+
+    @property
+    def t(self) -> Floats:
+        return self.along * np.sqrt(self.df / self.unexplained)
+
+
+def regressors_of(model: Model) -> Floats:
+    """(subject, regressor), each of length one, with the tested one last."""
+    columns = np.column_stack([model.nuisance, model.tested])
+    lengths = np.linalg.norm(columns, axis=0)
+    return columns / np.where(lengths, lengths, 1)
+
+
+def residuals_of(model: Model) -> Residuals:
+    is_there = ~np.isnan(model.values)
+    packed = np.ascontiguousarray(np.packbits(is_there, axis=0).T)  # as bytes they sort quickly
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, pattern_of = np.unique(keys, return_index=True, return_inverse=True)
+    patterns = is_there[:, first]
+    values = np.where(is_there, model.values, 0)
+    nuisance = regressors_of(model)[:, :-1]
+    if nuisance.size:
+        order = np.argsort(pattern_of, kind="stable")
+        tests_by_pattern = np.split(order, np.cumsum(np.bincount(pattern_of))[:-1])
+        for pattern, tests in zip(patterns.T, tests_by_pattern, strict=True):
+            own = nuisance * pattern[:, None]
+            values[:, tests] -= own @ np.linalg.lstsq(own, values[:, tests], rcond=1e-7)[0]
+    return Residuals(values, (values**2).sum(axis=0), patterns.astype(float), pattern_of)
+
+
+def fit(residuals: Residuals, designs: Floats) -> Fit:
+    """`designs` is (regressor, permutation, subject)."""
+
+    def by_test(by_pattern: Floats) -> Floats:
+        return by_pattern if by_pattern.shape[1] == 1 else by_pattern[:, residuals.pattern_of]
+
+    n_regressors = len(designs)
+    left = {
+        (row, column): (designs[row] * designs[column]) @ residuals.patterns
+        for row in range(n_regressors)
+        for column in range(row + 1)
+    }
+    right = [design @ residuals.values for design in designs]
+    unexplained = residuals.squares
+    df = residuals.patterns.sum(axis=0)
+    for step in range(n_regressors):
+        is_new = left[step, step] > NEGLIGIBLE  # else the earlier regressors hold all of this one
+        length = np.sqrt(np.where(is_new, left[step, step], 0))
+        inverse = is_new / np.where(is_new, length, 1)
+        along = right[step] * by_test(inverse)
+        unexplained = unexplained - along**2
+        df = df - is_new
+        for row in range(step + 1, n_regressors):
+            share = left[row, step] * inverse
+            right[row] -= along * by_test(share)
+            for column in range(step + 1, row + 1):
+                left[row, column] -= share * left[column, step] * inverse
+    floor = np.maximum(NEGLIGIBLE * residuals.squares, np.finfo(float).tiny ** 0.5)
+    return Fit(along, by_test(length), np.maximum(unexplained, floor), by_test(np.maximum(df, 0)))
