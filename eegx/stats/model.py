@@ -48,7 +48,7 @@ def model_of(design: Design, means: Floats) -> Model:
         tested = is_first.astype(float) if design.kind == "groups" else variable.to_numpy(float)
         tested = tested - tested.mean()
         nuisance = np.ones((len(values), 1))
-        covariates = {name: own - own.mean(axis=0) for name, own in covariates.items()}
+        covariates = {name: _centred(own) for name, own in covariates.items()}
     for name, own in covariates.items():
         nuisance = _extended(nuisance, own, tested, name, design)
     return Model(values, magnitude, tested, nuisance)
@@ -57,7 +57,7 @@ def model_of(design: Design, means: Floats) -> Model:
 def _with_values(design: Design, means: Floats) -> pd.DataFrame:
     """The cells of those subjects who have something left to test."""
     subjects = design.cells[design.subjects]
-    empty = subjects[np.isnan(means).all(axis=1)].unique()
+    empty = pd.unique(subjects.to_numpy()[np.isnan(means).all(axis=1)])
     kept = design.cells[~subjects.isin(empty)]
     if kept.empty:
         raise ValueError(
@@ -96,6 +96,11 @@ def _regressors(column: "pd.Series[Any]") -> Floats:
     return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
 
 
+def _centred(regressors: Floats) -> Floats:
+    shifted = regressors - regressors[0]  # so that a constant becomes exactly zero
+    return shifted - shifted.mean(axis=0)
+
+
 def _of_pairs(regressors: Floats, is_first: NDArray[np.bool_]) -> Floats:
     """What changes between the levels enters as its change.
 
@@ -103,11 +108,11 @@ def _of_pairs(regressors: Floats, is_first: NDArray[np.bool_]) -> Floats:
     """
     first, second = regressors[is_first], regressors[~is_first]
     changes = (first != second).any(axis=0)
-    return np.where(changes, first - second, first - first.mean(axis=0))
+    return np.where(changes, first - second, _centred(first))
 
 
 def _extended(nuisance: Floats, added: Floats, tested: Floats, name: str, design: Design) -> Floats:
-    if (not np.ptp(added, axis=0).any() and design.kind != "paired") or not added.any():
+    if not added.any():
         warn(f"The covariate {name!r} is the same for all subjects, so it changes nothing.")
         return nuisance
     extended = np.column_stack([nuisance, added])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
@@ -14,44 +14,43 @@ from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_positions
 from eegx.validation import some_of
 
-FARTHEST = 0.085  # metres. Next sites of the 10-20 system are nearer, and all others farther
+FARTHEST = 0.088  # metres. Next sites of the 10-20 system are nearer, and all others farther
 REACH = 1.5  # times the spacing there, which takes in the diagonals of a square grid
 
-Pairs = NDArray[np.bool_]
+GAP = 2.5  # times the step beside it. A scale of octaves has none
+SAME_PLACE = 0.001  # metres
+
+Pairs = NDArray[np.intp]  # (pair, 2), each in one order only
 
 
 def neighbours_of(tests: xr.DataArray) -> sparse.csr_array:
     """Of the flattened tests. Two are neighbours if they are along one dimension."""
     graph = sparse.csr_array((1, 1))
     for dim in tests.dims:
-        along = sparse.csr_array(_along(tests, dim), dtype=float)
-        along.setdiag(0)
-        graph = sparse.kronsum(along, graph, format="csr")
-    graph.eliminate_zeros()
+        pairs, size = _along(tests, dim), tests.sizes[dim]
+        one_way = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+        graph = sparse.kronsum(one_way + one_way.T, graph, format="csr")
     return graph
 
 
-def _along(tests: xr.DataArray, dim: Hashable) -> Pairs | sparse.coo_array:
+def _along(tests: xr.DataArray, dim: Hashable) -> Pairs:
     if dim in ("channel", "other_channel"):
         return _of_channels(tests, dim)
     if dim == "band" and {"band_low", "band_high"} <= set(tests.coords):
         low, high = tests.band_low.values, tests.band_high.values
-        return (low[:, None] <= high) & (low <= high[:, None])
+        return np.argwhere(np.triu((low[:, None] <= high) & (low <= high[:, None]), 1))
     if tests[dim].dtype.kind in "fiu":
         return _of_numbers(tests[dim].values.astype(float))
-    return sparse.coo_array((tests.sizes[dim], tests.sizes[dim]))
+    return np.empty((0, 2), np.intp)
 
 
-def _of_numbers(labels: Floats) -> sparse.coo_array:
+def _of_numbers(labels: Floats) -> Pairs:
     """Each and the next in size, unless a stretch was cut out between them."""
     order = np.argsort(labels)
     steps = np.diff(labels[order])
     around = np.pad(steps, 1, constant_values=np.nan)
-    is_gap = steps > REACH * np.fmax(around[:-2], around[2:])
-    is_gap[:1] = is_gap[-1:] = False  # the steps of a log scale grow towards its end
-    lower, upper = order[:-1][~is_gap], order[1:][~is_gap]
-    pairs = (np.r_[lower, upper], np.r_[upper, lower])
-    return sparse.coo_array((np.ones(2 * len(lower)), pairs), shape=(len(labels), len(labels)))
+    is_gap = steps > GAP * np.fmin(around[:-2], around[2:])
+    return np.column_stack([order[:-1], order[1:]])[~is_gap]
 
 
 def _of_channels(tests: xr.DataArray, dim: Hashable) -> Pairs:
@@ -66,16 +65,17 @@ def _of_channels(tests: xr.DataArray, dim: Hashable) -> Pairs:
     if len(names) > 1 and not is_placed.all():
         unplaced = np.array(names)[~is_placed]
         warn(f"Without a position, these have no neighbours: {some_of(unplaced)}.")
-    pairs = np.zeros((len(names), len(names)), bool)
+    pairs = [np.empty((0, 2), np.intp)]
     for kind in np.unique(types[is_placed]):
         own = np.flatnonzero(is_placed & (types == kind))
-        pairs[np.ix_(own, own)] = _are_near(positions[own])
-    return pairs
+        pairs.append(own[_near_pairs(positions[own])])
+    return np.concatenate(pairs)
 
 
 def _sensors(tests: xr.DataArray, names: list[str]) -> tuple[NDArray[np.str_], Floats]:
     """Types and positions go by name, as a matrix's dimensions may have been selected apart."""
-    listed = np.ravel(tests.channel.values).tolist() if "channel" in tests.coords else []
+    has_channels = "channel" in {*tests.dims, *tests.coords}
+    listed = np.ravel(tests.channel.values).tolist() if has_channels else []
 
     def by_name(coordinate: str) -> dict[str, object]:
         if coordinate not in tests.coords or not listed:
@@ -93,10 +93,11 @@ def _sensors(tests: xr.DataArray, names: list[str]) -> tuple[NDArray[np.str_], F
     return types, positions
 
 
-def _are_near(positions: Floats) -> Pairs:
-    """The spacing at a sensor is the distance to the second nearest place that has one."""
+def _near_pairs(positions: Floats) -> Pairs:
+    """The spacing at a sensor is the distance to the second nearest place with one."""
     places = np.unique(positions.round(3), axis=0)  # two gradiometers share theirs
-    to_places = np.sort(cdist(positions, places), axis=1)
-    spacing = to_places[:, min(2, len(places) - 1)]
-    reach = REACH * (spacing[:, None] + spacing) / 2
-    return cdist(positions, positions) <= np.clip(reach, 0.001, FARTHEST)
+    spacing = KDTree(places).query(positions, k=[min(3, len(places))])[0][:, 0]
+    reach = np.maximum(REACH * spacing, SAME_PLACE)
+    pairs = KDTree(positions).query_pairs(min(reach.max(), FARTHEST), output_type="ndarray")
+    distances = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
+    return pairs[distances <= reach[pairs].mean(axis=1)]

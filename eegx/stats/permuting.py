@@ -52,7 +52,7 @@ def shuffles(regressors: Floats, most: int, seed: int | None) -> Permutations:
     n_distinct = math.factorial(n_subjects) // math.prod(map(math.factorial, sizes))
     if n_distinct <= most:
         rows = np.array(list(_placings(examples.tolist(), sizes.tolist(), n_subjects)))
-        at = np.argmax((regressors[rows] == regressors).all(axis=(1, 2)))
+        at = int(np.argmax((regressors[rows] == regressors).all(axis=(1, 2))))
         rows[[0, at]] = rows[[at, 0]]
     else:
         rows = np.random.default_rng(seed).permuted(np.tile(unchanged, (most, 1)), axis=1)
