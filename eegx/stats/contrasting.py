@@ -3,16 +3,16 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from eegx.engine.extraction import ADDED_DIMS
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.stats import corrections, wording
-from eegx.stats.design import design_of
+from eegx.stats.design import Kind, design_of
+from eegx.stats.distinct import distinct_of
 from eegx.stats.estimates import Estimates, estimate
-from eegx.stats.fitting import Residuals, regressors_of, residuals_of
+from eegx.stats.fitting import regressors_of, residuals_of
 from eegx.stats.model import Model, model_of
 from eegx.stats.neighbours import neighbours_of
 from eegx.stats.permuting import Permutations, shuffles, sign_flips
@@ -98,18 +98,27 @@ def contrast(
     model = model_of(design, means.values.reshape(len(means), -1))
     residuals = residuals_of(model)
     estimates = estimate(model, residuals, design.kind)
-    n_tests = int(np.isfinite(estimates.t).sum())
-    if not n_tests:
+    distinct = distinct_of(tests, estimates.t)
+    if not len(distinct):
         raise ValueError(
             "Nothing can be tested: everywhere the values are the same for all subjects, or too "
             "few subjects have one. Check the feature and the selection."
         )
-    permutations = None
-    if correction != "fdr" and design.kind == "paired":
-        permutations = sign_flips(len(model.tested), n_permutations, seed)
-    elif correction != "fdr":
-        permutations = shuffles(regressors_of(model), n_permutations, seed)
-    p_corrected = _corrected(correction, model, residuals, estimates, permutations, tests)
+
+    counted = distinct.is_counted
+    if correction == "fdr":
+        permutations = None
+        p_corrected = corrections.by_fdr(estimates.p[counted])
+    else:
+        permutations = _permutations(model, design.kind, n_permutations, seed)
+        df = estimates.df[counted]
+        t = corrections.on_one_scale(estimates.t[counted], df)
+        null = corrections.permuted_t(residuals.of(counted), regressors_of(model), permutations, df)
+        if correction == "max_t":
+            p_corrected = corrections.by_max_t(t, null)
+        else:
+            neighbours = distinct.folded(neighbours_of(tests))
+            p_corrected = corrections.by_clusters(t, null, df.max(), neighbours)
 
     feature = str(data.name or "value")
     attrs = {
@@ -117,10 +126,12 @@ def contrast(
         "design": design.kind,
         "contrast": wording.contrast_in_words(design),
         "test": wording.test_in_words(design, model, feature, log),
-        "correction": wording.correction_in_words(correction, tests, n_tests, design, permutations),
+        "correction": wording.correction_in_words(
+            correction, tests, len(distinct), design, permutations
+        ),
     }
     described = wording.attributes_of_variables(data, design, log)
-    variables = _variables(estimates, p_corrected, tests, described)
+    variables = _variables(estimates, distinct.spread(p_corrected), tests, described)
     return xr.Dataset(variables, tests.coords, attrs)
 
 
@@ -162,32 +173,15 @@ def _covariates(given: str | Iterable[str] | None, variable: str, subjects: str)
     return list(dict.fromkeys(names))
 
 
-def _corrected(
-    correction: str,
-    model: Model,
-    residuals: Residuals,
-    estimates: Estimates,
-    permutations: Permutations | None,
-    tests: xr.DataArray,
-) -> Floats:
-    is_tested = np.isfinite(estimates.t)
-    corrected = np.full(len(is_tested), np.nan)
-    if permutations is None:
-        corrected[is_tested] = corrections.by_fdr(estimates.p[is_tested])
-        return corrected
+def _permutations(model: Model, kind: Kind, most: int, seed: int | None) -> Permutations:
+    if kind == "paired":
+        permutations = sign_flips(len(model.tested), most, seed)
+    else:
+        permutations = shuffles(regressors_of(model), most, seed)
     if 1 / len(permutations) >= corrections.ALPHA:
         cause = "so few subjects" if permutations.is_complete else "so small an n_permutations"
         warn(f"With {cause}, no corrected p can be under {corrections.ALPHA}, whatever the effect.")
-    df = estimates.df[is_tested]
-    t = corrections.on_one_scale(estimates.t[is_tested], df)
-    regressors = regressors_of(model)
-    permuted = corrections.permuted_t(residuals.of(is_tested), regressors, permutations, df)
-    if correction == "max_t":
-        corrected[is_tested] = corrections.by_max_t(t, permuted)
-    else:
-        neighbours = neighbours_of(tests)[is_tested][:, is_tested]
-        corrected[is_tested] = corrections.by_clusters(t, permuted, df.max(), neighbours)
-    return corrected
+    return permutations
 
 
 def _variables(
