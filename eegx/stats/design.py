@@ -59,6 +59,10 @@ def is_numeric(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "fiu"
 
 
+def is_text(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind not in "fiumM"
+
+
 def as_text(level: object) -> str:
     """The same for 2, 2.0 and "2"."""
     is_whole = isinstance(level, float) and level.is_integer()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.stats.design import Design, is_numeric
+from eegx.stats.design import Design, is_text
 from eegx.validation import some_of
 
 FEWEST_IN_A_GROUP = 2
@@ -89,11 +89,11 @@ def _require_subjects(design: Design, cells: pd.DataFrame) -> None:
 
 def _regressors(column: "pd.Series[Any]") -> Floats:
     """A number as it is; for text, a column for each value but the first."""
+    if is_text(column):
+        return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
     if column.dtype.kind in "mM":
         column = (column - column.min()).dt.total_seconds()
-    if is_numeric(column):
-        return column.to_numpy(float)[:, None]
-    return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
+    return column.to_numpy(float)[:, None]
 
 
 def _centred(regressors: Floats) -> Floats:

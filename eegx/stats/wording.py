@@ -6,7 +6,7 @@ import xarray as xr
 
 from eegx.recording import units
 from eegx.stats.corrections import ALPHA, CLUSTER_FORMING_P
-from eegx.stats.design import Design, as_text
+from eegx.stats.design import Design, as_text, is_text
 from eegx.stats.model import Model
 from eegx.stats.permuting import Permutations
 
@@ -30,7 +30,11 @@ def test_in_words(design: Design, model: Model, feature: str, log: bool) -> str:
     else:
         test, sample = "linear regression", f"{n_subjects} subjects"
     values = f"{'log10 of ' if log else ''}each subject's mean {feature}"
-    adjusted = f", adjusted for {_listed(design.covariates)}" if design.covariates else ""
+    covariates = [
+        f"{name} (as categories)" if is_text(design.cells[name]) else name
+        for name in design.covariates
+    ]
+    adjusted = f", adjusted for {_listed(covariates)}" if covariates else ""
     return f"Two-sided {test} on {values}: {contrast_in_words(design)}, in {sample}{adjusted}."
 
 
