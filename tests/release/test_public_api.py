@@ -44,7 +44,7 @@ def test_names_signatures_flags_and_presets_are_as_pinned():
 
 
 @pytest.mark.parametrize(
-    "module", ["", ".datasets", ".features", ".ml", ".plot", ".preprocess", ".pyeeg"]
+    "module", ["", ".datasets", ".features", ".ml", ".plot", ".preprocess", ".pyeeg", ".stats"]
 )
 def test_help_explains_every_name(module):
     found = pydoc.locate(f"eegx{module}")
