@@ -42,6 +42,8 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
     if "segment" in data.dims:
         dims.append("segment")
     dims = list(dict.fromkeys(dims))
+    numbered = [name for name in (subjects, variable) if name not in data.coords]
+    data = data.assign_coords({name: np.arange(data.sizes[name]) for name in numbered})
     if dims == ["segment"]:
         return data
     if "segment" in data.dims:
