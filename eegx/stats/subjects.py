@@ -44,6 +44,8 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
     dims = list(dict.fromkeys(dims))
     numbered = [name for name in (subjects, variable) if name not in data.coords]
     data = data.assign_coords({name: np.arange(data.sizes[name]) for name in numbered})
+    from_pandas = {name: c for name, c in data.coords.items() if not isinstance(c.dtype, np.dtype)}
+    data = data.assign_coords({name: _in_numpy(c.variable) for name, c in from_pandas.items()})
     if dims == ["segment"]:
         return data
     if "segment" in data.dims:
@@ -53,6 +55,15 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
         data = data.drop_vars("segment", errors="ignore").compute()  # it is small, and read twice
     rows = data.stack(segment=dims, create_index=False)
     return rows.isel(segment=_occurs(rows))
+
+
+def _in_numpy(column: xr.Variable) -> xr.Variable:
+    """xarray cannot stack pandas' own types. Categories become text, also if they are numbers."""
+    series = pd.Series(column.data)
+    values = series.astype(object)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        values = values.map(str).astype(object)
+    return xr.Variable(column.dims, values.where(series.notna(), np.nan).to_numpy(), column.attrs)
 
 
 def _occurs(rows: xr.DataArray) -> NDArray[np.bool_]:
