@@ -18,6 +18,9 @@ def test_the_built_package_is_complete(tmp_path):
     assert output.decode().split() == [str(tmp_path / "site/eegx/__init__.py"), "1.0"]
     assert shutil.which("eegx", path=tmp_path / "site/bin")
     assert (tmp_path / "site/eegx/py.typed").exists()
+    templates = Path("eegx/report/templates")
+    packaged = {file.name for file in (tmp_path / "site" / templates).iterdir()}
+    assert packaged == {file.name for file in (ROOT / templates).iterdir()}
 
 
 def test_the_conda_environment_has_the_same_requirements():

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,14 +13,22 @@ from eegx import plot
 from eegx.plot import layout, panels
 from eegx.plot.maps import FEWEST_SENSORS, has_position
 
-Picture = tuple[str, bytes]  # what it shows, and the PNG
-
 DPI = 110
 # Narrow enough to read on a phone.
 TIMECOURSE_INCHES = (5.6, 3.2)
 
 
-def views(array: xr.DataArray) -> Iterator[tuple[str, list[Picture]]]:
+class Picture(NamedTuple):
+    description: str
+    png: bytes
+
+
+class View(NamedTuple):
+    heading: str
+    pictures: list[Picture]
+
+
+def views(array: xr.DataArray) -> Iterator[View]:
     """A title and figures for each sensor type, and each label of a dimension such as ``band``."""
     if "channel" not in array.dims or "segment" not in array.dims:
         return
@@ -37,24 +45,24 @@ def views(array: xr.DataArray) -> Iterator[tuple[str, list[Picture]]]:
                 f"{dim} {one[dim].item() if dim in one.coords else place}"
                 for dim, place in zip(others, at, strict=True)
             ]
-            yield ", ".join(filter(None, [sensor, *labels])), list(_pictures(one))
+            yield View(", ".join(filter(None, [sensor, *labels])), list(_pictures(one)))
 
 
 def _pictures(data: xr.DataArray) -> Iterator[Picture]:
     if "other_channel" in data.dims:
-        yield "Mean of each pair of channels", _png(plot.connectivity, data)
+        yield Picture("Mean of each pair of channels", _png(plot.connectivity, data))
     elif "frequency" in data.dims:
-        yield "Mean spectrum", _png(plot.spectrum, data)
+        yield Picture("Mean spectrum", _png(plot.spectrum, data))
     else:
         can_map = has_position(data).sum() >= FEWEST_SENSORS
         if can_map:
-            yield "Map of the mean", _png(plot.topomap, data)
+            yield Picture("Map of the mean", _png(plot.topomap, data))
         elif data.sizes["channel"] > 1:
-            yield "Mean of each channel", _png(_by_channel, data)
+            yield Picture("Mean of each channel", _png(_by_channel, data))
         elif "label" in data.coords:
-            yield "Spread for each label", _png(plot.compare, data)
+            yield Picture("Spread for each label", _png(plot.compare, data))
         if data.sizes["segment"] > 1 or data.sizes["channel"] == 1:
-            yield "Time course", _png(plot.timecourse, data, TIMECOURSE_INCHES)
+            yield Picture("Time course", _png(plot.timecourse, data, TIMECOURSE_INCHES))
 
 
 def _by_channel(data: xr.DataArray) -> Any:

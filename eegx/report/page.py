@@ -1,9 +1,8 @@
-"""The report's HTML. Every text that comes from a file goes through `escape`."""
+"""What the report's page holds."""
 
-import base64
-from collections.abc import Iterator
-from html import escape
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,78 +10,45 @@ import xarray as xr
 from eegx.plot.maps import has_position
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.provenance import recipe_as_toml
-from eegx.report.figures import Picture, views
+from eegx.report.figures import View, views
 from eegx.report.marks import marks_in_words, reason_facts
 from eegx.report.quality import assess
+from eegx.report.rendering import render, require_room
 from eegx.report.summaries import Facts, archive_facts, some
-from eegx.storage.drafts import replacing
-from eegx.storage.outputs import require_replaceable
 
-_HOW_TO_FLAG = "To have artefacts marked, extract the preset quality and give --reject. "
-# An earlier report is known by this, so it must stay as it is.
-_OPENING = """\
-<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<link rel="icon" href="data:,">
-"""
-_STYLE = """\
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: white; max-width: 64rem;
-       margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
-h2 { border-top: 1px solid #d0d4d9; margin: 2rem 0 .5rem; padding-top: 1rem }
-h3 { font-size: 1rem; margin: 1rem 0 0 }
-dl { display: grid; grid-template-columns: minmax(6rem, max-content) 1fr; gap: .3rem 1rem }
-dt { font-weight: 600; max-width: 30vw }
-dd { margin: 0 }
-pre { background: #f4f5f7; padding: .8rem; white-space: pre-wrap }
-nav, figure { display: flex; flex-wrap: wrap; gap: .2rem 1rem; align-items: center; margin: 0 }
-img { max-width: 100% }
-small { color: #565d66 }
-summary { cursor: pointer; font-weight: 600 }
-</style>
-"""
+
+class Section(NamedTuple):
+    """Of one feature."""
+
+    name: str
+    long_name: str
+    parameters: str
+    views: Iterable[View]  # drawn as the page is written
 
 
 def write_report(features: xr.Dataset, title: str, path: Path) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"{path} must end in .html.")
-    require_replaceable(path, _is_report, "a report")
+    require_room(path)
     if "channel" in features.coords and features.channel.dims == ("segment",):
         # Joined archives of one channel each.
         features = features.drop_vars(DESCRIPTION, errors="ignore")
     features = features.expand_dims(
         [dim for dim in ("channel", "segment") if dim not in features.dims]
     )
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(f"{line}\n" for line in _lines(features, title))
+    render(
+        path,
+        title=title,
+        archive=archive_facts(features),
+        recipe=recipe_as_toml(features),
+        quality=_quality_facts(features),
+        is_flagged="flag_artifacts" in features.attrs,
+        features=[_section(array) for array in features.values()],
+    )
 
 
-def _is_report(path: Path) -> bool:
-    with path.open(encoding="utf-8", errors="replace") as file:
-        return file.read(len(_OPENING)) == _OPENING
-
-
-def _lines(features: xr.Dataset, title: str) -> Iterator[str]:
-    yield f"{_OPENING}{_STYLE}<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>"
-    yield _list(archive_facts(features))
-    recipe = escape(recipe_as_toml(features))
-    yield f"<details><summary>Recipe</summary><pre>{recipe}</pre></details>"
-    yield f"<h2>Data quality</h2>{_list(_quality_facts(features))}"
-    advice = "" if "flag_artifacts" in features.attrs else _HOW_TO_FLAG
-    yield f"<p><small>{advice}Means leave out what is marked bad.</small></p>"
-    links = (f'<a href="#f{at}">{escape(str(name))}</a>' for at, name in enumerate(features))
-    yield f"<nav>{''.join(links)}</nav>"
-    for at, (name, array) in enumerate(features.items()):
-        yield f'<h2 id="f{at}">{escape(str(array.attrs.get("long_name", name)))}</h2>'
-        parameters = array.attrs.get("parameters", "{}")
-        yield f"<small>{escape(f'{name} {parameters}'.removesuffix(' {}'))}</small>"
-        for heading, pictures in views(array):
-            yield f"<h3>{escape(heading)}</h3>" if heading else ""
-            yield f"<figure>{''.join(map(_image, pictures))}</figure>"
+def _section(array: xr.DataArray) -> Section:
+    parameters = array.attrs.get("parameters", "{}")
+    long_name = array.attrs.get("long_name", array.name)
+    return Section(str(array.name), long_name, parameters.removeprefix("{}"), views(array))
 
 
 def _quality_facts(features: xr.Dataset) -> Facts:
@@ -125,12 +91,3 @@ def _segment_name(features: xr.Dataset, at: int) -> str:
     coords = features.isel(segment=at).coords
     place = f"{coords['onset'].item():g} s" if "onset" in coords else f"number {at}"
     return f"{coords['recording'].item()} at {place}" if "recording" in coords else place
-
-
-def _list(facts: Facts) -> str:
-    return f"<dl>{''.join(f'<dt>{escape(key)}<dd>{escape(value)}' for key, value in facts)}</dl>"
-
-
-def _image(picture: Picture) -> str:
-    description, png = picture
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
