@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -28,45 +29,54 @@ class View(NamedTuple):
     pictures: list[Picture]
 
 
-def views(array: xr.DataArray) -> Iterator[View]:
-    """A title and figures for each sensor type, and each label of a dimension such as ``band``."""
-    if "channel" not in array.dims or "segment" not in array.dims:
-        return
-    whole = {"channel", "other_channel", "segment", "frequency"}
+def views(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[View]:
+    """A view for each sensor type, and each label of a dimension such as ``band``."""
+    courses = repeat(None) if course is None else (part for _, part in parts_of(course))
+    for (heading, own_mean), own_course in zip(parts_of(mean), courses, strict=False):
+        yield View(heading, list(_pictures(own_mean, own_course)))
+
+
+def parts_of(array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    whole = {"channel", "other_channel", "segment", "recording", "frequency"}
     others = [dim for dim in array.dims if dim not in whole]
-    shape = [array.sizes[dim] for dim in others]
-    # Those with a frequency or a second channel are large, and are only ever averaged.
-    is_large = "frequency" in array.dims or "other_channel" in array.dims
-    array = panels.averaged(array, None).compute() if is_large else array.compute()
     for sensor, part in panels.by_sensor(array):
-        for at in np.ndindex(*shape):
+        for at in np.ndindex(*(array.sizes[dim] for dim in others)):
             one = part.isel(dict(zip(others, at, strict=True)))
             labels = [
                 f"{dim} {one[dim].item() if dim in one.coords else place}"
                 for dim, place in zip(others, at, strict=True)
             ]
-            yield View(", ".join(filter(None, [sensor, *labels])), list(_pictures(one)))
+            yield ", ".join(filter(None, [sensor, *labels])), one
 
 
-def _pictures(data: xr.DataArray) -> Iterator[Picture]:
-    if "other_channel" in data.dims:
-        yield Picture("Mean of each pair of channels", _png(plot.connectivity, data))
-    elif "frequency" in data.dims:
-        yield Picture("Mean spectrum", _png(plot.spectrum, data))
-    else:
-        can_map = has_position(data).sum() >= FEWEST_SENSORS
-        if can_map:
-            yield Picture("Map of the mean", _png(plot.topomap, data))
-        elif data.sizes["channel"] > 1:
-            yield Picture("Mean of each channel", _png(_by_channel, data))
-        elif "label" in data.coords:
-            yield Picture("Spread for each label", _png(plot.compare, data))
-        if data.sizes["segment"] > 1 or data.sizes["channel"] == 1:
-            yield Picture("Time course", _png(plot.timecourse, data, TIMECOURSE_INCHES))
+def _pictures(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[Picture]:
+    if course is None:
+        if "other_channel" in mean.dims:
+            yield Picture("Mean of each pair of channels", _png(plot.connectivity, mean))
+        else:
+            yield Picture("Mean spectrum", _png(plot.spectrum, mean))
+        return
+    if has_position(mean).sum() >= FEWEST_SENSORS:
+        yield Picture("Map of the mean", _png(plot.topomap, mean))
+    elif mean.sizes["channel"] > 1:
+        yield Picture("Mean of each channel", _png(_by_channel, mean))
+    elif "label" in course.coords and "segment" in course.dims:
+        yield Picture("Spread for each label", _png(plot.compare, course))
+    if "recording" in course.dims:
+        yield Picture("Mean of each recording", _png(_by_recording, course, TIMECOURSE_INCHES))
+    elif course.sizes["segment"] > 1 or course.sizes["channel"] == 1:
+        yield Picture("Time course", _png(plot.timecourse, course, TIMECOURSE_INCHES))
+
+
+def _by_recording(means: xr.DataArray) -> Any:
+    along = [name for name, coord in means.coords.items() if "recording" in coord.dims]
+    ax = plot.timecourse(means.drop_vars(along).rename(recording="segment"))
+    ax.set_xlabel("Recording, in the order of the table")
+    return ax
 
 
 def _by_channel(data: xr.DataArray) -> Any:
-    means, label = panels.readable(panels.averaged(data, None))
+    means, label = panels.readable(data)
     ax = plt.figure(figsize=(3.3, 3.2), layout="constrained").subplots()
     ax.plot(means, range(len(means)), "o", markersize=4)
     layout.name_ticks(ax.yaxis, means.channel.values, 14)

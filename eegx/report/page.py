@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from eegx.plot.maps import has_position
-from eegx.recording.channels import DESCRIPTION
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import View, views
 from eegx.report.marks import marks_in_words, reason_facts
-from eegx.report.quality import assess
+from eegx.report.quality import quality_facts
+from eegx.report.reading import Digest, as_study, digest
+from eegx.report.recordings import describe_recordings, recording_totals
 from eegx.report.rendering import render, require_room
 from eegx.report.summaries import Facts, archive_facts, some
 
@@ -28,66 +28,35 @@ class Section(NamedTuple):
 
 def write_report(features: xr.Dataset, title: str, path: Path) -> None:
     require_room(path)
-    if "channel" in features.coords and features.channel.dims == ("segment",):
-        # Joined archives of one channel each.
-        features = features.drop_vars(DESCRIPTION, errors="ignore")
-    features = features.expand_dims(
-        [dim for dim in ("channel", "segment") if dim not in features.dims]
-    )
+    study = as_study(features)
+    found = digest(study)
+    recordings = describe_recordings(study, found.quality)
     render(
         path,
         title=title,
+        recordings=recordings,
+        quality=recording_totals(recordings) + _quality_facts(study, found),
+        is_flagged="flag_artifacts" in study.attrs,
         archive=archive_facts(features),
-        recipe=recipe_as_toml(features),
-        quality=_quality_facts(features),
-        is_flagged="flag_artifacts" in features.attrs,
-        features=[_section(array) for array in features.values()],
+        recipe=recipe_as_toml(study),
+        features=[_section(array, found) for array in study.values()],
     )
 
 
-def _section(array: xr.DataArray) -> Section:
-    parameters = array.attrs.get("parameters", "{}")
-    long_name = array.attrs.get("long_name", array.name)
-    return Section(str(array.name), long_name, parameters.removeprefix("{}"), views(array))
-
-
-def _quality_facts(features: xr.Dataset) -> Facts:
-    channels = features.channel.values
-    facts = [
-        ("Marked bad", marks_in_words(features)),
-        ("No position", some(channels[~has_position(features)])),
-        *reason_facts(features),
+def _quality_facts(study: xr.Dataset, found: Digest) -> Facts:
+    return [
+        ("Marked bad", marks_in_words(study)),
+        *reason_facts(study),
+        *quality_facts(study, found.quality),
+        ("No position", some(study.channel.values[~has_position(study)])),
     ]
-    quality = assess(features)
-    if quality is None:
-        return facts
-    missing = "NaN or absent" if "recording" in features.coords else "NaN"
-    for kind, flags in (
-        [(missing, quality.missing), ("Flat", quality.flat)]
-        if quality.tells_flat
-        else [(f"Flat, or {missing}", quality.missing)]
-    ):
-        shares = flags.mean(axis=1)
-        worst = [
-            f"{channels[at]} ({shares[at]:.0%})"
-            for at in np.argsort(-shares, kind="stable")
-            if shares[at]
-        ]
-        segments = some(
-            _segment_name(features, at) for at in np.flatnonzero(flags.all(axis=0)).tolist()
-        )
-        facts.append(
-            (
-                kind,
-                f"{flags.sum()} signals, in {some(worst)}. Whole segments: {segments}."
-                if worst
-                else "none",
-            )
-        )
-    return facts
 
 
-def _segment_name(features: xr.Dataset, at: int) -> str:
-    coords = features.isel(segment=at).coords
-    place = f"{coords['onset'].item():g} s" if "onset" in coords else f"number {at}"
-    return f"{coords['recording'].item()} at {place}" if "recording" in coords else place
+def _section(feature: xr.DataArray, found: Digest) -> Section:
+    name = str(feature.name)
+    return Section(
+        name=name,
+        long_name=feature.attrs.get("long_name", name),
+        parameters=feature.attrs.get("parameters", "").removeprefix("{}"),
+        views=views(found.means[name], found.courses.get(name)) if name in found.means else [],
+    )

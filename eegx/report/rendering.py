@@ -6,6 +6,8 @@ from typing import Any
 
 import jinja2
 
+from eegx.report.summaries import some
+from eegx.report.wording import duration
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
 
@@ -16,7 +18,12 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     keep_trailing_newline=True,
 )
-_TEMPLATES.filters["base64"] = lambda content: base64.b64encode(content).decode()
+_TEMPLATES.filters |= {
+    "base64": lambda content: base64.b64encode(content).decode(),
+    "duration": duration,
+    "percent": "{:.0%}".format,
+    "some": some,
+}
 
 
 def require_room(path: Path) -> None:

@@ -158,7 +158,7 @@ def test_the_table_shows_the_marks_and_no_bookkeeping(study, cli, tmp_path, layo
 
 
 def test_the_report_counts_the_marks_of_a_study(study, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("eegx.report.page.views", lambda array: [])  # figures are slow
+    monkeypatch.setattr("eegx.report.page.views", lambda *arrays: [])  # figures are slow
     cli("report", study, "-o", tmp_path / "r.html", "--reject")
     page = (tmp_path / "r.html").read_text()
     first, second = simulated().channel.values[1:3]
