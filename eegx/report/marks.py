@@ -10,6 +10,11 @@ from eegx.artifacts.judging import on_grid
 from eegx.report.summaries import Facts, some
 
 
+def has_been_flagged(features: xr.Dataset) -> bool:
+    """The attribute alone is lost where joined archives were flagged differently."""
+    return "flag_artifacts" in features.attrs or "flagged_segment" in features.coords
+
+
 def marks_in_words(features: xr.Dataset) -> str:
     n_segments = (on_grid(features, "bad_segment", False) == 1).any(axis=0).sum()
     words = f"Channels: {some(_bad_channels(features))}. Segments: {n_segments}."

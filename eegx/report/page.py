@@ -9,7 +9,8 @@ import xarray as xr
 from eegx.plot.maps import has_position
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.figures import View, views
-from eegx.report.marks import marks_in_words, reason_facts
+from eegx.report.marks import has_been_flagged, marks_in_words, reason_facts
+from eegx.report.methods import methods
 from eegx.report.quality import quality_facts
 from eegx.report.reading import Digest, as_study, digest
 from eegx.report.recordings import describe_recordings, recording_totals
@@ -36,7 +37,8 @@ def write_report(features: xr.Dataset, title: str, path: Path) -> None:
         title=title,
         recordings=recordings,
         quality=recording_totals(recordings) + _quality_facts(study, found),
-        is_flagged="flag_artifacts" in study.attrs,
+        is_flagged=has_been_flagged(study),
+        methods=methods(study, recordings),
         archive=archive_facts(features),
         recipe=recipe_as_toml(study),
         features=[_section(array, found) for array in study.values()],

@@ -27,6 +27,7 @@ class Recording:
     n_segments: int
     hum: list[int] | None  # in Hz; None if it was not looked for
     faults: dict[str, list[str]]  # the channels that have each
+    n_bad_channels: int
     n_rejected: int
     reasons: list[str]  # for which its segments were rejected, the commonest first
     n_marked_signals: int  # of the good channels, in the segments that were kept
@@ -70,13 +71,15 @@ def describe_recordings(features: xr.Dataset, quality: xr.Dataset) -> list[Recor
     for name, rows in pd.Series(names).groupby(names).indices.items():
         own = _Signals(*(grid[:, rows] for grid in signals))
         is_marked = pd.notna(own.reasons) & (own.reasons != "") & ~own.in_bad_channel
+        has_values = ~own.missing.all(axis=1)
         recording = Recording(
             name=str(name),
             seconds=_covered(onsets[rows], length),
-            n_channels=int(np.sum(~own.missing.all(axis=1))),
+            n_channels=int(has_values.sum()),
             n_segments=len(rows),
             hum=hum.get(str(name)),
             faults=_faults(own, channels),
+            n_bad_channels=int(np.sum(own.in_bad_channel.any(axis=1) & has_values)),
             n_rejected=int(own.in_bad_segment[0].sum()),
             reasons=_reasons_to_reject(own, is_marked),
             n_marked_signals=int(np.sum(is_marked & ~own.in_bad_segment)),

@@ -1,7 +1,8 @@
 """Numbers and lists as they stand in a sentence."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
@@ -20,3 +21,24 @@ def duration(seconds: float) -> str:
     if seconds < 600:
         return f"{seconds:.4g} s"
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def span(values: Collection[float]) -> str:
+    """Such as "19", or "17 to 19"."""
+    least, most = min(values), max(values)
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+
+
+def settings_in_words(settings: Mapping[str, Any]) -> str:
+    """In brackets after a space, or nothing."""
+    given = [f"{key} = {_value(key, value)}" for key, value in settings.items() if value is not None]
+    return f" ({', '.join(given)})" if given else ""
+
+
+def _value(key: str, value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(_value('', item) for item in value)}]"
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    if key.endswith("duration"):
+        return f"{text} s"
+    return f"{text} Hz" if key in ("fmin", "fmax") else text

@@ -1,0 +1,150 @@
+"""A paragraph of methods. What the archives do not record is left to the author, in brackets.
+
+Archives that join share their preprocessing, segments and features. They may have been read
+differently, so channels and rates are told from the data, and not from the recipe.
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eegx.engine.extraction import DIAGNOSTIC
+from eegx.engine.registry import FUNCTIONS
+from eegx.features import welch
+from eegx.report.marks import has_been_flagged
+from eegx.report.preprocessing import channel_rules, step_in_words
+from eegx.report.recordings import Recording
+from eegx.report.wording import counted, listed, settings_in_words, span
+
+MOST_BANDS_LISTED = 12
+_FILTERS = {"bandpass", "notch"}
+_REFERENCES = {"rereference", "csd", "spatial_filter"}
+
+
+def methods(study: xr.Dataset, recordings: list[Recording]) -> list[str]:
+    """The sentences, up to the statistical test."""
+    recipe = json.loads(study.attrs.get("recipe", "{}"))
+    return [
+        _material(study, recordings),
+        *_processing(recipe),
+        *_features(study, recipe),
+        *_rejection(study, recordings),
+    ]
+
+
+def _material(study: xr.Dataset, recordings: list[Recording]) -> str:
+    n_channels = [each.n_channels for each in recordings]
+    details = f"{span(n_channels)} channel{'' if max(n_channels) == 1 else 's'}"
+    if rates := _rates(study):
+        details += f", analysed at {listed(f'{rate:g}' for rate in rates)} Hz"
+    version = study.attrs.get("eegx_version", "[versions: they differ between the archives]")
+    return f"We processed {counted(len(recordings), 'recording')} ({details}) with eegx {version}."
+
+
+def _rates(study: xr.Dataset) -> list[float]:
+    rates = np.unique(study.coords.get("sfreq", study.attrs.get("sfreq", np.nan)))
+    return rates[np.isfinite(rates)].tolist()
+
+
+def _processing(recipe: dict[str, Any]) -> Iterator[str]:
+    if not recipe:
+        yield "[Describe the filters, reference and segments: the archives record no recipe.]"
+        return
+    before, after = recipe.get("preprocess", []), recipe.get("preprocess_segments", [])
+    yield from map(step_in_words, before)
+    yield _segments(recipe)
+    if after:
+        yield "The segments were then processed one by one."
+        yield from map(step_in_words, after)
+    steps = {entry.get("step") for entry in [*before, *after]}
+    kinds = {"frequency filter": _FILTERS, "new reference": _REFERENCES}
+    if omitted := [kind for kind, members in kinds.items() if not steps & members]:
+        yield f"No {' and no '.join(omitted)} was applied in eegx."
+
+
+def _segments(recipe: dict[str, Any]) -> str:
+    if epoch := recipe.get("epoch"):
+        return (
+            f"Epochs were cut from {epoch['tmin']:g} to {epoch['tmax']:g} s around the events "
+            f"{listed(np.ravel(epoch['labels']))}."
+        )
+    if "duration" in recipe:
+        overlap = recipe.get("overlap")
+        how = f"that overlapped by {overlap:g} s" if overlap else "without overlap"
+        return f"The signals were cut into segments of {recipe['duration']:g} s {how}."
+    if recipe.get("whole"):
+        return "Each recording was taken whole, as one segment."
+    return "The signals came already cut into segments [give their length]."
+
+
+def _features(study: xr.Dataset, recipe: dict[str, Any]) -> Iterator[str]:
+    findings = [array for array in study.values() if not array.attrs.get(DIAGNOSTIC)]
+    features = findings or list(study.values())
+    if not features:
+        return
+    named = listed(map(_feature, features))
+    yield f"From each segment we computed: {named}."
+
+    asked = recipe.get("features", {})
+    own = [each.name for each in features if each.name in asked]
+    functions = [FUNCTIONS.get(asked[name].get("feature", name)) for name in own]
+    if any(getattr(function, "__module__", "") == welch.__name__ for function in functions):
+        yield "Power spectra were estimated by Welch's method, with half-overlapping Hann windows."
+    if {"band_low", "band_high"} <= set(study.coords) and study.band_low.dims == ("band",):
+        yield _bands(study)
+
+
+def _feature(feature: xr.DataArray) -> str:
+    parameters = json.loads(feature.attrs.get("parameters", "{}"))
+    parameters.pop("bands", None)
+    name = str(feature.attrs.get("long_name", feature.name))
+    return name + settings_in_words(parameters)
+
+
+def _bands(study: xr.Dataset) -> str:
+    lows, highs = study.band_low.values, study.band_high.values
+    if len(lows) > MOST_BANDS_LISTED:
+        bands = f"There were {len(lows)} bands between {lows.min():g} and {highs.max():g} Hz"
+    else:
+        each = zip(study.band.values, lows, highs, strict=True)
+        named = listed(f"{name} ({low:g}–{high:g} Hz)" for name, low, high in each)
+        bands = f"The band{'s were' if len(lows) > 1 else ' was'} {named}"
+    if any(rate / 2 < highs.max() for rate in _rates(study)):
+        return f"{bands}, cut off at half the sampling rate."
+    return f"{bands}."
+
+
+def _rejection(study: xr.Dataset, recordings: list[Recording]) -> Iterator[str]:
+    if "flag_artifacts" in study.attrs:
+        yield from _rules(**json.loads(study.attrs["flag_artifacts"]))
+    elif has_been_flagged(study):
+        yield "Artefacts were marked automatically [give the rules: the archives differ in them]."
+    else:
+        yield "No segment was screened for artefacts by eegx."
+
+    n_segments = sum(each.n_segments for each in recordings)
+    n_rejected = sum(each.n_rejected for each in recordings)
+    n_channels = sum(each.n_bad_channels for each in recordings)
+    n_signals = sum(each.n_marked_signals for each in recordings)
+    if has_been_flagged(study) or n_rejected or n_channels or n_signals:
+        yield (
+            f"In all, {n_rejected:,} of {counted(n_segments, 'segment')} "
+            f"({n_rejected / n_segments:.1%}), {counted(n_channels, 'channel')} and "
+            f"{counted(n_signals, 'further signal')} (one channel in one segment) were marked bad "
+            "and left out."
+        )
+
+
+def _rules(max_z: float, max_share: float, skipped: list[str], **limits: float) -> Iterator[str]:
+    yield f"Artefacts were then marked automatically in each recording. {channel_rules(**limits)}"
+    yield (
+        "A channel was left out of one segment if it was missing, flat or clipped there, or if its "
+        f"peak-to-peak or high-frequency log amplitude lay over {max_z:g} robust SD above its "
+        "median, and the amplitude was at least twice the usual. A segment was rejected if that "
+        f"held for over {100 * max_share:g}% of its good channels and more than one, or for all."
+    )
+    if skipped:
+        yield f"Some rules could not be applied to some or all recordings: {'; '.join(skipped)}."
