@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from eegx import plot
+from eegx.engine.threads import single_threaded_blas
 from eegx.plot import layout, panels
 from eegx.plot.maps import FEWEST_SENSORS, has_position
+from eegx.plot.timecourses import MOST_LINES
 
 DPI = 110
 # Narrow enough to read on a phone.
 TIMECOURSE_INCHES = (5.6, 3.2)
+MAP_INCHES = (3.3, 2.5)
 
 
 class Picture(NamedTuple):
@@ -52,27 +56,50 @@ def parts_of(array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
 def _pictures(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[Picture]:
     if course is None:
         if "other_channel" in mean.dims:
-            yield Picture("Mean of each pair of channels", _png(plot.connectivity, mean))
+            yield picture("Mean of each pair of channels", plot.connectivity, mean)
         else:
-            yield Picture("Mean spectrum", _png(plot.spectrum, mean))
+            yield picture("Mean spectrum", plot.spectrum, mean)
         return
-    if has_position(mean).sum() >= FEWEST_SENSORS:
-        yield Picture("Map of the mean", _png(plot.topomap, mean))
+    if can_be_mapped(mean):
+        yield picture("Map of the mean", _map, mean)
     elif mean.sizes["channel"] > 1:
-        yield Picture("Mean of each channel", _png(_by_channel, mean))
+        yield picture("Mean of each channel", _by_channel, mean)
     elif "label" in course.coords and "segment" in course.dims:
-        yield Picture("Spread for each label", _png(plot.compare, course))
+        yield picture("Spread for each label", plot.compare, course)
     if "recording" in course.dims:
-        yield Picture("Mean of each recording", _png(_by_recording, course, TIMECOURSE_INCHES))
+        yield picture("Mean of each recording", _by_recording, course)
     elif course.sizes["segment"] > 1 or course.sizes["channel"] == 1:
-        yield Picture("Time course", _png(plot.timecourse, course, TIMECOURSE_INCHES))
+        yield picture("Time course", _timecourse, course)
+
+
+def can_be_mapped(data: xr.DataArray) -> bool:
+    return bool(has_position(data).sum() >= FEWEST_SENSORS)
+
+
+def _map(mean: xr.DataArray) -> Any:
+    return plot.topomap(mean, ax=_fixed_axes(MAP_INCHES, left=0.02, right=0.8, bottom=0.03))
+
+
+def _timecourse(course: xr.DataArray) -> Any:
+    ax = plot.timecourse(course)
+    ax.figure.set_size_inches(TIMECOURSE_INCHES)
+    return ax
 
 
 def _by_recording(means: xr.DataArray) -> Any:
     along = [name for name, coord in means.coords.items() if "recording" in coord.dims]
-    ax = plot.timecourse(means.drop_vars(along).rename(recording="segment"))
+    means = means.drop_vars(along).rename(recording="segment")
+    if means.sizes["channel"] > MOST_LINES and max(map(len, means.channel.values.astype(str))) < 7:
+        ax = plot.timecourse(means, ax=_fixed_axes(TIMECOURSE_INCHES, left=0.17, bottom=0.15))
+    else:  # a legend or long names need room
+        ax = _timecourse(means)
     ax.set_xlabel("Recording, in the order of the table")
     return ax
+
+
+def _fixed_axes(inches: tuple[float, float], **margins: float) -> Any:
+    """Finding a layout takes longer than drawing, and a report has dozens of figures."""
+    return Figure(inches).subplots(gridspec_kw={"top": 0.95, "right": 0.94} | margins)
 
 
 def _by_channel(data: xr.DataArray) -> Any:
@@ -85,14 +112,13 @@ def _by_channel(data: xr.DataArray) -> Any:
     return ax
 
 
-def _png(draw: Callable[[xr.DataArray], Any], data: xr.DataArray, inches: Any = None) -> bytes:
+def picture(description: str, draw: Callable[..., Any], *data: Any, **options: Any) -> Picture:
     # The page itself names the channels without a position, and has labels that a font may lack.
     with warnings.catch_warnings(action="ignore", category=UserWarning), plt.ioff():
-        figure = draw(data).figure
+        with single_threaded_blas():  # a map's small matrices only keep more threads spinning
+            figure = np.ravel(draw(*data, **options))[0].figure
         try:
-            if inches:
-                figure.set_size_inches(inches)
             figure.savefig(content := io.BytesIO(), format="png", dpi=DPI)
         finally:
             plt.close(figure)
-    return content.getvalue()
+    return Picture(description, content.getvalue())
