@@ -178,14 +178,18 @@ def table(
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
 @METADATA
 @REJECT
-def report(archive: Path, output: Path, metadata: Path | None, reject: bool) -> None:
+@click.option("--by", metavar="NAME", help="Compare its groups, as in condition, group or age.")
+def report(
+    archive: Path, output: Path, metadata: Path | None, reject: bool, by: str | None
+) -> None:
     """Write one page about an archive, or a folder of them."""
     from eegx.artifacts.flagging import flag_artifacts
     from eegx.metadata.opening import open_features
     from eegx.report.page import write_report
 
     with open_features(archive, metadata=metadata) as opened:
-        write_report(flag_artifacts(opened) if reject else opened, archive.resolve().name, output)
+        marked = flag_artifacts(opened) if reject else opened
+        write_report(marked, archive.resolve().name, output, by)
     say(f"Wrote {output}")
 
 

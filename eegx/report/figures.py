@@ -40,7 +40,8 @@ def views(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[View]:
         yield View(heading, list(_pictures(own_mean, own_course)))
 
 
-def parts_of(array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+def parts_of(array: Any) -> Iterator[tuple[str, Any]]:
+    """Of a DataArray or a Dataset, each with its heading."""
     whole = {"channel", "other_channel", "segment", "recording", "frequency"}
     others = [dim for dim in array.dims if dim not in whole]
     for sensor, part in panels.by_sensor(array):
@@ -112,11 +113,15 @@ def _by_channel(data: xr.DataArray) -> Any:
     return ax
 
 
+def figure_of(axes: Any) -> Figure:
+    return np.ravel(axes)[0].figure
+
+
 def picture(description: str, draw: Callable[..., Any], *data: Any, **options: Any) -> Picture:
     # The page itself names the channels without a position, and has labels that a font may lack.
     with warnings.catch_warnings(action="ignore", category=UserWarning), plt.ioff():
         with single_threaded_blas():  # a map's small matrices only keep more threads spinning
-            figure = np.ravel(draw(*data, **options))[0].figure
+            figure = figure_of(draw(*data, **options))
         try:
             figure.savefig(content := io.BytesIO(), format="png", dpi=DPI)
         finally:

@@ -8,7 +8,9 @@ import xarray as xr
 
 from eegx.plot.maps import has_position
 from eegx.recording.provenance import recipe_as_toml
+from eegx.report.comparison import compare
 from eegx.report.figures import View, views
+from eegx.report.groups import Groups
 from eegx.report.marks import has_been_flagged, marks_in_words, reason_facts
 from eegx.report.methods import methods
 from eegx.report.quality import quality_facts
@@ -27,18 +29,21 @@ class Section(NamedTuple):
     views: Iterable[View]  # drawn as the page is written
 
 
-def write_report(features: xr.Dataset, title: str, path: Path) -> None:
+def write_report(features: xr.Dataset, title: str, path: Path, by: str | None = None) -> None:
     require_room(path)
     study = as_study(features)
-    found = digest(study)
+    groups = None if by is None else Groups.of(study, by)
+    found = digest(study, groups.codes if groups and groups.can_be_compared else None)
     recordings = describe_recordings(study, found.quality)
+    comparison = compare(study, groups, found, recordings) if groups else None
     render(
         path,
         title=title,
         recordings=recordings,
         quality=recording_totals(recordings) + _quality_facts(study, found),
         is_flagged=has_been_flagged(study),
-        methods=methods(study, recordings),
+        comparison=comparison,
+        methods=methods(study, recordings) + (comparison.methods if comparison else []),
         archive=archive_facts(features),
         recipe=recipe_as_toml(study),
         features=[_section(array, found) for array in study.values()],

@@ -1,5 +1,6 @@
 """One pass over the archives, which boils them down to what the page shows."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import dask
@@ -7,19 +8,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.aggregation.aggregating import aggregate, group_dims
+from eegx.aggregation.aggregating import aggregate
+from eegx.aggregation.reducing import LEFT_OUT
 from eegx.artifacts.judging import SIGNALS
-from eegx.plot.timecourses import MOST_RECORDINGS
+from eegx.plot import panels
 from eegx.recording.channels import DESCRIPTION
+from eegx.recording.groups import AGGREGATED_BY, group_dims
 from eegx.report.quality import assess
 
 SUBJECTS_AT_A_TIME = 50
+MOST_RECORDINGS = 12  # that are drawn segment by segment
 
 
 class Digest(NamedTuple):
     quality: xr.Dataset  # see `assess`
     means: xr.Dataset  # over the whole study, with each subject weighing the same
     courses: xr.Dataset  # the small features by segment, or in a larger study by recording
+    # A cell is a subject at one level of --by. Each stands as one segment.
+    cells: xr.Dataset  # the small features
+    spectra: dict[str, xr.DataArray]  # for each sensor type, psd's mean over the channels
 
 
 def as_study(features: xr.Dataset) -> xr.Dataset:
@@ -47,45 +54,88 @@ def is_large(feature: xr.DataArray) -> bool:
 
 def subjects_of(features: xr.Dataset) -> np.ndarray:
     """For each segment. A recording that names no subject counts as one of its own."""
-    recordings = features.recording.values.astype(str)
-    if "subject" not in features.coords:
-        return recordings
-    stated = np.broadcast_to(features.subject, len(recordings))
-    return np.where(pd.isna(stated) | (stated == ""), recordings, stated.astype(str))
+    return np.where(names_subject(features), _stated_subjects(features), features.recording.values)
 
 
-def digest(features: xr.Dataset) -> Digest:
-    """All is computed together, so that each part of an archive is read once."""
+def names_subject(features: xr.Dataset) -> np.ndarray:
+    return _stated_subjects(features) != ""
+
+
+def _stated_subjects(features: xr.Dataset) -> np.ndarray:
+    stated = np.broadcast_to(features.coords.get("subject", ""), features.sizes["segment"])
+    return np.where(pd.isna(stated), "", stated.astype(str))
+
+
+def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
+    """All is computed together, so that each part of an archive is read once.
+
+    `levels` numbers each segment's level of --by. Cells get it as ``level``, beside ``subject``.
+    """
     drawn = features[[name for name, array in features.items() if _can_be_drawn(array)]]
-    means = courses = xr.Dataset()
-    if drawn:
-        means = _mean_of_subjects(drawn)
-        courses = drawn.drop_vars([name for name, array in drawn.items() if is_large(array)])
-    if courses and len(set(features.recording.values)) > MOST_RECORDINGS:
-        courses = aggregate(courses, "recording")
-    return Digest(*dask.compute(assess(features), means, courses))
+    small = drawn.drop_vars([name for name, array in drawn.items() if is_large(array)])
+    means = _mean_of_subjects(drawn) if drawn else xr.Dataset()
+    is_long = small and len(set(features.recording.values)) > MOST_RECORDINGS
+    courses = aggregate(_only_marks(small, "recording"), "recording") if is_long else small
+
+    cells, spectra = xr.Dataset(), {}
+    if levels is not None:
+        codes, labels = _cells(subjects_of(features), levels)
+        if small:
+            cells = _joined(list(_means(small, codes))).assign_coords(labels)
+        if "psd" in drawn and "frequency" in drawn.psd.dims:
+            for sensor, psd in panels.by_sensor(drawn.psd):
+                parts = [_over_channels(part) for part in _means(psd.to_dataset(), codes)]
+                spectra[sensor] = _joined(parts).psd.assign_coords(labels)
+    return Digest(*dask.compute(assess(features), means, courses, cells, spectra))
 
 
 def _can_be_drawn(feature: xr.DataArray) -> bool:
     return set(SIGNALS) <= set(feature.dims) and feature.dtype.kind in "fiub"
 
 
+def _cells(subjects: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, xr.Coordinates]:
+    """Each segment's cell, and what each cell is."""
+    is_member = levels != LEFT_OUT
+    codes = np.full(len(levels), LEFT_OUT)
+    pairs = pd.MultiIndex.from_arrays([subjects[is_member], levels[is_member]])
+    codes[is_member], cells = pairs.factorize()
+    subject, level = (np.array(column) for column in zip(*cells, strict=True))
+    return codes, xr.Coordinates({"subject": ("segment", subject), "level": ("segment", level)})
+
+
 def _mean_of_subjects(features: xr.Dataset) -> xr.Dataset:
-    """In batches, since the spectra and matrices of all subjects may not fit in memory."""
-    subjects = pd.factorize(subjects_of(features))[0]
-    features = features.assign_coords(subject=("segment", subjects))
-    batches = subjects // SUBJECTS_AT_A_TIME
-    parts = [
-        aggregate(features.isel(segment=_rows(batches == batch)), "subject")
-        for batch in range(batches.max() + 1)
-    ]
-    shared = parts[0].drop_dims("subject")
-    for name, feature in features.items():
-        of_subjects = xr.Variable.concat([part[name].variable for part in parts], "subject")
-        n_known = of_subjects.count("subject")
-        mean = of_subjects.sum("subject") / n_known.where(n_known > 0)
-        shared[name] = (mean.dims, mean.data, feature.attrs)
-    return shared
+    parts = list(_means(features, pd.factorize(subjects_of(features))[0]))
+    return _joined(parts).mean("segment", keep_attrs=True)
+
+
+def _means(features: xr.Dataset, codes: np.ndarray) -> Iterator[xr.Dataset]:
+    """For each code, as one segment. In batches, since all subjects' spectra may not fit."""
+    features = _only_marks(features).assign_coords(code=("segment", codes))
+    batches = codes // SUBJECTS_AT_A_TIME
+    for batch in range(batches.max() + 1):
+        means = aggregate(features.isel(segment=_rows(batches == batch)), "code")
+        counts = [name for name, coord in means.coords.items() if "code" in coord.dims]
+        means = means.drop_vars(counts).rename_dims(code="segment")
+        for array in means.data_vars.values():
+            del array.attrs[AGGREGATED_BY]
+        yield means
+
+
+def _only_marks(features: xr.Dataset, *also: str) -> xr.Dataset:
+    """Without what else describes segments, which `aggregate` would take time to carry along."""
+    kept = {"bad_segment", "bad_channel", "artifact", *also}
+    along = {name for name, coord in features.coords.items() if "segment" in coord.dims}
+    scalars = {name for name, coord in features.coords.items() if not coord.dims}
+    return features.drop_vars((along | scalars) - kept)
+
+
+def _over_channels(part: xr.Dataset) -> xr.Dataset:
+    unit = {"unit": part.unit.values[0]} if "unit" in part.coords else {}
+    return part.mean("channel", keep_attrs=True).assign_coords(unit)
+
+
+def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
+    return xr.concat(parts, "segment", coords="minimal", compat="override", join="override")
 
 
 def _rows(is_chosen: np.ndarray) -> slice | np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from eegx.report.summaries import some
-from eegx.report.wording import duration
+from eegx.report.wording import duration, p_value
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
 
@@ -21,6 +21,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {
     "base64": lambda content: base64.b64encode(content).decode(),
     "duration": duration,
+    "p_value": p_value,
     "percent": "{:.0%}".format,
     "some": some,
 }

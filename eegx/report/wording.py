@@ -23,6 +23,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def p_value(p: float) -> str:
+    """With enough digits to tell on which side of 0.05 it lies."""
+    return f"{p:.4g}" if 0.049 < p < 0.051 else f"{p:.2g}"
+
+
 def span(values: Collection[float]) -> str:
     """Such as "19", or "17 to 19"."""
     least, most = min(values), max(values)
@@ -31,7 +36,9 @@ def span(values: Collection[float]) -> str:
 
 def settings_in_words(settings: Mapping[str, Any]) -> str:
     """In brackets after a space, or nothing."""
-    given = [f"{key} = {_value(key, value)}" for key, value in settings.items() if value is not None]
+    given = [
+        f"{key} = {_value(key, value)}" for key, value in settings.items() if value is not None
+    ]
     return f" ({', '.join(given)})" if given else ""
 
 

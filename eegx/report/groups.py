@@ -1,0 +1,98 @@
+"""The groups that ``--by`` makes of a study, and how large each is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from eegx.aggregation.grouping import group_by
+from eegx.aggregation.reducing import LEFT_OUT
+from eegx.artifacts.judging import on_grid
+from eegx.report.reading import subjects_of
+from eegx.report.recordings import Recording
+
+MOST_LEVELS = 8  # which make 28 pairs
+
+
+class Question(NamedTuple):
+    title: str
+    levels: list[Any] | None  # a and b of a − b; None for a regression
+
+
+class Size(NamedTuple):
+    group: str
+    n_subjects: int  # that have a segment left
+    n_recordings: int
+    n_segments: int
+    n_rejected: int
+    n_checked_for_hum: int
+    n_with_hum: int
+
+
+@dataclass(frozen=True)
+class Groups:
+    variable: str
+    levels: np.ndarray  # the variable's values, sorted
+    codes: np.ndarray  # each segment's place among them, or `LEFT_OUT`
+
+    @classmethod
+    def of(cls, study: xr.Dataset, variable: str) -> "Groups":
+        grouping = group_by(study, [variable])
+        return cls(variable, grouping.levels[variable], grouping.codes)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Two numbers, such as 0 and 1, are two groups."""
+        return self.levels.dtype.kind in "fiu" and len(self.levels) > 2
+
+    @property
+    def can_be_compared(self) -> bool:
+        return self.is_numeric or len(self.levels) <= MOST_LEVELS
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The group of each level. Numbers are shown as a lower and an upper half."""
+        if not self.is_numeric:
+            return np.array([_name(level) for level in self.levels])
+        middle = self.levels[(len(self.levels) - 1) // 2]
+        return np.where(self.levels <= middle, f"up to {middle:g}", f"over {middle:g}")
+
+    def questions(self) -> list[Question]:
+        if self.is_numeric:
+            return [Question(f"slope on {self.variable}", None)]
+        names, levels = self.names, self.levels.tolist()
+        return [
+            Question(
+                f"{self.variable} {names[later]} minus {names[earlier]}",
+                [levels[later], levels[earlier]],
+            )
+            for earlier, later in combinations(range(len(levels)), 2)
+        ]
+
+
+def sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> list[Size]:
+    hum = {each.name: each.hum for each in recordings}
+    names, subjects = study.recording.values.astype(str), subjects_of(study)
+    is_rejected = on_grid(study, "bad_segment", False)[0] == 1
+    found = []
+    for group in dict.fromkeys(groups.names):
+        rows = (groups.codes != LEFT_OUT) & (groups.names == group)[groups.codes]
+        own_hum = [hum[name] for name in set(names[rows])]
+        size = Size(
+            group=str(group),
+            n_subjects=len(set(subjects[rows & ~is_rejected])),
+            n_recordings=len(own_hum),
+            n_segments=int(rows.sum()),
+            n_rejected=int(is_rejected[rows].sum()),
+            n_checked_for_hum=sum(each is not None for each in own_hum),
+            n_with_hum=sum(map(bool, own_hum)),
+        )
+        found.append(size)
+    return found
+
+
+def _name(level: Any) -> str:
+    return f"{level:.12g}" if isinstance(level, float) else str(level) or "(no label)"
