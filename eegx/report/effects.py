@@ -66,7 +66,8 @@ def answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
             except ValueError as error:
                 found.refusals.setdefault(one_line(error), []).append(str(name))
             else:
-                found.results[str(name)] = result.assign_attrs(log=log)
+                long_name = feature.attrs.get("long_name", name)
+                found.results[str(name)] = result.assign_attrs(log=log, long_name=long_name)
     found.notes += warnings
     return found
 

@@ -32,12 +32,12 @@ def inference_in_words(answers: list[Answer], groups: Groups, names_subjects: bo
     sentences = [f"Segments were averaged within each subject{within}."]
     if not names_subjects:
         sentences.append("A recording without a named subject counted as one subject.")
-    if logged := dict.fromkeys(each.feature for each in results if each.log):
+    if logged := dict.fromkeys(each.long_name for each in results if each.log):
         sentences.append(f"The means of {listed(logged)} were log10-transformed.")
 
     tests = " or ".join(dict.fromkeys(_TESTS[each.design] for each in results))
     effect_sizes = " or ".join(dict.fromkeys(each.effect_size.long_name for each in results))
-    features = listed(dict.fromkeys(each.feature for each in results))
+    features = listed(dict.fromkeys(each.long_name for each in results))
     asked = listed(each.question.title for each in answers if each.results)
     sentences.append(
         f"At each channel, we tested {features} ({asked}) by two-sided {tests}, without "

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegx.engine.bands import resolve_bands
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.registry import FUNCTIONS
 from eegx.features import welch
@@ -94,7 +95,7 @@ def _features(study: xr.Dataset, recipe: dict[str, Any]) -> Iterator[str]:
     if any(getattr(function, "__module__", "") == welch.__name__ for function in functions):
         yield "Power spectra were estimated by Welch's method, with half-overlapping Hann windows."
     if {"band_low", "band_high"} <= set(study.coords) and study.band_low.dims == ("band",):
-        yield _bands(study)
+        yield _bands(study, recipe)
 
 
 def _feature(feature: xr.DataArray) -> str:
@@ -104,17 +105,20 @@ def _feature(feature: xr.DataArray) -> str:
     return name + settings_in_words(parameters)
 
 
-def _bands(study: xr.Dataset) -> str:
-    lows, highs = study.band_low.values, study.band_high.values
-    if len(lows) > MOST_BANDS_LISTED:
-        bands = f"There were {len(lows)} bands between {lows.min():g} and {highs.max():g} Hz"
+def _bands(study: xr.Dataset, recipe: dict[str, Any]) -> str:
+    # A coordinate's edge is cut off at the first recording's rate, and the recipe's is not.
+    asked = resolve_bands(recipe.get("bands"), sfreq=np.inf) if recipe else {}
+    stated = zip(study.band.values, study.band_low.values, study.band_high.values, strict=True)
+    bands = {name: asked.get(name, (low, high)) for name, low, high in stated}
+    lowest, highest = np.min(list(bands.values())), np.max(list(bands.values()))
+    if len(bands) > MOST_BANDS_LISTED:
+        words = f"There were {len(bands)} bands between {lowest:g} and {highest:g} Hz"
     else:
-        each = zip(study.band.values, lows, highs, strict=True)
-        named = listed(f"{name} ({low:g}–{high:g} Hz)" for name, low, high in each)
-        bands = f"The band{'s were' if len(lows) > 1 else ' was'} {named}"
-    if any(rate / 2 < highs.max() for rate in _rates(study)):
-        return f"{bands}, cut off at half the sampling rate."
-    return f"{bands}."
+        named = listed(f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in bands.items())
+        words = f"The band{'s were' if len(bands) > 1 else ' was'} {named}"
+    if any(rate / 2 < highest for rate in _rates(study)):
+        return f"{words}, up to at most half the sampling rate."
+    return f"{words}."
 
 
 def _rejection(study: xr.Dataset, recordings: list[Recording]) -> Iterator[str]:
@@ -130,12 +134,14 @@ def _rejection(study: xr.Dataset, recordings: list[Recording]) -> Iterator[str]:
     n_channels = sum(each.n_bad_channels for each in recordings)
     n_signals = sum(each.n_marked_signals for each in recordings)
     if has_been_flagged(study) or n_rejected or n_channels or n_signals:
-        yield (
-            f"In all, {n_rejected:,} of {counted(n_segments, 'segment')} "
-            f"({n_rejected / n_segments:.1%}), {counted(n_channels, 'channel')} and "
-            f"{counted(n_signals, 'further signal')} (one channel in one segment) were marked bad "
-            "and left out."
-        )
+        lost = [
+            f"{n_rejected:,} of {counted(n_segments, 'segment')} ({n_rejected / n_segments:.1%})"
+        ]
+        if n_channels:
+            lost.append(f"{counted(n_channels, 'channel')} (summed over the recordings)")
+        if n_signals:
+            lost.append(f"{counted(n_signals, 'further signal')} (one channel in one segment)")
+        yield f"In all, {listed(lost)} were marked bad and left out."
 
 
 def _rules(max_z: float, max_share: float, skipped: list[str], **limits: float) -> Iterator[str]:

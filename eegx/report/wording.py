@@ -44,7 +44,7 @@ def settings_in_words(settings: Mapping[str, Any]) -> str:
 
 def _value(key: str, value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(_value('', item) for item in value)}]"
+        return f"({', '.join(_value('', item) for item in value)})"
     text = f"{value:g}" if isinstance(value, float) else str(value)
     if key.endswith("duration"):
         return f"{text} s"
