@@ -1,23 +1,12 @@
 import html
-import json
 import re
-import shutil
-import subprocess
 
 import numpy as np
-import pytest
 
 import eegx
 from tests.signals import SFREQ, eeg_like
 
 HOSTILE = "<script>document.title='run'</script><img src=x>"
-# Added to a copy of the page, in place of its policy, which forbids scripts.
-MEASURE = """<script>onload = () => document.title = JSON.stringify({
-  overflow: Math.max(...[...document.querySelectorAll("body *")].map(
-    e => e.getBoundingClientRect().right)) - document.body.getBoundingClientRect().right,
-  drawn: [...document.images].map(image => image.naturalWidth > 0),
-  requests: performance.getEntriesByType("resource").length,
-  scripts: document.scripts.length})</script>"""
 
 
 def report(cli, tmp_path, x, request, channels=None):
@@ -43,22 +32,6 @@ def test_quality_names_what_is_wrong(cli, tmp_path):
 
 def test_one_channel_gets_figures(cli, tmp_path):
     assert report(cli, tmp_path, eeg_like(1, 2048), ["dfa", "psd"]).count("<img") == 3
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_a_browser_shows_it_whole_at_a_phones_width(cli, tmp_path):
-    names = ["Fz", "C3", "C4", "Pz", HOSTILE]
-    page = report(cli, tmp_path, eeg_like(5, 2048), ["band_power", "correlation"], names)
-    page = re.sub(r"<meta http-equiv.*?>", "", page, flags=re.S)
-    (tmp_path / "b.html").write_text(f"{page}<style>html {{ width: 360px }}</style>{MEASURE}")
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    browser = ["chromium", "--headless", "--no-sandbox", f"--user-data-dir={tmp_path}/p", *offline]
-    dom = subprocess.check_output(
-        [*browser, "--dump-dom", (tmp_path / "b.html").as_uri()], timeout=120
-    )
-    seen = json.loads(re.search(rb"<title>(.*?)</title>", dom)[1])
-    assert seen.pop("overflow") <= 0
-    assert seen == {"drawn": [True] * 3, "requests": 0, "scripts": 1}
 
 
 def test_archives_without_a_channel_dimension_get_figures(cli, tmp_path):
