@@ -224,19 +224,34 @@ def info(file: Path, **options: Any) -> None:
 @main.command()
 @click.option("-o", "--output", type=PATH, default="eegx-demo", help="A folder.  [eegx-demo]")
 def demo(output: Path) -> None:
-    """Simulate a recording, extract its features and draw them."""
-    from eegx.cli import demonstration
+    """Simulate a recording, extract and draw its features, then report on a simulated study."""
+    from eegx.cli import demo_study, demonstration
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
     figure = output / "simulated.png"
     demonstration.require_room(recording, figure)
+    demo_study.require_room(output / "study")
     demonstration.write_recording(recording)
     say(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
     extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
     demonstration.draw(archive, figure)
     say(f"Wrote {figure}")
-    report.main([str(archive), "-o", str(output / "report.html")], standalone_mode=False)
-    say("", *demonstration.findings(archive).splitlines())
+    say("", *demonstration.findings(archive).splitlines(), "")
+    _demonstrate_study(output)
+
+
+def _demonstrate_study(output: Path) -> None:
+    from eegx.cli import demo_study
+
+    study, archives = output / "study", str(output / "simulated-study")
+    demo_study.write_study(study)
+    say(f"Wrote {study}: {demo_study.N_SUBJECTS} simulated subjects, with eyes closed and open")
+    recipe = ["--pattern", demo_study.PATTERN, "--features", "band_power,psd,quality"]
+    files = map(str, demo_study.paths_in(study))
+    # Further workers would take longer to start than these few files take.
+    extract.main([*files, "-o", archives, *recipe, "--workers", "1"], standalone_mode=False)
+    page = str(output / "report.html")
+    report.main([archives, "-o", page, "--by", "eyes", "--reject"], standalone_mode=False)
 
 
 def _about(source: str, message: str) -> str:

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -76,6 +77,10 @@ def test_the_demo_finds_what_was_simulated(cli, tmp_path):
     assert "Oz" in output
     assert "at T7" in output or "at FT7" in output
     assert (tmp_path / "simulated.png").read_bytes().startswith(b"\x89PNG")
+    page = (tmp_path / "report.html").read_text()
+    alpha = page.split("<th>band_power, band alpha")[1].split("<tr")[0]
+    assert re.search(r"\d+ of 32: .*O1", alpha)
+    assert "4 of 160 segments" in page
 
 
 def test_importing_and_help_load_nothing_heavy():

@@ -100,3 +100,6 @@ def test_the_demo_replaces_only_an_earlier_one(cli):
     assert "simulated_raw.fif exists" in cli("demo", "-o", ".", fails=True).output
     demonstration.write_recording(recording)
     demonstration.require_room(recording, figure)
+    Path("study").mkdir()
+    Path("study/sim2_open_raw.fif").write_text("mine")
+    assert "sim2_open_raw.fif exists" in cli("demo", "-o", ".", fails=True).output
