@@ -25,7 +25,7 @@ def spectra(by_sensor: dict[str, xr.DataArray], groups: Groups) -> Iterator[View
 
 def features(cells: xr.Dataset, groups: Groups, answers: list[Answer]) -> Iterator[View]:
     for name, feature in cells.data_vars.items():
-        pictures = []
+        pictures: list[Picture] = []
         for each in answers:
             result = each.results.get(str(name))
             if result and (len(answers) <= MOST_ALWAYS_MAPPED or result.significant.any()):

@@ -13,7 +13,8 @@ def assess(features: xr.Dataset) -> xr.Dataset:
 
     Without a feature that has a unit, a flat signal is NaN like a missing one.
     """
-    with_unit, without_unit = [], []
+    with_unit: list[xr.Variable] = []
+    without_unit: list[xr.Variable] = []
     for array in features.values():
         is_of_signals = set(SIGNALS) <= set(array.dims) and "other_channel" not in array.dims
         if is_of_signals and array.dtype.kind in "fiub":

@@ -55,12 +55,7 @@ class _Signals(NamedTuple):
 
 
 def describe_recordings(features: xr.Dataset, quality: xr.Dataset) -> list[Recording]:
-    marks = ("bad_channel", "flagged_channel", "bad_segment", "flagged_segment", "interpolated")
-    found = features.assign_coords(quality.data_vars)
-    signals = _Signals(
-        *(on_grid(found, name, False) == 1 for name in (*marks, "missing", "flat")),
-        reasons=on_grid(features, "artifact", ""),
-    )
+    signals = _signals(features.assign_coords(quality.data_vars))
     onsets = on_grid(features, "onset", np.nan)[0]
     length = _segment_seconds(features)
     hum = hum_of(features)
@@ -103,6 +98,22 @@ def recording_totals(recordings: list[Recording]) -> Facts:
         named = some(f"{each.name} ({each.rejected_share:.0%})" for each in worst)
         facts.append((f"Over {NOTABLE_SHARE:.0%} rejected", named))
     return facts
+
+
+def _signals(features: xr.Dataset) -> _Signals:
+    def flags(name: str) -> np.ndarray:
+        return on_grid(features, name, False) == 1
+
+    return _Signals(
+        in_bad_channel=flags("bad_channel"),
+        in_flagged_channel=flags("flagged_channel"),
+        in_bad_segment=flags("bad_segment"),
+        in_flagged_segment=flags("flagged_segment"),
+        interpolated=flags("interpolated"),
+        missing=flags("missing"),
+        flat=flags("flat"),
+        reasons=on_grid(features, "artifact", ""),
+    )
 
 
 def _hum(recordings: list[Recording]) -> str:
