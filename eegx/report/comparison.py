@@ -58,7 +58,7 @@ def compare(
         untested=[str(name) for name in study if name not in tested],
         spectra=group_figures.spectra(found.spectra, groups),
         features=group_figures.features(cells, groups, answers),
-        methods=inference_in_words(answers, groups, names_subject(study).all()),
+        methods=inference_in_words(answers, groups, bool(names_subject(study).all())),
     )
 
 
@@ -81,7 +81,8 @@ def _obstacle(groups: Groups, cells: xr.Dataset) -> str | None:
 
 def _cautions(study: xr.Dataset, groups: Groups, own_sizes: list[Size]) -> Iterator[str]:
     names = study.recording.values
-    if unnamed := set(names[~names_subject(study)]):
+    unnamed = set(names[~names_subject(study)])
+    if unnamed and len(set(names)) > 1:
         yield (
             f"No subject is named for {counted(len(unnamed), 'recording')}, so each counts as "
             "another person. If someone was recorded twice, the tests do not hold: name the "

@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from eegx.aggregation.grouping import group_by
@@ -37,16 +38,20 @@ class Groups:
     variable: str
     levels: np.ndarray  # the variable's values, sorted
     codes: np.ndarray  # each segment's place among them, or `LEFT_OUT`
+    is_numeric: bool  # whether they are a measure, and not names
 
     @classmethod
     def of(cls, study: xr.Dataset, variable: str) -> "Groups":
         grouping = group_by(study, [variable])
-        return cls(variable, grouping.levels[variable], grouping.codes)
-
-    @property
-    def is_numeric(self) -> bool:
-        """Two numbers, such as 0 and 1, are two groups."""
-        return self.levels.dtype.kind in "fiu" and len(self.levels) > 2
+        levels, codes = grouping.levels[variable], grouping.codes
+        if levels.dtype.kind in "mM":
+            levels = pd.Index(levels).astype(str).to_numpy(str)
+        # Two numbers are two groups, and a few that vary within a subject are conditions.
+        is_numeric = levels.dtype.kind in "fiu" and len(levels) > 2
+        if is_numeric and len(levels) <= MOST_LEVELS:
+            known = pd.Series(codes).where(codes != LEFT_OUT)
+            is_numeric = bool(known.groupby(subjects_of(study)).nunique().max() == 1)
+        return cls(variable, levels, codes, is_numeric)
 
     @property
     def can_be_compared(self) -> bool:

@@ -71,6 +71,13 @@ def test_each_pair_of_levels_is_tested_if_it_can_be(study, page_of):
     assert "site d" not in methods_of(page)
 
 
+@pytest.mark.parametrize("visits", [np.arange(3), np.datetime64("2020-01-01") + np.arange(3)])
+def test_visits_of_each_subject_are_conditions(study, page_of, visits):
+    page = page_of(labeled(study, subject=NUMBERS // 3, visit=np.tile(visits, 4)), "--by", "visit")
+    assert len(tables(page, "effect-table")) == 3
+    assert f"visit {visits[2]} minus {visits[0]}" in page
+
+
 @pytest.mark.parametrize(
     ("labels", "reason"),
     [
