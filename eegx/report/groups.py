@@ -63,7 +63,7 @@ class Groups:
         if not self.is_numeric:
             return np.array([_name(level) for level in self.levels])
         middle = self.levels[(len(self.levels) - 1) // 2]
-        return np.where(self.levels <= middle, f"up to {middle:g}", f"over {middle:g}")
+        return np.where(self.levels <= middle, f"lower (≤ {middle:g})", f"upper (> {middle:g})")
 
     def questions(self) -> list[Question]:
         if self.is_numeric:
