@@ -91,7 +91,7 @@ def _by_recording(means: xr.DataArray) -> Any:
     along = [name for name, coord in means.coords.items() if "recording" in coord.dims]
     means = means.drop_vars(along).rename(recording="segment")
     if means.sizes["channel"] > MOST_LINES and max(map(len, means.channel.values.astype(str))) < 7:
-        ax = plot.timecourse(means, ax=_fixed_axes(TIMECOURSE_INCHES, left=0.17, bottom=0.15))
+        ax = plot.timecourse(means, ax=_fixed_axes(TIMECOURSE_INCHES, left=0.15, bottom=0.15))
     else:  # a legend or long names need room
         ax = _timecourse(means)
     ax.set_xlabel("Recording, in the order of the table")
@@ -100,7 +100,7 @@ def _by_recording(means: xr.DataArray) -> Any:
 
 def _fixed_axes(inches: tuple[float, float], **margins: float) -> Any:
     """Finding a layout takes longer than drawing, and a report has dozens of figures."""
-    return Figure(inches).subplots(gridspec_kw={"top": 0.95, "right": 0.94} | margins)
+    return Figure(inches).subplots(gridspec_kw={"top": 0.95, "right": 0.9} | margins)
 
 
 def _by_channel(data: xr.DataArray) -> Any:
