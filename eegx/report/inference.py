@@ -67,6 +67,4 @@ def _breadth(answers: list[Answer]) -> str:
 
 
 def _permutations(results: list[xr.Dataset]) -> str:
-    """As `contrast` words it, such as "all 4,096 sign flips"."""
-    stated = (each.correction.rpartition(", from ")[2].partition(" of ")[0] for each in results)
-    return " or ".join(dict.fromkeys(stated))
+    return " or ".join(dict.fromkeys(each.attrs["permutations"] for each in results))

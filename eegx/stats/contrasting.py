@@ -130,6 +130,8 @@ def contrast(
             correction, tests, len(distinct), design, permutations
         ),
     }
+    if permutations is not None:
+        attrs["permutations"] = wording.permutations_in_words(permutations)
     described = wording.attributes_of_variables(data, design, log)
     variables = _variables(estimates, distinct.spread(p_corrected), tests, described)
     return xr.Dataset(variables, tests.coords, attrs)

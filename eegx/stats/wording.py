@@ -53,15 +53,19 @@ def correction_in_words(
     method = "the maximum t (max-T)"
     if correction == "cluster":
         method = f"cluster mass, with clusters formed at p < {CLUSTER_FORMING_P}"
-    draws = "sign flips" if permutations.are_signs else "permutations"
-    amount = f"{len(permutations):,} random"
-    if permutations.is_complete:
-        amount = f"all {len(permutations) * (2 if permutations.are_signs else 1):,}"
     what = "the residuals (Freedman-Lane)" if design.covariates else "whole subjects"
     return (
         f"Family-wise error rate of {ALPHA} over {over} by {method}, "
-        f"from {amount} {draws} of {what}."
+        f"from {permutations_in_words(permutations)} of {what}."
     )
+
+
+def permutations_in_words(permutations: Permutations) -> str:
+    draws = "sign flips" if permutations.are_signs else "permutations"
+    if not permutations.is_complete:
+        return f"{len(permutations):,} random {draws}"
+    # Each flip stands for its opposite too.
+    return f"all {len(permutations) * (2 if permutations.are_signs else 1):,} {draws}"
 
 
 def attributes_of_variables(
