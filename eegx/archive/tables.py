@@ -31,7 +31,8 @@ def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataF
     Parameters
     ----------
     ds
-        Features, lazy or not. Those from `aggregate` give a row for each group that occurs.
+        Features, lazy or not. Those from `aggregate` give a row for each group that occurs, and
+        the result of `stats.contrast` gives a row for each test.
     layout
         ``"wide"`` gives a row for each segment: first its labels, then a column for each feature,
         channel and band, such as ``rir_O1_alpha``. ``"long"`` gives a row for each number, with the
@@ -75,6 +76,8 @@ def _all_long(features: xr.Dataset) -> pd.DataFrame:
 
 def _wide(features: xr.Dataset) -> pd.DataFrame:
     labels, values = labels_and_values(features)
+    if _is_contrast(features):
+        values = values.astype({name: array.dtype for name, array in features.items()})
     for name, texts in _marked_channels(features).items():
         if any(texts):
             labels[name] = texts
@@ -85,9 +88,9 @@ def _wide(features: xr.Dataset) -> pd.DataFrame:
 
 def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
     """For each row of the wide table, its bad channels, and its marked signals with the reasons."""
-    if "channel" not in features.coords or 0 in features.sizes.values():
-        return {}
     rows = _row_dims(features)
+    if "channel" not in features.coords or "channel" in rows or 0 in features.sizes.values():
+        return {}
     sizes = {dim: features.sizes[dim] for dim in [*rows, *features.channel.dims]}
     signals = xr.DataArray(np.empty(tuple(sizes.values()), bool), dims=list(sizes))
     for name in ("channel", *_FLAGS):
@@ -176,8 +179,14 @@ def as_dataset(features: object) -> xr.Dataset:
     return features
 
 
+def _is_contrast(features: xr.Dataset) -> bool:
+    return "contrast" in features.attrs and "p_corrected" in features.data_vars
+
+
 def _row_dims(features: xr.Dataset) -> list[Hashable]:
     """``segment``, and the like of ``subject``: those of all variables that no feature adds."""
+    if _is_contrast(features):
+        return list(features["p_corrected"].dims)
     across = {"channel", *(dim for feature in FEATURES.values() for dim in feature.dims)}
     arrays = list(features.data_vars.values())
     across.update(dim for array in arrays for dim in array.attrs.get(ADDED_DIMS, "").split())

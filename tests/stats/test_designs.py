@@ -219,4 +219,7 @@ def test_the_result_says_what_it_is_and_saves_plots_and_becomes_a_table(tmp_path
     assert saved.attrs["test"] == result.attrs["test"]
     table = eegx.to_table(result, layout="long").set_index(["feature", "channel"])
     assert table.value["t", "Cz"] == result.t.sel(channel="Cz")
+    by_test = eegx.to_table(result).set_index("channel")
+    assert by_test.t["Cz"] == result.t.sel(channel="Cz")
+    assert by_test.significant.dtype == bool
     assert eegx.plot.topomap(result.effect_size).images
