@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import xarray as xr
+import tomli_w
 from scipy import stats
 
 import eegx
@@ -10,6 +10,10 @@ from benchmarks.false_findings import CORRECTIONS, share_found
 from benchmarks.simulated_studies import DESIGNS, study
 
 ADHD_SITES = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split()  # noqa: SIM905
+READING = {
+    "eegmat": {"pattern": "{subject}_{condition}.edf"},
+    "adhd": {"pattern": "{group}/{subject}.mat", "sfreq": 128, "channels": ADHD_SITES},
+}
 
 
 @pytest.mark.parametrize("correction", CORRECTIONS)
@@ -39,21 +43,22 @@ def test_studies_without_an_effect_seldom_have_a_finding(correction):
     assert share_found(correction, range(n_studies), **design) <= most
 
 
-def band_power_of(files, bands, **options):
-    parts = []
-    for file, labels in files.items():
-        segments = eegx.segment(eegx.open_recording(file, **options).compute(), 4)
-        parts.append(eegx.features.band_power(segments, bands=bands).assign_coords(labels))
-    return xr.concat(parts, "segment", coords="different", compat="equals")
+@pytest.fixture
+def extract(cli, data, tmp_path):
+    """A public study's features, from the archives that the command line writes."""
+
+    def run(name, **recipe):
+        (tmp_path / "recipe.toml").write_text(tomli_w.dumps(READING[name] | recipe))
+        cli("extract", data / name, "-o", tmp_path / name, "--recipe", tmp_path / "recipe.toml")
+        return eegx.open_features(tmp_path / name)
+
+    return run
 
 
 @pytest.mark.slow
-def test_alpha_falls_during_arithmetic(data):
-    files = {
-        file: dict(zip(("subject", "condition"), file.stem.split("_"), strict=True))
-        for file in sorted((data / "eegmat").glob("*.edf"))
-    }
-    alpha = band_power_of(files, {"alpha": (8, 13)}).squeeze("band")
+def test_alpha_falls_during_arithmetic(extract):
+    features = extract("eegmat", features="band_power", bands={"alpha": [8, 13]})
+    alpha = features.band_power.squeeze("band")
     result = eegx.stats.contrast(alpha, "condition", levels=["2", "1"], log=True)
     at_pz = result.sel(channel="Pz")
     expected = {"difference": -0.23905, "t": -2.90686, "effect_size": -0.83914}
@@ -63,14 +68,21 @@ def test_alpha_falls_during_arithmetic(data):
 
 
 @pytest.mark.slow
-def test_relative_alpha_is_higher_in_adhd(data):
-    files = {
-        file: {"subject": file.stem, "group": file.parent.name}
-        for file in sorted((data / "adhd").glob("*/*.mat"))
-    }
-    bands = {"alpha": (8, 13), "all": (1, 40)}
-    power = band_power_of(files, bands, sfreq=128, channels=ADHD_SITES)
+def test_relative_alpha_is_higher_in_adhd(extract):
+    bands = {"alpha": [8, 13], "all": [1, 40]}
+    power = extract("adhd", features="band_power", bands=bands).band_power
     means = eegx.aggregate(power, "subject")
     relative = means.sel(band="alpha") / means.sel(band="all")
     at_o1 = eegx.stats.contrast(relative, "group", log=True).sel(channel="O1")
     assert np.array([at_o1.t, at_o1.effect_size]) == pytest.approx([4.22591, 0.76352], abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("notch", "expected"), [([], -0.50), ([{"step": "notch", "freqs": 50}], 0.57)]
+)
+def test_hum_reverses_the_difference_in_mobility(extract, notch, expected):
+    steps = [{"step": "bandpass", "l_freq": 0.5, "h_freq": 45}, *notch]
+    mobility = extract("adhd", features="hjorth_mobility", preprocess=steps).hjorth_mobility
+    result = eegx.stats.contrast(mobility, "group", levels=["ADHD", "Control"])
+    assert result.effect_size.mean() == pytest.approx(expected, abs=0.005)
