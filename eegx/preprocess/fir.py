@@ -1,0 +1,123 @@
+"""Design zero-phase FIR filters as MNE does, and apply them chunk by chunk."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from eegx.kernels.convolution import convolve
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.preprocess.steps import in_batches, mirrored, pieces, within
+from eegx.readers.mne_objects import log_level
+from eegx.recording.chunks import map_spans, time_chunk
+from eegx.recording.clock import Clock
+
+# A filter beyond either of these is refused, unless the data is at least as long.
+LONGEST_SECONDS = 3300  # that of an edge at 0.001 Hz
+MOST_TAPS = 2**22
+FILTERS_A_CHUNK = 5  # more filters make more chunks, and not larger ones
+_CYCLES = 3.3  # MNE's filter lasts this many periods of the width of its steepest slope
+
+
+def design(sfreq: float, low: Any, high: Any, **slopes: float) -> Floats:
+    with log_level("error"):
+        return mne.filter.create_filter(None, sfreq, low, high, **slopes)
+
+
+def design_band(
+    clock: Clock, low: float | None, high: float | None, names: Sequence[str]
+) -> Floats:
+    """`names` are what an error calls the two edges."""
+    low_name, high_name = names
+    # MNE's slope is a quarter of its edge and at least 2 Hz wide, if the spectrum has the room.
+    if low:
+        require_feasible(clock, min(low, max(low / 4, 2)), low_name, "Raise it, or use detrend")
+    if high:
+        room = clock.sfreq / 2 - high
+        require_feasible(clock, min(room, max(high / 4, 2)), high_name, "Change it")
+    return design(clock.sfreq, low, high) if low or high else np.ones(1)
+
+
+def require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
+    seconds = _CYCLES / slope_hz
+    longest_run = max(map(len, clock.runs)) / clock.sfreq
+    limit = min(LONGEST_SECONDS, MOST_TAPS / clock.sfreq)
+    if seconds > max(limit, longest_run):
+        raise ValueError(
+            f"{cause} needs a filter of {seconds:.5g} s. The data has {longest_run:.5g} s without "
+            f"a gap, and at {clock.sfreq:g} Hz the limit for a longer filter is {limit:.5g} s. "
+            f"{remedy}."
+        )
+
+
+def warn_if_short(clock: Clock, n_taps: int) -> None:
+    if (shortest := min(map(len, clock.runs))) < n_taps:
+        warn(
+            f"The filter is {n_taps / clock.sfreq:.3g} s long, and a stretch of the data only "
+            f"{shortest / clock.sfreq:.3g} s, which it will distort. If these are segments, filter "
+            "before cutting them."
+        )
+
+
+def apply_filter(data: xr.DataArray, clock: Clock, taps: Floats) -> xr.DataArray:
+    warn_if_short(clock, len(taps))
+    ordered = data.transpose(..., "time")
+    values = _map_filter(ordered.data, clock, len(taps) // 2, partial(_one, taps))
+    return ordered.copy(deep=False, data=values).transpose(*data.dims)
+
+
+def apply_bank(
+    array: Any, clock: Clock, filters: Sequence[Floats], quadratures: Sequence[Floats] = ()
+) -> Any:
+    """(…, time, filter) from (…, time). With the filters' quadratures, it gives envelopes."""
+    n_taps = max(map(len, [*filters, *quadratures]))
+    longest = None
+    if hasattr(array, "chunksize") and len(filters) > FILTERS_A_CHUNK:
+        n_outputs = math.prod(array.chunksize[:-1]) * len(filters)
+        longest = max(time_chunk(n_outputs // FILTERS_A_CHUNK, clock.sfreq), n_taps)
+    function = partial(_several, filters, quadratures)
+    return _map_filter(array, clock, n_taps // 2, function, longest, (len(filters),))
+
+
+def _map_filter(
+    array: Any,
+    clock: Clock,
+    margin: int,
+    function: Callable[[tuple[int, int], NDArray[Any]], Floats],
+    longest: int | None = None,
+    *added_axes: tuple[int],
+) -> Any:
+    jobs, sizes = [], []
+    for run, piece in pieces(array, clock, longest):
+        span, lacking = within(range(piece.start - margin, piece.stop + margin), run)
+        jobs.append((span, partial(function, lacking)))
+        sizes.append(len(piece))
+    return map_spans(jobs, array, (tuple(sizes), *added_axes), np.float64, "filter")
+
+
+def _one(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats:
+    return _several([taps], (), lacking, x)[..., 0]
+
+
+def _several(
+    filters: Sequence[Floats],
+    quadratures: Sequence[Floats],
+    lacking: tuple[int, int],
+    x: NDArray[Any],
+) -> Floats:
+    def of_batch(batch: NDArray[Any]) -> Floats:
+        signals = mirrored(batch, lacking, "odd")
+        result = convolve(signals.reshape(-1, signals.shape[-1]), [*filters, *quadratures])
+        if quadratures:
+            result = np.hypot(*np.split(result, 2, axis=1))
+        return result.reshape(*batch.shape[:-1], math.prod(result.shape[1:]))
+
+    side_by_side = in_batches(of_batch, sum(lacking), x)
+    n_samples = side_by_side.shape[-1] // len(filters)
+    return side_by_side.reshape(*x.shape[:-1], len(filters), n_samples).swapaxes(-1, -2)
