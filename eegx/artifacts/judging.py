@@ -74,6 +74,11 @@ def require_measures(features: xr.Dataset) -> None:
             "pyeeg,quality."
         )
     sizes = dict(features[list(Measures._fields)].sizes)
+    if "band" in features[Measures._fields[0]].coords:
+        raise ValueError(
+            "Artefacts are judged on whole signals, and these measures are by band. Extract the "
+            "preset quality from the data without filter_bank."
+        )
     if set(sizes) != set(SIGNALS) or 0 in sizes.values():
         raise ValueError(
             f"Artefacts are judged by channel and segment, but the measures have the sizes "

@@ -20,14 +20,21 @@ def with_hum(
     """
     sfreq = features.attrs["sfreq"]
     is_one_block = features.nbytes <= BLOCK_BYTES
-    sample = sample_of(segments, sfreq, is_spread=is_one_block).data
+    sample = sample_of(_band_first(segments), sfreq, is_spread=is_one_block).data
     if segments.chunks and is_one_block:
         arrays = [array.data for array in features.values()]
         sample, *values = workers.compute([sample, *arrays], advance)
         features = features.copy(deep=False, data=dict(zip(features, values, strict=True)))
     elif segments.chunks:
         (sample,) = workers.compute([sample], ignore_progress)
-    return features, hum_in(as_signals(sample), sfreq)
+    # Only one band of a filter bank has the hum, and would be outvoted by the others.
+    bands = sample if "band" in segments.dims else [sample]
+    found = {hertz for band in bands for hertz in hum_in(as_signals(band), sfreq)}
+    return features, sorted(found)
+
+
+def _band_first(segments: xr.DataArray) -> xr.DataArray:
+    return segments.transpose("band", ..., missing_dims="ignore")
 
 
 def warn_of_hum(findings: list[list[int]]) -> None:

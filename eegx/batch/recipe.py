@@ -18,7 +18,7 @@ from eegx.batch.pattern import Fields, Pattern
 from eegx.batch.recipe_file import read_recipe, require_shallow
 from eegx.batch.template import Template, is_template
 from eegx.engine.bands import BandsLike, require_few_bands, resolve_bands
-from eegx.engine.extraction import extract_labeled
+from eegx.engine.extraction import extract_labeled, require_no_band_features
 from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
@@ -119,8 +119,9 @@ class Recipe:
             spelt_out["montage"] = None  # likewise
         # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
         settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
-        if isinstance(settings.get("bands"), dict):
-            settings["bands"] = list(settings["bands"].items())
+        for table in [settings, *_steps_in(settings)]:
+            if isinstance(table.get("bands"), dict):
+                table["bands"] = list(table["bands"].items())
         return settings
 
     @cached_property
@@ -153,7 +154,7 @@ class Recipe:
 
     def cut(self, recording: xr.DataArray) -> xr.DataArray:
         """The preprocessed segments of an opened recording."""
-        data = _preprocess(recording, self.preprocess)
+        data = _preprocess(recording, self.preprocess, self.bands)
         if "segment" in data.dims:
             if asked := [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]:
                 warn(f"Its epochs are its segments, so {asked[0]} is not used.")
@@ -163,7 +164,7 @@ class Recipe:
             data = _one_segment(data)
         else:
             data = segment(data, self.duration or DEFAULT_DURATION, overlap=self.overlap or 0)
-        return _preprocess(data, self.preprocess_segments)
+        return _preprocess(data, self.preprocess_segments, self.bands)
 
     def extract(self, segments: xr.DataArray, path: Path) -> xr.Dataset:
         features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
@@ -199,6 +200,8 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
         recipe["montage"] = montage_for_recipe(recipe["montage"])
     _check(recipe)
     requests = parse_request(recipe.pop("features", "pyeeg"))
+    if any(map(_is_bank, _steps_in(recipe))):
+        require_no_band_features(requests)
     checked = Recipe(**recipe, features=tuple(frozen(requests)))
     if checked.path_pattern:
         _require_free(checked.path_pattern.names, {request.name for request in requests})
@@ -247,8 +250,9 @@ def _check(recipe: Settings) -> None:
         raise ValueError(f"overlap={recipe['overlap']:g} s must be shorter than the duration.")
     if "epoch" in recipe:
         _check_arguments(epoch, recipe["epoch"])
-    for entry in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
+    for entry in _steps_in(recipe):
         _check_arguments(*_step(entry))
+        resolve_bands(entry.get("bands"), sfreq=float("inf"))
     for key, check in _CHANNEL_CHECKS.items():
         if key in recipe:
             check(recipe[key])
@@ -277,7 +281,20 @@ def _check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> 
         )
 
 
-def _preprocess(data: xr.DataArray, entries: list[Settings] | None) -> xr.DataArray:
-    for function, settings in map(_step, entries or []):
+def _preprocess(
+    data: xr.DataArray, entries: list[Settings] | None, bands: BandsLike
+) -> xr.DataArray:
+    for entry in entries or []:
+        function, settings = _step(entry)
+        if _is_bank(entry):
+            settings.setdefault("bands", bands)
         data = function(data, **settings)
     return data
+
+
+def _is_bank(entry: Settings) -> bool:
+    return entry.get("step") == "filter_bank"
+
+
+def _steps_in(settings: Settings) -> list[Settings]:
+    return [*settings.get("preprocess", []), *settings.get("preprocess_segments", [])]

@@ -15,7 +15,7 @@ from eegx.engine.request import FeaturesLike, Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
-from eegx.recording.passband import PassBand, passband_of
+from eegx.recording.passband import PassBand, in_every_band, is_by_band
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
@@ -73,8 +73,10 @@ def extract_labeled(
 ) -> xr.Dataset:
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
+    if is_by_band(data):
+        require_no_band_features(requests)
     planned, variables = _compute(
-        data.variable, requests, bands, sfreq, passband_of(data), _channel_types(data)
+        data.variable, requests, bands, sfreq, in_every_band(data), _channel_types(data)
     )
 
     kept = timeless_coords(data)
@@ -119,6 +121,19 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     _, variables = _compute(signals, [request], bands, sfreq, PassBand())
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
+
+
+def require_no_band_features(requests: list[Request]) -> None:
+    with_bands = [request.name for request in requests if "bands" in request.feature.supplied]
+    if not with_bands:
+        return
+    others = [request.name for request in requests if request.name not in with_bands]
+    remedy = f", and ask here for {', '.join(others)}" if others else ""
+    raise ValueError(
+        f"filter_bank has divided the data into bands, which {', '.join(with_bands)} would do "
+        f"again. Extract {'those' if len(with_bands) > 1 else 'that'} from the data without "
+        f"filter_bank{remedy}."
+    )
 
 
 def _channel_types(data: xr.DataArray) -> tuple[str, ...]:

@@ -1,3 +1,4 @@
+from .bank import filter_bank as filter_bank
 from .embedding import embed_seq as embed_seq
 from .embedding import first_order_diff as first_order_diff
 from .filtering import bandpass as bandpass

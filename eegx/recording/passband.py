@@ -4,13 +4,13 @@ The attributes ``highpass`` and ``lowpass``, in Hz, hold what its file states an
 left. eegx's own filters are in the recipe.
 """
 
-import json
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import xarray as xr
 
+from eegx.recording.provenance import steps_of
 from eegx.validation import is_number
 
 
@@ -58,13 +58,32 @@ def stated_passband(data: xr.DataArray) -> PassBand:
 def passband_of(data: xr.DataArray) -> PassBand:
     """What the attributes and all the filters of the recipe leave."""
     bands = [stated_passband(data)]
-    recipe = json.loads(data.attrs.get("recipe", "{}"))
-    for step in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
+    for step in steps_of(data):
         if step["step"] == "bandpass":
             bands.append(PassBand.stated(step.get("l_freq"), step.get("h_freq")))
         elif step["step"] == "notch":
             bands.append(PassBand(notches=tuple(step["freqs"])))
     return narrowest(bands)
+
+
+def is_by_band(data: xr.DataArray) -> bool:
+    """Whether it holds bands of a filter bank, be it only one."""
+    return "band" in data.coords and bool(_banks(data))
+
+
+def in_every_band(data: xr.DataArray) -> PassBand:
+    """`passband_of`, narrowed to what all the bands of a filter bank have in common."""
+    has_edges = {"band_low", "band_high"} <= set(data.coords)
+    if not (has_edges and is_by_band(data)):
+        return passband_of(data)
+    if _banks(data)[-1].get("envelope"):  # an envelope has frequencies of its own
+        return PassBand()
+    common = PassBand(float(data.band_low.max()), float(data.band_high.min()))
+    return narrowest([passband_of(data), common])
+
+
+def _banks(data: xr.DataArray) -> list[dict[str, Any]]:
+    return [step for step in steps_of(data) if step["step"] == "filter_bank"]
 
 
 def _cutoff(value: Any) -> float | None:

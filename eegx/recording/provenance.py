@@ -36,6 +36,12 @@ def recipe_with(data: xr.DataArray, **settings: Any) -> str:
     return to_json(json.loads(data.attrs.get("recipe", "{}")) | given)
 
 
+def steps_of(data: xr.DataArray | xr.Dataset) -> list[dict[str, Any]]:
+    """The preprocessing steps of its recipe, in the order that they acted."""
+    recipe = json.loads(data.attrs.get("recipe", "{}"))
+    return [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]
+
+
 def recipe_as_toml(features: xr.Dataset) -> str:
     """As TOML, which has no None."""
 

@@ -15,13 +15,14 @@ from eegx.engine.bands import resolve_bands
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.registry import FUNCTIONS
 from eegx.features import welch
+from eegx.recording.provenance import steps_of
 from eegx.report.marks import has_been_flagged
 from eegx.report.preprocessing import channel_rules, step_in_words
 from eegx.report.recordings import Recording
 from eegx.report.wording import counted, listed, settings_in_words, span
 
 MOST_BANDS_LISTED = 12
-_FILTERS = {"bandpass", "notch"}
+_FILTERS = {"bandpass", "notch", "filter_bank"}
 _REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 
@@ -107,7 +108,9 @@ def _feature(feature: xr.DataArray) -> str:
 
 def _bands(study: xr.Dataset, recipe: dict[str, Any]) -> str:
     # A coordinate's edge is cut off at the first recording's rate, and the recipe's is not.
-    asked = resolve_bands(recipe.get("bands"), sfreq=np.inf) if recipe else {}
+    of_banks = [step["bands"] for step in steps_of(study) if "bands" in step]
+    given = of_banks[-1] if of_banks else recipe.get("bands")
+    asked = resolve_bands(given, sfreq=np.inf) if recipe else {}
     stated = zip(study.band.values, study.band_low.values, study.band_high.values, strict=True)
     bands = {name: asked.get(name, (low, high)) for name, low, high in stated}
     lowest, highest = np.min(list(bands.values())), np.max(list(bands.values()))

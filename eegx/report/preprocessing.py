@@ -48,6 +48,12 @@ def _notch(freqs: Any) -> str:
     return f"Signals were notch filtered at {hertz} Hz with {_FIR}."
 
 
+def _filter_bank(bands: Any = None, envelope: bool = False) -> str:
+    """The bands are named along with the features."""
+    amplitudes = ", and each band's Hilbert envelope was taken" if envelope else ""
+    return f"Signals were divided into frequency bands, each with {_FIR}{amplitudes}."
+
+
 def _rereference(to: Any = "average") -> str:
     if to == "average":
         return "Electrodes were re-referenced to the average of those not marked bad."
@@ -65,6 +71,7 @@ def _detrend(order: int = 1) -> str:
 _SENTENCES: dict[str, Callable[..., str]] = {
     "bandpass": _bandpass,
     "notch": _notch,
+    "filter_bank": _filter_bank,
     "rereference": _rereference,
     "detrend": _detrend,
     "mark_bad_channels": channel_rules,
