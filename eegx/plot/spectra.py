@@ -38,7 +38,7 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     """
     data = panels.require_dims(data, remedy="")
     data = features.psd(data) if "time" in data.dims and "frequency" not in data.dims else data
-    along = "band" if "band" in data.dims else "frequency"
+    along = "band" if "band" in data.dims and "frequency" not in data.dims else "frequency"
     data = panels.require_dims(data, along, remedy="Pass psd, a band feature or signals.")
     by = next(iter(study.groups_of(data)), None) if by is None else by
     means = study.means_of(data if "channel" in data.dims else data.expand_dims("channel"), by)

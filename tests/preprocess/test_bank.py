@@ -1,5 +1,6 @@
 import json
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -121,6 +122,16 @@ def quality_by_band(data):
     return eegx.extract(eegx.segment(filter_bank(data), 4), "quality")
 
 
+@pytest.mark.filterwarnings("ignore:flag_artifacts skipped")
+def test_marks_carry_over_from_the_whole_signals():
+    x = X.copy()
+    x[1] = 0
+    flagged = eegx.flag_artifacts(eegx.extract(eegx.segment(recording(x), 4), "quality"))
+    by_band = eegx.features.std(eegx.segment(filter_bank(recording(x)), 4))
+    means = eegx.aggregate(by_band.assign_coords(flagged.peak_to_peak.coords), by=[])
+    assert means.isnull().all("band").values.tolist() == [False, True, False]
+
+
 def test_a_band_that_an_earlier_filter_removed_is_named():
     with pytest.warns(UserWarning, match="removed all of band 'gamma'"):
         filter_bank(bandpass(recording(), 1, 20))
@@ -144,3 +155,9 @@ def test_hum_in_one_band_is_found(tmp_path):
     recipe = {"preprocess": [{"step": "filter_bank"}], "features": "std", "sfreq": SFREQ}
     with pytest.warns(UserWarning, match="50 Hz"):
         eegx.extract_files(tmp_path / "a.npy", tmp_path / "a.nc", recipe=recipe)
+
+
+def test_each_bands_spectrum_gets_a_panel():
+    axes = eegx.plot.spectrum(filter_bank(recording(), BANDS))
+    assert [ax.get_title() for ax in axes] == list(BANDS)
+    plt.close("all")
