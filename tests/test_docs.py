@@ -25,7 +25,7 @@ def blocks(page, language):
 
 
 def runs_anywhere(page):
-    return blocks(page, "python") and "<!-- needs eegmat -->" not in page.read_text()
+    return blocks(page, "python") and "<!-- run by " not in page.read_text()
 
 
 @pytest.mark.parametrize("page", list(filter(runs_anywhere, PAGES)), ids=lambda p: p.stem)
