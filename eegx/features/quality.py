@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from eegx.engine.decorators import feature
+from eegx.features._spectrum import Spectrum, spectrum
 from eegx.features.amplitude import Extremes, extremes
-from eegx.features.welch import Spectrum, spectrum
 from eegx.kernels.jit import Floats
 from eegx.kernels.mains import LOWEST_HZ, MAINS, frequencies, lines, mains_share
 from eegx.kernels.pairs import inner_products, without_trend

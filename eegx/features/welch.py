@@ -2,72 +2,41 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
-from eegx.engine.decorators import feature, intermediate
+from eegx.engine.decorators import feature
+from eegx.features._aperiodic import aperiodic_line
 from eegx.features._limits import require_band_bins
+from eegx.features._spectrum import Spectrum, bins_within, requiring_bins, spectrum, window_length
 from eegx.features._splits import Fraction
-from eegx.kernels.aperiodic import fit_lines
 from eegx.kernels.jit import Floats
 from eegx.kernels.moments import entropy_and_flatness
-from eegx.kernels.spectra import bin_at, bins_below, bins_between, welch_density
+from eegx.kernels.spectra import bins_between
 from eegx.kernels.statistics import first_reaching
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
-DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
-FEWEST_FITTED_BINS = 5
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
 NARROWEST_BAND, LOWEST_EDGE = 3, 0.75
-NOTCH_REACH_HZ = 1
-PEAK_REACH_HZ = 1
-# How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
-PEAK_SDS, LEAST_PEAK = 2, 0.15
 
 Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
 ]
 Edges = Annotated[Sequence[float] | None, Rule("a pair of edges in Hz", is_band).or_none()]
-_FREQUENCIES = Rule(
-    "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
-)
-
-
-class Spectrum(NamedTuple):
-    density: Floats  # (signal, frequency)
-    window_length: int  # in samples
-
-
-def _require_window(window_duration: float, sfreq: float) -> None:
-    if round(window_duration * sfreq) < 4:
-        raise ValueError(
-            f"window_duration={window_duration:g} is too short. Use {4 / sfreq:.3g} s or more."
-        )
-
-
-def _length(window_duration: float, n_samples: int, sfreq: float) -> int:
-    return min(n_samples, round(window_duration * sfreq))
-
-
-@intermediate(min_samples=4, resolve=_require_window, workspace=lambda n_samples: 16 * n_samples)
-def spectrum(x: Floats, sfreq: float, window_duration: Annotated[float, POSITIVE] = 2) -> Spectrum:
-    length = _length(window_duration, x.shape[1], sfreq)
-    return Spectrum(welch_density(x, length, sfreq), length)
 
 
 def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> xr.DataArray:
-    hertz = np.fft.rfftfreq(_length(window_duration, n_samples, sfreq), 1 / sfreq)
+    hertz = np.fft.rfftfreq(window_length(window_duration, n_samples, sfreq), 1 / sfreq)
     return xr.DataArray(hertz, attrs={"units": "Hz"})
 
 
 def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: float) -> None:
-    length = _length(window_duration, n_samples, sfreq)
+    length = window_length(window_duration, n_samples, sfreq)
     require_band_bins(bands, length, sfreq)
     if length == round(window_duration * sfreq):
         return
@@ -119,117 +88,14 @@ def _check_total(
 ) -> None:
     if total is not None:
         low, high = total
-        require_band_bins({"total": (low, high)}, _length(window_duration, n_samples, sfreq), sfreq)
+        require_band_bins(
+            {"total": (low, high)}, window_length(window_duration, n_samples, sfreq), sfreq
+        )
     elif len(bands) == 1:
         warn(
             "relative_band_power is NaN, since one band is all of its own total. "
             "Give the range to compare it with, such as total=(1, 30)."
         )
-
-
-def _range(fmin: float, fmax: float | None, length: int, sfreq: float) -> slice:
-    """The bins from `fmin` to `fmax`, both included, without those of the mean and of Nyquist."""
-    stop = (
-        (length + 1) // 2
-        if fmax is None
-        else min((length + 1) // 2, bin_at(fmax, length, sfreq) + 1)
-    )
-    return slice(max(1, bins_below(fmin, length, sfreq)), stop)
-
-
-def _requiring(n_bins: int) -> Any:
-    def check(
-        fmin: float, fmax: float | None, window_duration: float, n_samples: int, sfreq: float
-    ) -> None:
-        length = _length(window_duration, n_samples, sfreq)
-        width = min(fmax or math.inf, sfreq / 2) - fmin
-        if width <= 0:
-            raise ValueError(f"fmin={fmin:g} must be below fmax and below {sfreq / 2:g} Hz.")
-        if len(range(length)[_range(fmin, fmax, length, sfreq)]) < n_bins:
-            raise ValueError(
-                f"{length} samples resolve fewer than {n_bins} frequencies from fmin to fmax. "
-                f"Widen the range, or use segments and windows of at least "
-                f"{math.ceil((n_bins + 1) * sfreq / width)} samples."
-            )
-
-    return check
-
-
-def _fitted_bins(
-    fmin: float, fmax: float | None, notches: Sequence[float] | None, length: int, sfreq: float
-) -> NDArray[np.intp]:
-    bins = np.arange(length)[_range(fmin, fmax, length, sfreq)]
-    step = sfreq / length
-    for centre in notches or []:
-        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + step]  # the window blurs it
-    return bins
-
-
-def _fit_into_passband(
-    fmin: float,
-    fmax: float | None,
-    notches: Sequence[float] | None,
-    window_duration: float,
-    n_samples: int,
-    sfreq: float,
-    passband: PassBand,
-    given: Sequence[str],
-) -> dict[str, Any]:
-    """A filter's slope is far steeper than the brain's, and would take over the fit."""
-    _requiring(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
-    # An edge moves by its value, given or not: a recipe spells out the defaults, and must repeat.
-    low = max(fmin, passband.low) if fmin == DEFAULT_FMIN else fmin
-    high = min(DEFAULT_FMAX, passband.high) if fmax == DEFAULT_FMAX else fmax
-    top = min(high or math.inf, sfreq / 2)
-    has_moved = (low, high) != (fmin, fmax)
-    if notches is None:
-        notches = list(passband.notches) or None
-
-    length = _length(window_duration, n_samples, sfreq)
-    if len(_fitted_bins(low, high, notches, length, sfreq)) < FEWEST_FITTED_BINS:
-        warn(
-            "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
-            "Fit before filtering, or give fmin and fmax within the pass band."
-        )
-    elif low < passband.low or top > passband.high:
-        warn(
-            "The range of the aperiodic fit reaches beyond the pass band, so it measures the "
-            "filter's slope. Leave out fmin and fmax, or fit before filtering."
-        )
-    elif has_moved and top < 2 * low:
-        warn(
-            "The pass band leaves the aperiodic fit less than an octave, where a peak cannot be "
-            "told from the background. Fit before filtering."
-        )
-    elif (low != fmin and "fmin" in given) or (high != fmax and "fmax" in given):
-        warn(
-            "The range of the aperiodic fit reaches beyond the pass band, and is narrowed to it. "
-            "Leave out fmin and fmax, or fit before filtering."
-        )
-    return {"fmin": low, "fmax": high, "notches": notches}
-
-
-@intermediate(needs=spectrum, resolve=_fit_into_passband)
-def aperiodic_line(
-    welch: Spectrum,
-    n_samples: int,
-    sfreq: float,
-    fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
-    fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
-    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none()] = None,
-) -> Floats:
-    """The slope and intercept of ln density on ln frequency."""
-    density, length = welch
-    bins = _fitted_bins(fmin, fmax, notches, length, sfreq)
-    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
-    if len(hertz) < FEWEST_FITTED_BINS:
-        return np.full((len(density), 2), np.nan)
-    reach = max(1, round(PEAK_REACH_HZ * length / sfreq))
-    n_windows = (n_samples - length // 2) // (length - length // 2)
-    # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
-    variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
-    threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
-    return fit_lines(np.log(hertz), density.take(bins, axis=1), reach, threshold)
 
 
 @feature(
@@ -363,7 +229,7 @@ def band_ratio(
     units="Hz",
     needs=spectrum,
     if_flat=np.nan,
-    resolve=_requiring(1),
+    resolve=requiring_bins(1),
     revision=2,
 )
 def peak_frequency(
@@ -392,7 +258,7 @@ def peak_frequency(
     10.0
     """
     density, length = welch
-    bins = _range(fmin, fmax, length, sfreq)
+    bins = bins_within(fmin, fmax, length, sfreq)
     return (bins.start + density[:, bins].argmax(axis=-1)) * (sfreq / length)
 
 

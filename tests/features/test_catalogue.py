@@ -94,7 +94,7 @@ def test_families_share_their_spectrum_and_their_counts(monkeypatch):
         target = sys.modules[f"eegx.features.{module}"]
         monkeypatch.setattr(target, name, lambda *a: calls.update([name]) or function(*a))
 
-    count("welch", "welch_density")
+    count("_spectrum", "welch_density")
     count("embedding", "match_counts")
     count("connectivity", "windowed_spectra")
     request = ["welch", "approximate_entropy", "complexity", "connectivity"]

@@ -1,0 +1,104 @@
+"""The 1/f background of a spectrum, and the range over which it is fitted."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegx.engine.decorators import intermediate
+from eegx.features._spectrum import Spectrum, bins_within, requiring_bins, spectrum, window_length
+from eegx.kernels.aperiodic import fit_lines
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.recording.passband import PassBand
+from eegx.validation import NOT_NEGATIVE, POSITIVE, Rule
+
+DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
+FEWEST_FITTED_BINS = 5
+NOTCH_REACH_HZ = 1
+PEAK_REACH_HZ = 1
+# How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
+PEAK_SDS, LEAST_PEAK = 2, 0.15
+
+_FREQUENCIES = Rule(
+    "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
+)
+
+
+def _fitted_bins(
+    fmin: float, fmax: float | None, notches: Sequence[float] | None, length: int, sfreq: float
+) -> NDArray[np.intp]:
+    bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
+    step = sfreq / length
+    for centre in notches or []:
+        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + step]  # the window blurs it
+    return bins
+
+
+def _fit_into_passband(
+    fmin: float,
+    fmax: float | None,
+    notches: Sequence[float] | None,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+    passband: PassBand,
+    given: Sequence[str],
+) -> dict[str, Any]:
+    """A filter's slope is far steeper than the brain's, and would take over the fit."""
+    requiring_bins(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
+    # An edge moves by its value, given or not: a recipe spells out the defaults, and must repeat.
+    low = max(fmin, passband.low) if fmin == DEFAULT_FMIN else fmin
+    high = min(DEFAULT_FMAX, passband.high) if fmax == DEFAULT_FMAX else fmax
+    top = min(high or math.inf, sfreq / 2)
+    has_moved = (low, high) != (fmin, fmax)
+    if notches is None:
+        notches = list(passband.notches) or None
+
+    length = window_length(window_duration, n_samples, sfreq)
+    if len(_fitted_bins(low, high, notches, length, sfreq)) < FEWEST_FITTED_BINS:
+        warn(
+            "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
+            "Fit before filtering, or give fmin and fmax within the pass band."
+        )
+    elif low < passband.low or top > passband.high:
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, so it measures the "
+            "filter's slope. Leave out fmin and fmax, or fit before filtering."
+        )
+    elif has_moved and top < 2 * low:
+        warn(
+            "The pass band leaves the aperiodic fit less than an octave, where a peak cannot be "
+            "told from the background. Fit before filtering."
+        )
+    elif (low != fmin and "fmin" in given) or (high != fmax and "fmax" in given):
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, and is narrowed to it. "
+            "Leave out fmin and fmax, or fit before filtering."
+        )
+    return {"fmin": low, "fmax": high, "notches": notches}
+
+
+@intermediate(needs=spectrum, resolve=_fit_into_passband)
+def aperiodic_line(
+    welch: Spectrum,
+    n_samples: int,
+    sfreq: float,
+    fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
+    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none()] = None,
+) -> Floats:
+    """The slope and intercept of ln density on ln frequency."""
+    density, length = welch
+    bins = _fitted_bins(fmin, fmax, notches, length, sfreq)
+    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
+    if len(hertz) < FEWEST_FITTED_BINS:
+        return np.full((len(density), 2), np.nan)
+    reach = max(1, round(PEAK_REACH_HZ * length / sfreq))
+    n_windows = (n_samples - length // 2) // (length - length // 2)
+    # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
+    variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
+    threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
+    return fit_lines(np.log(hertz), density.take(bins, axis=1), reach, threshold)
