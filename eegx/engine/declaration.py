@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from eegx.recording.provenance import plain
 from eegx.validation import Rule
 
 Hook = Callable[..., Any]
@@ -16,6 +17,10 @@ Hook = Callable[..., Any]
 SUPPLIED = ("sfreq", "bands", "n_samples", "channel_groups")
 # Keys of a request, and arguments of a feature's own function, that mean something else.
 RESERVED = ("data", "feature")
+# In the ``Annotated`` type of a parameter that a released feature has gained, and whose default
+# does what the feature did before. At that default it is not recorded, so archives stay as they
+# were. And it gives way to a parameter of its name in a user's feature that builds on this one.
+ADDED = "added after the feature's release"
 
 
 class Coordinate(NamedTuple):
@@ -65,6 +70,17 @@ class Computation:
         """All that this computation rests on, each after its own needs, and then itself."""
         return (*dict.fromkeys(item for need in self.needs for item in need.lineage), self)
 
+    @cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """What a user may set: its own parameters and those of all that it rests on."""
+        found: dict[str, inspect.Parameter] = {}
+        for computation in self.lineage:
+            for name, parameter in computation.keywords.items():
+                gives_way = name in found and is_added(parameter)
+                if name not in SUPPLIED and not gives_way:
+                    found[name] = parameter
+        return found
+
 
 @dataclass(frozen=True, eq=False)
 class Feature:
@@ -82,14 +98,25 @@ class Feature:
     revision: int = 1  # counts the corrections of its values, from 1
     code_digest: str = ""  # of a user's feature, once it is frozen
 
-    @cached_property
+    @property
     def parameters(self) -> dict[str, inspect.Parameter]:
-        """What a user may set: the feature's own parameters and those of its intermediates."""
+        return self.computation.parameters
+
+    def recorded(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values` without the `ADDED` parameters that are at their defaults."""
+        added = {name for name, parameter in self.parameters.items() if is_added(parameter)}
         return {
-            name: parameter
-            for computation in self.computation.lineage
-            for name, parameter in computation.keywords.items()
-            if name not in SUPPLIED
+            name: value
+            for name, value in values.items()
+            if name not in added or value != plain(self.defaults[name])
+        }
+
+    def held_at_default(self, computation: Computation) -> dict[str, Any]:
+        """The `ADDED` parameters of `computation` whose names mean something else here."""
+        return {
+            name: parameter.default
+            for name, parameter in computation.parameters.items()
+            if is_added(parameter) and not is_added(self.parameters[name])
         }
 
     @cached_property
@@ -127,6 +154,10 @@ class Feature:
 def rules_of(parameter: inspect.Parameter) -> list[Rule]:
     """The rules in a parameter's ``Annotated`` type."""
     return [r for r in getattr(parameter.annotation, "__metadata__", ()) if isinstance(r, Rule)]
+
+
+def is_added(parameter: inspect.Parameter) -> bool:
+    return any(mark is ADDED for mark in getattr(parameter.annotation, "__metadata__", ()))
 
 
 def call_hook(hook: Hook, values: Mapping[str, Any]) -> Any:

@@ -46,7 +46,8 @@ class Planned:
     @property
     def parameters(self) -> dict[str, Any]:
         of_the_data = ("n_samples", "sfreq", "channel_groups")
-        return {k: v for k, v in self.values.items() if k not in of_the_data}
+        recorded = self.request.feature.recorded(self.values)
+        return {k: v for k, v in recorded.items() if k not in of_the_data}
 
 
 def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
@@ -84,10 +85,11 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
     """One program for features that are all per signal, or all across channels."""
     steps: list[Step] = []
 
-    def place(computation: Computation, values: dict[str, Any]) -> int:
-        inputs = [place(need, values) for need in computation.needs]
+    def place(computation: Computation, item: Planned) -> int:
+        inputs = [place(need, item) for need in computation.needs]
         if len(computation.inputs) > len(inputs):
             inputs.insert(0, SIGNALS)
+        values = item.values | item.request.feature.held_at_default(computation)
         arguments = {key: values[key] for key in computation.keywords}
         step = Step(computation.function, tuple(inputs), arguments)
         if step not in steps:  # an equal step is shared
@@ -98,13 +100,15 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
     for item in planned:
         feature = item.request.feature
         shape = tuple(item.sizes.values())
-        step = place(feature.computation, item.values)
+        step = place(feature.computation, item)
         outputs.append(
             Output(feature.name, step, width, shape, feature.if_flat, feature.is_pairwise)
         )
         width += math.prod(shape)
-        hooks = [c.workspace for c in feature.computation.lineage if c.workspace]
-        workspace = max([workspace, *(call_hook(hook, item.values) for hook in hooks)])
+        for computation in feature.computation.lineage:
+            if computation.workspace:
+                values = item.values | feature.held_at_default(computation)
+                workspace = max(workspace, call_hook(computation.workspace, values))
 
     across_channels = planned[0].request.feature.across_channels
     digests = tuple(item.request.feature.code_digest for item in planned)
@@ -127,15 +131,20 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
             _check_passband(values["bands"], request, context)
     if "channel_groups" in feature.supplied:
         values["channel_groups"] = context.channel_groups
-    minimums = [c.min_samples for c in lineage]
-    _require_samples(
-        max(call_hook(m, values) if callable(m) else m for m in minimums), request, context
-    )
+    minimums = [_min_samples(c, values | feature.held_at_default(c)) for c in lineage]
+    _require_samples(max(minimums), request, context)
     circumstances = {"passband": context.passband, "given": request.given}
     for computation in lineage:
         if computation.resolve:
-            values |= call_hook(computation.resolve, circumstances | values) or {}
+            held = feature.held_at_default(computation)
+            replaced = call_hook(computation.resolve, circumstances | values | held) or {}
+            values |= {name: value for name, value in replaced.items() if name not in held}
     return values
+
+
+def _min_samples(computation: Computation, values: dict[str, Any]) -> int:
+    minimum = computation.min_samples
+    return call_hook(minimum, values) if callable(minimum) else minimum
 
 
 def _check_passband(bands: Bands, request: Request, context: Context) -> None:
@@ -149,7 +158,8 @@ def _check_passband(bands: Bands, request: Request, context: Context) -> None:
 def _require_samples(minimum: int, request: Request, context: Context) -> None:
     if context.n_samples >= minimum:
         return
-    given = ", ".join(f"{k}={v}" for k, v in request.parameters.items() if v is not None)
+    parameters = request.feature.recorded(request.parameters)
+    given = ", ".join(f"{k}={v}" for k, v in parameters.items() if v is not None)
     seconds = f" ({minimum / context.sfreq:.3g} s)" if context.sfreq else ""
     raise ValueError(
         f"signals of {context.n_samples} samples are too short{given and ' for ' + given}. "

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from eegx.engine.declaration import Feature, rules_of
-from eegx.engine.registry import FEATURES, presets
+from eegx.engine.registry import FEATURES, USER_FAMILY, presets
+from eegx.engine.reserved import RESERVED_NAMES
 from eegx.recording.provenance import plain
 from eegx.validation import unknown_name
 
@@ -31,7 +32,7 @@ class Request:
         defaults = self.feature.defaults
         return alias | {
             key: value
-            for key, value in self.parameters.items()
+            for key, value in self.feature.recorded(self.parameters).items()
             if value is not None or defaults.get(key, ...) is not None
         }
 
@@ -52,11 +53,17 @@ def parse_request(features: FeaturesLike) -> list[Request]:
                 f"{{'{name}_2': {{'feature': '{feature.name}', ...}}}}."
             )
 
-    for name, given in _entries(features):
+    entries = list(_entries(features))
+    # A name that the request gives to another feature stays so, even if a preset has gained it.
+    aliases = {name for name, given in entries if given.get("feature", name) != name}
+    displaced = aliases - RESERVED_NAMES
+    for name, given in entries:
         if name in known_presets and "feature" not in given:
             members = known_presets[name]
             _refuse_unknown(name, given, [key for member in members for key in member.parameters])
             for member in members:
+                if member.name in displaced and member.family != USER_FAMILY:
+                    continue
                 taken = {key: value for key, value in given.items() if key in member.parameters}
                 add(member.name, member, taken, by_preset)
             continue

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import intermediate
 from eegx.features._spectrum import Spectrum, bins_within, requiring_bins, spectrum, window_length
 from eegx.kernels.aperiodic import fit_lines
@@ -88,7 +89,7 @@ def aperiodic_line(
     sfreq: float,
     fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
     fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
-    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none()] = None,
+    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none(), ADDED] = None,
 ) -> Floats:
     """The slope and intercept of ln density on ln frequency."""
     density, length = welch

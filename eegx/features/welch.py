@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
+from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature
 from eegx.features._aperiodic import aperiodic_line
 from eegx.features._limits import require_band_bins
@@ -170,7 +171,11 @@ def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
     revision=2,
 )
 def relative_band_power(
-    welch: Spectrum, power: Floats, bands: Bands, sfreq: float, total: Edges = None
+    welch: Spectrum,
+    power: Floats,
+    bands: Bands,
+    sfreq: float,
+    total: Annotated[Edges, ADDED] = None,
 ) -> Floats:
     """Each band's `band_power` over the power in `total`, a pair of edges in Hz.
 

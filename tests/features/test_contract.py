@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
+from eegx.engine.declaration import is_added
 from eegx.engine.registry import FEATURES
 from eegx.notices import collecting
 from tests.signals import SFREQ, eeg_like, random_chunks
@@ -52,7 +53,8 @@ def test_is_finite_labeled_and_documented(name, signals):
     assert set(result.dims) == {"channel", "segment", *FEATURES[name].dims}
     assert result.long_name
     assert result.units
-    assert json.loads(result.parameters).keys() >= FEATURES[name].parameters.keys()
+    unstated = FEATURES[name].parameters.keys() - json.loads(result.parameters).keys()
+    assert all(is_added(FEATURES[name].parameters[key]) for key in unstated)
     function = getattr(eegx.features, name)
     assert all(part in function.__doc__ for part in ("Range:", "Reference:", ">>>"))
     assert inspect.signature(function).parameters.keys() >= FEATURES[name].parameters.keys()
