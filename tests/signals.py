@@ -46,3 +46,15 @@ def write_edf(path, labels=("Fp1", "Fp2", "O1"), seconds=20, annotations=(), see
     path.parent.mkdir(parents=True, exist_ok=True)
     edfio.Edf(signals, annotations=notes, **fields).write(path)
     return path
+
+
+def power_law(n_signals, seconds, exponent, peak=(10, 1, 0), seed=0):
+    """Gaussian noise. `peak` is a centre and an SD in Hz, and a height in backgrounds."""
+    centre, sd, height = peak
+    n = seconds * SFREQ
+    n_drawn = max(n, 16 * SFREQ)  # so that a short signal has slow waves, and is not periodic
+    hertz = np.fft.rfftfreq(n_drawn, 1 / SFREQ)
+    bump = height * centre**-exponent * np.exp(-0.5 * ((hertz - centre) / sd) ** 2)
+    power = np.maximum(hertz, 0.5) ** -exponent + bump
+    white = np.random.default_rng(seed).normal(size=(n_signals, n_drawn))
+    return np.fft.irfft(np.fft.rfft(white) * np.sqrt(power))[:, :n]

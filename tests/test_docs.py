@@ -1,8 +1,10 @@
 import re
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
+from scipy import signal
 
 import eegx
 from benchmarks import peers
@@ -63,6 +65,7 @@ def test_the_migration_table_is_true(theirs, ours, difference):
     signals = 20 * eeg_like(3, 1024)
     names = {"x": signals[0], "X": signals, "fs": SFREQ, "np": np, "F": eegx.features}
     names |= {"antropy": peers.antropy, "U": peers.mne_features.univariate, "pyeeg": eegx.pyeeg}
+    names |= {"mne": mne, "signal": signal}
     expected, actual = np.asarray(eval(theirs, names)), np.asarray(eval(ours, names))
     assert expected.shape == actual.shape
     assert np.isfinite([expected, actual]).all()

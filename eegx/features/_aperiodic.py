@@ -12,6 +12,7 @@ from eegx.engine.decorators import intermediate
 from eegx.features._spectrum import Spectrum, bins_within, requiring_bins, spectrum, window_length
 from eegx.kernels.aperiodic import fit_lines
 from eegx.kernels.jit import Floats
+from eegx.kernels.spectra import bins_below
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
 from eegx.validation import NOT_NEGATIVE, POSITIVE, Rule
@@ -19,6 +20,7 @@ from eegx.validation import NOT_NEGATIVE, POSITIVE, Rule
 DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
 FEWEST_FITTED_BINS = 5
 NOTCH_REACH_HZ = 1
+SLOW_REACH_HZ = 1
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
 PEAK_SDS, LEAST_PEAK = 2, 0.15
@@ -26,15 +28,24 @@ PEAK_SDS, LEAST_PEAK = 2, 0.15
 _FREQUENCIES = Rule(
     "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
 )
+Notches = Annotated[Sequence[float] | None, _FREQUENCIES.or_none()]
 
 
-def _fitted_bins(
-    fmin: float, fmax: float | None, notches: Sequence[float] | None, length: int, sfreq: float
+def fitted_bins(
+    fmin: float,
+    fmax: float | None,
+    notches: Sequence[float] | None,
+    bandwidth: float | None,
+    length: int,
+    sfreq: float,
 ) -> NDArray[np.intp]:
     bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
     step = sfreq / length
+    blur = max(step, (bandwidth or 0) / 2)
     for centre in notches or []:
-        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + step]  # the window blurs it
+        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + blur]
+    if bandwidth:  # the tapers spread the slowest power, which is the strongest, this far
+        bins = bins[bins >= bins_below(blur + SLOW_REACH_HZ, length, sfreq)]
     return bins
 
 
@@ -42,6 +53,7 @@ def _fit_into_passband(
     fmin: float,
     fmax: float | None,
     notches: Sequence[float] | None,
+    bandwidth: float | None,
     window_duration: float,
     n_samples: int,
     sfreq: float,
@@ -59,10 +71,15 @@ def _fit_into_passband(
         notches = list(passband.notches) or None
 
     length = window_length(window_duration, n_samples, sfreq)
-    if len(_fitted_bins(low, high, notches, length, sfreq)) < FEWEST_FITTED_BINS:
+    if len(fitted_bins(low, high, notches, None, length, sfreq)) < FEWEST_FITTED_BINS:
         warn(
             "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
             "Fit before filtering, or give fmin and fmax within the pass band."
+        )
+    elif len(fitted_bins(low, high, notches, bandwidth, length, sfreq)) < FEWEST_FITTED_BINS:
+        warn(
+            f"The aperiodic fit is NaN, since a bandwidth of {bandwidth:.3g} Hz blurs too much of "
+            "its range. Give a narrower bandwidth, or a wider range."
         )
     elif low < passband.low or top > passband.high:
         warn(
@@ -85,21 +102,30 @@ def _fit_into_passband(
 @intermediate(needs=spectrum, resolve=_fit_into_passband)
 def aperiodic_line(
     welch: Spectrum,
-    n_samples: int,
     sfreq: float,
     fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
     fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
-    notches: Annotated[Sequence[float] | None, _FREQUENCIES.or_none(), ADDED] = None,
+    notches: Annotated[Notches, ADDED] = None,
 ) -> Floats:
     """The slope and intercept of ln density on ln frequency."""
-    density, length = welch
-    bins = _fitted_bins(fmin, fmax, notches, length, sfreq)
+    length = welch.window_length
+    bins = fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
+    if len(bins) < FEWEST_FITTED_BINS:
+        return np.full((len(welch.density), 2), np.nan)
+    return fit_background(welch, bins, sfreq)
+
+
+def smoothing_bins(length: int, sfreq: float) -> int:
+    """To either side of a bin, where a peak is looked for."""
+    return max(1, round(PEAK_REACH_HZ * length / sfreq))
+
+
+def fit_background(welch: Spectrum, bins: NDArray[np.intp], sfreq: float) -> Floats:
+    """The line through `bins`, apart from their peaks."""
+    length = welch.window_length
     hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
-    if len(hertz) < FEWEST_FITTED_BINS:
-        return np.full((len(density), 2), np.nan)
-    reach = max(1, round(PEAK_REACH_HZ * length / sfreq))
-    n_windows = (n_samples - length // 2) // (length - length // 2)
-    # The variance of a bin's logarithm; under a Hann window, every second bin is independent.
-    variance = (1 / n_windows + 0.6 / n_windows**2) * 2 / (2 * reach + 1)
+    reach = smoothing_bins(length, sfreq)
+    # The logarithm of a mean of few powers varies more than they do.
+    variance = welch.variance(2 * reach + 1) * (1 + 0.6 / (welch.n_windows * welch.n_tapers))
     threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
-    return fit_lines(np.log(hertz), density.take(bins, axis=1), reach, threshold)
+    return fit_lines(np.log(hertz), welch.density.take(bins, axis=1), reach, threshold)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.engine.decorators import feature
-from eegx.features._spectrum import Spectrum, spectrum
+from eegx.features._spectrum import Windows, windows
 from eegx.features.amplitude import Extremes, extremes
 from eegx.kernels.jit import Floats
 from eegx.kernels.mains import LOWEST_HZ, MAINS, frequencies, lines, mains_share
@@ -20,12 +20,12 @@ SHORTEST_FLAT = 5  # samples
 
 @feature(
     long_name="Share of mains hum",
-    needs=spectrum,
+    needs=windows,
     dims="mains",
     coords={"mains": lambda: xr.DataArray(list(MAINS), attrs={"units": "Hz"})},
     if_flat=np.nan,
 )
-def mains_ratio(welch: Spectrum, sfreq: float) -> Floats:
+def mains_ratio(cut: Windows, sfreq: float) -> Floats:
     """The share of the power above 1 Hz that is hum, for mains of 50 Hz and of 60 Hz.
 
     Hum is the power within 1 Hz of the frequency and of its harmonics, less what the 2 Hz on
@@ -45,12 +45,12 @@ def mains_ratio(welch: Spectrum, sfreq: float) -> Floats:
     >>> eegx.features.mains_ratio(np.sin(10 * t) + np.sin(50 * t), sfreq=256).round(3)
     array([0.5, 0. ])
     """
-    hertz = frequencies(welch.window_length, sfreq)
-    return np.stack([mains_share(welch.density, hertz, mains) for mains in MAINS], axis=-1)
+    hertz = frequencies(cut.length, sfreq)
+    return np.stack([mains_share(cut.welch(), hertz, mains) for mains in MAINS], axis=-1)
 
 
-@feature(long_name="High-frequency ratio", needs=spectrum, if_flat=np.nan)
-def high_frequency_ratio(welch: Spectrum, sfreq: float) -> Floats:
+@feature(long_name="High-frequency ratio", needs=windows, if_flat=np.nan)
+def high_frequency_ratio(cut: Windows, sfreq: float) -> Floats:
     """The power above 30 Hz, without the mains, over the power from 1 to 30 Hz.
 
     Muscle and noisy contacts raise it. The lines of `mains_ratio` are cut down to the level of
@@ -68,8 +68,8 @@ def high_frequency_ratio(welch: Spectrum, sfreq: float) -> Floats:
     >>> round(eegx.features.high_frequency_ratio(x, sfreq=256), 3)
     0.25
     """
-    density = welch.density
-    hertz = frequencies(welch.window_length, sfreq)
+    density = cut.welch()
+    hertz = frequencies(cut.length, sfreq)
     is_high = hertz > HIGH_HZ
     if not is_high.any():
         return np.full(len(density), np.nan)

@@ -12,7 +12,14 @@ from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature
 from eegx.features._aperiodic import aperiodic_line
 from eegx.features._limits import require_band_bins
-from eegx.features._spectrum import Spectrum, bins_within, requiring_bins, spectrum, window_length
+from eegx.features._spectrum import (
+    Edges,
+    Spectrum,
+    bins_within,
+    requiring_bins,
+    spectrum,
+    window_length,
+)
 from eegx.features._splits import Fraction
 from eegx.kernels.jit import Floats
 from eegx.kernels.moments import entropy_and_flatness
@@ -24,11 +31,11 @@ from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
 NARROWEST_BAND, LOWEST_EDGE = 3, 0.75
+LEAST_SHARE_OF_BANDWIDTH = 0.7  # a narrower band loses much of a rhythm at its very centre
 
 Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
 ]
-Edges = Annotated[Sequence[float] | None, Rule("a pair of edges in Hz", is_band).or_none()]
 
 
 def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> xr.DataArray:
@@ -36,9 +43,13 @@ def _frequency_labels(window_duration: float, n_samples: int, sfreq: float) -> x
     return xr.DataArray(hertz, attrs={"units": "Hz"})
 
 
-def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: float) -> None:
+def _require_bins(
+    bands: Bands, bandwidth: float | None, window_duration: float, n_samples: int, sfreq: float
+) -> None:
     length = window_length(window_duration, n_samples, sfreq)
     require_band_bins(bands, length, sfreq)
+    if bandwidth:
+        _warn_of_bandwidth(bands, bandwidth)
     if length == round(window_duration * sfreq):
         return
     step = sfreq / length
@@ -54,8 +65,17 @@ def _require_bins(bands: Bands, window_duration: float, n_samples: int, sfreq: f
         )
 
 
+def _warn_of_bandwidth(bands: Bands, bandwidth: float) -> None:
+    least = LEAST_SHARE_OF_BANDWIDTH * bandwidth
+    if blurred := [name for name, (low, high) in bands.items() if high - low < least]:
+        warn(
+            f"A bandwidth of {bandwidth:.3g} Hz cannot resolve {listed(blurred)}. Power there may "
+            "be off severalfold. Give a narrower bandwidth, or wider bands."
+        )
+
+
 def _power_in(welch: Spectrum, edges: Sequence[float], sfreq: float) -> Floats:
-    density, length = welch
+    density, length = welch.density, welch.window_length
     low, high = edges
     bins = bins_between(low, high, length, sfreq)
     return density[:, bins.start : bins.stop].sum(axis=-1) * (sfreq / length)
@@ -65,6 +85,7 @@ def _find_edges(
     numerator: Any,
     denominator: Any,
     bands: Bands,
+    bandwidth: float | None,
     window_duration: float,
     n_samples: int,
     sfreq: float,
@@ -75,7 +96,7 @@ def _find_edges(
         if isinstance(band, str) and band not in known:
             raise ValueError(f"{side}={band!r} is not valid. {unknown_name('band', band, known)}")
         found[side] = known[band] if isinstance(band, str) else tuple(band)
-    _require_bins(found, window_duration, n_samples, sfreq)
+    _require_bins(found, bandwidth, window_duration, n_samples, sfreq)
     warn_of_stop_bands(found, passband)
     return found
 
@@ -116,9 +137,20 @@ def psd(welch: Spectrum) -> Floats:
 
     No trend is removed, so drift shows in the lowest bins.
 
+    With ``method="multitaper"``, each window has Slepian (DPSS) tapers in place of the Hann window:
+    those with over 90% of their energy within `bandwidth`, weighted by that share. `bandwidth` is
+    the full width in Hz over which power is spread, by default 8 bins: 4 Hz for a window of 2 s.
+    For one window over the whole segment, set `window_duration` to its length. The estimate is
+    less noisy, and more blurred: at 4 Hz, the test signal's theta and beta rise by a tenth.
+    The tapers also leak further than a Hann window, so high-pass a signal that drifts.
+
+    With ``average="median"``, it is the median of the windows, which a brief artefact hardly moves.
+    It needs three windows or more, and is divided by the median's bias for Gaussian noise. A steady
+    sine has no such bias, and comes out up to 1.44 times too strong.
+
     Range: 0 or more.
 
-    Reference: ``scipy.signal.welch``.
+    Reference: ``scipy.signal.welch``; MNE's ``psd_array_multitaper(normalization="full")``.
 
     Examples
     --------
@@ -262,7 +294,7 @@ def peak_frequency(
     >>> round(eegx.features.peak_frequency(tone, sfreq=256), 3)
     10.0
     """
-    density, length = welch
+    density, length = welch.density, welch.window_length
     bins = bins_within(fmin, fmax, length, sfreq)
     return (bins.start + density[:, bins].argmax(axis=-1)) * (sfreq / length)
 
@@ -329,6 +361,10 @@ def aperiodic_exponent(line: Floats) -> Floats:
     beyond. Bins within about 1.5 Hz of `notches`, by default the recipe's, are left out. A bare
     array states no pass band: after a 30 Hz low-pass, 1/f^1.5 noise then gives 4.5 unless you lower
     `fmax`.
+
+    With multitapers, notches reach half the `bandwidth` plus 1 Hz, and the bins that near to 0 Hz
+    are left out too. The tapers' leakage flattens a steep spectrum: an exponent of 2 gives 2.1, but
+    one of 3 gives 2.4 to 2.8.
 
     Range: any number; 0 for white noise, and about 1 to 2 for EEG.
 

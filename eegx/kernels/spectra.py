@@ -42,9 +42,18 @@ def windowed_spectra(x: Floats, length: int) -> Complexes:
 
     They are scaled so that a window's energy is 1.
     """
+    return tapered_spectra(x, hann_taper(length))
+
+
+def hann_taper(length: int) -> Floats:
     window = np.hanning(length + 1)[:-1]
-    frames = _tapered(x.reshape(-1, x.shape[-1]), window / np.linalg.norm(window))
-    return np.fft.rfft(frames.reshape(*x.shape[:-1], -1, length))
+    return window / np.linalg.norm(window)
+
+
+def tapered_spectra(x: Floats, taper: Floats) -> Complexes:
+    """As `windowed_spectra`, under any taper."""
+    frames = _tapered(x.reshape(-1, x.shape[-1]), taper)
+    return np.fft.rfft(frames.reshape(*x.shape[:-1], -1, len(taper)))
 
 
 @summing_kernel
@@ -67,5 +76,10 @@ def welch_density(x: Floats, length: int, sfreq: float) -> Floats:
     parts = windowed_spectra(x, length).view(np.float64)
     squares = np.einsum("swf,swf->sf", parts, parts)
     density = (squares[:, 0::2] + squares[:, 1::2]) / (sfreq * parts.shape[1])
+    return one_sided(density, length)
+
+
+def one_sided(density: Floats, length: int) -> Floats:
+    """Add the negative frequencies, in place."""
     density[:, 1 : (length + 1) // 2] *= 2
     return density

@@ -91,12 +91,26 @@ def _features(study: xr.Dataset, recipe: dict[str, Any]) -> Iterator[str]:
     yield f"From each segment we computed: {named}."
 
     asked = recipe.get("features", {})
-    own = [each.name for each in features if each.name in asked]
-    functions = [FUNCTIONS.get(asked[name].get("feature", name)) for name in own]
-    if any(getattr(function, "__module__", "") == welch.__name__ for function in functions):
-        yield "Power spectra were estimated by Welch's method, with half-overlapping Hann windows."
+    own = {str(each.name): asked[each.name] for each in features if each.name in asked}
+    spectral = [entry for name, entry in own.items() if _is_spectral(entry.get("feature", name))]
+    if estimators := dict.fromkeys(map(_estimator, spectral)):
+        yield f"Power spectra were estimated {'; and '.join(estimators)}."
     if {"band_low", "band_high"} <= set(study.coords) and study.band_low.dims == ("band",):
         yield _bands(study, recipe)
+
+
+def _is_spectral(name: str) -> bool:
+    return getattr(FUNCTIONS.get(name), "__module__", "") == welch.__name__
+
+
+def _estimator(parameters: dict[str, Any]) -> str:
+    if parameters.get("method") == "multitaper":
+        text = "by the multitaper method, with Slepian tapers on half-overlapping windows"
+    else:
+        text = "by Welch's method, with half-overlapping Hann windows"
+    if parameters.get("average") == "median":
+        text += ", whose median was taken and corrected for its bias"
+    return text
 
 
 def _feature(feature: xr.DataArray) -> str:

@@ -48,4 +48,4 @@ def _value(key: str, value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else str(value)
     if key.endswith("duration"):
         return f"{text} s"
-    return f"{text} Hz" if key in ("fmin", "fmax") else text
+    return f"{text} Hz" if key in ("fmin", "fmax", "bandwidth", "fit_range") else text

@@ -30,6 +30,14 @@ def test_the_steps_are_told_in_their_order(page_of):
     assert "No frequency filter" not in text
 
 
+def test_the_spectral_estimator_is_the_one_that_was_used(page_of):
+    segments = eegx.segment(eegx.from_array(eeg_like(3, 20 * 256), SFREQ), 4)
+    request = {"band_power": {"method": "multitaper", "average": "median"}}
+    text = methods_of(page_of(eegx.extract(segments, request)))
+    assert all(part in text for part in ("Slepian", "whose median", "bandwidth = 4 Hz"))
+    assert "Hann" not in text
+
+
 def test_every_step_has_a_sentence_and_an_unknown_one_is_named():
     assert set(_SENTENCES) == set(dir(preprocess))
     assert "bandpass (l_freq = 1, order = 4)" in step_in_words(
