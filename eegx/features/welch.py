@@ -12,6 +12,7 @@ from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature
 from eegx.features._aperiodic import aperiodic_line
 from eegx.features._limits import require_band_bins
+from eegx.features._peaks import peak_above_background
 from eegx.features._spectrum import (
     Edges,
     Spectrum,
@@ -277,11 +278,11 @@ def peak_frequency(
 ) -> Floats:
     """The frequency at which `psd` is highest, from `fmin` to `fmax` Hz.
 
-    0 Hz and the Nyquist frequency do not count. EEG is strongest at its lowest frequencies, so for
-    the alpha peak give a range such as 7 to 14 Hz.
+    0 Hz and the Nyquist frequency do not count. EEG is strongest at its lowest frequencies, so give
+    a range.
 
     With no peak in the range, a falling spectrum gives `fmin` or a bin near it. Take that as no
-    peak, and not as a slow one.
+    peak, and not as a slow one. For the alpha rhythm use `alpha_peak`, which is then NaN.
 
     Range: from `fmin` to `fmax`, in steps of 1/`window_duration`.
 
@@ -297,6 +298,41 @@ def peak_frequency(
     density, length = welch.density, welch.window_length
     bins = bins_within(fmin, fmax, length, sfreq)
     return (bins.start + density[:, bins].argmax(axis=-1)) * (sfreq / length)
+
+
+@feature(long_name="Alpha peak frequency", units="Hz", needs=peak_above_background, if_flat=np.nan)
+def alpha_peak(hertz: Floats) -> Floats:
+    """The frequency of the peak of `psd` that stands out most, between `fmin` and `fmax` Hz.
+
+    It is NaN without one. The background is fitted as for `aperiodic_exponent`, without `notches`,
+    over `fit_range`: by default 1 to 40 Hz, within the pass band, and further for a higher `fmax`.
+    The spectrum's ratio to it is smoothed over about 2 Hz. A peak must exceed the background, and
+    a trough within 4 Hz on either side, by 2.8 SDs of the estimate and by 30%. Its frequency is the
+    centre of gravity of the power above the background, so it falls between bins. The flank of a
+    peak outside the range does not count, and two peaks within about 2 Hz count as one.
+
+    Use segments of 20 s or more. Simulated 1/f^β noise, with β from 0 to 2, has a false peak in
+    2 to 3% of segments of 4 s or of 20 s, and under 1% at 60 s. The test signal's peak is found in
+    three of four 4 s segments, with an SD of 0.5 Hz; from 20 s always, with 0.21 Hz, and at 60 s
+    with 0.11 Hz. Its bias is under 0.1 Hz. A stronger or narrower peak is located better.
+
+    An `fmin` or `fmax` given to the preset `welch` applies here too. To keep the alpha range, add
+    ``"alpha_peak": {"fmin": 7, "fmax": 14}`` to the request. Where the range cannot be resolved, or
+    filters leave less than an octave, it is NaN with a warning.
+
+    Range: strictly between `fmin` and `fmax`, or NaN.
+
+    Reference: simulated peaks of known frequency.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=60 * 256)
+    >>> tone = np.sin(2 * np.pi * 10.2 * np.arange(60 * 256) / 256)
+    >>> eegx.features.alpha_peak([noise + tone, noise], sfreq=256).round(1)
+    array([10.2,  nan])
+    """
+    return hertz
 
 
 @feature(

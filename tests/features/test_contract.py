@@ -19,6 +19,8 @@ N = 512
 pytestmark = pytest.mark.parametrize("name", eegx.list_features().name.tolist())
 
 
+# What so short a signal may not show.
+OFTEN_ABSENT = {"alpha_peak"}
 # What a constant signal has none of. A feature without a unit is otherwise NaN for it.
 COUNTS = {"zero_crossings"}
 # These are its value, or the size of that. The rest with a unit measure spread or power, and are 0.
@@ -49,7 +51,8 @@ def assert_close(actual, expected, rtol):
 def test_is_finite_labeled_and_documented(name, signals):
     result = compute(signals, name)
     itself = result.channel == result.other_channel if "other_channel" in result.dims else False
-    assert (np.isfinite(result) | itself).all()
+    is_defined = np.isfinite(result) | itself
+    assert is_defined.any() if name in OFTEN_ABSENT else is_defined.all()
     assert set(result.dims) == {"channel", "segment", *FEATURES[name].dims}
     assert result.long_name
     assert result.units
