@@ -39,6 +39,8 @@ def analytic_bands(x: Floats, bands: Sequence[range]) -> Complexes:
             kink_spectrum[inside],
             z[band, :, inside],
         )
+    if n % 2 == 0:
+        z[..., n // 2] /= 2  # the Nyquist bin has no negative twin to stand in for
     return np.fft.ifft(z, out=z).reshape(len(bands), *x.shape)
 
 

@@ -8,6 +8,7 @@ from scipy import signal
 import eegx
 from benchmarks import peers
 from eegx import features
+from eegx.kernels.band_signals import analytic_bands
 from tests.signals import SFREQ, eeg_like
 
 ALPHA = {"sfreq": SFREQ, "bands": [7, 12]}
@@ -68,3 +69,11 @@ def test_306_channels_take_bounded_memory_and_a_huge_result_tells_its_size():
     day = eegx.segment(eegx.datasets.simulate(86_400, sensors="meg"), 1)
     with pytest.warns(UserWarning, match=r"would take 323\.6 GB"):
         features.plv(day, bands=[1, 10, 20, 30, 40, 50])
+
+
+@pytest.mark.parametrize("n", [512, 511])
+def test_a_band_that_reaches_nyquist_has_scipys_analytic_signal(x, n):
+    spectrum = np.fft.rfft(peers.without_seam(x[:, :n], round(n / 64)))
+    spectrum[:, :64] = 0
+    (z,) = analytic_bands(x[:, :n], [range(64, n // 2 + 1)])
+    assert_allclose(z, signal.hilbert(np.fft.irfft(spectrum, n)), atol=1e-10)
