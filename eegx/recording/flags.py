@@ -2,6 +2,8 @@
 
 import xarray as xr
 
+from eegx.recording.pairs import rows_of_others
+
 # The coordinates in which `flag_artifacts` notes its own marks, so that it can take them back.
 ADDED_BY_RULES = {"bad_channel": "flagged_channel", "bad_segment": "flagged_segment"}
 
@@ -55,9 +57,5 @@ def _of_other_channel(feature: xr.DataArray | xr.Dataset, marks: xr.Variable) ->
     unmarked = marks.dtype.type()  # False, or no text
     if "other_channel" not in feature.coords or "channel" not in marks.dims:
         return xr.Variable((), unmarked)
-    # The two dimensions may have been sorted or selected apart, so only the names match them.
-    row_of = {name: row for row, name in enumerate(feature.channel.values.tolist())}
-    others = feature.other_channel
-    found = [row_of.get(name, -1) for name in others.values.ravel().tolist()]
-    rows = xr.Variable(others.dims, found if others.dims else found[0])
+    rows = rows_of_others(feature)
     return marks.isel(channel=rows).where(rows >= 0, unmarked)
