@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -131,9 +132,16 @@ def _unit_in_words(array: xr.DataArray) -> str:
         units.for_channel(stated, unit): pd.unique(channels[of_signals == unit])
         for unit in pd.unique(of_signals[pd.notna(of_signals)])
     }
-    if len(members) == 1:
-        return next(iter(members))
-    return " and ".join(f"{unit} for {', '.join(map(str, of))}" for unit, of in members.items())
+    words = " and ".join(f"{unit} for {', '.join(map(str, of))}" for unit, of in members.items())
+    if _is_of_pairs(array) and (units.of_other_channels(array) != array["unit"].variable).any():
+        return f"{words}; a pair of unlike channels has the product of their units"
+    return next(iter(members)) if len(members) == 1 else words
+
+
+def _is_of_pairs(array: xr.DataArray) -> bool:
+    """Not by its coordinates: selecting one ``other_channel`` leaves that on every variable."""
+    dims = {*array.dims, *array.attrs.get(ADDED_DIMS, "").split()}
+    return bool(dims & {"other_channel", "other_region"})
 
 
 def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -226,7 +234,11 @@ def _units(array: xr.DataArray) -> "str | pd.Series[str]":
     if not (units.is_by_channel(stated) and "unit" in array.coords):
         return stated
     each = array.unit.variable.set_dims(array.sizes).values.ravel()
-    return pd.Series(each).map(lambda unit: units.for_channel(stated, unit))
+    others = each
+    if _is_of_pairs(array):
+        others = units.of_other_channels(array).set_dims(array.sizes).values.ravel()
+    of_pair = cache(partial(units.for_pair, stated))
+    return pd.Series(list(map(of_pair, each, others)))
 
 
 def _as_text(label: object) -> str:

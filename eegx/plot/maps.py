@@ -129,6 +129,8 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     data = panels.require_dims(data, *dims, remedy="Pass a feature such as coherence.")
     means = study.means_of(data, by)
     mean = means.overall()
+    if units.is_by_channel(mean.attrs.get("units", "")) and "unit" in mean.coords:
+        mean = _pairs_of_one_unit(mean, dims[1])
     rows = panels.rows_of(
         mean if is_by_region else mean.where(mean[dims[0]] != mean[dims[1]]), dims
     )
@@ -146,6 +148,16 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     if ax is None and means.kind:
         layout.add_note(axes, means.note(), is_own_figure=True)
     return layout.drawn(axes)
+
+
+def _pairs_of_one_unit(matrix: xr.DataArray, columns: str) -> xr.DataArray:
+    """A scale has one unit, which a covariance of T with T/m would not share."""
+    is_alike = units.of_other_channels(matrix) == matrix["unit"].variable
+    if not is_alike.any():
+        raise ValueError(
+            "No pair is known to have one unit. Select the same sensors along both dimensions."
+        )
+    return matrix.isel({columns: is_alike.any(set(is_alike.dims) - {columns}).values})
 
 
 def has_position(data: xr.DataArray | xr.Dataset) -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from eegx.recording.pairs import rows_of_others
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
@@ -88,6 +89,27 @@ def follows_signal(stated: str) -> bool:
 def for_channel(stated: str, unit: str) -> str:
     """A feature's unit for a channel in `unit`: ``"unit^2"`` and ``"V"`` give ``"V^2"``."""
     return derive(_PLACEHOLDER.sub("{unit}", stated), unit)
+
+
+def for_pair(stated: str, unit: str, other: str) -> str:
+    """As `for_channel`, for two channels. A square is their product: ``"T*(T/m)"``."""
+    if unit == other:
+        return for_channel(stated, unit)
+    if UNKNOWN in (unit, other):
+        return UNKNOWN
+    product = "*".join(f"({each})" if "/" in each else each for each in (unit, other))
+    return stated.replace(f"{BY_CHANNEL}^2", product)
+
+
+def of_other_channels(feature: xr.DataArray) -> xr.Variable:
+    """The unit of each pair's second channel or region; `BY_CHANNEL` where that is not known."""
+    own = feature["unit"].variable.to_base_variable()
+    for dim in ("channel", "region"):
+        if dim in feature.coords and f"other_{dim}" in feature.coords:
+            rows = rows_of_others(feature, dim)
+            along = own if dim in own.dims else own.set_dims({dim: feature[dim].size, **own.sizes})
+            return along.isel({dim: rows}).where(rows >= 0, BY_CHANNEL)
+    return own
 
 
 def common(stated: Iterable[str]) -> str:
