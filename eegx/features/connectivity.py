@@ -5,15 +5,30 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from eegx.engine.bands import Bands
+from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._band_signals import band_signals
 from eegx.features._limits import require_band_bins
 from eegx.kernels.jit import Complexes, Floats
-from eegx.kernels.pairs import correlations, inner_products, unit_rows, weighted_phase_lags
+from eegx.kernels.pairs import (
+    correlations,
+    debiased_phase_lags,
+    inner_products,
+    orthogonal_envelope_correlations,
+    unit_rows,
+    weighted_phase_lags,
+)
 from eegx.kernels.spectra import bins_between, windowed_spectra
-from eegx.validation import POSITIVE
+from eegx.validation import BOOLEAN, POSITIVE
 
 BINS_TOGETHER = 4  # each takes a matrix of all pairs
+
+
+class WindowSpectra(NamedTuple):
+    """The spectra of Welch's windows."""
+
+    values: Complexes  # (segment, bin, channel, window)
+    length: int  # of a window, in samples
 
 
 class Coherency(NamedTuple):
@@ -35,12 +50,18 @@ def _two_windows(window_duration: float, sfreq: float) -> int:
     ),
     workspace=lambda n_samples: 48 * n_samples,
 )
-def coherency(
-    x: Floats, bands: Bands, sfreq: float, window_duration: Annotated[float, POSITIVE] = 1
-) -> Coherency:
+def window_spectra(
+    x: Floats, sfreq: float, window_duration: Annotated[float, POSITIVE] = 1
+) -> WindowSpectra:
     length = round(window_duration * sfreq)
-    spectra = windowed_spectra(x, length).transpose(0, 3, 1, 2)  # (segment, bin, channel, window)
-    squared = np.zeros((len(bands), len(x), x.shape[1], x.shape[1]))
+    return WindowSpectra(windowed_spectra(x, length).transpose(0, 3, 1, 2), length)
+
+
+@intermediate(needs=window_spectra)
+def coherency(windows: WindowSpectra, bands: Bands, sfreq: float) -> Coherency:
+    spectra, length = windows
+    n_segments, _, n_channels, _ = spectra.shape
+    squared = np.zeros((len(bands), n_segments, n_channels, n_channels))
     imaginary = np.zeros_like(squared)
     for band, (low, high) in enumerate(bands.values()):
         bins = bins_between(low, high, length, sfreq)
@@ -205,17 +226,68 @@ def wpli(z: Complexes) -> Floats:
 
 
 @feature(
+    long_name="Debiased squared weighted phase lag index",
+    needs=window_spectra,
+    if_flat=np.nan,
+    dims=("other_channel", "band"),
+)
+def debiased_wpli(windows: WindowSpectra, bands: Bands, sfreq: float) -> Floats:
+    """An estimate of the squared wPLI across Welch's windows, averaged over each band's bins.
+
+    With I the imaginary part of a window's cross-spectrum, it is ((ΣI)² − ΣI²) / ((Σ|I|)² − ΣI²).
+    The windows are those of `coherence`. The bins at 0 Hz and at Nyquist have no phase, and are
+    left out. It is NaN where there is no lag at all, as between a channel and itself.
+
+    Volume conduction adds nothing to it. The windows' overlap leaves a small bias: unrelated
+    signals give 0.01 in 4 s and 0.001 in 30 s, where `wpli` gives 0.25 in alpha in 4 s.
+
+    It needs two windows, which is 1.5 s by default. In alpha, unrelated signals scatter by 0.35 in
+    2 s, 0.18 in 4 s and 0.025 in 30 s, so average many segments, and keep the negative values.
+
+    Range: from −1 to 1.
+
+    Reference: Vinck et al. (2011); mne-connectivity's ``wpli2_debiased``, with windows as epochs.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> t = 2 * np.pi * 10 * np.arange(1024) / 256
+    >>> pair = np.sin([t, t - np.pi / 2]) + np.random.default_rng(0).normal(size=(2, 1024)) / 100
+    >>> eegx.features.debiased_wpli(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
+    array([1.])
+    """
+    spectra, length = windows
+    n_segments, _, n_channels, _ = spectra.shape
+    out = np.empty((n_segments, n_channels, n_channels, len(bands)))
+    for band, (low, high) in enumerate(bands.values()):
+        bins = bins_between(low, high, length, sfreq)
+        with_phase = slice(max(1, bins.start), min(bins.stop, (length + 1) // 2))
+        for row in range(n_segments):
+            inside = unit_rows(spectra[row, with_phase]).swapaxes(1, 2)
+            out[row, ..., band] = debiased_phase_lags(inside.real.copy(), inside.imag.copy())
+    return out
+
+
+@feature(
     long_name="Envelope correlation",
     needs=band_signals,
     if_flat=np.nan,
     dims=("other_channel", "band"),
     revision=2,
 )
-def envelope_correlation(z: Complexes) -> Floats:
+def envelope_correlation(
+    z: Complexes, orthogonalize: Annotated[bool, BOOLEAN, ADDED] = False
+) -> Floats:
     """Pearson's correlation of the magnitudes of the analytic signals of `plv`, in each band.
 
-    The signals are not orthogonalised, so volume conduction raises it. Unrelated signals scatter
-    about 0 by some 1/√(bandwidth·duration), and a short segment misses slow changes of amplitude.
+    Volume conduction raises it. Unrelated signals scatter about 0 by some 1/√(bandwidth·duration),
+    and a short segment misses slow changes of amplitude.
+
+    `orthogonalize=True` removes what is shared without a lag. Each signal's magnitude is correlated
+    with that of the part of the other that is at right angles to it. The result is the mean of both
+    ways round, with its sign, and NaN where there is no lag at all, as between a channel and
+    itself. Mixtures of unrelated noise give 0 within 0.01 in alpha, where the plain measure gives
+    0.6. True coupling shrinks too: a shared swing of amplitude gives 0.21 in place of 0.28.
 
     The ends add a little: unrelated test signals give 0.02 in alpha in 4 s, and 0.1 in 1 s. A far
     stronger rhythm just outside the band still rings in it: a shared 10 Hz wave of 3 SDs in white
@@ -223,7 +295,7 @@ def envelope_correlation(z: Complexes) -> Floats:
 
     Range: from −1 to 1.
 
-    Reference: mne-connectivity's ``envelope_correlation`` with ``orthogonalize=False``.
+    Reference: Hipp et al. (2012); mne-connectivity's ``envelope_correlation``, ``absolute=False``.
 
     Examples
     --------
@@ -233,4 +305,9 @@ def envelope_correlation(z: Complexes) -> Floats:
     >>> eegx.features.envelope_correlation(pair, sfreq=256, bands=[9.5, 10.5])[0, 1].round(2)
     array([1.])
     """
-    return np.stack([correlations(np.abs(band)) for band in z], axis=-1)
+    if not orthogonalize:
+        return np.stack([correlations(np.abs(band)) for band in z], axis=-1)
+    out = np.empty((*z.shape[1:3], z.shape[2], len(z)))
+    for band, row in np.ndindex(z.shape[:2]):
+        out[row, ..., band] = orthogonal_envelope_correlations(z[band, row])
+    return out
