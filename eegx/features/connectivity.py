@@ -311,3 +311,40 @@ def envelope_correlation(
     for band, row in np.ndindex(z.shape[:2]):
         out[row, ..., band] = orthogonal_envelope_correlations(z[band, row])
     return out
+
+
+@feature(
+    long_name="Band covariance",
+    units="{unit}^2",
+    needs=band_signals,
+    if_flat=0,
+    dims=("other_channel", "band"),
+)
+def band_covariance(z: Complexes) -> Floats:
+    """The covariance matrix of each band's signals: the real parts of those of `plv`.
+
+    It divides by N. The diagonal is each channel's power in the band, so a sine of amplitude A
+    gives about A²/2. A pair's unit is the product of its two channels' units. A flat channel gives
+    0, and a band of one bin NaN.
+
+    Taking out the ends' jump costs some power: an alpha wave loses up to 19% in 1 s, 4% in 4 s and
+    0.6% in 30 s, and white noise about as much. Compare only segments of one length.
+
+    A segment's matrix has a rank of at most 2·bandwidth·duration, which is 40 for alpha in 4 s. To
+    invert that of more channels, average segments first. An average reference, ICA and Maxwell
+    filtering lower the rank too.
+
+    Range: any number; from 0 on the diagonal.
+
+    Reference: ``numpy.cov`` with ``ddof=0``; Engemann et al. (2022).
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> wave = np.sin(2 * np.pi * 10 * np.arange(7680) / 256)
+    >>> eegx.features.band_covariance([2 * wave, -wave], sfreq=256, bands=[8, 12])[..., 0].round(1)
+    array([[ 2. , -1. ],
+           [-1. ,  0.5]])
+    """
+    # No band holds the bin of the mean, so the signals are centred already.
+    return np.stack([inner_products(band.real.copy()) for band in z], axis=-1) / z.shape[-1]

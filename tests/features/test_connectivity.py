@@ -51,7 +51,12 @@ def test_the_documented_bias_of_unrelated_signals(name, bias):
 
 def test_a_flat_channel_spoils_only_its_row_and_column(x):
     x[1] = 5
-    for result in eegx.extract(eegx.from_array(x, SFREQ), "connectivity").values():
+    results = eegx.extract(eegx.from_array(x, SFREQ), "connectivity")
+    covariance = results.band_covariance.values
+    assert not covariance[1].any()
+    assert not covariance[:, 1].any()
+    assert covariance[0, 2].all()
+    for result in results.drop_vars("band_covariance").values():
         assert result[1].isnull().all()
         assert result[:, 1].isnull().all()
         assert result[0, 2].notnull().all()
