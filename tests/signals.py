@@ -3,9 +3,15 @@
 import edfio
 import numpy as np
 
+import eegx
 from benchmarks.signals import eeg_like
 
 SFREQ = 256
+LONG_SAMPLES = {"amplitude_dfa": 61 * SFREQ}  # for the features that refuse a few seconds
+
+
+def short_features():
+    return [name for name in eegx.list_features().name if name not in LONG_SAMPLES]
 
 
 def awkward(n):

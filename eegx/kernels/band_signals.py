@@ -17,10 +17,14 @@ import numpy as np
 from eegx.kernels.jit import Complexes, Floats, kernel, summing_kernel
 
 FEWEST_FITTED_SAMPLES = 4
+SLOPE_HERTZ = 2
 
 
-def analytic_bands(x: Floats, bands: Sequence[range]) -> Complexes:
-    """(band, …, time), for bands given as their FFT bins. The real part is the filtered signal."""
+def analytic_bands(x: Floats, bands: Sequence[range], gains: Floats | None = None) -> Complexes:
+    """(band, …, time), for bands given as their FFT bins. The real part is the filtered signal.
+
+    `gains` weigh the bins, from 0 Hz to Nyquist.
+    """
     n = x.shape[-1]
     centred = (x - x.mean(axis=-1, keepdims=True)).reshape(-1, n)
     spectrum = np.fft.rfft(centred)
@@ -39,9 +43,31 @@ def analytic_bands(x: Floats, bands: Sequence[range]) -> Complexes:
             kink_spectrum[inside],
             z[band, :, inside],
         )
+        if gains is not None:
+            z[band, :, inside] *= gains[inside]
     if n % 2 == 0:
         z[..., n // 2] /= 2  # the Nyquist bin has no negative twin to stand in for
     return np.fft.ifft(z, out=z).reshape(len(bands), *x.shape)
+
+
+def soft_envelope(x: Floats, low: float, high: float, sfreq: float) -> Floats:
+    """The amplitude in a band whose gain falls as a quarter sine about each edge.
+
+    Sharp edges ring for seconds, which gives even white noise's envelope a memory. The edges are
+    at half power. A slope is `SLOPE_HERTZ` wide, but stays above half of `low`.
+    """
+    hertz = np.fft.rfftfreq(x.shape[-1], 1 / sfreq)
+    gains = _rising((high - hertz) / SLOPE_HERTZ)
+    if low > 0:
+        gains *= _rising((hertz - low) / min(SLOPE_HERTZ, low))
+    passing = np.flatnonzero(gains)
+    (z,) = analytic_bands(x, [range(passing[0], passing[-1] + 1)], gains)
+    return np.abs(z)
+
+
+def _rising(position: Floats) -> Floats:
+    """From 0 at −½ to 1 at ½."""
+    return np.sin(np.pi / 2 * np.clip(position + 0.5, 0, 1))
 
 
 @kernel

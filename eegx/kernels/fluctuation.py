@@ -33,6 +33,21 @@ def mean_squared_fluctuations(x: Floats, sizes: NDArray[np.int64]) -> Floats:
     return out / (x.shape[1] // sizes * sizes)
 
 
+def overlapping_fluctuations(x: Floats, sizes: NDArray[np.int64]) -> Floats:
+    """As `mean_squared_fluctuations`, over boxes that overlap by half.
+
+    The sizes are even, and the rows are at least one and a half times as long as the largest.
+    """
+    n = x.shape[1]
+    out = mean_squared_fluctuations(x, sizes)
+    for column, size in enumerate(sizes):
+        shifted = np.ascontiguousarray(x[:, size // 2 :])
+        between = mean_squared_fluctuations(shifted, sizes[column : column + 1])[:, 0]
+        counts = [n // size, shifted.shape[1] // size]
+        out[:, column] = np.average([out[:, column], between], axis=0, weights=counts)
+    return out
+
+
 @kernel
 def _add_residuals(
     x: Floats, sizes: NDArray[np.int64], first: int, last: int, stretch: int, out: Floats

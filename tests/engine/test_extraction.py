@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import eegx
-from tests.signals import SFREQ, eeg_like, write_edf
+from tests.signals import SFREQ, eeg_like, short_features, write_edf
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_worker_processes_give_the_threads_values(cluster, tmp_path):
         return x.max(axis=-1)
 
     recording = eegx.open_recording(write_edf(tmp_path / "a.edf")).chunk(time=1500)
-    features = eegx.extract(eegx.segment(recording, 4), ["top", *eegx.list_features().name])
+    features = eegx.extract(eegx.segment(recording, 4), ["top", *short_features()])
     xr.testing.assert_identical(
         features.compute(scheduler=cluster), features.compute(scheduler="threads")
     )

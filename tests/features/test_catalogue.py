@@ -12,8 +12,7 @@ from scipy import signal, stats
 
 import eegx
 from eegx import features
-from eegx.engine.registry import FEATURES
-from tests.signals import SFREQ, eeg_like
+from tests.signals import SFREQ, eeg_like, short_features
 
 
 def power_law(n_signals, n, exponent, peak):
@@ -111,7 +110,7 @@ def test_a_quadratic_feature_refuses_a_long_signal_at_once(name):
 
 
 def test_memory_is_linear_in_the_length():
-    request = [f.name for f in FEATURES.values() if not f.name.startswith("tf_")]
+    request = [name for name in short_features() if not name.startswith("tf_")]
     peaks = []
     for n in (512, 4096, 16_384):
         signals = eegx.from_array(eeg_like(2, n), SFREQ).chunk()

@@ -13,7 +13,7 @@ import eegx
 from eegx.engine.declaration import is_added
 from eegx.engine.registry import FEATURES
 from eegx.notices import collecting
-from tests.signals import SFREQ, eeg_like, random_chunks
+from tests.signals import LONG_SAMPLES, SFREQ, eeg_like, random_chunks, short_features
 
 N = 512
 pytestmark = pytest.mark.parametrize("name", eegx.list_features().name.tolist())
@@ -31,13 +31,14 @@ KEEPING_THE_MEAN = ("tf_", "fft_low_power", "fft_rolloff_level")
 
 
 @pytest.fixture
-def signals():
-    return eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ)
+def signals(name):
+    n = LONG_SAMPLES.get(name, N)
+    return eegx.from_array(eeg_like(6, n).reshape(3, 2, n), SFREQ)
 
 
 @pytest.fixture(scope="module")
 def all_together():
-    return eegx.extract(eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ), list(FEATURES))
+    return eegx.extract(eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ), short_features())
 
 
 def compute(data, name):
@@ -83,6 +84,8 @@ def test_does_not_depend_on_chunks_or_dimension_order(name, signals):
 
 
 def test_does_not_depend_on_the_other_features(name, signals, all_together):
+    if name in LONG_SAMPLES:
+        all_together = eegx.extract(signals, ["fast", "connectivity", name])
     xr.testing.assert_identical(all_together[name], compute(signals, name))
 
 
@@ -143,8 +146,9 @@ def test_a_shared_slow_wave_does_not_show_in_a_faster_band(name):
 
 
 def test_gives_no_warning_on_ordinary_segments(name):
-    segments = eegx.from_array(eeg_like(2, 4 * SFREQ), SFREQ).chunk()
-    filtered = segments.assign_attrs(highpass=0.5, lowpass=30)
+    segments = eegx.from_array(eeg_like(2, LONG_SAMPLES.get(name, 4 * SFREQ)), SFREQ).chunk()
+    lowpass = 40 if name == "pac" else 30  # its amplitude starts at 30 Hz
+    filtered = segments.assign_attrs(highpass=0.5, lowpass=lowpass)
     with collecting() as notices:
         compute(segments, name)
         compute(filtered, name)
@@ -214,7 +218,7 @@ def test_too_short_a_signal_is_refused_at_once_with_a_length_that_works(name, si
         except ValueError as error:
             refusals.append(str(error))
             advised = int(re.search(r"at least (\d+) samples", str(error))[1])
-            assert n < advised <= N
+            assert n < advised <= signals.sizes["time"]
             n = advised
     assert refusals[0].startswith(f"{name}: ")
     assert not np.isinf(lazy[name].values).any()
