@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import eegx
-from benchmarks import peers
+from benchmarks import coupling, peers
 from eegx.batch.recipe import make_recipe
 from eegx.cli.catalogue import markdown
 from tests.signals import SFREQ, eeg_like, write_edf
@@ -66,6 +66,9 @@ def test_the_migration_table_is_true(theirs, ours, difference):
     names = {"x": signals[0], "X": signals, "fs": SFREQ, "np": np, "F": eegx.features}
     names |= {"antropy": peers.antropy, "U": peers.mne_features.univariate, "pyeeg": eegx.pyeeg}
     names |= {"mne": mne, "signal": signal}
+    names |= {"C": peers.mne_connectivity, "neurokit2": peers.neurokit2}
+    names |= {"tensorpac": coupling.tensorpac, "W": coupling.windows(signals)}
+    names |= {"Z": peers.band_signals(signals)[2]}
     expected, actual = np.asarray(eval(theirs, names)), np.asarray(eval(ours, names))
     assert expected.shape == actual.shape
     assert np.isfinite([expected, actual]).all()
