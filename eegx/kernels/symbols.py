@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, kernel
+from eegx.kernels.jit import Floats, helper, kernel
 
 
 def ordinal_entropy(x: Floats, order: int, delay: int) -> Floats:
@@ -41,16 +41,23 @@ def _ordinal_entropy(
                 )
                 for i in range(n):
                     codes[i] += weight if late[i] < early[i] else np.uint32(0)
-        for i in range(n):
-            counts[codes[i]] += 1
-        entropy = 0.0
-        for i in range(min(n, len(counts))):  # whichever is shorter lists all that occur
-            code = i if len(counts) <= n else np.int64(codes[i])
-            if counts[code]:
-                entropy -= counts[code] / n * np.log2(counts[code] / n)
-                counts[code] = 0
-        out[row] = entropy
+        out[row] = _entropy_of_codes(codes, counts)
     return out
+
+
+@helper
+def _entropy_of_codes(codes: NDArray[np.uint32], counts: NDArray[np.uint32]) -> float:
+    """In bits. `counts` has a zero for each possible code, and is left so."""
+    n = len(codes)
+    for i in range(n):
+        counts[codes[i]] += 1
+    entropy = 0.0
+    for i in range(min(n, len(counts))):  # whichever is shorter lists all that occur
+        code = i if len(counts) <= n else np.int64(codes[i])
+        if counts[code]:
+            entropy -= counts[code] / n * np.log2(counts[code] / n)
+            counts[code] = 0
+    return entropy
 
 
 @kernel
