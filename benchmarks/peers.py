@@ -12,6 +12,7 @@ import eegx
 from benchmarks.signals import SFREQ
 
 # The peers compile when they are imported, which would slow every test run.
+EntropyHub = lazy_loader.load("EntropyHub")
 antropy, mne_connectivity, mne_features, neurokit2 = map(
     lazy_loader.load, ["antropy", "mne_connectivity", "mne_features", "neurokit2"]
 )

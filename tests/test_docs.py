@@ -5,6 +5,7 @@ import mne
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.stats import zscore
 
 import eegx
 from benchmarks import coupling, peers
@@ -69,6 +70,7 @@ def test_the_migration_table_is_true(theirs, ours, difference):
     names |= {"C": peers.mne_connectivity, "neurokit2": peers.neurokit2}
     names |= {"tensorpac": coupling.tensorpac, "W": coupling.windows(signals)}
     names |= {"Z": peers.band_signals(signals)[2]}
+    names |= {"EH": peers.EntropyHub, "zscore": zscore}
     expected, actual = np.asarray(eval(theirs, names)), np.asarray(eval(ours, names))
     assert expected.shape == actual.shape
     assert np.isfinite([expected, actual]).all()

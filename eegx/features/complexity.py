@@ -1,22 +1,26 @@
 """Further entropies, dimensions and exponents."""
 
 import math
+from statistics import NormalDist
 from typing import Annotated, Any
 
 import numpy as np
 
 from eegx.engine.decorators import feature
 from eegx.features._limits import require_short
-from eegx.features.amplitude import Extremes, ascending, extremes, line_length
-from eegx.features.embedding import Matches, template_matches
+from eegx.features.amplitude import Extremes, ascending, extremes, line_length, mean, std
+from eegx.features.embedding import DEFAULT_R, Matches, template_matches
 from eegx.kernels.divergence import mean_log_distances
 from eegx.kernels.jit import Floats
-from eegx.kernels.neighbours import match_counts
+from eegx.kernels.neighbours import MAX_TEMPLATE, match_counts
+from eegx.kernels.similarity import mean_similarity
 from eegx.kernels.statistics import slope
-from eegx.kernels.symbols import lempel_ziv_phrases, ordinal_entropy
-from eegx.validation import BOOLEAN, integer
+from eegx.kernels.symbols import class_pattern_entropy, lempel_ziv_phrases, ordinal_entropy
+from eegx.validation import BOOLEAN, NOT_NEGATIVE, integer
 
 LONGEST_FOR_LYAPUNOV = 2**16
+LONGEST_FOR_FUZZY = 2**16  # a few seconds a signal
+ON_AN_EDGE = 1e-10  # SDs. Rounding must not decide the class of a sample that equals the mean
 
 
 def _log_ratio_of_pairs(short: Any, long: Any) -> Floats:
@@ -229,3 +233,94 @@ def lyapunov(
     """
     distances = mean_log_distances(x, dimension, delay, separation, steps)
     return slope(np.arange(steps, dtype=np.float64), distances)
+
+
+def _resolve_fuzzy(r: float | None, n_samples: int) -> dict[str, Any]:
+    require_short(n_samples, LONGEST_FOR_FUZZY)
+    # The preset passes on r=None, which goes with sample entropy's absolute tolerance.
+    return {"r": DEFAULT_R} if r is None else {}
+
+
+@feature(
+    long_name="Fuzzy entropy",
+    units="nat",
+    needs=std,
+    if_flat=np.nan,
+    min_samples=lambda m: m + 2,
+    resolve=_resolve_fuzzy,
+)
+def fuzzy_entropy(
+    x: Floats,
+    spread: Floats,
+    m: Annotated[int, integer(1, MAX_TEMPLATE)] = 2,
+    r: Annotated[float, NOT_NEGATIVE.or_none()] = DEFAULT_R,
+) -> Floats:
+    """−ln of how much of their mean similarity templates of `m` samples keep with one more.
+
+    Each template loses its own mean. The similarity of two is exp(−d²/`r`), where d is their
+    largest difference in SDs of the signal, so the signal's scale does not matter. With ``r=0`` it
+    is NaN. The time taken grows with the square of the length.
+
+    Slow waves raise the SD, and so lower it. The test signal gives 0.39; in 1 s 0.49, with the test
+    drift 0.06, after a 30 Hz low-pass 0.15, and with coarse steps 0.46. It needs about 100 samples:
+    white noise gives 1.38 in 256 or more, and 1.41 in 64.
+
+    Range: about 0 for a smooth signal, and 1.4 for white noise.
+
+    Reference: Chen, Wang, Xie and Yu (2007), with n = 2, on the standardised signal.
+
+    Examples
+    --------
+    >>> import numpy as np, eegx
+    >>> noise = np.random.default_rng(0).normal(size=4096)
+    >>> round(eegx.features.fuzzy_entropy(noise), 1)
+    1.4
+    """
+    n_templates = x.shape[1] - m
+    widths = math.sqrt(r) * spread
+    short = mean_similarity(x, m, n_templates, widths)
+    long = mean_similarity(x, m + 1, n_templates, widths)
+    return np.log(short / long)
+
+
+@feature(
+    long_name="Dispersion entropy",
+    presets="fast",
+    needs=(mean, std),
+    if_flat=np.nan,
+    min_samples=lambda dimension, delay: (dimension - 1) * delay + 2,
+)
+def dispersion_entropy(
+    x: Floats,
+    level: Floats,
+    spread: Floats,
+    classes: Annotated[int, integer(2, 1000)] = 6,
+    dimension: Annotated[int, integer(1)] = 2,
+    delay: Annotated[int, integer(1)] = 1,
+    normalize: Annotated[bool, BOOLEAN] = True,
+) -> Floats:
+    """The entropy of the patterns of amplitude classes of `dimension` samples, `delay` apart.
+
+    The `classes` are equally likely under a normal distribution with the signal's mean and SD. A
+    sample on an edge is in the upper class. The entropy is divided by the log of the number of
+    possible patterns, `classes` to the power `dimension`. With ``normalize=False`` it is in nats.
+
+    The test signal gives 0.76; with the test drift 0.61, after a 30 Hz low-pass 0.66, and with
+    coarse steps 0.73. It needs several times more samples than patterns: white noise gives 0.92 in
+    64 samples and 0.98 in 256.
+
+    Range: from 0 to 1, for Gaussian white noise.
+
+    Reference: Rostaghi and Azami (2016), whose m, c and d are `dimension`, `classes` and `delay`.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> x = [9, 8, 1, 12, 5, -3, 1.5, 8.01, 2.99, 4, -1, 10]
+    >>> round(eegx.features.dispersion_entropy(x, classes=3, normalize=False), 3)
+    1.846
+    """
+    z = np.array([NormalDist().inv_cdf(k / classes) for k in range(1, classes)])
+    edges = level[:, None] + spread[:, None] * (z - ON_AN_EDGE)
+    nats = class_pattern_entropy(x, edges, dimension, delay) * math.log(2)
+    return nats / (dimension * math.log(classes) if normalize else 1)

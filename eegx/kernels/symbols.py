@@ -3,9 +3,13 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats, helper, kernel
+from eegx.kernels.statistics import shannon_entropy
+
+MOST_TALLIED = 2**20  # patterns. Where more are possible, those that occur are sorted instead
 
 
 def ordinal_entropy(x: Floats, order: int, delay: int) -> Floats:
@@ -41,6 +45,52 @@ def _ordinal_entropy(
                 )
                 for i in range(n):
                     codes[i] += weight if late[i] < early[i] else np.uint32(0)
+        out[row] = _entropy_of_codes(codes, counts)
+    return out
+
+
+def class_pattern_entropy(x: Floats, edges: Floats, dimension: int, delay: int) -> Floats:
+    """The entropy, in bits, of the patterns of the classes of `dimension` samples.
+
+    A sample's class is the number of its row's ascending `edges` that it reaches.
+    """
+    span = (dimension - 1) * delay + 1
+    n_patterns = (edges.shape[1] + 1) ** int(dimension)
+    if n_patterns <= MOST_TALLIED:
+        codes = np.empty(x.shape[1] - span + 1, np.uint32)
+        classes, counts = np.empty(x.shape[1], np.uint32), np.zeros(n_patterns, np.uint32)
+        return _class_pattern_entropy(x, edges, dimension, delay, classes, codes, counts)
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        patterns = sliding_window_view(np.searchsorted(edges[row], x[row], "right"), span)
+        codes = np.unique(patterns[:, ::delay], axis=0, return_inverse=True)[1].ravel()
+        out[row] = shannon_entropy(np.bincount(codes) / len(codes))
+    return out
+
+
+@kernel
+def _class_pattern_entropy(
+    x: Floats,
+    edges: Floats,
+    dimension: int,
+    delay: int,
+    classes: NDArray[np.uint32],
+    codes: NDArray[np.uint32],
+    counts: NDArray[np.uint32],
+) -> Floats:
+    out, n_classes = np.empty(len(x)), np.uint32(edges.shape[1] + 1)
+    for row in range(len(x)):
+        for i in range(len(classes)):
+            classes[i] = 0
+        for edge in edges[row]:
+            for i in range(len(classes)):
+                classes[i] += np.uint32(x[row, i] >= edge)
+        for i in range(len(codes)):
+            codes[i] = classes[i]
+        for place in range(1, dimension):
+            later = classes[place * delay :]
+            for i in range(len(codes)):
+                codes[i] = codes[i] * n_classes + later[i]
         out[row] = _entropy_of_codes(codes, counts)
     return out
 

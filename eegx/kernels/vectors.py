@@ -145,6 +145,13 @@ def _count(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
 
+def _as_exponent(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = signature.return_type
+    integers = ir.VectorType(ir.IntType(64), vector.n_lanes)
+    shift = ir.Constant(integers, [52] * vector.n_lanes)
+    return builder.bitcast(builder.shl(builder.bitcast(args[0], integers), shift), vector.llvm)
+
+
 def _zeros(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return ir.Constant(signature.return_type.llvm, None)
 
@@ -155,6 +162,8 @@ zeros_for = intrinsic(lambda _, array: (Vector(array.dtype)(array), _zeros))
 where = intrinsic(lambda _, mask, a, b: (_first_vector(a, b)(mask, a, b), _where))
 count = intrinsic(lambda _, mask: (types.int64(mask), _count))
 sqrt = intrinsic(lambda _, value: (value(value), _calling("sqrt")))
+# Of floats: the power of two whose biased exponent is in the lowest bits.
+as_exponent = intrinsic(lambda _, value: (value(value), _as_exponent))
 # Of integers: the lesser, and how far the first exceeds the second, if it does.
 minimum = intrinsic(lambda _, a, b: (a(a, b), _calling("umin")))
 excess = intrinsic(lambda _, a, b: (a(a, b), _calling("usub.sat")))
