@@ -21,6 +21,8 @@ RESERVED = ("data", "feature")
 # does what the feature did before. At that default it is not recorded, so archives stay as they
 # were. And it gives way to a parameter of its name in a user's feature that builds on this one.
 ADDED = "added after the feature's release"
+# What a resolve hook returns to name the one unit in which a feature holds. In others it is NaN.
+FOR_UNIT = "for_signal_unit"
 
 
 class Coordinate(NamedTuple):

@@ -94,8 +94,9 @@ def feature(
     resolve
         A hook that raises ValueError for parameters that cannot work, and may return a dict of
         parameters to replace, such as defaults that depend on the length. It may also name
-        ``passband``, whose ``low`` and ``high`` bound what filters have left, and ``given``, the
-        names of the parameters that the user set.
+        ``passband``, whose ``low`` and ``high`` bound what filters have left; ``given``, the
+        names of the parameters that the user set; and ``signal_units``, the units that occur in the
+        data. If it returns a unit as ``for_signal_unit``, signals in any other are NaN.
     workspace
         A hook that returns the bytes needed for one signal, where that is far more than the
         signal itself. Batches shrink to fit.

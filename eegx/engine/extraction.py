@@ -8,7 +8,7 @@ import xarray as xr
 from dask.base import is_dask_collection
 
 from eegx.engine.bands import BandsLike
-from eegx.engine.declaration import Coordinate
+from eegx.engine.declaration import FOR_UNIT, Coordinate
 from eegx.engine.lifting import lift
 from eegx.engine.plan import Context, Planned, compile_program, plan
 from eegx.engine.request import FeaturesLike, Request, parse_request
@@ -75,8 +75,16 @@ def extract_labeled(
     require_real(data.dtype)
     if is_by_band(data):
         require_no_band_features(requests)
+    unit_by_signal = units.of_signals(data)
+    signal_units = tuple(map(str, np.unique(unit_by_signal.values.astype(str))))
     planned, variables = _compute(
-        data.variable, requests, bands, sfreq, in_every_band(data), _channel_types(data)
+        data.variable,
+        requests,
+        bands,
+        sfreq,
+        in_every_band(data),
+        _channel_types(data),
+        signal_units,
     )
 
     kept = timeless_coords(data)
@@ -91,6 +99,9 @@ def extract_labeled(
     unit = units.unit_of(data)
     for item in planned:
         feature = item.request.feature
+        if FOR_UNIT in item.values:
+            applies = unit_by_signal == item.values[FOR_UNIT]
+            variables[item.request.name] = variables[item.request.name].where(applies)
         variables[item.request.name].attrs = {
             "long_name": feature.long_name,
             "units": units.derive(feature.units, unit),
@@ -160,10 +171,13 @@ def _compute(
     sfreq: float | None,
     passband: PassBand,
     channel_types: tuple[str, ...] = (),
+    signal_units: tuple[str, ...] = (),
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
     n_channels = signals.sizes.get("channel")
     groups = channel_types or ("",) * signals.sizes.get("channel", 1)
-    context = Context(signals.sizes["time"], sfreq, bands, n_channels, passband, groups)
+    context = Context(
+        signals.sizes["time"], sfreq, bands, n_channels, passband, groups, signal_units
+    )
     if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
     planned = plan(requests, context)

@@ -32,6 +32,7 @@ class Context:
     n_channels: int | None
     passband: PassBand
     channel_groups: tuple[str, ...]  # equal for channels of one type
+    signal_units: tuple[str, ...]  # those that occur; none for a bare array
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,11 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
         values["channel_groups"] = context.channel_groups
     minimums = [_min_samples(c, values | feature.held_at_default(c)) for c in lineage]
     _require_samples(max(minimums), request, context)
-    circumstances = {"passband": context.passband, "given": request.given}
+    circumstances = {
+        "passband": context.passband,
+        "given": request.given,
+        "signal_units": context.signal_units,
+    }
     for computation in lineage:
         if computation.resolve:
             held = feature.held_at_default(computation)

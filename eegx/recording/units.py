@@ -61,11 +61,16 @@ def recognise(spelling: str) -> str:
 
 def unit_of(data: xr.DataArray) -> str:
     """The unit of the samples; where they differ, the name of the coordinate that gives each."""
-    if "unit" not in data.coords:
-        return str(data.attrs.get("units", UNKNOWN))
-    # chunk() makes labels lazy too, and they need no trip to a cluster.
-    units = set(data.unit.variable.compute(scheduler="synchronous").values.ravel().tolist())
+    units = set(of_signals(data).values.ravel().tolist())
     return str(units.pop()) if len(units) == 1 else BY_CHANNEL
+
+
+def of_signals(data: xr.DataArray) -> xr.Variable:
+    """The unit of each signal, or the one of all."""
+    if "unit" not in data.coords:
+        return xr.Variable((), str(data.attrs.get("units", UNKNOWN)))
+    # chunk() makes labels lazy too, and they need no trip to a cluster.
+    return data.unit.variable.compute(scheduler="synchronous")
 
 
 def derive(template: str, unit: str) -> str:
