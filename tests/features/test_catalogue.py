@@ -113,7 +113,7 @@ def test_memory_is_linear_in_the_length():
     request = [name for name in short_features() if not name.startswith("tf_")]
     peaks = []
     for n in (512, 4096, 16_384):
-        signals = eegx.from_array(eeg_like(2, n), SFREQ).chunk()
+        signals = eegx.from_array(eeg_like(2, n), SFREQ, unit="V").chunk()
         tracemalloc.start()
         eegx.extract(signals, request).compute(scheduler="synchronous")
         peaks.append(tracemalloc.get_traced_memory()[1])

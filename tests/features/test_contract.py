@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,6 +29,16 @@ LEVELS = {"mean", "quantile"}
 MAGNITUDES = {"rms", "envelope_mean", "envelope_rms"}
 # As their paper has it, these keep the mean, which leaks from bin 0 or at the image's ends.
 KEEPING_THE_MEAN = ("tf_", "fft_low_power", "fft_rolloff_level")
+# These compare the signal with a threshold in its unit, which these signals do not state.
+THRESHOLDS = {"suppression_ratio": 2.4}
+
+
+def parameters_of(name, scale=1):
+    return {"threshold": THRESHOLDS[name] * scale} if name in THRESHOLDS else {}
+
+
+def request(*names, scale=1):
+    return {name: parameters_of(name, scale) for name in names}
 
 
 @pytest.fixture
@@ -38,11 +49,13 @@ def signals(name):
 
 @pytest.fixture(scope="module")
 def all_together():
-    return eegx.extract(eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ), short_features())
+    return eegx.extract(
+        eegx.from_array(eeg_like(6, N).reshape(3, 2, N), SFREQ), request(*short_features())
+    )
 
 
-def compute(data, name):
-    return eegx.extract(data, name)[name]
+def compute(data, name, scale=1):
+    return eegx.extract(data, request(name, scale=scale))[name]
 
 
 def assert_close(actual, expected, rtol):
@@ -94,7 +107,7 @@ def unscaled(signals, name, factor):
     units = FEATURES[name].units
     unit = re.search(r"\{unit\}(?:\^(\d))?", units)
     power = int(unit[1] or 1) if unit else 0
-    result = compute(signals * factor, name)
+    result = compute(signals * factor, name, factor)
     if units.startswith("log10"):
         return result - power * np.log10(factor)
     for _ in range(power):  # the factor's power may not fit a float
@@ -165,7 +178,7 @@ def test_an_offset_costs_no_accuracy(name, signals):
 
 def test_takes_any_dtype_and_layout(name, signals):
     whole = np.round(signals.values[:, 0] * 5000)  # differences overflow int16
-    function = getattr(eegx.features, name)
+    function = partial(getattr(eegx.features, name), **parameters_of(name, 5000))
     expected = function(whole, sfreq=SFREQ)
     frozen = whole.copy()
     frozen.flags.writeable = False
@@ -213,7 +226,7 @@ def test_too_short_a_signal_is_refused_at_once_with_a_length_that_works(name, si
     while not refusals or refusals[-1]:
         try:
             with no_compute(), collecting():  # the shortest that works may well warn
-                lazy = eegx.extract(signals.isel(time=slice(n)).chunk(), name, sfreq=SFREQ)
+                lazy = eegx.extract(signals.isel(time=slice(n)).chunk(), request(name), sfreq=SFREQ)
             refusals.append(None)
         except ValueError as error:
             refusals.append(str(error))
@@ -233,7 +246,7 @@ def test_bad_parameters_are_refused_at_once(name, signals):
 
 
 def test_survives_an_archive(name, signals, tmp_path):
-    features = eegx.extract(signals, name)
+    features = eegx.extract(signals, request(name))
     eegx.save_features(features.chunk(segment=1), tmp_path / "a.nc")
     with eegx.open_features(tmp_path / "a.nc") as opened:
         xr.testing.assert_identical(opened[name], features[name])
