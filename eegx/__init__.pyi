@@ -7,6 +7,7 @@ from . import pyeeg as pyeeg
 from . import stats as stats
 from ._version import __version__ as __version__
 from .aggregation.aggregating import aggregate as aggregate
+from .aggregation.asymmetries import asymmetry as asymmetry
 from .api import extract as extract
 from .api import feature as feature
 from .api import intermediate as intermediate

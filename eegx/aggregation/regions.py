@@ -11,6 +11,7 @@ import xarray as xr
 from eegx.engine.extraction import ADDED_DIMS
 from eegx.notices import warn
 from eegx.recording.electrodes import contacts_among, is_scalp_site, modern_names, other_names
+from eegx.recording.mirroring import RIGHT_CHANNEL
 from eegx.validation import some_of, unknown_name
 
 Regions = str | Mapping[str, str | Iterable[str]]
@@ -96,9 +97,12 @@ def _lobes(features: xr.Dataset) -> dict[str, list[str]]:
     names = [str(name) for name in features.channel.values]
     types = features.channel_type.values if "channel_type" in features.coords else "eeg"
     is_on_scalp = np.broadcast_to(np.isin(types, ("eeg", "csd")), len(names))
+    sites = names
+    if RIGHT_CHANNEL in features.coords:  # mirrored electrodes lie in the same lobe
+        sites = [str(name) for name in features[RIGHT_CHANNEL].values]
     contacts = contacts_among(names)
     lobe_of = {}
-    for name, modern, may_be_site in zip(names, modern_names(names), is_on_scalp, strict=True):
+    for name, modern, may_be_site in zip(names, modern_names(sites), is_on_scalp, strict=True):
         is_site = may_be_site and name not in contacts and is_scalp_site(modern)
         lobe_of[name] = _lobe_of_site(modern) if is_site else _neuromag().get(name.replace(" ", ""))
     others = [name for name in names if lobe_of[name] is None]

@@ -18,6 +18,7 @@ from eegx.artifacts.judging import (
 from eegx.artifacts.robust import Flags
 from eegx.artifacts.rules import SegmentThresholds
 from eegx.recording.flags import ADDED_BY_RULES
+from eegx.recording.mirroring import RIGHT_CHANNEL
 
 _OURS = "auto:"  # tells these marks from those of the file or the user
 # As objects, signals share their texts, and take 8 bytes each in place of 68.
@@ -69,6 +70,8 @@ def flag_artifacts(
     limits = SegmentThresholds(
         max_channel_z, min_correlation, max_flat, max_clipped, max_z, max_share
     )
+    if RIGHT_CHANNEL in getattr(features, "coords", ()):
+        raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
     require_measures(features)
     features = _without_earlier_flags(features)
     stated = on_grid(features, "artifact", "")

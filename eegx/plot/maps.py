@@ -14,11 +14,13 @@ from eegx.notices import warn
 from eegx.plot import layout, masks, panels, scales, study
 from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
+from eegx.recording.mirroring import RIGHT_CHANNEL
 
 FEWEST_SENSORS = 3
 FEWEST_FOR_A_WHOLE_HEAD = 12
 _USUAL_CENTRE = np.array([0, 0, 0.04])  # of a head, in MNE's head coordinates
 _MARKED = "marked_on_map"
+_PAIRS_NOTE = "Each pair of mirrored electrodes is drawn at its right electrode."
 
 
 class _Sensors(NamedTuple):
@@ -46,6 +48,7 @@ def topomap(
     The maps of one sensor type share a colour scale. The two gradiometers of a pair are merged: by
     their root mean square for an amplitude, else by their mean. Channels that are bad or NaN are
     left out, and a warning names those without a position. Fewer than twelve are drawn as discs.
+    So are the pairs of `eegx.asymmetry`, each at its right electrode.
 
     Parameters
     ----------
@@ -86,6 +89,7 @@ def topomap(
     if not placed.all():
         names = ", ".join(map(str, data.channel.values[~placed]))
         warn(f"Left out for lack of a position: {names}.")
+    are_pairs = RIGHT_CHANNEL in data.coords
     means = study.means_of(data.isel(channel=placed), by)
     mean = means.overall()
     rows = panels.rows_of(mean.assign_coords({_MARKED: masks.matched(mask, mean)}), ["channel"])
@@ -99,12 +103,12 @@ def topomap(
         scale = scales.scale_for(values, is_signed, vmin, vmax)
         scale = scale if cmap is None else scale._replace(colours=cmap)
         for (one, _), sensors in zip(layout.each_panel(row, row_axes), maps, strict=True):
-            _draw_map(one, sensors, scale)
+            _draw_map(one, sensors, scale, are_pairs)
         image = ScalarMappable(scale.norm, scale.colours)
         layout.add_colourbar(
             image, row_axes, row.label, shrink=0.8, extend=scale.clipped_ends(values)
         )
-    notes = [means.note(), masks.note(mask)]
+    notes = [means.note(), masks.note(mask), _PAIRS_NOTE if are_pairs else ""]
     if ax is None and any(notes):
         layout.add_note(axes, " ".join(filter(None, notes)), is_own_figure=True)
     return layout.drawn(axes)
@@ -179,7 +183,9 @@ def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> _Sensors:
     sums = np.bincount(group, np.where(known, panel.values, 0) ** power)
     values = (sums / np.where(counts, counts, np.nan)) ** (1 / power)
     is_marked = np.bincount(group, known & panel[_MARKED].values) > 0
-    return _Sensors(values, _flatten(places), is_marked)
+    # Half a head would pull the fitted centre to its side.
+    other_half = places * [-1, 1, 1] if RIGHT_CHANNEL in panel.coords else np.empty((0, 3))
+    return _Sensors(values, _flatten(np.r_[places, other_half])[: len(places)], is_marked)
 
 
 def _flatten(places: Floats) -> Floats:
@@ -195,7 +201,7 @@ def _flatten(places: Floats) -> Floats:
     return np.c_[radius * np.cos(turn), radius * np.sin(turn)]
 
 
-def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale) -> None:
+def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale, are_pairs: bool) -> None:
     values, points, is_marked = sensors
     known = np.isfinite(values)
     if known.sum() < FEWEST_SENSORS:
@@ -209,11 +215,14 @@ def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale) -> None:
     # MNE cannot triangulate sensors that lie exactly on one circle, so each moves by a micrometre.
     moved = points[known] + np.random.default_rng(0).normal(0, 1e-6, (known.sum(), 2))
     image, _ = mne.viz.plot_topomap(shades, moved, axes=ax, show=False, **head, **colours)
-    if known.sum() < FEWEST_FOR_A_WHOLE_HEAD:  # between so few, a surface would be made up
+    # Between so few, or over the half that pairs leave empty, a surface would be made up.
+    if known.sum() < FEWEST_FOR_A_WHOLE_HEAD or are_pairs:
         image.remove()
         discs = {"cmap": scale.colours, "vmin": 0, "vmax": 1, "edgecolors": "grey", "zorder": 5}
-        ax.scatter(*points[known].T, 160, shades, **discs)
+        area = 160 * min(1, FEWEST_FOR_A_WHOLE_HEAD / known.sum())
+        ax.scatter(*points[known].T, area, shades, **discs)
     if is_marked.any():
-        size = 6 if len(points) <= 64 else 4
+        is_crowded = len(points) > (FEWEST_FOR_A_WHOLE_HEAD if are_pairs else 64)
+        size = 4 if is_crowded else 6
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size}
         ax.plot(*points[is_marked].T, "o", **style, zorder=6, label="marked")

@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 
 from eegx.notices import warn
 from eegx.plot import panels
+from eegx.recording.mirroring import ASYMMETRY
 
 SIGNED_COLOURS = "RdBu_r"
 # Zero means "no effect" for these, even where all values happen to lie on one side of it.
@@ -29,7 +30,7 @@ class Scale(NamedTuple):
 
 def is_signed(data: xr.DataArray, values: Any, label: str) -> bool:
     """Whether zero is the natural middle of `values`, which are those of `data` as `label` says."""
-    if _SIGNED_NAME.fullmatch(str(data.name)):
+    if _SIGNED_NAME.fullmatch(str(data.name)) or ASYMMETRY in data.attrs:
         return True
     finite = values[np.isfinite(values)]
     # A logarithm's zero depends on the unit.
