@@ -24,6 +24,7 @@ from eegx.archive.decoding import Field, Outline
 from eegx.archive.origin import JOINED_HUM, Origin
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
 from eegx.recording import units
+from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.provenance import to_json
 from eegx.storage import bids
 
@@ -202,6 +203,9 @@ def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[st
     revisions = sorted(set[int]().union(*map(revisions_of, fields)))
     if len(revisions) > 1:
         attrs["revision"] = revisions
+    if "frequency" in fields[0].dims:
+        passband = narrowest(PassBand.from_attrs(field.attrs) for field in fields)
+        attrs |= passband.as_spectrum_attrs()
     return attrs
 
 

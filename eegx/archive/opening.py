@@ -12,6 +12,7 @@ from eegx.archive.index import Index
 from eegx.archive.joining import join
 from eegx.archive.values import Layout, Stretch, lazy_arrays
 from eegx.notices import warn
+from eegx.recording.passband import passband_of
 from eegx.storage.files import PathLike, broken_link, existing
 from eegx.storage.walking import distinct, walk
 
@@ -21,7 +22,7 @@ def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         given = [existing(path)]
         if not given[0].is_dir():
-            return _open_one(read_outline(given[0]))
+            return _with_filters(_open_one(read_outline(given[0])))
     else:
         given = list(map(existing, path))
     in_folders = {item: archives_in(item) for item in given if item.is_dir()}
@@ -31,7 +32,7 @@ def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
 
     indexes = {folder: Index(folder) for folder in {file.parent for file in files}}
     try:
-        return join([indexes[file.parent].outline(file.name) for file in files])
+        return _with_filters(join([indexes[file.parent].outline(file.name) for file in files]))
     finally:
         # Naming a few files leaves nothing beside them.
         for folder in {file.parent for found in in_folders.values() for file in found}:
@@ -48,6 +49,14 @@ def archives_in(folder: Path) -> list[Path]:
         if not file.exists():
             raise FileNotFoundError(broken_link(file))
     return archives
+
+
+def _with_filters(features: xr.Dataset) -> xr.Dataset:
+    """In an archive of eegx 0.1, only the recipe states the filters that shaped ``psd``."""
+    if "psd" in features.data_vars:
+        psd = features.variables["psd"]
+        psd.attrs = passband_of(features).as_spectrum_attrs() | psd.attrs
+    return features
 
 
 def _open_one(outline: Outline) -> xr.Dataset:

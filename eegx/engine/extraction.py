@@ -108,6 +108,8 @@ def extract_labeled(
             "parameters": to_json(item.parameters),
             "revision": feature.revision,
         } | ({ADDED_DIMS: " ".join(feature.dims)} if feature.dims else {})
+        if "frequency" in feature.dims:
+            variables[item.request.name].attrs |= passband_of(data).as_spectrum_attrs()
         if feature.is_diagnostic:
             variables[item.request.name].attrs[DIAGNOSTIC] = 1
     attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}

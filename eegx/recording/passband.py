@@ -1,17 +1,22 @@
 """The frequencies that filters have left in a recording.
 
 The attributes ``highpass`` and ``lowpass``, in Hz, hold what its file states and what resampling
-left. eegx's own filters are in the recipe.
+left. eegx's own filters are in the recipe. A spectrum has no recipe, so it states them all in
+those attributes and in ``notches``.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.recording.provenance import steps_of
 from eegx.validation import is_number
+
+NOTCH_REACH_HZ = 1
 
 
 class PassBand(NamedTuple):
@@ -31,6 +36,11 @@ class PassBand(NamedTuple):
         """Whether nothing from `low` to `high` passes."""
         return max(low, self.low) >= min(high, self.high)
 
+    def is_notched(self, hertz: NDArray[Any], step: float) -> NDArray[np.bool_]:
+        """Which bins of a spectrum a notch reaches. The window blurs it by a `step`."""
+        distances = np.abs(hertz[:, None] - np.array(self.notches))
+        return np.asarray((distances < NOTCH_REACH_HZ + step).any(axis=1))
+
     def with_slopes(self) -> "PassBand":
         """With the stretches over which a usual filter falls off."""
         return PassBand(self.low / 2, self.high * 1.25)
@@ -44,6 +54,16 @@ class PassBand(NamedTuple):
             attrs["lowpass"] = self.high
         return attrs
 
+    def as_spectrum_attrs(self) -> dict[str, Any]:
+        notches = {"notches": np.array(self.notches, float)} if self.notches else {}
+        return self.as_attrs(sfreq=math.inf) | notches
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[Any, Any]) -> "PassBand":
+        notches = filter(_cutoff, np.ravel(attrs.get("notches", [])).tolist())
+        stated = cls.stated(attrs.get("highpass"), attrs.get("lowpass"))
+        return stated._replace(notches=tuple(notches))
+
 
 def narrowest(bands: Iterable[PassBand]) -> PassBand:
     """What passes all of `bands`."""
@@ -51,11 +71,11 @@ def narrowest(bands: Iterable[PassBand]) -> PassBand:
     return PassBand(max(lows), min(highs), tuple(sorted(set().union(*notches))))
 
 
-def stated_passband(data: xr.DataArray) -> PassBand:
-    return PassBand.stated(data.attrs.get("highpass"), data.attrs.get("lowpass"))
+def stated_passband(data: xr.DataArray | xr.Dataset) -> PassBand:
+    return PassBand.from_attrs(data.attrs)
 
 
-def passband_of(data: xr.DataArray) -> PassBand:
+def passband_of(data: xr.DataArray | xr.Dataset) -> PassBand:
     """What the attributes and all the filters of the recipe leave."""
     bands = [stated_passband(data)]
     for step in steps_of(data):
