@@ -1,0 +1,253 @@
+"""log10 power as an aperiodic curve plus Gaussians, after Donoghue et al. (2020).
+
+1. A curve is fitted to all bins, and again to those below it, which no peak has raised.
+2. The highest point above that curve is taken for a peak, a Gaussian is guessed and subtracted,
+   and so on until nothing stands out. Guesses at an edge, or on top of a higher one, are dropped.
+3. The Gaussians are fitted together.
+4. The curve is fitted to the spectrum without them.
+
+All thresholds are on logarithms of ratios, so the unit of the power changes only the offset.
+"""
+
+import math
+
+import numpy as np
+
+from eegx.kernels.curves import KNEE, LN_10, PEAKS, clip, fit_curve, gaussian
+from eegx.kernels.jit import Floats, helper, kernel
+
+OFFSET, EXPONENT, KNEE_FREQUENCY, R_SQUARED = range(4)  # the columns of a summary
+# The columns of peaks. POWER is the height of all Gaussians together at the centre, and NaN for
+# one that has moved to an edge, where it is a slope and no peak.
+CENTRE, HEIGHT, SD, POWER = range(4)
+_LEVEL, _SHARE = 0, 2  # beside EXPONENT, the parameters of `curves.KNEE`
+
+FEWEST_BINS = 5
+PEAK_SDS = 2  # how far a peak stands out, in SDs of the flattened spectrum
+ROUNDING = 1e-6  # in log10 of a ratio: what single precision leaves on a perfect curve
+# In a guess's own SDs: its least distance from an edge and a neighbour, and how far it may move.
+EDGE_SDS, OVERLAP_SDS, MOVE_SDS = 1, 0.75, 3
+STEEPEST, LARGEST_SHARE = 20.0, 1 - 1e-9
+_HALF_WIDTH = math.sqrt(2 * math.log(2))  # of a Gaussian at half its height, in SDs
+
+
+@kernel
+def fit_models(
+    hertz: Floats,
+    power: Floats,
+    has_knee: bool,
+    least_sd: float,
+    most_sd: float,
+    summaries: Floats,
+    peaks: Floats,
+    periodic: Floats,
+) -> None:
+    """Fit each row of `power` at its positive, finite bins. `hertz` is positive and rises.
+
+    The last three come filled with NaN, which stays wherever there is no result. `peaks` is
+    (row, peak, 4), and its size limits their number.
+    """
+    ln_hertz = np.log(hertz)
+    bins = np.empty(len(hertz), np.intp)
+    for row in range(len(power)):
+        n = 0
+        for i in range(len(hertz)):
+            if 0 < power[row, i] < np.inf:
+                bins[n] = i
+                n += 1
+        if n < FEWEST_BINS:
+            continue
+        f, x, y = np.empty(n), np.empty(n), np.empty(n)
+        middle, reference = 0.0, power[row, bins[0]]
+        for i in range(n):
+            middle += ln_hertz[bins[i]] / n
+        for i in range(n):
+            f[i], x[i] = hertz[bins[i]], ln_hertz[bins[i]] - middle
+            y[i] = math.log(power[row, bins[i]] / reference) / LN_10
+
+        flat = _above(_fit_floor(x, y, has_knee), x, y)
+        found = _fit_peaks(f, flat, peaks.shape[1], least_sd, most_sd)
+        without_peaks = _without(found, f, y)
+        curve = _fit_aperiodic(x, without_peaks, has_knee)
+        if not math.isfinite(curve[_LEVEL] + curve[EXPONENT]):
+            continue
+
+        _describe(curve, middle, reference, summaries[row])
+        summaries[row, R_SQUARED] = _r_squared(y, _above(curve, x, without_peaks))
+        _describe_peaks(found, f, peaks[row])
+        flat = _above(curve, x, y)
+        for i in range(n):
+            periodic[row, bins[i]] = flat[i]
+
+
+@helper
+def _fit_aperiodic(x: Floats, y: Floats, has_knee: bool) -> Floats:
+    mean_x, mean_y = _mean(x), _mean(y)
+    xx = xy = 0.0
+    for i in range(len(x)):
+        xx += (x[i] - mean_x) ** 2
+        xy += (x[i] - mean_x) * (y[i] - mean_y)
+    curve = np.zeros(3)
+    curve[_LEVEL], curve[EXPONENT] = mean_y - xy / xx * mean_x, -xy / xx * LN_10
+    if has_knee:
+        low, high = np.empty(3), np.empty(3)
+        low[_LEVEL], high[_LEVEL] = -np.inf, np.inf
+        low[EXPONENT], high[EXPONENT] = -STEEPEST, STEEPEST
+        low[_SHARE], high[_SHARE] = 0.0, LARGEST_SHARE
+        fit_curve(KNEE, x, y, curve, low, high)
+    return curve
+
+
+@helper
+def _fit_floor(x: Floats, y: Floats, has_knee: bool) -> Floats:
+    """The curve through the bins that lie below a first one."""
+    first = _fit_aperiodic(x, y, has_knee)
+    flat = _above(first, x, y)
+    low_x, low_y, n = np.empty(len(x)), np.empty(len(x)), 0
+    for i in range(len(x)):
+        if flat[i] < ROUNDING:
+            low_x[n], low_y[n] = x[i], y[i]
+            n += 1
+    return _fit_aperiodic(low_x[:n], low_y[:n], has_knee) if n >= FEWEST_BINS else first
+
+
+@helper
+def _above(curve: Floats, x: Floats, y: Floats) -> Floats:
+    level, exponent, share = curve[_LEVEL], curve[EXPONENT], curve[_SHARE]
+    flat = np.empty(len(x))
+    for i in range(len(x)):
+        fall = exponent * x[i]
+        if share > 0:
+            fall = math.log(share + (1 - share) * math.exp(fall))
+        flat[i] = y[i] - level + fall / LN_10
+    return flat
+
+
+@helper
+def _without(peaks: Floats, f: Floats, y: Floats) -> Floats:
+    rest = np.empty(len(f))
+    for i in range(len(f)):
+        rest[i] = y[i] - _height_at(peaks, f[i])
+    return rest
+
+
+@helper
+def _height_at(peaks: Floats, hertz: float) -> float:
+    total = 0.0
+    for peak in range(len(peaks)):
+        total += gaussian(hertz, peaks[peak, CENTRE], peaks[peak, HEIGHT], peaks[peak, SD])
+    return total
+
+
+@helper
+def _fit_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: float) -> Floats:
+    guesses = _guess_peaks(f, flat, most, least_sd, most_sd)
+    values, low, high = np.empty(3 * most), np.empty(3 * most), np.empty(3 * most)
+    n = 0
+    for peak in range(len(guesses)):
+        if _is_at_edge(guesses, peak, f) or _is_overlapped(guesses, peak, f):
+            continue
+        centre, move = guesses[peak, CENTRE], MOVE_SDS * guesses[peak, SD]
+        for column in range(3):
+            values[n + column] = guesses[peak, column]
+        low[n + CENTRE] = clip(centre - move, f[0], f[-1])
+        high[n + CENTRE] = clip(centre + move, f[0], f[-1])
+        low[n + HEIGHT], high[n + HEIGHT] = 0.0, np.inf
+        low[n + SD], high[n + SD] = least_sd, most_sd
+        n += 3
+    if n:
+        fit_curve(PEAKS, f, flat, values[:n], low[:n], high[:n])
+    fitted, n_kept = np.empty((n // 3, 3)), 0
+    for at in range(0, n, 3):
+        if values[at + HEIGHT] > ROUNDING:
+            for column in range(3):
+                fitted[n_kept, column] = values[at + column]
+            n_kept += 1
+    return fitted[:n_kept]
+
+
+@helper
+def _guess_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: float) -> Floats:
+    """From the highest down."""
+    guesses, rest = np.empty((most, 3)), flat
+    for peak in range(most):
+        top = 0
+        for i in range(len(f)):
+            if rest[i] > rest[top]:
+                top = i
+        if not (rest[top] > PEAK_SDS * math.sqrt(_variance(rest)) and rest[top] > ROUNDING):
+            return guesses[:peak]
+        guesses[peak, CENTRE], guesses[peak, HEIGHT] = f[top], rest[top]
+        guesses[peak, SD] = clip(_half_width(f, rest, top) / _HALF_WIDTH, least_sd, most_sd)
+        rest = _without(guesses[peak : peak + 1], f, rest)
+    return guesses
+
+
+@helper
+def _half_width(f: Floats, flat: Floats, top: int) -> float:
+    """On the nearer side, since a neighbouring peak may widen the other."""
+    width = np.inf
+    for i in range(len(f)):
+        if flat[i] <= flat[top] / 2 and abs(f[i] - f[top]) < width:
+            width = abs(f[i] - f[top])
+    return width
+
+
+@helper
+def _is_at_edge(guesses: Floats, peak: int, f: Floats) -> bool:
+    centre, reach = guesses[peak, CENTRE], EDGE_SDS * guesses[peak, SD]
+    return centre - f[0] <= reach or f[-1] - centre <= reach
+
+
+@helper
+def _is_overlapped(guesses: Floats, peak: int, f: Floats) -> bool:
+    for higher in range(peak):
+        distance = abs(guesses[peak, CENTRE] - guesses[higher, CENTRE])
+        reach = OVERLAP_SDS * (guesses[peak, SD] + guesses[higher, SD])
+        if distance < reach and not _is_at_edge(guesses, higher, f):
+            return True
+    return False
+
+
+@helper
+def _describe(curve: Floats, middle: float, reference: float, summary: Floats) -> None:
+    """In the usual parameters. `middle` is ln frequency at x = 0, `reference` power at y = 0."""
+    level, exponent, share = curve[_LEVEL], curve[EXPONENT], curve[_SHARE]
+    summary[OFFSET] = (
+        level + (math.log(reference) + exponent * middle - math.log(1 - share)) / LN_10
+    )
+    summary[EXPONENT] = exponent
+    summary[KNEE_FREQUENCY] = 0.0
+    if share > 0:
+        summary[KNEE_FREQUENCY] = math.exp(middle + math.log(share / (1 - share)) / exponent)
+
+
+@helper
+def _describe_peaks(found: Floats, f: Floats, peaks: Floats) -> None:
+    for peak in range(len(found)):
+        for column in range(3):
+            peaks[peak, column] = found[peak, column]
+        if f[0] < found[peak, CENTRE] < f[-1]:
+            peaks[peak, POWER] = _height_at(found, found[peak, CENTRE])
+
+
+@helper
+def _r_squared(y: Floats, residual: Floats) -> float:
+    spread = _variance(y)
+    return 1 - _variance(residual) / spread if spread > ROUNDING**2 else np.nan
+
+
+@helper
+def _mean(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
+
+
+@helper
+def _variance(values: Floats) -> float:
+    mean, total = _mean(values), 0.0
+    for value in values:
+        total += (value - mean) ** 2
+    return total / len(values)
