@@ -23,3 +23,4 @@ from .readers.opening import open_recording as open_recording
 from .recording.arrays import from_array as from_array
 from .recording.epoching import epoch as epoch
 from .recording.segmenting import segment as segment
+from .spectral_fit.fitting import fit_spectra as fit_spectra

@@ -1,0 +1,1 @@
+"""Spectra as an aperiodic curve with peaks on it."""
