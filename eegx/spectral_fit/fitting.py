@@ -62,7 +62,8 @@ def fit_spectra(
     than five others gives NaN.
 
     Fit means of 30 s or more, as from `aggregate`: in a single short segment, noise passes for
-    peaks. Weak peaks are reported even in a mean, so look at ``peak_power``.
+    peaks. Weak peaks are reported even in a mean, so look at ``peak_power``. On simulated spectra
+    with peaks, the exponent is 0.02 to 0.03 too high, and with a knee 0.1 to 0.2.
 
     Parameters
     ----------
@@ -78,7 +79,8 @@ def fit_spectra(
     max_peaks
         The most Gaussians in one spectrum.
     peak_width
-        The limits of a peak's width in Hz, which is twice the Gaussian's SD.
+        The limits of a peak's width in Hz, which is twice the Gaussian's SD. No peak is narrower
+        than a bin.
     bands
         As for `extract`. They choose among the fitted peaks, and do not change the fit.
 

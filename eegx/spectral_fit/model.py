@@ -41,7 +41,8 @@ class Model:
             peaks=np.full((len(power), n_peaks, 4), np.nan),
             periodic=np.full(power.shape, np.nan),
         )
-        narrowest, widest = self.peak_width
+        # A Gaussian that fits between two bins could have any height.
+        narrowest, widest = np.maximum(self.peak_width, np.median(np.diff(hertz)))
         fit_models(hertz, usable, self.has_knee, narrowest / 2, widest / 2, *fits)
         knees = fits.summaries[:, KNEE_FREQUENCY]
         knees[(knees > hertz[-1]) | (not self.has_knee)] = np.nan

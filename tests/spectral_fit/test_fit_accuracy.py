@@ -49,6 +49,11 @@ def test_the_limits_on_peaks_hold():
     assert eegx.fit_spectra(psd, peak_width=(4, 5)).peak_width.min() == 4
 
 
+def test_no_peak_hides_between_coarse_bins():
+    coarse = simulated(100, False, 0.1).isel(frequency=slice(None, None, 4))
+    assert eegx.fit_spectra(coarse).peak_width.min() == 2
+
+
 def test_no_peak_is_the_edge_of_the_range():
     centres = eegx.fit_spectra(simulated(500, True, 0.1)).peak_frequency
     assert 1 < centres.min() < centres.max() < 40
