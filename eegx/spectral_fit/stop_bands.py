@@ -11,8 +11,8 @@ MOST_INSPECTED = 64  # spectra; a filter is in all of them
 SMOOTHING = 3  # bins, so that one low bin is no sign
 # A cliff falls by this much in log10 over this ratio of frequencies: an exponent of about 10.
 CLIFF_FALL, CLIFF_RATIO = 1.4, 1.4
-# A trough is this share of the bins, in a row and this far below the fitted curve in log10.
-TROUGH_SHARE, TROUGH_DEPTH = 0.1, 0.6
+# Nor does this share of the bins in a row lie so far below or above the curve, in log10.
+STRETCH_SHARE, DEEPEST, HIGHEST = 0.1, -0.6, 3
 
 
 def warn_of_stop_band(hertz: Floats, power: Floats, periodic: Floats) -> None:
@@ -25,7 +25,7 @@ def warn_of_stop_band(hertz: Floats, power: Floats, periodic: Floats) -> None:
         f, density = hertz[known], power[row, known]
         is_low_passed = _has_cliff(f, density)
         is_high_passed = _has_cliff(1 / f[::-1], density[::-1])
-        n_filtered += is_low_passed or is_high_passed or _has_trough(periodic[row, known])
+        n_filtered += is_low_passed or is_high_passed or _strays(periodic[row, known])
     if 2 * n_filtered > len(rows):
         warn(
             "Part of the spectrum falls away as a filter's stop band does, and the exponent then "
@@ -41,6 +41,9 @@ def _has_cliff(hertz: Floats, power: NDArray[np.floating]) -> bool:
     return bool((earlier - lowest).max() > CLIFF_FALL)
 
 
-def _has_trough(periodic: Floats) -> bool:
-    width = max(SMOOTHING, round(TROUGH_SHARE * len(periodic)))
-    return bool(sliding_window_view(periodic, width).mean(axis=-1).min() < -TROUGH_DEPTH)
+def _strays(periodic: Floats) -> bool:
+    width = max(SMOOTHING, round(STRETCH_SHARE * len(periodic)))
+    stretches = sliding_window_view(periodic, width)
+    is_trough = stretches.mean(axis=-1) < DEEPEST
+    is_pass_band = stretches.min(axis=-1) > HIGHEST  # a narrow one, which was taken for a peak
+    return bool((is_trough | is_pass_band).any())
