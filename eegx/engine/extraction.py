@@ -15,7 +15,7 @@ from eegx.engine.request import FeaturesLike, Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
-from eegx.recording.passband import PassBand, in_every_band, is_by_band
+from eegx.recording.passband import PassBand, in_every_band, is_by_band, passband_of
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
