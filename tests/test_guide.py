@@ -44,12 +44,13 @@ def write_study(change=lambda volts: volts, annotations=None):
         raw.set_annotations(annotations).export(f"study/s{seed}.edf", verbose="error")
 
 
+@pytest.mark.filterwarnings("ignore:flag_artifacts skipped", "ignore:With so few subjects")
 def test_resting_state(run, data, tmp_path):
     for file in (data / "eegmat").glob("Subject0[0-3]_?.edf"):
         shutil.copy(file, tmp_path / "study")
     names = run("resting")
     assert names["slopes"].attrs["design"] == "paired"
-    assert names["fits"].r_squared.median() > 0.9
+    assert names["fits"].r_squared.compute().median() > 0.9
     assert 8 < names["clean"].alpha_peak.sel(channel="O1").compute().median() < 12
 
 
