@@ -29,10 +29,8 @@ SIGNED = (
     "aperiodic_exponent",
     "aperiodic_offset",  # in a.u., its unit does not say that it is a logarithm
     "envelope_skewness",
-    "exponent",
     "lyapunov",
     "mean",
-    "offset",
     "quantile",
     "skewness",
     "teager_energy",
