@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import eegx
 from eegx import preprocess
@@ -16,7 +17,8 @@ NO_HEAD_SHAPE = (0, 0, 0.04)
 
 @pytest.fixture(autouse=True)
 def _quiet_mne():
-    with mne.use_log_level("error"):
+    # MNE's many small matrices are far slower where BLAS threads fight other tests for the cores.
+    with mne.use_log_level("error"), threadpool_limits(1):
         yield
 
 
