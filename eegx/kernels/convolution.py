@@ -3,81 +3,198 @@
 A signal is cut into overlapping blocks. Each block is transformed once, multiplied by every
 filter's response, and transformed back. Its first samples have wrapped around and are dropped,
 which is what the overlap is for.
+
+The filters are real, so they keep the real and the imaginary part of a block apart. Each part can
+therefore hold a block of its own, and the eight transforms of `vector_fft` filter sixteen blocks.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from eegx.kernels.jit import Floats, kernel
+from eegx.kernels import vectors
+from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.vector_fft import (
+    LEAF,
+    POINT,
+    bit_reversed,
+    forward,
+    inverse,
+    multiply,
+    twiddles_for,
+)
 
-BLOCK_OVER_FILTER = 4  # longer blocks waste less on the overlap, and outgrow the cache
-SHORTEST_BLOCK = 2048
+LONGEST_SIDE_BY_SIDE = 2**17  # sixteen such blocks take 16 MB
+FEWEST_SIDE_BY_SIDE = 4  # with fewer blocks, most lanes would be idle
 
 
-def convolve(x: Floats, filters: Sequence[Floats]) -> Floats:
-    """(signal, filter, time) from (signal, time), without half the longest filter at each end.
+def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
+    """Fill (signal, filter, time) from (signal, time), less half the longest filter at each end.
 
     Each filter has an odd length and is centred. An output is NaN where its filter meets a sample
     that is not finite. It is exactly constant where its filter meets only equal samples, or a dead
     electrode would get the features of rounding noise, which look real.
     """
     margin = max(map(len, filters)) // 2
-    n_kept = x.shape[1] - 2 * margin
-    block = _block_length(2 * margin + 1, x.shape[1])
-    step = block - 2 * margin
-    responses = [np.fft.rfft(np.pad(taps, margin - len(taps) // 2), block) for taps in filters]
-    centred = np.zeros(math.ceil(n_kept / step) * step + 2 * margin)
-    blocks = sliding_window_view(centred, block)[::step]
+    taps = np.array([np.pad(each, margin - len(each) // 2) for each in filters])
+    gains = np.array([each.sum() for each in filters])
+    finite, offsets, is_broken = _usable(x)
 
-    result = np.empty((len(x), len(filters), n_kept))
-    for signal, outputs in zip(x, result, strict=True):
-        offset = _centre(signal, centred)
-        spectra = np.fft.rfft(blocks)
-        for taps, response, output in zip(filters, responses, outputs, strict=True):
-            filtered = np.fft.irfft(spectra * response, block)[:, 2 * margin :]
-            np.add(filtered.ravel()[:n_kept], offset * taps.sum(), out=output)
-            unused = margin - len(taps) // 2
-            _mend(signal[unused : len(signal) - unused], taps.sum(), output)
-    return result
+    n_kept = result.shape[-1]
+    block = _block_length(2 * margin, n_kept)
+    n_blocks = len(x) * math.ceil(n_kept / (block - 2 * margin))
+    if block <= LONGEST_SIDE_BY_SIDE and n_blocks >= FEWEST_SIDE_BY_SIDE:
+        responses = np.fft.fft(taps, block).take(bit_reversed(block), axis=1) / block
+        spectra = vectors.table(2 * block).ravel()
+        filtered = spectra if len(filters) == 1 else vectors.table(2 * block).ravel()
+        tables = (spectra, filtered, twiddles_for(block))
+        _side_by_side(finite, offsets, responses, gains, *tables, result)
+    else:
+        _one_by_one(finite, offsets, np.fft.rfft(taps, block), gains, result)
+
+    for index, each in enumerate(filters):
+        _mend(x, is_broken, len(each), gains[index], result, index)
 
 
-def _block_length(n_taps: int, n_samples: int) -> int:
-    wanted = min(max(BLOCK_OVER_FILTER * n_taps, SHORTEST_BLOCK), n_samples)
-    return 1 << (wanted - 1).bit_length()
+def _usable(x: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    """The signals with every gap filled, their means, and which of them had a gap.
+
+    Through the FFT, a NaN would reach every sample of its block. And filtering the mean on its own
+    keeps its rounding error out of the signal.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        offsets = x.mean(axis=1)
+    is_broken = ~np.isfinite(offsets)
+    if is_broken.any():
+        x = x.copy()
+    for row in np.flatnonzero(is_broken):
+        is_finite = np.isfinite(x[row])
+        offsets[row] = np.median(x[row, is_finite]) if is_finite.any() else 0
+        x[row, ~is_finite] = offsets[row]
+    return x, offsets, is_broken
+
+
+def _block_length(overlap: int, n_kept: int) -> int:
+    """The power of two with the least work. Longer blocks overlap less, and outgrow the cache."""
+    shortest = max(1 << overlap.bit_length(), LEAF)
+
+    def work(block: int) -> float:
+        return math.ceil(n_kept / (block - overlap)) * block * math.log2(block) ** 2
+
+    return min((shortest << doublings for doublings in range(4)), key=work)
+
+
+def _one_by_one(
+    x: Floats, offsets: Floats, responses: Complexes, gains: Floats, result: Floats
+) -> None:
+    block = 2 * (responses.shape[1] - 1)
+    overlap = x.shape[1] - result.shape[2]
+    for signal, offset, outputs in zip(x, offsets, result, strict=True):
+        for start in range(0, result.shape[2], block - overlap):
+            spectrum = np.fft.rfft(signal[start : start + block] - offset, block)
+            kept = outputs[:, start : start + block - overlap]
+            for response, gain, output in zip(responses, gains, kept, strict=True):
+                filtered = np.fft.irfft(spectrum * response)
+                output[:] = filtered[overlap : overlap + len(output)] + offset * gain
 
 
 @kernel
-def _centre(signal: Floats, centred: Floats) -> float:
-    """Filtering the offset on its own keeps its rounding error out of the signal."""
-    total, count = 0.0, 0
-    for value in signal:
-        if np.isfinite(value):
-            total += value
-            count += 1
-    offset = total / count if count else 0.0
-    for i, value in enumerate(signal):
-        # Through the FFT, a NaN would reach every sample of its block.
-        centred[i] = value - offset if np.isfinite(value) else 0.0
-    return offset
+def _side_by_side(
+    x: Floats,
+    offsets: Floats,
+    responses: Complexes,
+    gains: Floats,
+    spectra: Floats,
+    filtered: Floats,
+    twiddles: Complexes,
+    result: Floats,
+) -> None:
+    overlap = x.shape[1] - result.shape[2]
+    step = len(twiddles) - overlap
+    per_signal = (result.shape[2] + step - 1) // step
+    n_blocks = len(x) * per_signal
+    for first in range(0, n_blocks, POINT):
+        # Where the blocks run out, the last is repeated.
+        blocks = np.minimum(np.arange(first, first + POINT), n_blocks - 1)
+        rows, starts = blocks // per_signal, blocks % per_signal * step
+        _gather(x, offsets, rows, starts, spectra)
+        forward(spectra, twiddles)
+        for index in range(len(responses)):
+            multiply(spectra, responses[index], filtered)
+            inverse(filtered, twiddles)
+            kept = filtered[POINT * overlap :]
+            _scatter(kept, offsets, gains[index], rows, starts, result, index)
+
+
+@helper
+def _gather(
+    x: Floats, offsets: Floats, rows: np.ndarray, starts: np.ndarray, table: Floats
+) -> None:
+    """A leaf at a time, which the fastest cache holds until all its lanes are filled."""
+    for leaf in range(0, len(table) // POINT, LEAF):
+        for lane in range(POINT):
+            first, offset = starts[lane] + leaf, offsets[rows[lane]]
+            samples = x[rows[lane], first : first + LEAF]
+            column = table[POINT * leaf + lane :]
+            for i in range(len(samples)):
+                column[POINT * i] = samples[i] - offset
+            for i in range(len(samples), LEAF):
+                column[POINT * i] = 0
+
+
+@helper
+def _scatter(
+    table: Floats,
+    offsets: Floats,
+    gain: float,
+    rows: np.ndarray,
+    starts: np.ndarray,
+    result: Floats,
+    index: int,
+) -> None:
+    n_points = len(table) // POINT
+    for leaf in range(0, n_points, LEAF):
+        length = LEAF if leaf + LEAF <= n_points else n_points - leaf
+        for lane in range(POINT):
+            first, offset = starts[lane] + leaf, offsets[rows[lane]] * gain
+            outputs = result[rows[lane], index, first : first + length]
+            column = table[POINT * leaf + lane :]
+            for i in range(len(outputs)):
+                outputs[i] = column[POINT * i] + offset
 
 
 @kernel
-def _mend(signal: Floats, gain: float, output: Floats) -> None:
-    """Set the outputs whose inputs are all equal, or not all finite."""
-    reach = len(signal) - len(output)
-    last_change, last_broken = 0, -1
-    for i, value in enumerate(signal):
-        if not np.isfinite(value):
-            last_broken = i
-        if i and value != signal[i - 1]:
-            last_change = i
-        first = i - reach
-        if first < 0:
+def _mend(
+    x: Floats, is_broken: np.ndarray, n_taps: int, gain: float, result: Floats, index: int
+) -> None:
+    """Set the outputs of one filter whose inputs are all equal, or not all finite."""
+    unused = (x.shape[1] - result.shape[2] - n_taps + 1) // 2  # only a longer filter meets those
+    for row in range(len(x)):
+        signal = x[row, unused : x.shape[1] - unused]
+        if not (is_broken[row] or _may_be_flat(signal, n_taps)):
             continue
-        if last_broken >= first:
-            output[first] = np.nan
-        elif last_change <= first:
-            output[first] = value * gain
+        last_change, last_broken = 0, -1
+        for i, value in enumerate(signal):
+            if not np.isfinite(value):
+                last_broken = i
+            if i and value != signal[i - 1]:
+                last_change = i
+            first = i - n_taps + 1
+            if first >= 0 and last_broken >= first:
+                result[row, index, first] = np.nan
+            elif last_change <= first:
+                result[row, index, first] = value * gain
+
+
+@helper
+def _may_be_flat(signal: Floats, n_taps: int) -> bool:
+    """A flat stretch of `n_taps` samples covers one of the pieces of half that length."""
+    piece = (n_taps + 1) // 2
+    for start in range(0, len(signal) - piece + 1, piece):
+        length = 1
+        while length < piece and signal[start + length] == signal[start]:
+            length += 1
+        if length == piece:
+            return True
+    return False

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from eegx.kernels.convolution import convolve
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess.steps import in_batches, mirrored, pieces, within
+from eegx.preprocess.steps import in_batches, pieces, within
 from eegx.readers.mne_objects import log_level
 from eegx.recording.chunks import map_spans, time_chunk
 from eegx.recording.clock import Clock
@@ -111,13 +111,13 @@ def _several(
     lacking: tuple[int, int],
     x: NDArray[Any],
 ) -> Floats:
-    def of_batch(batch: NDArray[Any]) -> Floats:
-        signals = mirrored(batch, lacking, "odd")
-        result = convolve(signals.reshape(-1, signals.shape[-1]), [*filters, *quadratures])
-        if quadratures:
-            result = np.hypot(*np.split(result, 2, axis=1))
-        return result.reshape(*batch.shape[:-1], math.prod(result.shape[1:]))
+    def fill(signals: Floats, result: Floats) -> None:
+        if not quadratures:
+            convolve(signals, filters, result)
+            return
+        both = np.empty((len(signals), 2 * len(filters), result.shape[-1]))
+        convolve(signals, [*filters, *quadratures], both)
+        np.hypot(*np.split(both, 2, axis=1), out=result)
 
-    side_by_side = in_batches(of_batch, sum(lacking), x)
-    n_samples = side_by_side.shape[-1] // len(filters)
-    return side_by_side.reshape(*x.shape[:-1], len(filters), n_samples).swapaxes(-1, -2)
+    n_kept = x.shape[-1] + sum(lacking) - max(map(len, [*filters, *quadratures])) + 1
+    return in_batches(fill, x, lacking, "odd", (len(filters), n_kept)).swapaxes(-1, -2)

@@ -1,8 +1,7 @@
 """Polyphase resampling.
 
-The signal is raised to `up` times its rate, low-pass filtered, and every `down`-th sample is kept.
-A stretch that starts on a multiple of `down` input samples starts on an output sample too, so
-stretches can be resampled apart.
+The rate is multiplied by `up` and divided by `down`. A stretch that starts on a multiple of `down`
+input samples starts on an output sample too, so stretches can be resampled apart.
 """
 
 import math
@@ -15,14 +14,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.signal import firwin, resample_poly
 
 from eegx.kernels.jit import Floats
+from eegx.kernels.polyphase import phases_of, resample_rows
 from eegx.notices import warn
 from eegx.preprocess.steps import (
-    changes_so_far,
     in_batches,
-    mirrored,
     pieces,
     recorded,
     require_modest_growth,
@@ -39,6 +36,7 @@ from eegx.validation import POSITIVE
 LARGEST_DOWN = 20_000
 LARGEST_UP = 200_000  # the filter has 20 times as many taps
 ZERO_CROSSINGS = 10  # of the filter, on either side
+KAISER_BETA = 5.0
 FLAT_SHARE = 0.85  # of the lower Nyquist frequency: up to there, the filter's gain is 1
 
 
@@ -76,8 +74,7 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
             start = (piece.start - run.start) // down * down - margin
             span, lacking = within(range(run.start + start, piece.stop + margin), run)
             kept = slice(first - made_before(start), last - made_before(start))
-            convert = partial(_resample, taps, up, down, lacking, kept)
-            jobs.append((span, partial(in_batches, convert, sum(lacking))))
+            jobs.append((span, partial(_resample, taps, up, down, lacking, kept)))
             begin = run.start + first * down // up
             end = max(last * down // up, (last - 1) * down // up + 1) + run.start
             span = range(begin, min(end, run.stop))
@@ -133,22 +130,23 @@ def _longest_piece(array: Any, up: int, down: int) -> int | None:
 
 def _design(up: int, down: int) -> Floats:
     fastest = max(up, down)
-    taps = firwin(2 * ZERO_CROSSINGS * fastest + 1, 1 / fastest, window=("kaiser", 5.0))
-    # Each output sample meets every up-th tap. Unless all those sets have one sum, a DC offset
-    # comes out as a tone.
+    half = ZERO_CROSSINGS * fastest
+    taps = np.sinc(np.arange(-half, half + 1) / fastest) * np.kaiser(2 * half + 1, KAISER_BETA)
+    # Each output sample meets every up-th tap. Unless all those sets sum to 1, a DC offset comes
+    # out as a tone.
     phases = np.arange(len(taps)) % up
-    return taps / (up * np.bincount(phases, taps))[phases]
+    return taps / np.bincount(phases, taps)[phases]
 
 
 def _resample(
     taps: Floats, up: int, down: int, lacking: tuple[int, int], kept: slice, x: NDArray[Any]
 ) -> Floats:
-    x = mirrored(x, lacking, "even")
-    result = resample_poly(x, up, down, axis=-1, window=taps)[..., kept]
-    centres, half = np.arange(kept.start, kept.stop) * down, len(taps) // 2
-    first, last, changes = -((half - centres) // up), (centres + half) // up, changes_so_far(x)
-    is_flat = changes[..., first] == changes[..., last]
-    return np.where(is_flat, x[..., first], result)
+    phases = phases_of(taps, up)
+
+    def fill(signals: Floats, result: Floats) -> None:
+        resample_rows(signals, phases, len(taps), down, kept.start, result)
+
+    return in_batches(fill, x, lacking, "even", (kept.stop - kept.start,))
 
 
 def _largest_codes(samples: range, up: int, down: int, codes: NDArray[Any]) -> NDArray[Any]:

@@ -4,7 +4,7 @@ import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -51,15 +51,25 @@ def pieces(array: Any, clock: Clock, longest: int | None = None) -> Iterator[tup
                 yield run, range(*part)
 
 
-def in_batches(function: Callable[[NDArray[Any]], Floats], padding: int, x: NDArray[Any]) -> Floats:
-    """Apply `function` to a few signals at a time: padded, they may not all fit in memory."""
-    batch = max(1, CHUNK_SAMPLES // (x.shape[-1] + padding))
-    if x.size <= batch * x.shape[-1]:
-        return function(x)
+def in_batches(
+    fill: Callable[[Floats, Floats], None],
+    x: NDArray[Any],
+    lacking: tuple[int, int],
+    mirror: Literal["even", "odd"],
+    shape: tuple[int, ...],
+) -> Floats:
+    """Have ``fill(signals, results)`` make a result of `shape` for each signal.
+
+    The signals get the samples that they lack at either end by a mirror. Padded, they may not all
+    fit in memory, so they go a few at a time.
+    """
     signals = x.reshape(-1, x.shape[-1])
-    # A copy lets go of the padded array that a result may be a view of.
-    parts = [function(signals[at : at + batch]).copy() for at in range(0, len(signals), batch)]
-    return np.concatenate(parts).reshape(*x.shape[:-1], -1)
+    result = np.empty((len(signals), *shape))
+    batch = max(1, CHUNK_SAMPLES // (x.shape[-1] + sum(lacking)))
+    for start in range(0, len(signals), batch):
+        rows = slice(start, start + batch)
+        fill(_mirrored(signals[rows], lacking, mirror), result[rows])
+    return result.reshape(*x.shape[:-1], *shape)
 
 
 def within(wanted: range, run: range) -> tuple[range, tuple[int, int]]:
@@ -68,18 +78,9 @@ def within(wanted: range, run: range) -> tuple[range, tuple[int, int]]:
     return span, (span.start - wanted.start, wanted.stop - span.stop)
 
 
-def mirrored(x: NDArray[Any], lacking: tuple[int, int], how: Any) -> Floats:
-    x = np.asarray(x, np.float64)
+def _mirrored(x: NDArray[Any], lacking: tuple[int, int], how: Literal["even", "odd"]) -> Floats:
+    x = np.require(x, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])  # or kernels compile once more
+    if not any(lacking):
+        return x
     with np.errstate(invalid="ignore"):
-        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [lacking], "reflect", reflect_type=how)
-
-
-def changes_so_far(x: Floats) -> NDArray[np.int32]:
-    """Equal at two samples if the signal is constant between them.
-
-    There a filter's output must be exactly constant too, or a dead electrode would get the
-    features of rounding noise, which look real.
-    """
-    counts = np.zeros(x.shape, np.int32)
-    np.cumsum(x[..., 1:] != x[..., :-1], axis=-1, out=counts[..., 1:])
-    return counts
+        return np.pad(x, [(0, 0), lacking], "reflect", reflect_type=how)

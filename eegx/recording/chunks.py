@@ -58,7 +58,8 @@ def map_spans(
     """
     if not isinstance(array, da.Array):
         parts = [function(array[..., span.start : span.stop]) for span, function in jobs]
-        return np.concatenate(parts, axis=-len(chunks))
+        is_one_new_array = len(parts) == 1 and not np.may_share_memory(parts[0], array)
+        return parts[0] if is_one_new_array else np.concatenate(parts, axis=-len(chunks))
     name = f"{name}-{tokenize(jobs, array)}"
     edges = [0, *time_edges(array)]
     graph: dict[Any, Any] = {}
