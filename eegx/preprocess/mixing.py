@@ -31,9 +31,13 @@ def mix_within(
     data: xr.DataArray, rows: Any, matrix: Floats, offset: Floats | float = 0.0
 ) -> xr.DataArray:
     """`data` with ``matrix @ data + offset`` at `rows`, and the other channels as they are."""
-    replace = partial(_with_sums, rows=rows, matrix=matrix, offset=offset)
+    return across_channels(data, partial(_with_sums, rows=rows, matrix=matrix, offset=offset))
+
+
+def across_channels(data: xr.DataArray, function: Callable[[Any], Floats]) -> xr.DataArray:
+    """Apply a function that takes all channels, as (channel, …), and keeps the shape."""
     signals = _all_channels_first(data)
-    values = _apply(replace, signals, len(signals))
+    values = _apply(function, signals, len(signals))
     return data.copy(deep=False, data=np.moveaxis(values, 0, data.get_axis_num("channel")))
 
 

@@ -1,13 +1,16 @@
 """A new reference for electric potentials."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from eegx.kernels.jit import Floats
 from eegx.notices import warn
+from eegx.preprocess.mixing import across_channels
 from eegx.preprocess.steps import recorded
 from eegx.recording.channels import ELECTRODE_TYPES, POSITION
 from eegx.recording.electrodes import other_names
@@ -53,9 +56,8 @@ def rereference(
             "Re-referencing needs a 'channel' dimension. Keep all channels until then."
         )
     to = plain(to)
-    signals = data.astype(np.float64)
     if to and not isinstance(to, str) and not all(isinstance(item, str) for item in to):
-        return recorded(_bipolar(signals, to), data, "rereference", to=to)
+        return recorded(_bipolar(data.astype(np.float64), to), data, "rereference", to=to)
 
     is_electrode = np.isin(channel_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
     if not is_electrode.any():
@@ -64,18 +66,30 @@ def rereference(
         groups = _averages(data)
     else:
         groups = [_named(data, [to] if isinstance(to, str) else to, is_electrode)]
-    values = signals.variable
-    for members, rows in groups:
-        reference = signals.variable.isel(channel=rows).mean("channel", skipna=False)
-        values = (signals.variable - reference).where(xr.Variable("channel", members), values)
     is_left = is_electrode & ~np.any([group.members for group in groups], axis=0)
     if is_left.any():
         warn(
             f"Not re-referenced, for a unit other than the reference's: "
             f"{some_of(data.channel.values[is_left])}. Give unit= when opening, or leave them out."
         )
-    result = signals.copy(deep=False, data=values.transpose(*data.dims).data)
+    result = across_channels(data, partial(_subtract_references, groups))
     return recorded(result, data, "rereference", to=to)
+
+
+def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
+    result = np.empty(signals.shape)
+    is_left = np.ones(len(signals), bool)
+    with np.errstate(invalid="ignore"):  # from infinite samples
+        for group in groups:
+            reference = np.zeros(signals.shape[1:])
+            for row in group.reference:
+                reference += signals[row]
+            reference /= len(group.reference)
+            for row in np.flatnonzero(group.members):
+                np.subtract(signals[row], reference, out=result[row])
+            is_left &= ~group.members
+    result[is_left] = signals[is_left]
+    return result
 
 
 def _averages(data: xr.DataArray) -> list[_Group]:
