@@ -6,15 +6,18 @@ which is what the overlap is for.
 
 The filters are real, so they keep the real and the imaginary part of a block apart. Each part can
 therefore hold a block of its own, and the eight transforms of `vector_fft` filter sixteen blocks.
+The two parts do share their rounding errors, so every block is first scaled to the same size.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.jit import Complexes, Floats, helper, kernel, summing_kernel
 from eegx.kernels.vector_fft import (
     LEAF,
     POINT,
@@ -26,7 +29,17 @@ from eegx.kernels.vector_fft import (
 )
 
 LONGEST_SIDE_BY_SIDE = 2**17  # sixteen such blocks take 16 MB
+SMALLEST_SIZE = 1e-300  # of a block, so that its inverse is finite
 FEWEST_SIDE_BY_SIDE = 4  # with fewer blocks, most lanes would be idle
+
+
+class _Lanes(NamedTuple):
+    """For each of the sixteen blocks in a table."""
+
+    rows: NDArray[np.intp]  # its signal
+    starts: NDArray[np.intp]  # its first sample
+    offsets: Floats  # its signal's mean
+    sizes: Floats  # what it is divided by
 
 
 def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
@@ -57,7 +70,7 @@ def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
         _mend(x, is_broken, len(each), gains[index], result, index)
 
 
-def _usable(x: Floats) -> tuple[Floats, Floats, np.ndarray]:
+def _usable(x: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The signals with every gap filled, their means, and which of them had a gap.
 
     Through the FFT, a NaN would reach every sample of its block. And filtering the mean on its own
@@ -114,59 +127,65 @@ def _side_by_side(
     step = len(twiddles) - overlap
     per_signal = (result.shape[2] + step - 1) // step
     n_blocks = len(x) * per_signal
+    lanes = _Lanes(
+        np.empty(POINT, np.intp), np.empty(POINT, np.intp), np.empty(POINT), np.empty(POINT)
+    )
     for first in range(0, n_blocks, POINT):
-        # Where the blocks run out, the last is repeated.
-        blocks = np.minimum(np.arange(first, first + POINT), n_blocks - 1)
-        rows, starts = blocks // per_signal, blocks % per_signal * step
-        _gather(x, offsets, rows, starts, spectra)
+        for lane in range(POINT):
+            # Where the blocks run out, the last is repeated.
+            block = first + lane if first + lane < n_blocks else n_blocks - 1
+            row, start = block // per_signal, block % per_signal * step
+            lanes.rows[lane], lanes.starts[lane] = row, start
+            lanes.offsets[lane] = offsets[row]
+            lanes.sizes[lane] = _size(x[row, start : start + len(twiddles)], offsets[row])
+        _gather(x, lanes, spectra)
         forward(spectra, twiddles)
         for index in range(len(responses)):
             multiply(spectra, responses[index], filtered)
             inverse(filtered, twiddles)
-            kept = filtered[POINT * overlap :]
-            _scatter(kept, offsets, gains[index], rows, starts, result, index)
+            _scatter(filtered[POINT * overlap :], lanes, gains[index], result, index)
+
+
+@summing_kernel
+def _size(samples: Floats, offset: float) -> float:
+    total = SMALLEST_SIZE
+    for i in range(len(samples)):
+        total += abs(samples[i] - offset)
+    return total
 
 
 @helper
-def _gather(
-    x: Floats, offsets: Floats, rows: np.ndarray, starts: np.ndarray, table: Floats
-) -> None:
+def _gather(x: Floats, lanes: _Lanes, table: Floats) -> None:
     """A leaf at a time, which the fastest cache holds until all its lanes are filled."""
     for leaf in range(0, len(table) // POINT, LEAF):
         for lane in range(POINT):
-            first, offset = starts[lane] + leaf, offsets[rows[lane]]
-            samples = x[rows[lane], first : first + LEAF]
+            first = lanes.starts[lane] + leaf
+            samples = x[lanes.rows[lane], first : first + LEAF]
+            offset, scale = lanes.offsets[lane], 1 / lanes.sizes[lane]
             column = table[POINT * leaf + lane :]
             for i in range(len(samples)):
-                column[POINT * i] = samples[i] - offset
+                column[POINT * i] = (samples[i] - offset) * scale
             for i in range(len(samples), LEAF):
-                column[POINT * i] = 0
+                column[np.uint64(POINT * i)] = 0
 
 
 @helper
-def _scatter(
-    table: Floats,
-    offsets: Floats,
-    gain: float,
-    rows: np.ndarray,
-    starts: np.ndarray,
-    result: Floats,
-    index: int,
-) -> None:
+def _scatter(table: Floats, lanes: _Lanes, gain: float, result: Floats, index: int) -> None:
     n_points = len(table) // POINT
     for leaf in range(0, n_points, LEAF):
         length = LEAF if leaf + LEAF <= n_points else n_points - leaf
         for lane in range(POINT):
-            first, offset = starts[lane] + leaf, offsets[rows[lane]] * gain
-            outputs = result[rows[lane], index, first : first + length]
+            first = lanes.starts[lane] + leaf
+            outputs = result[lanes.rows[lane], index, first : first + length]
+            offset, scale = lanes.offsets[lane] * gain, lanes.sizes[lane]
             column = table[POINT * leaf + lane :]
             for i in range(len(outputs)):
-                outputs[i] = column[POINT * i] + offset
+                outputs[i] = column[POINT * i] * scale + offset
 
 
 @kernel
 def _mend(
-    x: Floats, is_broken: np.ndarray, n_taps: int, gain: float, result: Floats, index: int
+    x: Floats, is_broken: NDArray[np.bool_], n_taps: int, gain: float, result: Floats, index: int
 ) -> None:
     """Set the outputs of one filter whose inputs are all equal, or not all finite."""
     unused = (x.shape[1] - result.shape[2] - n_taps + 1) // 2  # only a longer filter meets those

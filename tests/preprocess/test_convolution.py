@@ -1,0 +1,57 @@
+"""The compiled filters against NumPy's and SciPy's direct sums."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+
+import eegx
+from eegx.kernels.convolution import LONGEST_SIDE_BY_SIDE, convolve
+
+
+def filtered(x, filters):
+    result = np.empty((len(x), len(filters), x.shape[1] - max(map(len, filters)) + 1))
+    convolve(x, filters, result)
+    return result
+
+
+@pytest.mark.parametrize("n_signals", [1, 5, 17])
+@pytest.mark.parametrize("n_kept", [1, 63, 700, 5000])
+@pytest.mark.parametrize("n_taps", [1, 3, 63, 65, 129, 1023])
+def test_every_block_length_and_both_paths(n_signals, n_kept, n_taps):
+    rng = np.random.default_rng(n_taps)
+    x, taps = rng.normal(size=(n_signals, n_kept + n_taps - 1)), rng.normal(size=n_taps)
+    expected = [np.convolve(row, taps, "valid") for row in x]
+    assert_allclose(filtered(x, [taps])[:, 0], expected, atol=1e-12)
+
+
+def test_a_filter_too_long_to_go_side_by_side():
+    rng = np.random.default_rng(0)
+    taps = rng.normal(size=LONGEST_SIDE_BY_SIDE + 1)
+    x = rng.normal(size=(4, len(taps) + 20))
+    expected = [np.convolve(row, taps, "valid") for row in x]
+    assert_allclose(filtered(x, [taps])[:, 0], expected, atol=1e-10)
+
+
+def test_a_weak_signal_gets_no_rounding_error_from_a_strong_one_beside_it():
+    rng = np.random.default_rng(0)
+    x, taps = rng.normal(size=(16, 500)), rng.normal(size=101)
+    scales = np.repeat([1, 1e-15], 8)[:, None]  # a trigger channel and magnetometers
+    assert_allclose(
+        filtered(x * scales, [taps])[:, 0] / scales, filtered(x, [taps])[:, 0], atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("start", range(20, 32))
+def test_the_shortest_flat_stretch_is_found_wherever_it_lies(start):
+    rng = np.random.default_rng(0)
+    x, taps = rng.normal(size=(1, 100)), rng.normal(size=11)
+    x[0, start : start + 11] = 0.3
+    assert_array_equal(filtered(x, [taps])[0, 0, start], 0.3 * taps.sum())
+
+
+@pytest.mark.parametrize("down", [2, 3, 5, 16])
+def test_resampling_by_a_whole_factor_is_scipys(down):
+    x = np.random.default_rng(0).normal(size=(2, 1001))
+    found = eegx.preprocess.resample(eegx.from_array(x, 240), 240 / down)
+    assert_allclose(found, signal.resample_poly(x, 1, down, axis=1, padtype="reflect"), atol=1e-13)
