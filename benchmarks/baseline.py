@@ -23,6 +23,12 @@ def features_of(segments):
 
 
 if __name__ == "__main__":
-    samples = mne.io.read_raw(sys.argv[1], verbose="error").get_data()
+    source, output, *flags = sys.argv[1:]
+    mne.set_log_level("error")
+    raw = mne.io.read_raw(source, preload=True)
+    if "--filter" in flags:
+        raw.filter(0.5, 40).notch_filter(50).set_eeg_reference("average")
+    samples = raw.get_data()
+    del raw
     channels = samples.reshape(len(samples), -1, 1024)
-    np.save(sys.argv[2], Parallel(n_jobs=2)(delayed(features_of)(c) for c in channels))
+    np.save(output, Parallel(n_jobs=2)(delayed(features_of)(c) for c in channels))
