@@ -76,8 +76,9 @@ def from_array(
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise ValueError(f"Channel names must be unique, but {repeated[0]!r} is repeated.")
 
-    units = [to_si(given)[0] for given in given_units]
-    factors = np.array([to_si(given)[1] for given in given_units])
+    in_si = [to_si(given) for given in given_units]
+    units = [each.unit for each in in_si]
+    factors = np.array([each.factor for each in in_si])
     if (factors != 1).any():
         values = values * factors.reshape(-1, *[1] * (values.ndim - 1))
     coordinates = channel_coordinates(labels, _types(labels, units, channel_types), units)

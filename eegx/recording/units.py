@@ -13,11 +13,22 @@ UNKNOWN = "a.u."
 CSD = "V/m²"
 BY_CHANNEL = "unit"  # stands for the signal's unit where channels differ, as in "unit^2/Hz"
 
+
+class InSI(NamedTuple):
+    unit: str
+    factor: float  # by which values are multiplied to be in that unit
+
+
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_BASES = {"V": ("V", 1.0), "T": ("T", 1.0), "T/m": ("T/m", 1.0), "T/cm": ("T/m", 100.0)}
-_TO_SI = {UNKNOWN: (UNKNOWN, 1.0), CSD: (CSD, 1.0)} | {
-    prefix + base: (si, factor * base_factor)
-    for base, (si, base_factor) in _BASES.items()
+_BASES = {
+    "V": InSI("V", 1.0),
+    "T": InSI("T", 1.0),
+    "T/m": InSI("T/m", 1.0),
+    "T/cm": InSI("T/m", 100.0),
+}
+_TO_SI = {UNKNOWN: InSI(UNKNOWN, 1.0), CSD: InSI(CSD, 1.0)} | {
+    prefix + name: InSI(base.unit, factor * base.factor)
+    for name, base in _BASES.items()
     for prefix, factor in _PREFIXES.items()
 }
 # After the words come a Shift JIS µ and a UTF-8 one, read as Latin-1, and a µ that an encoding
@@ -40,10 +51,10 @@ class Conversion(NamedTuple):
     is_log: bool  # whether the values are log10 of that
 
 
-def to_si(unit: str | None) -> tuple[str, float]:
+def to_si(unit: str | None) -> InSI:
     """The SI unit for `unit`, and the factor that converts to it."""
     if unit is None:
-        return UNKNOWN, 1.0
+        return _TO_SI[UNKNOWN]
     if unit not in _TO_SI:
         raise ValueError(unknown_name("unit", unit, _TO_SI))
     return _TO_SI[unit]
