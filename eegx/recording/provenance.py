@@ -30,15 +30,20 @@ def to_json(value: Any) -> str:
     return json.dumps(plain(value), ensure_ascii=False, default=str)
 
 
+def recipe_of(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """The settings that made `data`; empty if it records none."""
+    return json.loads(data.attrs.get("recipe", "{}"))
+
+
 def recipe_with(data: xr.DataArray, **settings: Any) -> str:
     """The recipe of `data`, with those of `settings` that are not None."""
     given = {key: value for key, value in settings.items() if value is not None}
-    return to_json(json.loads(data.attrs.get("recipe", "{}")) | given)
+    return to_json(recipe_of(data) | given)
 
 
 def steps_of(data: xr.DataArray | xr.Dataset) -> list[dict[str, Any]]:
     """The preprocessing steps of its recipe, in the order that they acted."""
-    recipe = json.loads(data.attrs.get("recipe", "{}"))
+    recipe = recipe_of(data)
     return [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]
 
 
@@ -50,4 +55,4 @@ def recipe_as_toml(features: xr.Dataset) -> str:
             return {key: without_none(item) for key, item in value.items() if item is not None}
         return value
 
-    return tomli_w.dumps(without_none(json.loads(features.attrs.get("recipe", "{}"))))
+    return tomli_w.dumps(without_none(recipe_of(features)))
