@@ -17,6 +17,7 @@ from eegx.readers.formats.guards import (
     begins_with,
     require_modest,
 )
+from eegx.readers.formats.text.reading import from_table
 from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 
@@ -34,7 +35,7 @@ def read(
 ) -> Source:
     if is_table_of_features(path):
         raise ValueError("it is a table of features that eegx wrote. Open it with pandas")
-    return typed_tables.to_source(_load(path), path, sfreq, axes=axes, label_column=label_column)
+    return from_table(_load(path), path, sfreq, axes=axes, label_column=label_column)
 
 
 def is_parquet(path: Path) -> bool:

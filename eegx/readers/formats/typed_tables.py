@@ -1,23 +1,14 @@
-"""What worksheets and Parquet files share: their columns are read as those of a text file are."""
+"""Whether a worksheet or a Parquet file that is found in a folder is a recording."""
 
 import re
-from pathlib import Path
-from typing import Any
 
-from eegx.readers.formats.text import reading as text
 from eegx.readers.formats.text.table import Table
-from eegx.readers.source import Source
 
 FEWEST_SAMPLES_IN_A_SEARCH = 50
 MOST_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
 _OF_PEOPLE = re.compile(
     r"(age|sex|gender|group|diagnosis|(participant|subject|patient)s?)(?![a-z]).*", re.IGNORECASE
 )
-
-
-def to_source(table: Table, path: Path, sfreq: float | None, **layout: Any) -> Source:
-    given = {name: value for name, value in layout.items() if value is not None}
-    return text.from_table(table, path, sfreq, **given)
 
 
 def has_signals(table: Table) -> bool:

@@ -14,6 +14,7 @@ from eegx.readers.formats import typed_tables
 from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
 from eegx.readers.formats.loaded import as_label
 from eegx.readers.formats.text.dialect import MISSING
+from eegx.readers.formats.text.reading import from_table
 from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 from eegx.recording import units
@@ -36,7 +37,7 @@ def read(
     sheets = load_sheets(path)
     name = _choose(sheets, sheet)
     table = _table(sheets[name])
-    source = typed_tables.to_source(table, path, sfreq, axes=axes, label_column=label_column)
+    source = from_table(table, path, sfreq, axes=axes, label_column=label_column)
     source.notes.append(f"Sheet {name}")
     return source
 

@@ -35,10 +35,8 @@ def read(
     axes: Sequence[str] | None = None,
     label_column: str | int | None = None,
 ) -> Source:
-    if layouts.checked(axes) in (layouts.CHANNEL_A_ROW, layouts.SEGMENT_A_ROW):
-        table = read_table(path, encoding, delimiter, decimal, has_long_rows=True)
-    else:
-        table = read_table(path, encoding, delimiter, decimal)
+    has_long_rows = layouts.checked(axes) in (layouts.CHANNEL_A_ROW, layouts.SEGMENT_A_ROW)
+    table = read_table(path, encoding, delimiter, decimal, has_long_rows=has_long_rows)
     for info in (path.with_suffix(".info"), path.with_suffix(".INFO")):
         if path.suffix.lower() == ".easy" and info.is_file():  # it holds what others put on top
             table = replace(table, preamble="\n".join(read_lines(info, None)))
