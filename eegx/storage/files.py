@@ -33,6 +33,12 @@ def existing(path: PathLike) -> Path:
     return found
 
 
+def beside(file: Path, extension: str) -> Path | None:
+    """The file of the same name with another extension, in lower case or capitals, if any."""
+    spellings = (file.with_suffix(extension), file.with_suffix(extension.upper()))
+    return next((other for other in spellings if other.exists()), None)
+
+
 def broken_link(link: Path) -> str:
     return (
         f"{link} is a link that leads to no file. Mend or remove it; "

@@ -6,14 +6,14 @@ import numpy as np
 
 from eegx.readers.formats.runs import with_runs
 from eegx.readers.source import Source
+from eegx.storage.files import beside
 
 DAY = 86_400  # seconds
 DAYS_BEFORE_1970 = 25_569  # its dates count days as a spreadsheet's do
 
 
 def with_listed_runs(source: Source, path: Path) -> Source:
-    lists = (path.with_suffix(".seg"), path.with_suffix(".SEG"))
-    file = next((file for file in lists if file.exists()), None)
+    file = beside(path, ".seg")
     if file is None:
         return source
     source.files.append(file)

@@ -27,6 +27,7 @@ from eegx.readers.formats.guards import is_zip
 from eegx.readers.formats.text import reading as text
 from eegx.readers.formats.text.search import has_rows_of_numbers, is_text_table
 from eegx.readers.source import Source
+from eegx.storage.files import beside
 
 
 @dataclass(frozen=True)
@@ -185,9 +186,9 @@ def header_of(file: Path) -> Path:
     """The file to open for `file`: itself, unless it is a companion."""
     if file.suffix.lower() in (".meg4", ".res4") and is_recording_folder(file.parent):
         return file.parent
-    if file.suffix == ".mat" and (header := _beside(file, ".hea")):  # which has its rate and gains
+    if file.suffix == ".mat" and (header := beside(file, ".hea")):  # which has its rate and gains
         return header if file in wfdb.companions(header) else file
-    headers = (_beside(file, extension) for extension in header_extensions(file))
+    headers = (beside(file, extension) for extension in header_extensions(file))
     return next(filter(None, headers), file)
 
 
@@ -204,10 +205,5 @@ def parts_of(recording: Path) -> list[Path]:
         return [*format.named_companions(recording), recording]
     if format is BTI:
         return [recording, *bti.sidecars(recording)]
-    companions = (_beside(recording, extension) for extension in format.companions)
+    companions = (beside(recording, extension) for extension in format.companions)
     return [*filter(None, companions), recording]
-
-
-def _beside(file: Path, extension: str) -> Path | None:
-    spellings = (file.with_suffix(extension), file.with_suffix(extension.upper()))
-    return next((other for other in spellings if other.exists()), None)

@@ -21,6 +21,7 @@ from eegx.readers.formats.text.names import split_unit
 from eegx.readers.formats.text.table import Table, read_table
 from eegx.readers.source import Source
 from eegx.recording.channels import default_names
+from eegx.storage.files import beside
 
 SLOWEST_FOR_FEATURES = 20  # Hz
 
@@ -37,9 +38,10 @@ def read(
 ) -> Source:
     has_long_rows = layouts.checked(axes) in (layouts.CHANNEL_A_ROW, layouts.SEGMENT_A_ROW)
     table = read_table(path, encoding, delimiter, decimal, has_long_rows=has_long_rows)
-    for info in (path.with_suffix(".info"), path.with_suffix(".INFO")):
-        if path.suffix.lower() == ".easy" and info.is_file():  # it holds what others put on top
-            table = replace(table, preamble="\n".join(read_lines(info, None)))
+    # Enobio keeps in its .info file what other devices write above the samples.
+    info = beside(path, ".info") if path.suffix.lower() == ".easy" else None
+    if info and info.is_file():
+        table = replace(table, preamble="\n".join(read_lines(info, None)))
     return from_table(table, path, sfreq, axes=axes, label_column=label_column)
 
 
