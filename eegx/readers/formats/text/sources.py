@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import collecting, warn
-from eegx.readers.formats.loaded import as_label
+from eegx.readers.formats.loaded import as_label, epoch_coordinates
 from eegx.readers.formats.text import devices, layouts
 from eegx.readers.formats.text import labels as text_labels
 from eegx.readers.formats.text.clock import as_seconds, timing_of
@@ -35,12 +35,11 @@ from eegx.validation import some_of
 def continuous(
     columns: list[Column], path: Path, rate: float | None, device: Device, *, with_zero: bool
 ) -> Source:
-    if not having(Role.SIGNAL, columns):
-        raise ValueError(f"it has no column of samples, only {some_of(c.name for c in columns)}")
+    _require_signals(columns)
     columns, notes = _without_empty_end(columns)
     events = []
     if (is_event := text_labels.event_rows(columns)).any():
-        events = text_labels.events_in(columns, is_event, _stamps(columns)[1])
+        events = text_labels.events_in(columns, is_event, _stamps(columns).seconds)
         columns = [column.at(~is_event) for column in columns]
     columns, needs_picks = _without_guesses(columns, path)
 
@@ -82,29 +81,24 @@ def segments(columns: list[Column], rate: float | None, *, is_row: bool) -> Sour
         labels = having(Role.LABEL, columns)
         labels = [column for column in labels if len(column.changes())] or labels[:1]
     else:
-        seconds = _stamps(columns)[1]
+        seconds = _stamps(columns).seconds
     if len(labels) > 1:
         raise ValueError(
             f"its labels could be in {some_of(c.name for c in labels)}. Name one with label_column"
         )
+    _require_signals(columns)
     signals = having(Role.SIGNAL, columns)
-    if not signals:
-        raise ValueError(f"it has no column of samples, only {some_of(c.name for c in columns)}")
     arrays = [column.values for column in signals]
-    n_segments, n_samples = len(arrays[0]), len(arrays)
-    if not is_row:
-        n_segments, n_samples = n_samples, n_segments
+    n_rows, n_columns = len(arrays[0]), len(arrays)
+    n_segments = n_rows if is_row else n_columns
+    n_samples = n_columns if is_row else n_rows
     clock = timing_of(n_samples, rate, seconds, None, devices.UNKNOWN).clock
-    texts = list(map(as_label, labels[0].values)) if labels else [""] * n_segments
+    texts = list(map(as_label, labels[0].values)) if labels else None
     return Source(
         _coordinates([replace(signals[0], name=default_names(1)[0])]),
         [clock],
         partial(_rows if is_row else _columns, arrays),
-        epochs={
-            "onset": ("segment", np.full(n_segments, np.nan), {"units": "s"}),
-            "label": ("segment", texts),
-            "bad_segment": ("segment", np.zeros(n_segments, bool)),
-        },
+        epochs=epoch_coordinates(n_segments, texts),
         notes=[
             f"A {'row' if is_row else 'column'} is read as a segment.",
             *_roles_in_words(columns, devices.UNKNOWN),
@@ -119,7 +113,7 @@ def features(columns: list[Column], path: Path, rate: float | None) -> Source:
         f"a table of ready-made features, such as band powers ({names}), and no recording. Open "
         "it with pandas, or pass sfreq and name its columns in picks"
     )
-    if rate is None and _stamps(columns)[1] is None:
+    if rate is None and _stamps(columns).seconds is None:
         raise ValueError(f"it is {what}")
     columns = [replace(c, kind="misc") for c in columns]
     with collecting():  # what is amiss in a recording is usual here
@@ -128,12 +122,22 @@ def features(columns: list[Column], path: Path, rate: float | None) -> Source:
     return source
 
 
-def _stamps(columns: list[Column]) -> tuple[Column | None, Floats | None]:
-    """The first column that can be read as times, and its seconds."""
+def _require_signals(columns: list[Column]) -> None:
+    if not having(Role.SIGNAL, columns):
+        raise ValueError(f"it has no column of samples, only {some_of(c.name for c in columns)}")
+
+
+class _Stamps(NamedTuple):
+    column: Column | None
+    seconds: Floats | None
+
+
+def _stamps(columns: list[Column]) -> _Stamps:
+    """From the first column that can be read as times."""
     for column in having(Role.TIME, columns):
         if (seconds := as_seconds(column)) is not None:
-            return column, seconds
-    return None, None
+            return _Stamps(column, seconds)
+    return _Stamps(None, None)
 
 
 def _without_empty_end(columns: list[Column]) -> tuple[list[Column], list[str]]:
