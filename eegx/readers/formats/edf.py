@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.edf_header import Header, Signal, decode, read_header
-from eegx.readers.formats.edf_timing import record_timing
+from eegx.readers.formats.edf_timing import Timing, record_timing
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, on_channels
@@ -46,45 +47,30 @@ def read(
             "it holds annotations only, such as a hypnogram. Open the recording that it belongs "
             "to, and pass this file as annotations="
         )
-    labels = [signal.label for signal in signals]
-    wanted, unwanted = ([n] if isinstance(n, str) else n for n in (include or labels, exclude))
-    if unknown := [name for name in wanted if name not in labels]:
-        raise ValueError(unknown_name("label to include", unknown[0], labels))
-    left_out = [label for label in labels if label not in wanted or label in unwanted]
+    left_out = _left_out([signal.label for signal in signals], include, exclude)
     signals = [signal for signal in signals if signal.label not in left_out]
     if not 1e-7 < header.record_seconds < 1e7:
         raise ValueError(f"its header is damaged: a record lasts {header.record_seconds:g} s")
-    if unscaled := [signal.label for signal in signals if np.isnan(signal.gain)]:
-        warn(
-            f"{path.name} gives no range for {', '.join(unscaled)}, which are read without a unit."
-        )
+    channels = _channels(signals, path)
 
     record_onsets, annotations = read_annotations(path, header, encoding)
-    lengths = [(s.place.stop - s.place.start) // header.sample_bytes for s in signals]
-    timing = record_timing(header, record_onsets, max(lengths, default=1))
-    onsets = tuple((record_onsets[timing.firsts] - record_onsets[0]).tolist())
-    bounds = [*timing.firsts, header.n_records]
-    clocks = {
-        n: Clock(n / timing.record_seconds, tuple(n * record for record in bounds), onsets)
-        for n in set(lengths)
-    }
+    longest = max((signal.n_samples for signal in signals), default=1)
+    timing = record_timing(header, record_onsets, longest)
     notes = []
     if timing.record_seconds != header.record_seconds:
         notes.append(
             f"The rate follows the time stamps, by which a record lasts {timing.record_seconds} s "
             f"and not the header's {header.record_seconds:g} s"
         )
-    types = [infer_type(signal.label, signal.unit) for signal in signals]
-    stated = [units.recognise("" if s.label in unscaled else s.unit) for s in signals]
-    origin = float(record_onsets[0])
-    channels = channel_coordinates([signal.label for signal in signals], types, stated)
+
     annotations = on_channels(annotations, channels)
     if left_out:  # their annotations are still the recording's
         others = channel_coordinates(left_out, ["eeg"] * len(left_out), [""] * len(left_out))
         annotations = on_channels(annotations, others)
+    origin = float(record_onsets[0])  # the first sample may come after the header's start time
     return Source(
         channels,
-        [clocks[n] for n in lengths],
+        _clocks(signals, timing, record_onsets),
         _Records(path, header, signals),
         [annotation._replace(onset=annotation.onset - origin) for annotation in annotations],
         files=[path],
@@ -92,6 +78,41 @@ def read(
         notes=notes,
         passbands=[signal.passband for signal in signals],
     )
+
+
+def _left_out(
+    labels: list[str], include: str | Sequence[str] | None, exclude: str | Sequence[str]
+) -> list[str]:
+    include = include or labels
+    wanted = [include] if isinstance(include, str) else include
+    unwanted = [exclude] if isinstance(exclude, str) else exclude
+    if unknown := [name for name in wanted if name not in labels]:
+        raise ValueError(unknown_name("label to include", unknown[0], labels))
+    return [label for label in labels if label not in wanted or label in unwanted]
+
+
+def _channels(signals: list[Signal], path: Path) -> xr.Coordinates:
+    unscaled = [signal.label for signal in signals if np.isnan(signal.gain)]
+    if unscaled:
+        warn(
+            f"{path.name} gives no range for {', '.join(unscaled)}, which are read without a unit."
+        )
+    return channel_coordinates(
+        [signal.label for signal in signals],
+        [infer_type(signal.label, signal.unit) for signal in signals],
+        [units.recognise("" if signal.label in unscaled else signal.unit) for signal in signals],
+    )
+
+
+def _clocks(signals: list[Signal], timing: Timing, record_onsets: Floats) -> list[Clock]:
+    """Of each signal. All have their gaps between the same records, but their rates may differ."""
+    onsets = tuple((record_onsets[timing.firsts] - record_onsets[0]).tolist())
+    record_bounds = [*timing.firsts, len(record_onsets)]
+    by_length = {}
+    for n_samples in {signal.n_samples for signal in signals}:
+        bounds = tuple(n_samples * record for record in record_bounds)
+        by_length[n_samples] = Clock(n_samples / timing.record_seconds, bounds, onsets)
+    return [by_length[signal.n_samples] for signal in signals]
 
 
 def read_annotations(
@@ -143,28 +164,33 @@ class _Records:
     signals: list[Signal]
 
     def __call__(self, rows: list[int], start: int, stop: int) -> Floats:
-        header, signals = self.header, [self.signals[row] for row in rows]
-        length = (signals[0].place.stop - signals[0].place.start) // header.sample_bytes
-        first, last = start // length, -(-stop // length)
-        samples = np.empty((len(rows), last - first, length))
-        step = max(1, READ_BYTES // header.record_bytes)
+        header = self.header
+        signals = [self.signals[row] for row in rows]
+        length = signals[0].n_samples  # they are all of one rate
+        first_record = start // length
+        n_records = math.ceil(stop / length) - first_record
+        samples = np.empty((len(rows), n_records, length))
+        records_a_read = max(1, READ_BYTES // header.record_bytes)
         with self.path.open("rb") as file:
-            file.seek(header.size + first * header.record_bytes)
-            for at in range(0, last - first, step):
-                count = min(step, last - first - at)
-                records = np.fromfile(file, np.uint8, count * header.record_bytes).reshape(
-                    count, -1
-                )
+            file.seek(header.size + first_record * header.record_bytes)
+            for at in range(0, n_records, records_a_read):
+                count = min(records_a_read, n_records - at)
+                content = np.fromfile(file, np.uint8, count * header.record_bytes)
+                records = content.reshape(count, -1)
                 for signal, out in zip(signals, samples[:, at : at + count], strict=True):
-                    _scale(_integers(records[:, signal.place], header.sample_bytes), signal, out)
-        return samples.reshape(len(rows), -1)[:, start - first * length : stop - first * length]
+                    integers = _integers(records[:, signal.place], header.sample_bytes)
+                    _scale(integers, signal, out)
+        skipped = first_record * length
+        return samples.reshape(len(rows), -1)[:, start - skipped : stop - skipped]
 
 
 def _integers(block: Any, sample_bytes: int) -> Any:
     if sample_bytes == 2:
         return block.view("<i2")
+    # NumPy has no type of three bytes. The highest byte comes last, and carries the sign.
+    low, middle = block[:, 0::3], block[:, 1::3]
     high = block[:, 2::3].view(np.int8).astype(np.int32)
-    return (high << 8 | block[:, 1::3]) << 8 | block[:, 0::3]
+    return (high << 8 | middle) << 8 | low
 
 
 def _scale(integers: Any, signal: Signal, out: Floats) -> None:
