@@ -22,6 +22,7 @@ from eegx.readers.source import Source
 from eegx.recording.channel_types import infer_type
 from eegx.validation import unknown_name
 
+_FIF = (".fif", ".fif.gz")
 # MNE's other warnings concern names and header fields that eegx does not use.
 _WORTH_REPEATING = re.compile(r"not match the file|Invalid tag|distorted|outside (the )?data range")
 _REMEDIES = {
@@ -47,20 +48,9 @@ def read(path: Path, **options: Any) -> Source:
             return evoked.read(alias, **options)
         is_raw = isinstance(instance, mne.io.BaseRaw)
         if is_raw and alias != path:
-            if name.endswith(".set") and Path(instance.filenames[0]).resolve() == path.resolve():
-                instance.load_data()  # its reader looks at the extension again for each read
-            instance.filenames = [file and Path(file).resolve() for file in instance.filenames]
+            _detach_from_links(instance, path)
         source = raw_source(instance) if is_raw else epochs_source(instance, reopen)
-        if name.endswith(".gdf"):
-            source = gdf.mend(source, instance, path)
-        elif name.endswith(".ds"):
-            source = ctf.with_gaps(source, instance)
-        elif name.endswith((".fif", ".fif.gz")):
-            source.has_stated_types = True
-        elif name.endswith(".vhdr"):
-            source.channels = brainvision.channels(instance.info, path)
-        else:
-            source.channels = describe_channels(instance.info, _inferred_types(instance.info))
+        source = _mended(source, instance, path)
     if is_raw and not instance.preload and not name.endswith(".gdf"):
         source = without_missing_tail(source, path)
     if name.endswith(".cnt"):
@@ -72,6 +62,29 @@ def read(path: Path, **options: Any) -> Source:
     return source
 
 
+def _detach_from_links(raw: Any, path: Path) -> None:
+    """The links of `_in_lower_case` are gone by the time that the samples are read."""
+    is_eeglab = path.suffix.lower() == ".set"
+    if is_eeglab and Path(raw.filenames[0]).resolve() == path.resolve():
+        raw.load_data()  # its reader looks at the extension again for each read
+    raw.filenames = [file and Path(file).resolve() for file in raw.filenames]
+
+
+def _mended(source: Source, instance: Any, path: Path) -> Source:
+    """With the units, types and gaps that MNE's reader of this format misses."""
+    name = path.name.lower()
+    if name.endswith(".gdf"):
+        return gdf.mend(source, instance, path)
+    if name.endswith(".ds"):
+        return ctf.with_gaps(source, instance)
+    if name.endswith(_FIF):
+        return replace(source, has_stated_types=True)
+    if name.endswith(".vhdr"):
+        return replace(source, channels=brainvision.channels(instance.info, path))
+    types = _inferred_types(instance.info)
+    return replace(source, channels=describe_channels(instance.info, types))
+
+
 def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
     """A Raw or Epochs, and for lazy Epochs a function that opens them again."""
     name = path.name.lower()
@@ -79,7 +92,7 @@ def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
         return egi.open_raw(path, _checked(options, mne.io.read_raw_egi)), None
     if bti.NAME.fullmatch(name) or "config_fname" in options:
         return bti.open_raw(path, _checked(options, mne.io.read_raw_bti)), None
-    if name.endswith((".fif", ".fif.gz")) and "condition" in options:
+    if name.endswith(_FIF) and "condition" in options:
         raise _NoEpochs
     try:
         if name.endswith(".cnt") and not begins_with(path, b"RIFF", b"RF64"):  # else ANT's
@@ -87,13 +100,7 @@ def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
         return mne.io.read_raw(path, **options), None
     except Exception as error:
         if "No raw data" in str(error):
-            reopen = partial(mne.read_epochs, path, **{"preload": False, "proj": False} | options)
-            try:
-                return reopen(), reopen
-            except ValueError as fault:
-                if re.search("Could not find (event|epochs|processed) data", str(fault)):
-                    raise _NoEpochs from None
-                raise
+            return _open_fif_epochs(path, options)
         if "number of trials" in str(error):
             return mne.read_epochs_eeglab(path, **options), None
         if "Unsupported file type" in str(error):
@@ -101,6 +108,17 @@ def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
         for symptom, remedy in _REMEDIES.items():
             if symptom in str(error) and symptom not in options:
                 raise ValueError(f"MNE's reader needs {symptom}. {remedy}") from error
+        raise
+
+
+def _open_fif_epochs(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
+    defaults = {"preload": False, "proj": False}
+    reopen = partial(mne.read_epochs, path, **(defaults | options))
+    try:
+        return reopen(), reopen
+    except ValueError as error:
+        if re.search("Could not find (event|epochs|processed) data", str(error)):
+            raise _NoEpochs from None
         raise
 
 
