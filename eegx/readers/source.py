@@ -87,24 +87,12 @@ def to_recording(
 ) -> xr.DataArray:
     """Lazy if there is a `token`, which must change whenever the samples do."""
     channels = source.channels.to_dataset().isel(channel=rows)
-    si, factors = zip(*map(units.to_si, _units(channels.unit.values.tolist(), unit)), strict=True)
-    channels = channels.assign_coords(unit=("channel", np.array(si)))
+    in_si = [units.to_si(stated) for stated in _units(channels.unit.values.tolist(), unit)]
+    channels = channels.assign_coords(unit=("channel", np.array([each.unit for each in in_si])))
     clock = source.clocks[rows[0]]
-    stamps = [stamp(file) for file in source.files]
+    loader = _loader(source, clock, len(rows), token)
+    samples = loader.load("read", source.read, rows, [each.factor for each in in_si])
 
-    shape: tuple[int, ...] = (len(rows), clock.n_samples)
-    chunk = time_chunk(len(rows), clock.sfreq)
-    if source.epochs:
-        shape = (len(rows), len(source.epochs["onset"][1]), clock.n_samples)
-        chunk = max(1, CHUNK_SAMPLES // (len(rows) * clock.n_samples))
-
-    def values(name: str, rows: list[int], factors: Any, read: Read = source.read) -> Any:
-        read_part = _Reader(read, rows, np.reshape(factors, (-1, *[1] * len(shape[1:]))), stamps)
-        if token is None:
-            return read_part(0, shape[1])
-        return read_lazily(read_part, (len(rows), *shape[1:]), chunk, f"{name}-{token}")
-
-    samples = values("read", rows, factors)
     attrs: dict[str, Any] = _passband(source, rows).as_attrs(clock.sfreq)
     attrs |= source.geometry.of(channels.source_label.values.tolist()).as_attrs()
     if source.recipe:
@@ -113,17 +101,51 @@ def to_recording(
         recording = assemble(samples, channels.coords, clock, **attrs)
         marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
         return recording.assign_coords(marks.coords)
-    names = source.channels["channel"].values.tolist()
-    triggers = {
-        names[row]: values(f"trigger-{row}", [row], 1)[0] for row in _trigger_rows(source, clock)
-    }
     annotations = on_channels(source.annotations, source.channels)
     recording = assemble(samples, channels.coords, clock, annotations=encode(annotations), **attrs)
-    coords = trigger_coordinates(triggers)
+    return recording.assign_coords(_triggers(source, clock, loader))
+
+
+@dataclass(frozen=True)
+class _Loader:
+    """Gives a recording's samples and its triggers alike, in the same chunks."""
+
+    shape: tuple[int, ...]  # of one channel: (time) or (segment, time)
+    chunk: int  # along the first of those axes
+    stamps: list[Stamp]
+    token: str | None  # without one, all is read at once
+
+    def load(self, name: str, read: Read, rows: list[int], factors: list[float]) -> Any:
+        by_channel = np.reshape(factors, [-1] + [1] * len(self.shape))
+        reader = _Reader(read, rows, by_channel, self.stamps)
+        if self.token is None:
+            return reader(0, self.shape[0])
+        return read_lazily(reader, (len(rows), *self.shape), self.chunk, f"{name}-{self.token}")
+
+    def load_trigger(self, name: str, read: Read, row: int) -> Any:
+        return self.load(name, read, [row], factors=[1])[0]
+
+
+def _loader(source: Source, clock: Clock, n_channels: int, token: str | None) -> _Loader:
+    stamps = [stamp(file) for file in source.files]
+    if not source.epochs:
+        return _Loader((clock.n_samples,), time_chunk(n_channels, clock.sfreq), stamps, token)
+    n_epochs = xr.as_variable(source.epochs["onset"]).size
+    epochs_a_chunk = max(1, CHUNK_SAMPLES // (n_channels * clock.n_samples))
+    return _Loader((n_epochs, clock.n_samples), epochs_a_chunk, stamps, token)
+
+
+def _triggers(source: Source, clock: Clock, loader: _Loader) -> dict[str, xr.Variable]:
+    names = source.channels["channel"].values.tolist()
+    by_name = {
+        names[row]: loader.load_trigger(f"trigger-{row}", source.read, row)
+        for row in _trigger_rows(source, clock)
+    }
+    coords = trigger_coordinates(by_name)
     for name, stored in source.triggers.items():
-        codes = values(name, [0], 1, stored.read)[0].astype(stored.dtype)
+        codes = loader.load_trigger(name, stored.read, 0).astype(stored.dtype)
         coords[name] = xr.Variable("time", codes, stored.attrs)
-    return recording.assign_coords(coords)
+    return coords
 
 
 @dataclass(frozen=True, eq=False)
