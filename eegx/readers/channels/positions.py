@@ -14,7 +14,7 @@ from eegx.notices import warn
 from eegx.readers.channels.records import Channel, Directory, Position
 from eegx.readers.channels.table import read_rows
 from eegx.readers.mne_objects import log_level
-from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS
+from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS, LARGEST_HEAD_RADIUS
 from eegx.recording.electrodes import builtin_montages, montage_positions
 from eegx.storage.files import existing
 from eegx.validation import is_number, some_of, unknown_name
@@ -23,7 +23,7 @@ Positions = dict[str, Position]
 
 NOWHERE = (math.nan,) * 3
 _METRES_IN = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_HEAD_SIZES = (0.005, 0.3)  # the usual distance of an electrode from the origin, in metres
+_SMALLEST_HEAD_RADIUS = 0.005  # metres
 # In these, x points to the nose and y to the left. In eegx, x points right and y to the nose.
 _NOSE_FIRST = ("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj")
 _MEG = ("mag", "grad", "ref_meg")
@@ -185,8 +185,13 @@ def _in_metres(positions: Positions, unit: str = "") -> Positions:
         return positions
     radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))
     factor = _METRES_IN.get(unit, 1.0)
-    smallest, largest = _HEAD_SIZES
-    if not smallest < radius * factor < largest:
-        fitting = (each for each in _METRES_IN.values() if largest / 10 < radius * each < largest)
-        factor = next(fitting, HEAD_RADIUS / radius)
+    if not _SMALLEST_HEAD_RADIUS < radius * factor < LARGEST_HEAD_RADIUS:
+        factor = _factor_to_a_head(radius)
     return {name: tuple(factor * value for value in xyz) for name, xyz in positions.items()}
+
+
+def _factor_to_a_head(radius: float) -> float:
+    for factor in _METRES_IN.values():
+        if LARGEST_HEAD_RADIUS / 10 < radius * factor < LARGEST_HEAD_RADIUS:
+            return factor
+    return HEAD_RADIUS / radius

@@ -1,14 +1,14 @@
 """Channels one by one, while sidecars, options and guesses change them."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from eegx.recording.channel_types import guess_type
-from eegx.recording.channels import POSITION, channel_coordinates
+from eegx.recording.channels import POSITION, channel_coordinates, rows_by_key
 from eegx.recording.electrodes import bare, other_names, standard_positions, standard_spelling
 
 Position = tuple[float, ...]
@@ -79,9 +79,9 @@ class Directory:
     def __init__(self, channels: list[Channel]) -> None:
         self._channels = channels
         names = [standard_spelling(channel.label) or channel.label for channel in channels]
-        self._exact = _rows_by_key(channel.label for channel in channels)
-        self._loose = _rows_by_key(_loosely(channel.label) for channel in channels)
-        self._former = _rows_by_key(channel.source_label for channel in channels)
+        self._exact = rows_by_key(channel.label for channel in channels)
+        self._loose = rows_by_key(_loosely(channel.label) for channel in channels)
+        self._former = rows_by_key(channel.source_label for channel in channels)
         self._aliases = {_loosely(name): [row] for name, row in other_names(names).items()}
 
     def find(self, name: str) -> list[Channel]:
@@ -97,19 +97,13 @@ class Directory:
             (self._former, str),
             (self._aliases, _loosely),
         ]
-        for rows_by_key, key in ways:
-            for name in [name for name in names if not matches[name]]:
-                rows = [row for row in rows_by_key.get(key(name), []) if row not in taken]
+        for rows_of, key in ways:
+            unmatched = [name for name in names if not matches[name]]
+            for name in unmatched:
+                rows = [row for row in rows_of.get(key(name), []) if row not in taken]
                 matches[name] = [self._channels[row] for row in rows]
                 taken.update(rows)
         return matches
-
-
-def _rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, key in enumerate(keys):
-        rows.setdefault(key, []).append(row)
-    return rows
 
 
 def _loosely(name: str) -> str:
