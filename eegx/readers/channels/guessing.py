@@ -56,7 +56,10 @@ def leave_out_others(channels: list[Channel], source: Source) -> None:
     _by_bands(channels)
     if not source.files and not source.epochs:  # so the samples are in memory
         _by_values(channels, source)
-    _by_company(_candidates(channels))
+    candidates = _candidates(channels)
+    _by_company(candidates)
+    if _is_a_cap(candidates):
+        _leave_out_spare_inputs(candidates)
 
 
 def says_eeg(label: str) -> bool:
@@ -64,7 +67,11 @@ def says_eeg(label: str) -> bool:
 
 
 def _candidates(channels: list[Channel]) -> list[Channel]:
-    return [channel for channel in channels if channel.is_guessed and channel.kind == "eeg"]
+    return [channel for channel in channels if _passes_for_eeg(channel)]
+
+
+def _passes_for_eeg(channel: Channel) -> bool:
+    return channel.is_guessed and channel.kind == "eeg"
 
 
 def _parts(label: str) -> list[str]:
@@ -115,11 +122,19 @@ def _by_company(candidates: list[Channel]) -> None:
         elif name is Name.NOTHING and are_most_plain:
             channel.retype("misc", "it names no electrode, where most channels do")
 
-    # Among depth contacts, X1 is one more, and A1-A2 a pair of them.
+
+def _is_a_cap(candidates: list[Channel]) -> bool:
+    """Whether most name scalp electrodes, and none is a contact of a shaft such as A1 to A8."""
+    n_electrodes = sum(_name(channel.label) is Name.ELECTRODE for channel in candidates)
+    if len(candidates) < 2 or 2 * n_electrodes <= len(candidates):
+        return False
     parts = {part for channel in candidates for part in _parts(channel.label)}
-    has_shafts = any(len(part.rstrip("0123456789'")) == 1 for part in contacts_among(parts))
-    if 2 * names.count(Name.ELECTRODE) <= len(candidates) or len(candidates) < 2 or has_shafts:
-        return
+    series = {contact.rstrip("0123456789'") for contact in contacts_among(parts)}
+    return not any(len(letters) == 1 for letters in series)
+
+
+def _leave_out_spare_inputs(candidates: list[Channel]) -> None:
+    """Only for a cap: among depth contacts, X1 is one more, and A1-A2 a pair of them."""
     for channel in candidates:
         if _SPARE_INPUT.fullmatch(bare(channel.label)):
             channel.retype("misc", "it names no electrode, where most channels do")
@@ -128,7 +143,7 @@ def _by_company(candidates: list[Channel]) -> None:
 
 
 def _by_values(channels: list[Channel], source: Source) -> None:
-    rows = [row for row, channel in enumerate(channels) if _candidates([channel])]
+    rows = [row for row, channel in enumerate(channels) if _passes_for_eeg(channel)]
     names = {row: _name(channels[row].label) for row in rows}
     if len(rows) < 2 or set(names.values()) == {Name.ELECTRODE}:
         return

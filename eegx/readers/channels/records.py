@@ -1,5 +1,6 @@
 """Channels one by one, while sidecars, options and guesses change them."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,30 +33,43 @@ class Channel:
 
 
 def from_coordinates(coords: xr.Coordinates, are_guessed: bool) -> list[Channel]:
-    names, labels, types, units, is_bad = (
-        coords.variables[name].values.tolist()
-        for name in ("channel", "source_label", "channel_type", "unit", "bad_channel")
-    )
+    names = coords.variables["channel"].values.tolist()
+    labels = coords.variables["source_label"].values.tolist()
+    types = coords.variables["channel_type"].values.tolist()
+    units = coords.variables["unit"].values.tolist()
+    is_bad = coords.variables["bad_channel"].values.tolist()
     positions = np.transpose([coords.variables[axis].values for axis in POSITION])
-    is_placed = np.isfinite(positions).all(axis=1)
     channels = []
     for row, (name, label) in enumerate(zip(names, labels, strict=True)):
-        position, standard = positions[row].tolist(), standard_positions().get(name)
-        is_own = is_placed[row] and (standard is None or position != standard.tolist())
-        guess = guess_type(label) if are_guessed and types[row] != "eeg" else None
-        is_by_name = guess is not None and guess.kind == types[row]
         channel = Channel(
             label=label if standard_spelling(label) == name else name,
             source_label=label,
             kind=types[row],
             unit=units[row],
             is_bad=is_bad[row],
-            position=tuple(position) if is_own else None,
+            position=_own_position(name, positions[row].tolist()),
             is_guessed=are_guessed,
-            reason=guess.reason if guess and is_by_name else "by its type or unit in the file",
+            reason=_reason_for_type(label, types[row], are_guessed),
         )
         channels.append(channel)
     return channels
+
+
+def _own_position(name: str, position: list[float]) -> Position | None:
+    """None if it is unknown, or is just the standard one, which must follow a change of name."""
+    if not all(map(math.isfinite, position)):
+        return None
+    standard = standard_positions().get(name)
+    if standard is not None and position == standard.tolist():
+        return None
+    return tuple(position)
+
+
+def _reason_for_type(label: str, kind: str, is_guessed: bool) -> str:
+    guess = guess_type(label) if is_guessed and kind != "eeg" else None
+    if guess and guess.kind == kind:
+        return guess.reason
+    return "by its type or unit in the file"
 
 
 def to_coordinates(channels: list[Channel]) -> xr.Coordinates:
