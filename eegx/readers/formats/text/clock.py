@@ -37,17 +37,14 @@ def as_seconds(column: Column) -> Floats | None:
     if values.dtype == object or known.sum() < max(2, len(values) / 2):
         return None
     first = values[known.argmax()]
-    if values.dtype.kind in "mM":
+    factor: float | None = 1  # to seconds
+    if values.dtype.kind == "M":
         seconds = (values - first) / np.timedelta64(1, "s")
-        if values.dtype.kind == "m":  # a time of day starts again at midnight
-            for row in np.flatnonzero(np.diff(seconds) < -DAY / 2):
-                seconds[row + 1 :] += DAY
-        factor: float | None = 1
+    elif values.dtype.kind == "m":
+        seconds = _past_midnight((values - first) / np.timedelta64(1, "s"))
     else:
         seconds = np.subtract(values, first, dtype=np.float64)
-        low, high = UNIX_SECONDS
-        by_size = (f for f in (1, 1e-3, 1e-6, 1e-9) if low < float(first) * f < high)
-        factor = SECONDS_IN.get(column.unit.lower()) or next(by_size, None)
+        factor = SECONDS_IN.get(column.unit.lower()) or _unit_of_unix_time(float(first))
     if not known.all():
         seconds = _filled(seconds)
     if not seconds.max() > 0:
@@ -67,9 +64,10 @@ def timing_of(
 ) -> Timing:
     """A rate that is given or stated wins; the time column then only shows the gaps."""
     if seconds is not None and (exact := _exact_clock(seconds)):
-        rate = _rate(sfreq, exact.sfreq, _meant_rate(exact.sfreq, device, is_exact=True), 0)
+        meant = _meant_rate(exact.sfreq, device, is_exact=True)
+        rate = _rate(sfreq, exact.sfreq, meant, doubt=0)
         breaks = [Break(sample, None) for sample in exact.bounds[1:-1]]
-        return Timing(_clock(n_samples, rate, breaks, seconds), [], [])
+        return Timing(_clock(n_samples, rate, breaks, seconds), joins=[], notes=[])
 
     skipped = text_gaps.skipped_counts(counter.values) if counter else {}
     is_guess = counter is not None and not counter.is_named
@@ -80,19 +78,36 @@ def timing_of(
     if arrivals:
         measured = 1 / arrivals.period
         doubt = 2 * arrivals.pause / (n_samples * arrivals.period)  # of a few bursts
-        rate = _rate(sfreq, measured, _meant_rate(measured, device, is_exact=False), doubt)
+        meant = _meant_rate(measured, device, is_exact=False)
+        rate = _rate(sfreq, measured, meant, doubt)
         if not math.isclose(rate, measured, rel_tol=1e-3):
             notes.append(f"The time stamps give {measured:.1f} Hz; {rate:g} Hz is used.")
     else:
         rate = sfreq or _only_rate(device)
 
     counted = text_gaps.counted_breaks(skipped, rate, arrivals)
-    if restarts := [each.sample for each in counted if each.lost == 0]:
+    if restarts := [each.sample for each in counted if each.is_join]:
         notes.append(f"The counter restarts at sample {some_of(restarts)}.")
-    breaks += [each for each in counted if each.lost != 0 or not is_guess]
-    gaps = sorted((each for each in breaks if each.lost != 0), key=lambda each: each.sample)
-    joins = [each.sample for each in breaks if each.lost == 0]
+    breaks += [each for each in counted if not (each.is_join and is_guess)]
+    gaps = sorted((each for each in breaks if not each.is_join), key=lambda each: each.sample)
+    joins = [each.sample for each in breaks if each.is_join]
     return Timing(_clock(n_samples, rate, gaps, seconds), joins, notes)
+
+
+def _past_midnight(seconds: Floats) -> Floats:
+    """A time of day starts again at midnight. These go on counting."""
+    for row in np.flatnonzero(np.diff(seconds) < -DAY / 2):
+        seconds[row + 1 :] += DAY
+    return seconds
+
+
+def _unit_of_unix_time(stamp: float) -> float | None:
+    """In seconds. Only one unit makes a date of it between 1973 and 2286."""
+    earliest, latest = UNIX_SECONDS
+    for factor in (1, 1e-3, 1e-6, 1e-9):
+        if earliest < stamp * factor < latest:
+            return factor
+    return None
 
 
 def _filled(seconds: Floats) -> Floats:

@@ -30,6 +30,17 @@ class Break(NamedTuple):
     sample: int  # the first after it
     lost: float | None  # seconds; 0 where two stretches are joined; None if its stamp tells
 
+    @property
+    def is_join(self) -> bool:
+        return self.lost == 0
+
+
+class _Line(NamedTuple):
+    """Stamps against the numbers of their samples."""
+
+    period: float  # its slope
+    stray: float  # how far from it most stamps stay
+
 
 @dataclass(frozen=True)
 class Arrivals:
@@ -61,13 +72,15 @@ def fit(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break]]:
 
     jumps = (np.flatnonzero(steps > long_step) + 1).tolist()
     # The last sample of a burst has waited least, and always about as long.
-    rows = np.flatnonzero(steps > pause / 2) if pause else None
-    arrivals = Arrivals(seconds, _line(seconds, [*restarts, *jumps, *counted], rows)[0], pause)
-    gaps = _gaps(arrivals, steps, restarts, counted)
-    period, stray = _line(seconds, [*restarts, *counted, *(gap.sample for gap in gaps)], rows)
-    if stray > max(MOST_JITTER, 3 * period, pause):
-        raise ValueError(f"its time column strays {stray:.3g} s from any steady rate")
-    return Arrivals(seconds, period, pause), gaps + [Break(sample, 0) for sample in restarts]
+    best = np.flatnonzero(steps > pause / 2) if pause else None
+    # The gaps are found with a rough period, which takes every jump for one. Then it is refined.
+    rough = _line(seconds, [*restarts, *jumps, *counted], best)
+    gaps = _gaps(Arrivals(seconds, rough.period, pause), steps, restarts, counted)
+    line = _line(seconds, [*restarts, *counted, *(gap.sample for gap in gaps)], best)
+    if line.stray > max(MOST_JITTER, 3 * line.period, pause):
+        raise ValueError(f"its time column strays {line.stray:.3g} s from any steady rate")
+    joins = [Break(sample, lost=0) for sample in restarts]
+    return Arrivals(seconds, line.period, pause), gaps + joins
 
 
 def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
@@ -135,12 +148,14 @@ def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
     if not len(firsts):
         return 0
     pause = float(np.median(seconds[firsts] - seconds[firsts - 1]))
-    spans = seconds[np.r_[firsts, len(seconds)] - 1] - seconds[np.r_[0, firsts]]
-    return pause if pause <= LONGEST_BURST_PAUSE and np.median(spans) < pause / 2 else 0
+    begins = seconds[np.r_[0, firsts]]
+    ends = seconds[np.r_[firsts, len(seconds)] - 1]
+    are_bursts = pause <= LONGEST_BURST_PAUSE and np.median(ends - begins) < pause / 2
+    return pause if are_bursts else 0
 
 
-def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> tuple[float, float]:
-    """The slope that fits all the runs between `cuts`, and how far most stamps stay from it.
+def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> _Line:
+    """One slope for all the runs between `cuts`, each with an offset of its own.
 
     It goes through the `best` stamps alone, where there are enough of them.
     """
@@ -162,4 +177,4 @@ def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> tu
     slope = float((x * y).sum() / (x * x).sum())
     if slope <= 0:
         raise ValueError("its time column does not rise")
-    return slope, float(np.quantile(np.abs(y - slope * x), 0.95))
+    return _Line(slope, stray=float(np.quantile(np.abs(y - slope * x), 0.95)))
