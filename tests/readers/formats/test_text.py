@@ -208,3 +208,20 @@ def test_a_wide_row_within_the_limits_is_not_called_damaged(tmp_path):
     content = (",".join(["1." + "5" * 40] * 5_000) + "\n") * 3
     with pytest.raises(ValueError, match="3 rows of 5000 cells"):
         open_text(tmp_path, content, sfreq=100)
+
+
+@pytest.mark.parametrize(
+    ("heading", "seconds"),
+    [
+        ("Time (min)", 60),
+        ("time_min", 60),
+        ("Time [h]", 3600),
+        ("Time in minutes", 60),
+        ("Time (milliseconds)", 1e-3),
+        ("Time (\N{GREEK SMALL LETTER MU}s)", 1e-6),
+    ],
+)
+def test_a_time_column_is_read_in_the_unit_of_its_heading(tmp_path, heading, seconds):
+    table = TABLE.assign(time=T / seconds).rename(columns={"time": heading})
+    recording = open_text(tmp_path, table.to_csv(index=False))
+    np.testing.assert_allclose(recording.time, T, atol=1e-9)

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
+from eegx.readers.annotations import headings
 from eegx.readers.formats.text import gaps as text_gaps
 from eegx.readers.formats.text.columns import Column
 from eegx.readers.formats.text.devices import USUAL_RATES, Device
@@ -44,7 +45,7 @@ def as_seconds(column: Column) -> Floats | None:
         seconds = _past_midnight((values - first) / np.timedelta64(1, "s"))
     else:
         seconds = np.subtract(values, first, dtype=np.float64)
-        factor = SECONDS_IN.get(column.unit.lower()) or _unit_of_unix_time(float(first))
+        factor = _stated_unit(column) or _unit_of_unix_time(float(first))
     if not known.all():
         seconds = _filled(seconds)
     if not seconds.max() > 0:
@@ -99,6 +100,14 @@ def _past_midnight(seconds: Floats) -> Floats:
     for row in np.flatnonzero(np.diff(seconds) < -DAY / 2):
         seconds[row + 1 :] += DAY
     return seconds
+
+
+def _stated_unit(column: Column) -> float | None:
+    """In seconds. A heading may spell it in any way that an events table's may."""
+    if column.unit.lower() in SECONDS_IN:
+        return SECONDS_IN[column.unit.lower()]
+    in_heading = headings.heading_of(column.name).unit
+    return headings.SECONDS_IN.get(in_heading or "")
 
 
 def _unit_of_unix_time(stamp: float) -> float | None:
