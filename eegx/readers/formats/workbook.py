@@ -14,12 +14,14 @@ from eegx.readers.formats import typed_tables
 from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
 from eegx.readers.formats.loaded import as_label
 from eegx.readers.formats.text.dialect import MISSING
+from eegx.readers.formats.text.header import with_unit
 from eegx.readers.formats.text.reading import from_table
 from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.validation import some_of, unknown_name
 
+SAMPLED_ROWS = 200
 CELL_BYTES = 32  # what calamine takes for a cell, be it empty
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # of a filled cell
 
@@ -77,23 +79,26 @@ def _table(rows: Rows, is_strict: bool = True) -> Table:
     """Unless `is_strict`, a word among numbers is taken as missing."""
     filled = [at for at, row in enumerate(rows) if not all(map(_is_missing, row))]
     rows = rows[: filled[-1] + 1]
+    # The second half is past any title and header, so it shows which columns hold numbers.
     later = [rows[at] for at in filled[len(filled) // 2 :]]
-    is_numeric = [_is_numeric(cells) for cells in zip(*later[:200], strict=True)]
+    is_numeric = [_is_numeric(cells) for cells in zip(*later[:SAMPLED_ROWS], strict=True)]
     first = next((at for at in filled if _holds_samples(rows[at], is_numeric)), filled[-1])
-    above = [list(map(_as_text, rows[at])) for at in filled if at < first]
 
-    columns = list(zip(*rows[first:], strict=True))
-    used = [at for at, cells in enumerate(columns) if any(cell != "" for cell in cells)]
-    return Table(
-        "\n".join(" ".join(row) for row in above),
-        _names([[row[at] for at in used] for row in above]),
-        [
-            _numbers(columns[at], first, at, is_strict)
-            if _is_numeric(columns[at][:: max(1, len(rows) // 200)], default=is_numeric[at])
-            else np.array(list(map(_as_text, columns[at])), object)
-            for at in used
-        ],
-    )
+    step = max(1, len(rows) // SAMPLED_ROWS)
+    used, columns = [], []
+    for at, cells in enumerate(zip(*rows[first:], strict=True)):
+        if all(cell == "" for cell in cells):
+            continue
+        used.append(at)
+        if _is_numeric(cells[::step], default=is_numeric[at]):
+            columns.append(_numbers(cells, first, at, is_strict))
+        else:
+            columns.append(np.array(list(map(_as_text, cells)), object))
+
+    above = [list(map(_as_text, rows[at])) for at in filled if at < first]
+    preamble = "\n".join(" ".join(row) for row in above)
+    names = _names([[row[at] for at in used] for row in above])
+    return Table(preamble, names, columns)
 
 
 def _is_numeric(cells: Sequence[Any], default: bool = False) -> bool:
@@ -120,9 +125,7 @@ def _names(above: list[list[str]]) -> list[str] | None:
         if 2 * sum(units.recognise(cell) != units.UNKNOWN for cell in bare) >= len(row):
             stated = bare
             continue
-        return [
-            f"{name} ({unit})" if unit else name for name, unit in zip(row, stated, strict=True)
-        ]
+        return list(map(with_unit, row, stated))
     return None
 
 
@@ -169,7 +172,7 @@ def _require_modest_sheets(path: Path) -> None:
     n_cells = n_texts = longest_text = 0
     with zipfile.ZipFile(path) as archive:
         require_modest_zip(path, archive)
-        archive.getinfo("xl/workbook.xml")
+        archive.getinfo("xl/workbook.xml")  # raises for any other kind of zip file
         for member in archive.namelist():
             content = archive.read(member)
             if "sharedstrings" in member.lower():

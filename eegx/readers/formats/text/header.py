@@ -11,6 +11,8 @@ from eegx.recording import units
 
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
 MOST_CELLS_SAMPLED = 4000
+_JSON = re.compile(r'\s*([{}]|"[^"]*":)')
+_REMARK = re.compile(r"[:=]|\bhz\b|\s\d+\b", re.IGNORECASE)  # it states a setting or a number
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,9 @@ def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> 
     values = [cell for cell, numeric in zip(cells, shape.is_numeric, strict=False) if numeric]
     numbers = [cell for cell in values if is_number(cell)]
     words = [cell for cell in values if not is_number(cell) and cell.lower() not in MISSING]
-    # Columns may be named by counting. A stray word among numbers is reported later.
-    counts = ([str(n) for n in range(start, start + len(numbers))] for start in (0, 1))
-    is_header = len(numbers) > 1 and numbers in counts
-    if is_header or len(cells) < shape.fewest_cells:
+    if _are_column_numbers(numbers) or len(cells) < shape.fewest_cells:
         return False
+    # A stray word among numbers is reported later.
     if len(numbers) > len(words):
         return True
     # Under a header this is a row of events, or a damaged one. Above it, it is a title.
@@ -70,31 +70,53 @@ def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | Non
     """
     stated = [""] * width
     for distance, line in enumerate(reversed(before)):
-        is_comment = bool(COMMENT.match(line))
-        text = COMMENT.sub("", line, count=1) if is_comment else line
-        if re.match(r'\s*([{}]|"[^"]*":)', text):  # JSON
-            continue
-        cells = dialect.split(text)
-        if line.lstrip().startswith("#") and cells and not cells[0]:
-            is_comment = False  # a column named #
-        is_one_short = len(cells) == width - 1 and (width > 2 or line.startswith('"'))
-        if is_one_short and not is_comment and dialect.delimiter != " ":
-            cells = ["", *cells]  # R leaves the column of row names unnamed
-        further = [cell for cell in cells[width:] if cell]
-        if not all(says(LABEL, cell) for cell in further):
-            continue
-        if len(cells) < width or 2 * sum(map(bool, cells)) < width:
-            continue
-        if is_comment and (distance or width == 1 or re.search(r"[:=]|\bhz\b|\s\d+\b", line, re.I)):
+        cells = _possible_names(line, dialect, width, is_last=distance == 0)
+        if cells is None:
             continue
         bare = [cell.strip("()[]") for cell in cells[:width]]
-        n_units = sum(units.recognise(cell) != units.UNKNOWN or cell == "-" for cell in bare)
-        if not any(stated) and 2 * n_units >= width:  # a row of units under the names
+        if not any(stated) and _are_units(bare):  # the names are further up
             stated = [cell.strip("-") for cell in bare]
             continue
-        named = zip(cells, stated, strict=False)
-        return [f"{name} ({unit})" if unit else name for name, unit in named] + further
+        names = list(map(with_unit, cells, stated))
+        return names + [cell for cell in cells[width:] if cell]
     return [f"ch{at} ({unit})" for at, unit in enumerate(stated)] if any(stated) else None
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A name and the unit from the row under it, as one heading."""
+    return f"{name} ({unit})" if unit else name
+
+
+def _possible_names(line: str, dialect: Dialect, width: int, is_last: bool) -> list[str] | None:
+    """Its cells, if they could be names or units. The last line is the one above the samples."""
+    is_comment = bool(COMMENT.match(line))
+    text = COMMENT.sub("", line, count=1) if is_comment else line
+    if _JSON.match(text):
+        return None
+    cells = dialect.split(text)
+    if line.lstrip().startswith("#") and cells and not cells[0]:
+        is_comment = False  # a column named #
+    # NumPy writes the header as a comment, right above the samples. Other comments are remarks.
+    if is_comment and (not is_last or width == 1 or _REMARK.search(line)):
+        return None
+    is_one_short = len(cells) == width - 1 and (width > 2 or line.startswith('"'))
+    if is_one_short and not is_comment and dialect.delimiter != " ":
+        cells = ["", *cells]  # R leaves the column of row names unnamed
+    if not all(says(LABEL, cell) for cell in cells[width:] if cell):
+        return None
+    n_filled = sum(map(bool, cells))
+    return cells if len(cells) >= width and 2 * n_filled >= width else None
+
+
+def _are_units(cells: list[str]) -> bool:
+    n_units = sum(units.recognise(cell) != units.UNKNOWN or cell == "-" for cell in cells)
+    return 2 * n_units >= len(cells)
+
+
+def _are_column_numbers(numbers: list[str]) -> bool:
+    """Whether they are 0, 1, 2, … or 1, 2, 3, …, as in a header that numbers the columns."""
+    counting = [str(n) for n in range(len(numbers) + 1)]
+    return len(numbers) > 1 and numbers in (counting[:-1], counting[1:])
 
 
 def _shape(rows: list[list[str]]) -> Shape:
