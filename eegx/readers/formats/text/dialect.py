@@ -5,7 +5,6 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +22,7 @@ _MARKS = {
 }
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\x1a": None})
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE)
+_WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan", re.IGNORECASE)
 # A number that could have its thousands grouped by this mark.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
@@ -107,14 +107,14 @@ def encoding_of(path: Path) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    even, odd = (head[start::2].count(0) for start in (0, 1))
-    if max(even, odd) > len(head) / 4 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    with suppress(UnicodeDecodeError):
-        for _ in codecs.iterdecode(_bytes_of(path), "utf-8"):
-            pass
+    # In UTF-16 every other byte of plain text is zero, and which of the two tells their order.
+    n_even, n_odd = head[0::2].count(0), head[1::2].count(0)
+    fewer, more = sorted([n_even, n_odd])
+    if more > len(head) / 4 and fewer < more / 10:
+        return "utf-16-be" if n_even > n_odd else "utf-16-le"
+    if _is_utf8(path):
         return "utf-8"
-    # Those of µ, ° and a no-break space are the same in most code pages.
+    # The bytes of µ, ° and a no-break space are the same in most code pages.
     has_letters = any(re.search(rb"[^\x00-\x7f\xb5\xb0\xa0]", part) for part in _bytes_of(path))
     if has_letters and b"\0" not in head:
         warn(
@@ -122,6 +122,15 @@ def encoding_of(path: Path) -> str:
             "pass encoding=."
         )
     return "cp1252"
+
+
+def _is_utf8(path: Path) -> bool:
+    try:
+        for _ in codecs.iterdecode(_bytes_of(path), "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _bytes_of(path: Path) -> Iterator[bytes]:
@@ -139,15 +148,15 @@ def _delimiter(sample: list[str], head: list[str], decimal: str | None) -> str:
     is_spaced = len(words) > 1.5 * len(sample)
     if set(widths) == {1}:
         return " " if is_spaced else ","
-    if decimal == "." or not all(
-        re.fullmatch(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?|nan", w, re.I) for w in words
-    ):
+    if decimal == "." or not all(map(_WITH_DECIMAL_COMMA.fullmatch, words)):
         return ","
     if is_spaced:
         return " "
     # Each line is like 12,5: one number with a decimal comma, or two integers.
     header = [line for line in head if not re.match(r"\s*[+-]?\d", line)]
-    if decimal == "," or 1 in widths or any(re.search(r",0\d|^-0,", word) for word in words):
+    # No integer is written as 05 or -0.
+    has_fractions = any(re.search(r",0\d|^-0,", word) for word in words)
+    if decimal == "," or 1 in widths or has_fractions:
         return " "
     if header:
         return "," if len(split(header[-1], ",")) == 2 else " "
@@ -159,7 +168,7 @@ def _delimiter(sample: list[str], head: list[str], decimal: str | None) -> str:
 
 def decimal_of(cells: list[str], delimiter: str) -> str:
     if both := [cell for cell in cells if "." in cell and "," in cell]:
-        return max(".,", key=both[0].rindex)
+        return max(".,", key=both[0].rindex)  # the later mark, as in 1.234,5
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     for mark, other in [(".", ","), (",", ".")]:
         if any(not _GROUPED[mark].fullmatch(cell) for cell in marked[mark]):
