@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 
+from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.annotations import cells, hypnograms, seizures
 from eegx.readers.annotations.cells import Cells, Header, is_blank, is_comment, is_time_or_number
@@ -55,25 +56,43 @@ def _tse_header(lines: list[str]) -> Header | None:
 
 def _without_header(lines: list[str], title: Header | None, path: Path, target: Target) -> Timeline:
     first = title.position + 1 if title else 0
-    body = [at for at in range(first, len(lines)) if not is_blank(lines[at])]
-    body = [at for at in body if not is_comment(lines[at]) and lines[at].strip()[:4] != "sep="]
-    if not body:
+    # By their position among the lines, and without the delimiters of empty cells at their ends.
+    rows = {at: lines[at].strip(' \t,;|"') for at in range(first, len(lines)) if _is_row(lines[at])}
+    if not rows:
         raise ValueError("it has no rows. Export it again")
-    bare = [lines[at].strip(' \t,;|"') for at in body]
-    if len(body) == 1 and all(map(hypnograms.is_stage, row := re.split(r"[\s,;]+", bare[0]))):
-        is_event = len(row) <= 3 and is_time_or_number(row[0]) and not is_time_or_number(row[-1])
-        if not is_event:
-            return hypnograms.from_stages(row, target, hypnograms.stated_epoch(lines[: body[0]]))
-    if title or _is_one_column(bare):
-        return _stage_a_line(lines, dict(zip(body, bare, strict=True)), target)
+    if stages := _stages_in_one_row(list(rows.values())):
+        stated = hypnograms.stated_epoch(lines[: min(rows)])
+        return hypnograms.from_stages(stages, target, stated)
+    if title or _is_one_column(list(rows.values())):
+        return _stage_a_line(lines, rows, target)
+    return _unheaded_table(lines, rows, path, target)
 
-    delimiter = _delimiter(bare)
-    rows = (at for at in body if any(map(is_time_or_number, cells.split(lines[at], delimiter))))
-    start = next(rows, None)
-    if start is None or start > body[0] + MOST_TITLE_LINES:
+
+def _is_row(line: str) -> bool:
+    declares_delimiter = line.strip().startswith("sep=")  # as spreadsheets write it
+    return not (is_blank(line) or is_comment(line) or declares_delimiter)
+
+
+def _stages_in_one_row(rows: list[str]) -> list[str] | None:
+    """Of a hypnogram that is written on a single line."""
+    if len(rows) != 1:
+        return None
+    words = re.split(r"[\s,;]+", rows[0])
+    # "0,3,W" is an onset, a duration and a label.
+    is_event = len(words) <= 3 and is_time_or_number(words[0]) and not is_time_or_number(words[-1])
+    return words if all(map(hypnograms.is_stage, words)) and not is_event else None
+
+
+def _unheaded_table(lines: list[str], rows: dict[int, str], path: Path, target: Target) -> Timeline:
+    delimiter = _delimiter(list(rows.values()))
+    with_times = (
+        at for at in rows if any(map(is_time_or_number, cells.split(lines[at], delimiter)))
+    )
+    start = next(with_times, None)
+    if start is None or start > min(rows) + MOST_TITLE_LINES:
         raise ValueError(f"it has neither a column of onsets nor a stage a line. {_ADD_HEADER}")
-    first_row = cells.split(bare[body.index(start)], delimiter)
-    above = [lines[at].strip(" \t,;|") for at in body if at < start]
+    first_row = cells.split(rows[start], delimiter)
+    above = [lines[at].strip(" \t,;|") for at in rows if at < start]
     if above and len(cells.split(above[-1], delimiter)) >= len(first_row):  # else it is a title
         raise ValueError(
             f"none of the headings in {above[-1][:80]!r} is known as an onset. Head the columns "
@@ -136,7 +155,7 @@ def _delimiter(rows: list[str]) -> str:
 
 
 def _names(row: list[str], delimiter: str) -> list[str]:
-    """From which of the first row's cells are times."""
+    """From which of the first row's cells are times (t), and which are words (w)."""
     shape = "".join("t" if is_time_or_number(cell) else "w" for cell in row)
     if delimiter == " ":
         shape = re.sub("(?<=tw)[tw]+", "", shape)  # the label's further words
@@ -156,28 +175,49 @@ def _names(row: list[str], delimiter: str) -> list[str]:
 
 def _with_roles_settled(table: Cells, is_like_mne: bool, target: Target) -> Cells:
     """The first number may count epochs, and the second may be an end."""
-    columns = table.columns
     onsets = read_times(table, "onset", "onsets", target).values
-    renames = {}
-    if "duration" in columns:
-        seconds = read_times(table, "duration", "durations", target).values
-        follow_on = len(onsets) > 1 and (seconds[:-1] == onsets[1:]).all()
-        could_be_ends = (seconds >= onsets).all() and onsets.any()
-        if could_be_ends and follow_on and (len(onsets) > 2 or seconds[0] != seconds[1]):
-            renames = {"duration": "end"}
-        elif could_be_ends and not is_like_mne:
-            raise ValueError(f"its second time could be an end or a duration. {_ADD_HEADER}")
-        elif could_be_ends:
-            warn(f"The annotations' second column is read as durations, not ends. {_ADD_HEADER}.")
-        elif not is_like_mne and not seconds.any() and all(map(str.isdigit, columns["label"])):
+    if "duration" not in table.columns:
+        renames = _names_of_two_columns(onsets, table.columns["label"])
+    elif _has_ends(table, onsets, is_like_mne, target):
+        renames = {"duration": "end"}
+    else:
+        renames = {}
+    columns = {renames.get(name, name): column for name, column in table.columns.items()}
+    return replace(table, columns=columns)
+
+
+def _has_ends(table: Cells, onsets: Floats, is_like_mne: bool, target: Target) -> bool:
+    """Whether the second time of each row is its end, and not its duration. Refuses to guess."""
+    second = read_times(table, "duration", "durations", target).values
+    could_be_ends = (second >= onsets).all() and onsets.any()
+    if not could_be_ends:
+        has_codes = all(map(str.isdigit, table.columns["label"]))
+        if has_codes and not second.any() and not is_like_mne:
             raise ValueError(f"its onsets could be samples, as in MNE's events. {_ADD_HEADER}")
-    elif all(map(hypnograms.is_stage, columns["label"])):
-        steps = {after - before for before, after in pairwise(onsets)}
-        is_even = len(onsets) > 2 and len(steps) == 1
-        if steps == {1} and onsets[0] in (0, 1):
-            renames = {"onset": "epoch", "label": "stage"}
-        elif is_even or not all(map(is_time_or_number, columns["label"])):
-            renames = {"label": "stage"}
-    elif all(map(is_time_or_number, columns["label"])):
-        raise ValueError(f"its second column could be a label, an end or a duration. {_ADD_HEADER}")
-    return replace(table, columns={renames.get(name, name): c for name, c in columns.items()})
+        return False
+    follow_on = len(onsets) > 1 and (second[:-1] == onsets[1:]).all()
+    # The rows "0, 30" and "30, 30" follow on as well, but they are two equal durations.
+    if follow_on and (len(onsets) > 2 or second[0] != second[1]):
+        return True
+    if not is_like_mne:
+        raise ValueError(f"its second time could be an end or a duration. {_ADD_HEADER}")
+    warn(f"The annotations' second column is read as durations, not ends. {_ADD_HEADER}.")
+    return False
+
+
+def _names_of_two_columns(onsets: Floats, labels: list[str]) -> dict[str, str]:
+    """New names for ``onset`` and ``label``, if the table is a hypnogram."""
+    are_numbers = all(map(is_time_or_number, labels))
+    if not all(map(hypnograms.is_stage, labels)):
+        if are_numbers:
+            raise ValueError(
+                f"its second column could be a label, an end or a duration. {_ADD_HEADER}"
+            )
+        return {}
+    steps = {after - before for before, after in pairwise(onsets)}
+    if steps == {1} and onsets[0] in (0, 1):
+        return {"onset": "epoch", "label": "stage"}
+    is_even = len(onsets) > 2 and len(steps) == 1
+    if is_even or not are_numbers:  # small numbers at uneven times are the codes of events
+        return {"label": "stage"}
+    return {}
