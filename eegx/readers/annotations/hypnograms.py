@@ -32,7 +32,10 @@ def is_stage(text: str) -> bool:
 
 def stated_epoch(remarks: list[str]) -> float | None:
     found = _STATED_EPOCH.search("\n".join(remarks))
-    return float(found[1] or found[2]) or None if found else None
+    if not found:
+        return None
+    seconds = float(found[1] or found[2])
+    return seconds if seconds > 0 else None
 
 
 def from_stages(

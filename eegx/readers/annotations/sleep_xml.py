@@ -65,7 +65,8 @@ def _decoded(path: Path) -> str:
     """Editors change the encoding and leave the declaration, so that counts only after UTF-8."""
     content = path.read_bytes()
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content)
-    for encoding in ("utf-8", declared[1].decode()) if declared else ():
+    encodings = ["utf-8", declared[1].decode()] if declared else []
+    for encoding in encodings:
         try:
             return content.decode(encoding)
         except (UnicodeError, LookupError):

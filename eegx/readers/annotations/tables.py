@@ -83,7 +83,8 @@ def _stages_without_times(table: Cells, target: Target, stated: float | None) ->
         numbers = read_times(table, numbering.name, "epochs", target).values
         if not (np.isfinite(numbers).all() and (numbers % 1 == 0).all()):
             raise ValueError(f"Each row needs a whole number in {numbering.name}. Mend the rest.")
-        numbers -= 0 if 0 in numbers else 1
+        if 0 not in numbers:  # they count from 1
+            numbers -= 1
     stages = labels.read_labels(table, names)
     timeline = hypnograms.from_stages(stages, target, stated, numbers)
     return replace(timeline, options_used=("column", "epoch_duration"))
@@ -113,7 +114,7 @@ def _unstated_unit(starts: Times, onset: Heading, table: Cells, target: Target) 
     if starts.kind is not Kind.NUMBER:
         return "s"
     values = starts.values
-    if target.is_near(values.min() / 1000) and values.min() / 1000 > EARLIEST_UNIX_TIME:
+    if _is_unix_time(values.min() / 1000, target):
         return "ms"
     n_within = target.count_within(values)
     if n_within >= len(values) / 2 and (onset.key != "latency" or n_within == len(values)):
@@ -135,6 +136,10 @@ def _unstated_unit(starts: Times, onset: Heading, table: Cells, target: Target) 
     return "s"
 
 
+def _is_unix_time(seconds: float, target: Target) -> bool:
+    return seconds > EARLIEST_UNIX_TIME and target.is_near(seconds)
+
+
 def _onsets(
     starts: Times, unit: str, onset: Heading, table: Cells, target: Target
 ) -> tuple[Floats, float | None]:
@@ -150,10 +155,11 @@ def _onsets(
         return from_first_sample(starts.values, is_time_of_day, target), None
     if unit == SAMPLES:
         samples = starts.values - (1 if onset.key == "latency" else 0)  # EEGLAB counts from 1
-        within = np.maximum(samples, 0)
+        within = np.maximum(samples, 0)  # the clock knows no sample before the first
         return target.clock.times(within) + (samples - within) / target.clock.sfreq, None
     seconds = starts.values * SECONDS_IN[unit]
-    if (earliest := float(seconds.min())) > EARLIEST_UNIX_TIME and target.is_near(earliest):
+    earliest = float(seconds.min())
+    if _is_unix_time(earliest, target):
         return seconds - earliest, earliest
     return seconds, None
 
@@ -163,32 +169,13 @@ def _durations(
 ) -> Floats | None:
     """None if the table has no column for them. A column without a unit has that of the onsets."""
     if length := _first(table, Role.DURATION):
-        lengths = read_times(table, length.name, "durations", target)
-        if lengths.kind is Kind.DATE:
-            raise ValueError(f"{length.name} holds dates. Give the durations in seconds.")
-        is_bare = lengths.kind is Kind.NUMBER and not (lengths.unit or length.unit)
-        if is_bare and onset.unit not in (None, "s") and (lengths.values > 0).any():
-            warn(
-                f"{length.name} states no unit, so it is read in {unit}, like {onset.name}. "
-                f"To say which it is, head it '{length.name} ({unit})' or '{length.name} (s)'."
-            )
-        durations = _seconds(lengths, length.unit or unit, target)
+        durations = _stated_durations(table, length, onset, unit, target)
     elif end := _first(table, Role.END):
-        ends = read_times(table, end.name, "ends", target)
-        durations = _seconds(ends, end.unit or unit, target) - _seconds(starts, unit, target)
-        durations += ends.origin - starts.origin
-        if ends.kind is Kind.CLOCK and starts.kind is not Kind.NUMBER:
-            past_midnight = durations % DAY
-            wraps = (durations < 0) & (past_midnight < DAY / 2)
-            durations = np.where(wraps, past_midnight, durations)
-        elif ends.kind is not starts.kind and not np.isnan(ends.values).all():
-            raise ValueError(
-                f"Each onset is {starts.kind.value}, but each end is {ends.kind.value}. "
-                "Write them alike."
-            )
+        durations = _durations_until(table, end, starts, unit, target)
     else:
         return None
-    if len(wrong := np.flatnonzero((durations < 0) | np.isinf(durations))):
+    wrong = np.flatnonzero((durations < 0) | np.isinf(durations))
+    if len(wrong):
         warn(
             "Annotations that end before they begin, or never, are given no duration: "
             f"{some_of(table.places[at] for at in wrong)}. Mend their times."
@@ -196,7 +183,43 @@ def _durations(
     return np.where(np.isfinite(durations) & (durations > 0), durations, 0.0)
 
 
+def _stated_durations(
+    table: Cells, length: Heading, onset: Heading, unit: str, target: Target
+) -> Floats:
+    lengths = read_times(table, length.name, "durations", target)
+    if lengths.kind is Kind.DATE:
+        raise ValueError(f"{length.name} holds dates. Give the durations in seconds.")
+    is_bare = lengths.kind is Kind.NUMBER and not (lengths.unit or length.unit)
+    if is_bare and onset.unit not in (None, "s") and (lengths.values > 0).any():
+        warn(
+            f"{length.name} states no unit, so it is read in {unit}, like {onset.name}. "
+            f"To say which it is, head it '{length.name} ({unit})' or '{length.name} (s)'."
+        )
+    return _seconds(lengths, length.unit or unit, target)
+
+
+def _durations_until(
+    table: Cells, end: Heading, starts: Times, unit: str, target: Target
+) -> Floats:
+    ends = read_times(table, end.name, "ends", target)
+    durations = _seconds(ends, end.unit or unit, target) - _seconds(starts, unit, target)
+    durations += ends.origin - starts.origin
+    if ends.kind is Kind.CLOCK and starts.kind is not Kind.NUMBER:
+        # From 23:50 to 00:10 is twenty minutes. From 10:00 to 09:00 is more likely a mistake.
+        past_midnight = durations % DAY
+        wraps = (durations < 0) & (past_midnight < DAY / 2)
+        return np.where(wraps, past_midnight, durations)
+    if ends.kind is not starts.kind and not np.isnan(ends.values).all():
+        raise ValueError(
+            f"Each onset is {starts.kind.value}, but each end is {ends.kind.value}. "
+            "Write them alike."
+        )
+    return durations
+
+
 def _seconds(times: Times, unit: str, target: Target) -> Floats:
     if times.kind is not Kind.NUMBER or times.unit:
         return times.values
-    return times.values / target.clock.sfreq if unit == SAMPLES else times.values * SECONDS_IN[unit]
+    if unit == SAMPLES:
+        return times.values / target.clock.sfreq
+    return times.values * SECONDS_IN[unit]

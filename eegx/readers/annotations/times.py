@@ -116,7 +116,10 @@ def _numbers(texts: list[str], delimiter: str, refusal: Callable[[str], ValueErr
     if delimiter != ";":  # beside semicolons, a point may group thousands
         with suppress(ValueError):
             return Times(np.array(texts, float), Kind.NUMBER)
-    digits, units = zip(*map(_without_unit, texts), strict=True) if texts else ((), ())
+    parts = [_without_unit(text) for text in texts]
+    digits = [number for number, _ in parts]
+    units = [unit for _, unit in parts]
+    # The column is laid out as one line, so that its decimal mark is found as a recording's is.
     mark = ";" if delimiter == ";" else "\t"
     try:
         dialect = text_dialect.detect([mark.join(digits)], mark, None)
@@ -179,7 +182,9 @@ def _dates(texts: list[str], target: Target, refusal: Callable[[str], ValueError
     """Where the day and the month could be swapped, the recording's date decides."""
     cells = pd.Series(texts).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     is_year_first = re.match(r"\d{4}", texts[0])
-    readings = [_parsed(cells, first) for first in ([False] if is_year_first else [False, True])]
+    readings = [_parsed(cells, is_day_first=False)]
+    if not is_year_first:
+        readings.append(_parsed(cells, is_day_first=True))
     whole = [dates for dates in readings if dates.notna().all()]
     if not whole:
         raise refusal(texts[int(readings[-1].isna().argmax())])
