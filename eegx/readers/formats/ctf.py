@@ -44,8 +44,8 @@ def _trial_onsets(raw: Any, length: int) -> list[float]:
     for path, part in zip(raw.filenames, mne_private.ctf_files(raw), strict=True):
         with path.open("rb") as file:
             for trial in range(part.n_samples // length):
-                file.seek(
-                    HEADER_BYTES + SAMPLE_BYTES * length * (trial * len(raw.ch_names) + rows[0])
-                )
+                # A trial holds all the samples of one channel, and then those of the next.
+                n_before = length * (trial * len(raw.ch_names) + rows[0])
+                file.seek(HEADER_BYTES + SAMPLE_BYTES * n_before)
                 ticks.append(int.from_bytes(file.read(SAMPLE_BYTES), "big"))
     return [tick * mne_private.calibration(raw, rows[0]) for tick in ticks]

@@ -54,23 +54,31 @@ def read(struct: dict[str, Any], label_column: str | int | None) -> Source:
     starts = _starts(struct, lengths) / rate
 
     if len(trials) > 1 and len(set(lengths)) == 1:
-        firsts = np.array([time[0] for time in times])
-        # Pieces cut from one recording keep its time, and have no event to count from.
-        tmin = float(firsts[0]) if np.ptp(firsts) < 0.5 / rate else 0.0
+        tmin = _common_tmin(times, rate)
         clock = Clock(rate, (0, lengths[0]), (tmin,))
         source = loaded_source(np.stack(trials, axis=1), channels, clock)
         source.epochs = epoch_coordinates(len(trials), labels, starts - tmin)
         return source
-
+    # Trials of several lengths are laid end to end, as the runs of one recording.
     clock = Clock(rate, (0, sum(lengths)))
     source = loaded_source(np.concatenate(trials, axis=1), channels, clock)
     if labels:
-        joins = np.cumsum([0, *lengths[:-1]]).tolist()
-        source.annotations = [
-            Annotation(first / rate, length / rate, label)
-            for first, length, label in zip(joins, lengths, labels, strict=True)
-        ]
+        source.annotations = _over_trials(labels, lengths, rate)
     return with_runs(source, lengths, starts) if len(trials) > 1 else source
+
+
+def _common_tmin(times: list[NDArray[Any]], rate: float) -> float:
+    """0 for pieces that were cut from one recording: they keep its time, and have no event."""
+    firsts = np.array([time[0] for time in times])
+    return float(firsts[0]) if np.ptp(firsts) < 0.5 / rate else 0.0
+
+
+def _over_trials(labels: list[str], lengths: list[int], rate: float) -> list[Annotation]:
+    firsts = np.cumsum([0, *lengths[:-1]]).tolist()
+    return [
+        Annotation(first / rate, length / rate, label)
+        for first, length, label in zip(firsts, lengths, labels, strict=True)
+    ]
 
 
 def _cells(value: Any, ndim: int) -> list[NDArray[Any]]:

@@ -17,6 +17,7 @@ from eegx.recording.channel_types import infer_type
 from eegx.recording.clock import Clock
 
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of GDF 2
+_BYTES_BEFORE_UNIT = 96  # each signal's label and transducer
 
 
 def check(path: Path, options: dict[str, Any]) -> None:
@@ -49,17 +50,23 @@ def mend(source: Source, raw: Any, path: Path) -> Source:
     )
 
 
+def _is_version_1(head: bytes) -> bool:
+    return head[4:5] == b"1"  # as in "GDF 1.25"
+
+
 def _n_signals(head: bytes) -> int:
-    return int.from_bytes(head[252 : 256 if head[4:5] == b"1" else 254], "little")
+    field = head[252:256] if _is_version_1(head) else head[252:254]
+    return int.from_bytes(field, "little")
 
 
 def _stated_units(path: Path) -> list[str]:
+    """Version 1 has eight bytes of text for each. Version 2 has six, and then two for a code."""
     with path.open("rb") as file:
         head = file.read(BLOCK)
         count = _n_signals(head)
-        file.seek(BLOCK + 96 * count)
+        file.seek(BLOCK + _BYTES_BEFORE_UNIT * count)
         block = file.read(8 * count)
-    width = 8 if head[4:5] == b"1" else 6
+    width = 8 if _is_version_1(head) else 6
     texts = [decode(block[at : at + width]).strip(" \0") for at in range(0, width * count, width)]
     codes = np.frombuffer(block[width * count :], "<u2").tolist() or [0] * count
     return [_UNIT_CODES.get(code, text) for code, text in zip(codes, texts, strict=True)]
