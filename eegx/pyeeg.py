@@ -90,7 +90,8 @@ def hfd(X: ArrayLike, Kmax: int) -> float:
     """
     integer(2).check("Kmax", Kmax)
     x = _signal(X, 2 * Kmax)
-    n, lags = len(x), np.arange(1, Kmax)
+    n = len(x)
+    lags = np.arange(1, Kmax)
 
     def length(lag: int, offset: int) -> float:
         q = (n - offset) // lag
@@ -110,8 +111,12 @@ def hjorth(X: ArrayLike, D: ArrayLike | None = None) -> tuple[float, float]:
     """
     x = _signal(X, 2)
     d = np.r_[x[0], np.diff(x) if D is None else _signal(D, 1)]
-    total, second, fourth = (x**2).sum(), (d**2).sum() / len(x), (np.diff(d) ** 2).sum() / len(x)
-    return float(np.sqrt(second / total)), float(np.sqrt(fourth / second * total / second))
+    power = (x**2).sum()
+    second_moment = (d**2).sum() / len(x)
+    fourth_moment = (np.diff(d) ** 2).sum() / len(x)
+    mobility = np.sqrt(second_moment / power)
+    complexity = np.sqrt(fourth_moment / second_moment * power / second_moment)
+    return float(mobility), float(complexity)
 
 
 @_quietly
@@ -161,8 +166,10 @@ def samp_entropy(X: ArrayLike, M: int, R: float) -> float:
     It counts one short template more than Richman and Moorman do. Use `features.sample_entropy`
     instead.
     """
-    short, long = ((counts - 1).sum() for counts in _match_counts(X, M, R))
-    return float(np.log(short / long)) if long else math.nan
+    short, long = _match_counts(X, M, R)
+    n_short = (short - 1).sum()  # each template matches itself
+    n_long = (long - 1).sum()
+    return float(np.log(n_short / n_long)) if n_long else math.nan
 
 
 @_quietly
@@ -179,7 +186,9 @@ def dfa(X: ArrayLike, Ave: float | None = None, L: Sequence[int] | None = None) 
         integer(3, len(x) - 1).check("a box size in L", size)
     sizes = np.array(sorted(wanted))
     squares = fluctuation.mean_squared_fluctuations(x[None, :-1], sizes)[0]
-    return _slope(np.log(sizes), np.log(squares * ((len(x) - 1) // sizes) / (len(x) // sizes)) / 2)
+    n_summed = (len(x) - 1) // sizes
+    n_counted = len(x) // sizes
+    return _slope(np.log(sizes), np.log(squares * n_summed / n_counted) / 2)
 
 
 def hurst(X: ArrayLike, intercept: bool = False) -> float:

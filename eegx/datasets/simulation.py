@@ -95,11 +95,14 @@ class _Simulation:
 
     def __call__(self, start: int, stop: int) -> Floats:
         hop = round(HOP_SECONDS * self.sfreq)
-        first, last = start // hop, (stop - 1) // hop + 1
-        noise = np.zeros((len(self.scales), (last - first + 2) * hop))
-        for at, number in enumerate(range(first, last + 1)):
-            noise[:, at * hop : (at + 2) * hop] += self._frame(number, 2 * hop)
-        samples = noise[:, start - (first - 1) * hop :][:, : stop - start]
+        # Frame k covers the hops k − 1 and k, so each sample lies in two frames.
+        first_frame = start // hop
+        n_frames = (stop - 1) // hop + 2 - first_frame
+        noise = np.zeros((len(self.scales), (n_frames + 1) * hop))
+        for at in range(n_frames):
+            noise[:, at * hop : (at + 2) * hop] += self._frame(first_frame + at, 2 * hop)
+        origin = (first_frame - 1) * hop  # the sample at which `noise` begins
+        samples = noise[:, start - origin : stop - origin]
         samples += self.gains[:, -1:] * self._seizure(np.arange(start, stop) / self.sfreq)
         return samples * self.scales[:, None]
 
@@ -121,6 +124,9 @@ class _Simulation:
         """Sharp waves that swell, slow down and stop."""
         progress = np.clip((time - self.seizure.onset) / self.seizure.duration, 0, 1)
         first_hz, last_hz = SEIZURE_HZ
-        cycles = self.seizure.duration * progress * (first_hz + (last_hz - first_hz) * progress / 2)
+        mean_hz = first_hz + (last_hz - first_hz) * progress / 2  # of the seizure so far
+        cycles = self.seizure.duration * progress * mean_hz
         wave = sum(np.cos(2 * np.pi * k * cycles) / k**1.5 for k in (1, 2, 3))
-        return SEIZURE_SIZE * np.minimum(1, 10 * np.minimum(progress, 1 - progress)) * wave
+        # It swells over its first tenth, and fades over its last.
+        envelope = np.minimum(1, 10 * np.minimum(progress, 1 - progress))
+        return SEIZURE_SIZE * envelope * wave
