@@ -37,8 +37,9 @@ class Clock:
 
     def select(self, samples: range) -> "Clock":
         """The clock of an ascending, non-empty slice of the samples."""
-        before = (len(range(samples.start, bound, samples.step)) for bound in self.bounds)
-        bounds = sorted({min(count, len(samples)) for count in before})
+        # A run now begins after as many samples as were selected from the runs before it.
+        n_before = (len(range(samples.start, bound, samples.step)) for bound in self.bounds)
+        bounds = sorted({min(count, len(samples)) for count in n_before})
         onsets = self.times([samples[bound] for bound in bounds[:-1]])
         return Clock(self.sfreq / samples.step, tuple(bounds), tuple(onsets.tolist()))
 
@@ -51,10 +52,12 @@ class Clock:
 
     def split(self, times: Floats) -> "Clock":
         """Start a new run at the first sample from each of `times`."""
+        # The shift makes `samples` round up, but leaves a time just past a sample on that sample.
         firsts = self.samples(times + 0.49 / self.sfreq)
         # Some writers put the mark that opens a recording on its second sample.
         bounds = sorted({*self.bounds, *firsts[firsts > 1].tolist()})
-        return Clock(self.sfreq, tuple(bounds), tuple(self.times(np.array(bounds[:-1])).tolist()))
+        onsets = self.times(np.array(bounds[:-1]))
+        return Clock(self.sfreq, tuple(bounds), tuple(onsets.tolist()))
 
     @classmethod
     def fit(cls, time: NDArray[Any], original: float | None = None) -> "Clock":
@@ -73,16 +76,9 @@ class Clock:
         usual = np.quantile(steps, 0.5, method="lower")
         bounds = np.r_[0, np.flatnonzero(steps > 1.5 * usual) + 1, len(seconds)]
         longest = np.diff(bounds).argmax()
-        run = seconds[bounds[longest] : bounds[longest + 1]]
-        span = run[-1] - run[0]
-        sfreq = (len(run) - 1) / span
-        rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
-        rounding += np.spacing(np.abs(run[[0, -1]]).max())
-        clock = cls(
-            rates.identify(sfreq, within=2 * rounding / span * sfreq, original=original),
-            tuple(bounds.tolist()),
-            tuple(seconds[bounds[:-1]].tolist()),
-        )
+        sfreq = _rate_of(seconds[bounds[longest] : bounds[longest + 1]], original)
+        onsets = seconds[bounds[:-1]]
+        clock = cls(sfreq, tuple(bounds.tolist()), tuple(onsets.tolist()))
         drift = np.abs(seconds - clock.times(np.arange(len(seconds)))).max() * clock.sfreq
         if drift >= 1:
             raise ValueError(
@@ -90,6 +86,15 @@ class Clock:
                 "Interpolate to an even rate, or drop it with drop_vars('time') and pass sfreq=."
             )
         return clock
+
+
+def _rate_of(run: Floats, original: float | None) -> float:
+    """From the ends of a run without gaps. Either may be off by as much as any stamp is rounded."""
+    span = run[-1] - run[0]
+    measured = (len(run) - 1) / span
+    rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
+    rounding += np.spacing(np.abs(run[[0, -1]]).max())  # that of the floats themselves
+    return rates.identify(measured, within=2 * rounding / span * measured, original=original)
 
 
 def _as_seconds(time: NDArray[Any]) -> Floats:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.recording.annotations import annotations_of
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import plain, recipe_with
 from eegx.recording.triggers import LOW_BYTE, Triggers, find_triggers, trigger_names
-from eegx.recording.windows import continuous_clock, count_samples, cut
+from eegx.recording.windows import Samples, continuous_clock, count_samples, cut
 from eegx.validation import NUMBER, integer, unknown_name
 
 Label = str | int
@@ -78,13 +79,7 @@ def epoch(
     events = _events(recording, clock, [str(label) for label in wanted], mask)
     anchors = np.array([event.sample for event in events], np.intp)
     names = np.array([event.label for event in events])
-
-    # The event must be in the window's run too, or `time` would not count from it.
-    own, first, last = (
-        np.searchsorted(clock.bounds, anchors + offset, "right")
-        for offset in (0, window[0], window[-1])
-    )
-    fits = (anchors >= 0) & (first == own) & (last == own)
+    fits = _has_room(anchors, window, clock)
     if not fits.any():
         raise ValueError(
             f"None of the {len(events)} events within the recording has room for {tmin:g} to "
@@ -97,6 +92,18 @@ def epoch(
     if mask is not None:
         settings["mask"] = int(mask)
     return epochs.assign_attrs(recipe=recipe_with(recording, epoch=settings))
+
+
+def _has_room(anchors: Samples, window: range, clock: Clock) -> NDArray[np.bool_]:
+    """Whether each window lies in one run with its event, or `time` would not count from that."""
+
+    def run_of(samples: Samples) -> Samples:
+        return np.searchsorted(clock.bounds, samples, "right")
+
+    own = run_of(anchors)
+    starts_in_it = run_of(anchors + window[0]) == own
+    ends_in_it = run_of(anchors + window[-1]) == own
+    return (anchors >= 0) & starts_in_it & ends_in_it
 
 
 def _events(

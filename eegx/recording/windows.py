@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegx.recording.annotations import annotations_of
-from eegx.recording.chunks import CHUNK_SAMPLES, map_spans, time_edges
+from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
 from eegx.recording.labels import bad_marks
 from eegx.recording.time import require_clock, time_coordinate, timeless_coords
@@ -44,9 +44,10 @@ def cut(
     variable = recording.variable.transpose(..., "time")
     array, length = variable.data, len(window)
     blocks = list(_blocks(array, anchors + window.start, length))
-    jobs = [(range(b[0], b[-1] + length), partial(_windows, b - b[0], length)) for b in blocks]
+    jobs = [_job(block, length) for block in blocks]
+    chunks = (tuple(map(len, blocks)), (length,))
     segments = xr.DataArray(
-        map_spans(jobs, array, (tuple(map(len, blocks)), (length,)), array.dtype, "segment"),
+        map_spans(jobs, array, chunks, array.dtype, "segment"),
         dims=(*variable.dims[:-1], "segment", "time"),
         coords=timeless_coords(recording),
         name=recording.name,
@@ -73,6 +74,12 @@ def _blocks(array: Any, starts: Samples, length: int) -> Iterator[Samples]:
     for group in np.split(starts, np.searchsorted(starts, time_edges(array))):
         if len(group):
             yield from np.array_split(group, max(1, round(len(group) / most)))
+
+
+def _job(starts: Samples, length: int) -> Job:
+    """The samples that hold these windows, and the function that cuts the windows from those."""
+    span = range(starts[0], starts[-1] + length)
+    return span, partial(_windows, starts - span.start, length)
 
 
 def _windows(starts: Samples, length: int, array: NDArray[Any]) -> NDArray[Any]:
