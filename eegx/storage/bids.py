@@ -45,29 +45,41 @@ def sidecars(file: Path) -> dict[str, Path]:
     if not RECORDING_NAME.fullmatch(file.name):
         return {}
     own = entities(file.name)
-    roots = [at for at, folder in enumerate(file.parents[:DEEPEST]) if is_root(folder)]
-    folders = file.parents[: roots[0] + 1 if roots else 1]
-    found: dict[str, Path] = {}
+    folders = _up_to_root(file)
+    electrodes = _nearest_electrodes(folders, own)
+    found = {
+        "channels": _nearest(folders, own, "channels.tsv"),
+        "events": _nearest(folders, own, "events.tsv"),
+        "electrodes": electrodes,
+    }
+    if electrodes:
+        space = entities(electrodes.name).get("space", "")
+        found["coordsystem"] = _nearest(folders, own | {"space": space}, "coordsystem.json")
+    return {kind: path for kind, path in found.items() if path}
+
+
+def _up_to_root(file: Path) -> Sequence[Path]:
+    """The folders above it, the nearest first. Outside a BIDS tree, only its own."""
+    for depth, folder in enumerate(file.parents[:DEEPEST], start=1):
+        if is_root(folder):
+            return file.parents[:depth]
+    return [file.parent]
+
+
+def _nearest(folders: Sequence[Path], own: dict[str, str], suffix: str) -> Path | None:
+    """Of several in one folder, the longest name is the most specific."""
     for folder in folders:
-        for kind in ("channels", "events"):
-            if names := _applying(folder, own, f"{kind}.tsv"):
-                found.setdefault(kind, folder / max(names, key=len))
-    return found | _electrodes(folders, own)
+        if names := _applying(folder, own, suffix):
+            return folder / max(names, key=len)
+    return None
 
 
-def _electrodes(folders: Sequence[Path], own: dict[str, str]) -> dict[str, Path]:
+def _nearest_electrodes(folders: Sequence[Path], own: dict[str, str]) -> Path | None:
     """Their names may add a ``space``. Of several, the head's own is taken, or else the first."""
     for folder in folders:
         if names := _applying(folder, own, "electrodes.tsv", free="space"):
-            table = folder / min(names, key=_preference)
-            break
-    else:
-        return {}
-    space = entities(table.name).get("space", "")
-    for folder in folders:
-        if names := _applying(folder, own | {"space": space}, "coordsystem.json"):
-            return {"electrodes": table, "coordsystem": folder / max(names, key=len)}
-    return {"electrodes": table}
+            return folder / min(names, key=_preference)
+    return None
 
 
 def _preference(name: str) -> tuple[bool, int, str]:
@@ -91,7 +103,9 @@ def _tables_in(folder: Path) -> dict[str | None, list[str]]:
     """By subject. A root with thousands of subjects is not listed again for each of them."""
     modified = folder.stat().st_mtime
     is_settled = time.time() - modified > SETTLED_SECONDS
-    return (_list_tables if is_settled else _list_tables.__wrapped__)(folder, modified)
+    if not is_settled:  # it could change again, and keep this time
+        return _list_tables.__wrapped__(folder, modified)  # without the cache
+    return _list_tables(folder, modified)
 
 
 @lru_cache(maxsize=64)
