@@ -1,8 +1,7 @@
 """A recipe: all that decides an archive's content, apart from the recording."""
 
-import inspect
 import json
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress
@@ -13,70 +12,29 @@ import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
-from eegx import preprocess
 from eegx.batch.pattern import Fields, Pattern
 from eegx.batch.recipe_file import read_recipe, require_shallow
+from eegx.batch.settings import DEFAULT_DURATION, WAYS_TO_CUT, check_settings
+from eegx.batch.steps import Settings, is_bank, run_steps, steps_in
 from eegx.batch.template import Template, is_template
-from eegx.engine.bands import BandsLike, require_few_bands, resolve_bands
+from eegx.engine.bands import BandsLike, require_few_bands
 from eegx.engine.extraction import extract_labeled, require_no_band_features
 from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
-from eegx.readers.annotations.options import checked_options
-from eegx.readers.channels.options import check_names
-from eegx.readers.channels.positions import montage_file, montage_for_recipe, read_montage
+from eegx.readers.channels.positions import montage_file, montage_for_recipe
 from eegx.readers.opening import open_with_source
 from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
-from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
-from eegx.recording.channel_types import check_types
 from eegx.recording.channels import Picks
 from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain, to_json
 from eegx.recording.segmenting import segment
 from eegx.recording.time import require_clock
 from eegx.storage.files import PathLike, existing
-from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
-Settings = dict[str, Any]
-
-DEFAULT_DURATION = 4
 LABEL_REVISION = 2  # of how annotation files and triggers are read
-_WAYS_TO_CUT = ("duration", "whole", "epoch")
-
-_TEXT = Rule("text", lambda value: isinstance(value, str))
-_TABLE = Rule("a table", lambda value: isinstance(value, dict))
-_STEPS = Rule(
-    "a list of tables, each with a step",
-    lambda v: isinstance(v, list) and all(map(_TABLE.accepts, v)),
-)
-_ANYTHING = Rule("", lambda value: True)  # checked by the code that takes it
-_KEYS = {
-    "pattern": _TEXT,
-    "picks": Rule("a name or a list", lambda value: isinstance(value, str | int | list)),
-    "sfreq": POSITIVE,
-    "unit": _TEXT,
-    "channels": Rule("a list or a table", lambda value: isinstance(value, list | dict)),
-    "channel_types": _TABLE,
-    "montage": Rule("a name, a path or a table", lambda value: isinstance(value, str | dict)),
-    "annotations": _TEXT,
-    "annotation_options": _TABLE,
-    "reader_options": _TABLE,
-    "preprocess": _STEPS,
-    "duration": POSITIVE,
-    "overlap": NOT_NEGATIVE,
-    "whole": BOOLEAN,
-    "epoch": _TABLE,
-    "preprocess_segments": _STEPS,
-    "bands": _ANYTHING,
-    "features": _ANYTHING,
-}
-_CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
-    "channels": check_names,
-    "channel_types": check_types,
-    "montage": read_montage,
-}
 
 
 @dataclass(frozen=True)
@@ -119,7 +77,7 @@ class Recipe:
             spelt_out["montage"] = None  # likewise
         # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
         settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
-        for table in [settings, *_steps_in(settings)]:
+        for table in [settings, *steps_in(settings)]:
             if isinstance(table.get("bands"), dict):
                 table["bands"] = list(table["bands"].items())
         return settings
@@ -154,7 +112,7 @@ class Recipe:
 
     def cut(self, recording: xr.DataArray) -> xr.DataArray:
         """The preprocessed segments of an opened recording."""
-        data = _preprocess(recording, self.preprocess, self.bands)
+        data = run_steps(recording, self.preprocess, self.bands)
         if "segment" in data.dims:
             if asked := [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]:
                 warn(f"Its epochs are its segments, so {asked[0]} is not used.")
@@ -164,7 +122,7 @@ class Recipe:
             data = _one_segment(data)
         else:
             data = segment(data, self.duration or DEFAULT_DURATION, overlap=self.overlap or 0)
-        return _preprocess(data, self.preprocess_segments, self.bands)
+        return run_steps(data, self.preprocess_segments, self.bands)
 
     def extract(self, segments: xr.DataArray, path: Path) -> xr.Dataset:
         features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
@@ -189,8 +147,8 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
     require_shallow([stated, overrides])
     recipe = plain(stated)
     given = {key: plain(value) for key, value in overrides.items() if value is not None}
-    if any(given.get(key) for key in _WAYS_TO_CUT):
-        replaced = {*_WAYS_TO_CUT, *(() if "duration" in given else ("overlap",))}
+    if any(given.get(key) for key in WAYS_TO_CUT):
+        replaced = {*WAYS_TO_CUT, *(() if "duration" in given else ("overlap",))}
         recipe = {key: value for key, value in recipe.items() if key not in replaced}
     recipe = {k: v for k, v in (recipe | given).items() if v is not None and v is not False}
     for key in ("annotations", "pattern"):
@@ -198,9 +156,9 @@ def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[st
             recipe[key] = str(recipe[key])
     if "montage" in recipe:
         recipe["montage"] = montage_for_recipe(recipe["montage"])
-    _check(recipe)
+    check_settings(recipe)
     requests = parse_request(recipe.pop("features", "pyeeg"))
-    if any(map(_is_bank, _steps_in(recipe))):
+    if any(map(is_bank, steps_in(recipe))):
         require_no_band_features(requests)
     checked = Recipe(**recipe, features=tuple(frozen(requests)))
     if checked.path_pattern:
@@ -234,67 +192,3 @@ def _one_segment(data: xr.DataArray) -> xr.DataArray:
     if len(runs) != 1:
         raise ValueError("It has gaps, so it cannot be one segment. Give a duration.")
     return segment(data.isel(time=slice(runs[0].start, runs[0].stop)), len(runs[0]) / clock.sfreq)
-
-
-def _check(recipe: Settings) -> None:
-    for key, value in recipe.items():
-        if key not in _KEYS:
-            raise ValueError(unknown_name("recipe key", key, _KEYS))
-        _KEYS[key].check(key, value)
-    ways = [key for key in _WAYS_TO_CUT if key in recipe]
-    if recipe.get("overlap") and ways and "duration" not in ways:
-        ways.append("overlap")
-    if len(ways) > 1:
-        raise ValueError(f"{ways[0]} and {ways[1]} exclude each other. Give one or the other.")
-    if recipe.get("overlap", 0) >= recipe.get("duration", DEFAULT_DURATION):
-        raise ValueError(f"overlap={recipe['overlap']:g} s must be shorter than the duration.")
-    if "epoch" in recipe:
-        _check_arguments(epoch, recipe["epoch"])
-    for entry in _steps_in(recipe):
-        _check_arguments(*_step(entry))
-        resolve_bands(entry.get("bands"), sfreq=float("inf"))
-    for key, check in _CHANNEL_CHECKS.items():
-        if key in recipe:
-            check(recipe[key])
-    checked_options(recipe.get("annotation_options"))
-    units.to_si(recipe.get("unit"))
-    resolve_bands(recipe.get("bands"), sfreq=float("inf"))
-
-
-def _step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str, Any]]:
-    settings = dict(entry)
-    if (name := settings.pop("step", None)) not in dir(preprocess):
-        raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
-    if name == "spatial_filter":
-        raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
-    return getattr(preprocess, name), settings
-
-
-def _check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> None:
-    _, *parameters = inspect.signature(function).parameters.values()
-    names = [parameter.name for parameter in parameters]
-    if unknown := [key for key in settings if key not in names]:
-        raise ValueError(f"{function.__name__}: {unknown_name('key', unknown[0], names)}")
-    if missing := [p.name for p in parameters if p.default is p.empty and p.name not in settings]:
-        raise ValueError(
-            f"{function.__name__} needs {' and '.join(missing)}. Add it to the recipe."
-        )
-
-
-def _preprocess(
-    data: xr.DataArray, entries: list[Settings] | None, bands: BandsLike
-) -> xr.DataArray:
-    for entry in entries or []:
-        function, settings = _step(entry)
-        if _is_bank(entry):
-            settings.setdefault("bands", bands)
-        data = function(data, **settings)
-    return data
-
-
-def _is_bank(entry: Settings) -> bool:
-    return entry.get("step") == "filter_bank"
-
-
-def _steps_in(settings: Settings) -> list[Settings]:
-    return [*settings.get("preprocess", []), *settings.get("preprocess_segments", [])]
