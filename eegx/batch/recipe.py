@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import compress
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,23 +13,23 @@ import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.batch.pattern import Fields, Pattern
-from eegx.batch.recipe_file import read_recipe, require_shallow
-from eegx.batch.settings import DEFAULT_DURATION, WAYS_TO_CUT, check_settings
+from eegx.batch.recipe_file import read_recipe
+from eegx.batch.settings import DEFAULT_DURATION, check_settings, merge_settings
 from eegx.batch.steps import Settings, is_bank, run_steps, steps_in
 from eegx.batch.template import Template, is_template
-from eegx.engine.bands import BandsLike, require_few_bands
+from eegx.engine.bands import BandsLike
 from eegx.engine.extraction import extract_labeled, require_no_band_features
 from eegx.engine.request import Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.notices import warn
-from eegx.readers.channels.positions import montage_file, montage_for_recipe
+from eegx.readers.channels.positions import montage_file
 from eegx.readers.opening import open_with_source
 from eegx.readers.reading import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.channels import Picks
 from eegx.recording.epoching import epoch
-from eegx.recording.provenance import plain, to_json
+from eegx.recording.provenance import to_json
 from eegx.recording.segmenting import segment
 from eegx.recording.time import require_clock
 from eegx.storage.files import PathLike, existing
@@ -70,8 +70,9 @@ class Recipe:
         given = {key: value for key, value in values.items() if value is not None}
         spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | given
         spelt_out["features"] = {request.name: request.recipe for request in self.features}
-        if digests := list(filter(None, (each.feature.code_digest for each in self.features))):
-            spelt_out["code"] = sorted(digests)
+        digests = [request.feature.code_digest for request in self.features]
+        if any(digests):  # only a user's features have one
+            spelt_out["code"] = sorted(digest for digest in digests if digest)
         spelt_out["annotations"] = None  # the file counts by its stamp, wherever it lies
         if montage_file(self.montage):
             spelt_out["montage"] = None  # likewise
@@ -84,7 +85,7 @@ class Recipe:
 
     @cached_property
     def revisions(self) -> dict[str, int]:
-        """Of the features, and of the labels, where they have been corrected since eegx 0.1."""
+        """The revision of each feature, and of the labels, if it was corrected after eegx 0.1."""
         revisions = {request.name: request.feature.revision for request in self.features}
         if self.annotations or self.epoch:
             revisions["label"] = LABEL_REVISION
@@ -114,7 +115,8 @@ class Recipe:
         """The preprocessed segments of an opened recording."""
         data = run_steps(recording, self.preprocess, self.bands)
         if "segment" in data.dims:
-            if asked := [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]:
+            asked = [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]
+            if asked:
                 warn(f"Its epochs are its segments, so {asked[0]} is not used.")
         elif self.epoch is not None:
             data = epoch(data, **self.epoch)
@@ -127,7 +129,11 @@ class Recipe:
     def extract(self, segments: xr.DataArray, path: Path) -> xr.Dataset:
         features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
         features = _with_fields(features, self.fields_of(path))
-        recorded = json.loads(features.recipe)
+        recorded = self._as_run(json.loads(features.recipe))
+        return features.assign_attrs(recipe=to_json(recorded))
+
+    def _as_run(self, recorded: Settings) -> Settings:
+        """The recipe that the data recorded, with the settings that only a batch knows."""
         if self.pattern:
             recorded = {"pattern": self.pattern} | recorded
         if self.template:  # and not the file that it led to, so that the recipe runs again
@@ -136,31 +142,18 @@ class Recipe:
             recorded["whole"] = True
             for key in ("duration", "overlap"):
                 recorded.pop(key, None)
-        return features.assign_attrs(recipe=to_json(recorded))
+        return recorded
 
 
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
     """A checked recipe. Overrides that are None are not given."""
-    stated = (base or {}) if isinstance(base, Mapping | None) else read_recipe(existing(base))
-    for settings in (stated, overrides):
-        require_few_bands(settings.get("bands"))
-    require_shallow([stated, overrides])
-    recipe = plain(stated)
-    given = {key: plain(value) for key, value in overrides.items() if value is not None}
-    if any(given.get(key) for key in WAYS_TO_CUT):
-        replaced = {*WAYS_TO_CUT, *(() if "duration" in given else ("overlap",))}
-        recipe = {key: value for key, value in recipe.items() if key not in replaced}
-    recipe = {k: v for k, v in (recipe | given).items() if v is not None and v is not False}
-    for key in ("annotations", "pattern"):
-        if isinstance(recipe.get(key), PurePath):
-            recipe[key] = str(recipe[key])
-    if "montage" in recipe:
-        recipe["montage"] = montage_for_recipe(recipe["montage"])
-    check_settings(recipe)
-    requests = parse_request(recipe.pop("features", "pyeeg"))
-    if any(map(is_bank, steps_in(recipe))):
+    stated = base if isinstance(base, Mapping | None) else read_recipe(existing(base))
+    settings = merge_settings(stated or {}, overrides)
+    check_settings(settings)
+    requests = parse_request(settings.pop("features", "pyeeg"))
+    if any(map(is_bank, steps_in(settings))):
         require_no_band_features(requests)
-    checked = Recipe(**recipe, features=tuple(frozen(requests)))
+    checked = Recipe(**settings, features=tuple(frozen(requests)))
     if checked.path_pattern:
         _require_free(checked.path_pattern.names, {request.name for request in requests})
     if checked.annotations is not None and not checked.template:
@@ -185,10 +178,14 @@ def _require_free(names: Iterable[str], taken: Container[object]) -> None:
 
 
 def _one_segment(data: xr.DataArray) -> xr.DataArray:
+    """The recording's one run of samples. A run that was never recorded does not count."""
     clock = require_clock(data, "Extracting")
     skips = [annotation for annotation in annotations_of(data) if annotation.is_skip]
     middles = clock.times(np.array([(run.start + run.stop) // 2 for run in clock.runs]))
-    runs = list(compress(clock.runs, ~bad_segments(skips, middles, middles + 0.1 / clock.sfreq)))
+    is_skipped = bad_segments(skips, middles, middles + 0.1 / clock.sfreq)
+    runs = list(compress(clock.runs, ~is_skipped))
     if len(runs) != 1:
         raise ValueError("It has gaps, so it cannot be one segment. Give a duration.")
-    return segment(data.isel(time=slice(runs[0].start, runs[0].stop)), len(runs[0]) / clock.sfreq)
+    (run,) = runs
+    samples = data.isel(time=slice(run.start, run.stop))
+    return segment(samples, duration=len(run) / clock.sfreq)

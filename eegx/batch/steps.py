@@ -14,8 +14,10 @@ Settings = dict[str, Any]
 
 
 def parse_step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str, Any]]:
+    """The function that an entry names, and its arguments."""
     settings = dict(entry)
-    if (name := settings.pop("step", None)) not in dir(preprocess):
+    name = settings.pop("step", None)
+    if name not in dir(preprocess):
         raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
     if name == "spatial_filter":
         raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
@@ -23,17 +25,20 @@ def parse_step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict
 
 
 def check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> None:
+    """Whether `settings` fit the parameters that follow the data."""
     _, *parameters = inspect.signature(function).parameters.values()
     names = [parameter.name for parameter in parameters]
+    required = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
     if unknown := [key for key in settings if key not in names]:
         raise ValueError(f"{function.__name__}: {unknown_name('key', unknown[0], names)}")
-    if missing := [p.name for p in parameters if p.default is p.empty and p.name not in settings]:
+    if missing := [name for name in required if name not in settings]:
         raise ValueError(
             f"{function.__name__} needs {' and '.join(missing)}. Add it to the recipe."
         )
 
 
 def run_steps(data: xr.DataArray, entries: list[Settings] | None, bands: BandsLike) -> xr.DataArray:
+    """A filter bank without bands of its own takes the recipe's `bands`."""
     for entry in entries or []:
         function, settings = parse_step(entry)
         if is_bank(entry):
