@@ -1,18 +1,15 @@
 """Compute requests on data, and label the result."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import is_dask_collection
 
 from eegx.engine.bands import BandsLike
 from eegx.engine.declaration import FOR_UNIT, Coordinate
-from eegx.engine.lifting import lift
-from eegx.engine.plan import Context, Planned, compile_program, plan
+from eegx.engine.plan import Planned
 from eegx.engine.request import FeaturesLike, Request, parse_request
-from eegx.engine.user_code import frozen
+from eegx.engine.variables import compute_variables
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
 from eegx.recording.passband import PassBand, in_every_band, is_by_band, passband_of
@@ -77,7 +74,7 @@ def extract_labeled(
         require_no_band_features(requests)
     unit_by_signal = units.of_signals(data)
     signal_units = tuple(map(str, np.unique(unit_by_signal.values.astype(str))))
-    planned, variables = _compute(
+    planned, variables = compute_variables(
         data.variable,
         requests,
         bands,
@@ -131,7 +128,7 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     values = as_samples(data)
     dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
     signals = xr.Variable(dims[-values.ndim :], values)
-    _, variables = _compute(signals, [request], bands, sfreq, PassBand())
+    _, variables = compute_variables(signals, [request], bands, sfreq, PassBand())
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
@@ -164,46 +161,6 @@ def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
             "Cut the recording with eegx.segment, which never spans a gap."
         )
     return None if clock is None else clock.sfreq
-
-
-def _compute(
-    signals: xr.Variable,
-    requests: list[Request],
-    bands: BandsLike,
-    sfreq: float | None,
-    passband: PassBand,
-    channel_types: tuple[str, ...] = (),
-    signal_units: tuple[str, ...] = (),
-) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
-    n_channels = signals.sizes.get("channel")
-    groups = channel_types or ("",) * signals.sizes.get("channel", 1)
-    context = Context(
-        signals.sizes["time"], sfreq, bands, n_channels, passband, groups, signal_units
-    )
-    if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
-        requests = frozen(requests)
-    planned = plan(requests, context)
-    remaining = [dim for dim in signals.dims if dim != "time"]
-    if taken := {dim for item in planned for dim in item.sizes} & {*remaining}:
-        raise ValueError(f"A feature adds the dimension {taken.pop()!r}. Rename the data's own.")
-
-    variables = {}
-    for across_channels in (False, True):
-        group = [p for p in planned if p.request.feature.across_channels == across_channels]
-        if not group:
-            continue
-        is_lone = across_channels and n_channels is None
-        given = signals.set_dims(("channel", *signals.dims)) if is_lone else signals
-        dims, arrays = lift(compile_program(group, context), given)
-        for item, array in zip(group, arrays, strict=True):
-            variable = xr.Variable((*dims, *item.sizes), array)
-            if is_lone:
-                variable = variable.squeeze("channel")
-            order = list(remaining)
-            if item.request.feature.is_pairwise:
-                order.insert(order.index("channel") + 1, "other_channel")
-            variables[item.request.name] = variable.transpose(*order, ...)
-    return planned, {request.name: variables[request.name] for request in requests}
 
 
 def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Coordinate]:
