@@ -1,5 +1,6 @@
 """Compute requests on data, and label the result."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from eegx.engine.bands import BandsLike
 from eegx.engine.declaration import FOR_UNIT, Coordinate
-from eegx.engine.plan import Planned
+from eegx.engine.plan import Context, Planned
 from eegx.engine.request import FeaturesLike, Request, parse_request
 from eegx.engine.variables import compute_variables
 from eegx.recording import units
@@ -73,51 +74,26 @@ def extract_labeled(
     if is_by_band(data):
         require_no_band_features(requests)
     unit_by_signal = units.of_signals(data)
-    signal_units = tuple(map(str, np.unique(unit_by_signal.values.astype(str))))
-    planned, variables = compute_variables(
+    context = _context(
         data.variable,
-        requests,
-        bands,
         sfreq,
-        in_every_band(data),
-        _channel_types(data),
-        signal_units,
+        bands,
+        passband=in_every_band(data),
+        channel_types=_channel_types(data),
+        signal_units=tuple(map(str, np.unique(unit_by_signal.values.astype(str)))),
     )
+    planned, variables = compute_variables(data.variable, requests, context)
 
     kept = timeless_coords(data)
     added = _added_coords(planned, data)
-    clashing_variables = set(variables) & {*data.dims, *kept, *added}
-    clashing_coords = set(added) & set(kept)
-    if clashes := clashing_variables | clashing_coords:
-        raise ValueError(
-            f"{clashes.pop()!r} names both a result and a coordinate. Rename the coordinate, or "
-            "the feature as in {'new_name': {'feature': 'old_name'}}."
-        )
+    _require_free_names(set(variables), set(added), dims=set(data.dims), kept=set(kept))
     unit = units.unit_of(data)
     for item in planned:
-        feature = item.request.feature
+        name = item.request.name
         if FOR_UNIT in item.values:
-            applies = unit_by_signal == item.values[FOR_UNIT]
-            variables[item.request.name] = variables[item.request.name].where(applies)
-        variables[item.request.name].attrs = {
-            "long_name": feature.long_name,
-            "units": units.derive(feature.units, unit),
-            "parameters": to_json(item.parameters),
-            "revision": feature.revision,
-        } | ({ADDED_DIMS: " ".join(feature.dims)} if feature.dims else {})
-        if "frequency" in feature.dims:
-            variables[item.request.name].attrs |= passband_of(data).as_spectrum_attrs()
-        if feature.is_diagnostic:
-            variables[item.request.name].attrs[DIAGNOSTIC] = 1
-    attrs: dict[str, Any] = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
-    if sfreq is not None:
-        attrs["sfreq"] = sfreq
-    attrs["recipe"] = recipe_with(
-        data,
-        whole=is_continuous(data) or None,
-        bands=bands,
-        features={r.name: r.recipe for r in requests},
-    )
+            variables[name] = variables[name].where(unit_by_signal == item.values[FOR_UNIT])
+        variables[name].attrs = _feature_attrs(item, unit, data)
+    attrs = _dataset_attrs(data, requests, bands, sfreq)
     return xr.Dataset(variables, kept.assign(added), attrs)
 
 
@@ -128,7 +104,8 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     values = as_samples(data)
     dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
     signals = xr.Variable(dims[-values.ndim :], values)
-    _, variables = compute_variables(signals, [request], bands, sfreq, PassBand())
+    context = _context(signals, sfreq, bands, PassBand())
+    _, variables = compute_variables(signals, [request], context)
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
@@ -143,6 +120,26 @@ def require_no_band_features(requests: list[Request]) -> None:
         f"filter_bank has divided the data into bands, which {', '.join(with_bands)} would do "
         f"again. Extract {'those' if len(with_bands) > 1 else 'that'} from the data without "
         f"filter_bank{remedy}."
+    )
+
+
+def _context(
+    signals: xr.Variable,
+    sfreq: float | None,
+    bands: BandsLike,
+    passband: PassBand,
+    channel_types: tuple[str, ...] = (),
+    signal_units: tuple[str, ...] = (),
+) -> Context:
+    one_group = ("",) * signals.sizes.get("channel", 1)  # for channels of unknown types
+    return Context(
+        n_samples=signals.sizes["time"],
+        sfreq=sfreq,
+        bands=bands,
+        n_channels=signals.sizes.get("channel"),
+        passband=passband,
+        channel_groups=channel_types or one_group,
+        signal_units=signal_units,
     )
 
 
@@ -176,3 +173,48 @@ def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Coord
         if item.request.feature.is_pairwise and "channel" in data.coords:
             coords["other_channel"] = Coordinate("other_channel", data.channel.values, {})
     return coords
+
+
+def _require_free_names(
+    features: set[Hashable], added: set[Hashable], dims: set[Hashable], kept: set[Hashable]
+) -> None:
+    """`added` are the features' coordinates, and `dims` and `kept` the data's own."""
+    clashing_features = features & (dims | kept | added)
+    clashing_coords = added & kept
+    if clashes := clashing_features | clashing_coords:
+        raise ValueError(
+            f"{clashes.pop()!r} names both a result and a coordinate. Rename the coordinate, or "
+            "the feature as in {'new_name': {'feature': 'old_name'}}."
+        )
+
+
+def _feature_attrs(item: Planned, unit: str, data: xr.DataArray) -> dict[str, Any]:
+    feature = item.request.feature
+    attrs: dict[str, Any] = {
+        "long_name": feature.long_name,
+        "units": units.derive(feature.units, unit),
+        "parameters": to_json(item.parameters),
+        "revision": feature.revision,
+    }
+    if feature.dims:
+        attrs[ADDED_DIMS] = " ".join(feature.dims)
+    if "frequency" in feature.dims:
+        attrs |= passband_of(data).as_spectrum_attrs()
+    if feature.is_diagnostic:
+        attrs[DIAGNOSTIC] = 1
+    return attrs
+
+
+def _dataset_attrs(
+    data: xr.DataArray, requests: list[Request], bands: BandsLike, sfreq: float | None
+) -> dict[str, Any]:
+    attrs = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
+    if sfreq is not None:
+        attrs["sfreq"] = sfreq
+    attrs["recipe"] = recipe_with(
+        data,
+        whole=is_continuous(data) or None,
+        bands=bands,
+        features={request.name: request.recipe for request in requests},
+    )
+    return attrs
