@@ -9,7 +9,7 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.aggregation.aggregating import Features
 from eegx.archive import origin
-from eegx.engine.extraction import ADDED_DIMS
+from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
@@ -124,7 +124,7 @@ def _suitable(features: xr.Dataset) -> xr.Dataset:
 def _obstacle(array: xr.DataArray) -> str | None:
     if "channel" not in array.dims or array.dtype.kind not in "fiu":
         return "is not a number for each channel"
-    if "other_channel" in [*array.dims, *array.attrs.get(ADDED_DIMS, "").split()]:
+    if "other_channel" in [*array.dims, *added_dims(array)]:
         return "belongs to two channels"
     if _LOGARITHM.search(f"{array.attrs.get('units')} {array.attrs.get('long_name')}"):
         return "is a logarithm"

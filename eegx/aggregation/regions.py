@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import xarray as xr
 
-from eegx.engine.extraction import ADDED_DIMS
+from eegx.engine.extraction import ADDED_DIMS, added_dims
 from eegx.notices import warn
 from eegx.recording.electrodes import contacts_among, is_scalp_site, modern_names, other_names
 from eegx.recording.mirroring import RIGHT_CHANNEL
@@ -53,7 +53,7 @@ def _means(array: xr.DataArray, members: dict[str, list[str]]) -> xr.Variable:
         if old in array.dims:
             parts = [values.isel({old: np.isin(array[old], names)}) for names in members.values()]
             values = xr.Variable.concat([part.mean(old) for part in parts], new)
-    added = [*array.attrs.get(ADDED_DIMS, "").split(), "region"]
+    added = [*added_dims(array), "region"]
     attrs = array.attrs | {ADDED_DIMS: " ".join(_REPLACED.get(dim, dim) for dim in added)}
     return xr.Variable(dims, values.transpose(*dims).data, attrs)
 

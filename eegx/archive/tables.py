@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
-from eegx.engine.extraction import ADDED_DIMS
+from eegx.engine.extraction import added_dims
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES, presets
 from eegx.recording import units
@@ -140,7 +140,7 @@ def _unit_in_words(array: xr.DataArray) -> str:
 
 def _is_of_pairs(array: xr.DataArray) -> bool:
     """Not by its coordinates: selecting one ``other_channel`` leaves that on every variable."""
-    dims = {*array.dims, *array.attrs.get(ADDED_DIMS, "").split()}
+    dims = {*array.dims, *added_dims(array)}
     return bool(dims & {"other_channel", "other_region"})
 
 
@@ -197,7 +197,7 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
         return list(features["p_corrected"].dims)
     across = {"channel", *(dim for feature in FEATURES.values() for dim in feature.dims)}
     arrays = list(features.data_vars.values())
-    across.update(dim for array in arrays for dim in array.attrs.get(ADDED_DIMS, "").split())
+    across.update(dim for array in arrays for dim in added_dims(array))
     across.difference_update(group_dims(features))  # a group may share a name such as "level"
     return [d for d in arrays[0].dims if d not in across and all(d in a.dims for a in arrays)]
 

@@ -110,6 +110,11 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 
 
+def added_dims(feature: xr.DataArray) -> list[str]:
+    """The dimensions that the feature added to the data's, even if one was selected away since."""
+    return feature.attrs.get(ADDED_DIMS, "").split()
+
+
 def require_no_band_features(requests: list[Request]) -> None:
     with_bands = [request.name for request in requests if "bands" in request.feature.supplied]
     if not with_bands:
