@@ -28,59 +28,92 @@ class Request:
     @property
     def recipe(self) -> dict[str, Any]:
         """The entry that asks for this variable again."""
-        alias = {} if self.name == self.feature.name else {"feature": self.feature.name}
-        defaults = self.feature.defaults
-        return alias | {
-            key: value
-            for key, value in self.feature.recorded(self.parameters).items()
-            if value is not None or defaults.get(key, ...) is not None
-        }
+        entry: dict[str, Any] = {}
+        if self.name != self.feature.name:
+            entry["feature"] = self.feature.name
+        unset = {key for key, default in self.feature.defaults.items() if default is None}
+        for key, value in self.feature.recorded(self.parameters).items():
+            if value is not None or key not in unset:  # TOML has no None, so omit it if possible
+                entry[key] = value
+        return entry
 
 
 def parse_request(features: FeaturesLike) -> list[Request]:
     """Expand presets. What is said of a feature by name overrides what its preset is given."""
+    entries = list(_entries(features))
     known_presets = presets()
-    wanted: dict[str, Feature] = {}
-    by_preset: dict[str, dict[str, Any]] = {}
-    by_name: dict[str, dict[str, Any]] = {}
+    # A name that the request gives to another feature stays so, even if a preset has gained it.
+    aliases = {name for name, given in entries if given.get("feature", name) != name}
+    displaced = aliases - RESERVED_NAMES
 
-    def add(name: str, feature: Feature, given: dict[str, Any], to: dict[str, Any]) -> None:
-        so_far = to.setdefault(name, given)
-        conflict = any(plain(so_far.setdefault(k, v)) != plain(v) for k, v in given.items())
-        if wanted.setdefault(name, feature) is not feature or conflict:
+    wanted = _Wanted()
+    for name, given in entries:
+        if name in known_presets and "feature" not in given:
+            wanted.add_preset(name, known_presets[name], given, displaced)
+        else:
+            feature = _feature_named(name, given, known_presets)
+            parameters = {key: value for key, value in given.items() if key != "feature"}
+            wanted.add_feature(name, feature, parameters)
+    return wanted.requests()
+
+
+class _Wanted:
+    """The variables asked for so far. One may be asked for again, but not in another way."""
+
+    def __init__(self) -> None:
+        self._features: dict[str, Feature] = {}
+        # Each variable's parameters. The two are kept apart, since those by name win.
+        self._by_preset: dict[str, dict[str, Any]] = {}
+        self._by_name: dict[str, dict[str, Any]] = {}
+
+    def add_feature(self, name: str, feature: Feature, given: dict[str, Any]) -> None:
+        self._add(name, feature, given, so_far=self._by_name.setdefault(name, {}))
+
+    def add_preset(
+        self, preset: str, members: list[Feature], given: dict[str, Any], displaced: set[str]
+    ) -> None:
+        """Each member gets the parameters that it takes. Built-in `displaced` ones are left out."""
+        _refuse_unknown(preset, given, [key for member in members for key in member.parameters])
+        for member in members:
+            if member.name in displaced and member.family != USER_FAMILY:
+                continue
+            taken = {key: value for key, value in given.items() if key in member.parameters}
+            so_far = self._by_preset.setdefault(member.name, {})
+            self._add(member.name, member, taken, so_far)
+
+    def requests(self) -> list[Request]:
+        if not self._features:
+            raise ValueError("No feature was asked for. See eegx.list_features() for the names.")
+        requests = []
+        for name, feature in self._features.items():
+            given = self._by_preset.get(name, {}) | self._by_name.get(name, {})
+            requests.append(make_request(name, feature, given))
+        return requests
+
+    def _add(
+        self, name: str, feature: Feature, given: dict[str, Any], so_far: dict[str, Any]
+    ) -> None:
+        is_other_feature = self._features.get(name, feature) is not feature
+        for key, value in given.items():
+            so_far.setdefault(key, value)
+        has_other_value = any(plain(so_far[key]) != plain(given[key]) for key in given)
+        if is_other_feature or has_other_value:
             raise ValueError(
                 f"{name!r} is asked for twice, in different ways. Give one its own name, as in "
                 f"{{'{name}_2': {{'feature': '{feature.name}', ...}}}}."
             )
+        self._features[name] = feature
 
-    entries = list(_entries(features))
-    # A name that the request gives to another feature stays so, even if a preset has gained it.
-    aliases = {name for name, given in entries if given.get("feature", name) != name}
-    displaced = aliases - RESERVED_NAMES
-    for name, given in entries:
-        if name in known_presets and "feature" not in given:
-            members = known_presets[name]
-            _refuse_unknown(name, given, [key for member in members for key in member.parameters])
-            for member in members:
-                if member.name in displaced and member.family != USER_FAMILY:
-                    continue
-                taken = {key: value for key, value in given.items() if key in member.parameters}
-                add(member.name, member, taken, by_preset)
-            continue
-        choices = [*FEATURES] if "feature" in given else [*known_presets, *FEATURES]
-        target = given.pop("feature", name)
-        if target not in choices:
-            raise ValueError(unknown_name("feature", target, choices))
-        if not re.fullmatch(r"\w[\w.+-]*", name):
-            raise ValueError(f"{name!r} cannot name a variable. Use letters, digits and _.")
-        add(name, FEATURES[target], given, by_name)
 
-    if not wanted:
-        raise ValueError("No feature was asked for. See eegx.list_features() for the names.")
-    return [
-        make_request(name, feature, by_preset.get(name, {}) | by_name.get(name, {}))
-        for name, feature in wanted.items()
-    ]
+def _feature_named(name: str, given: dict[str, Any], known_presets: Iterable[str]) -> Feature:
+    """The one under the key ``"feature"``, or else the one called `name`."""
+    choices = [*FEATURES] if "feature" in given else [*known_presets, *FEATURES]
+    target = given.get("feature", name)
+    if target not in choices:
+        raise ValueError(unknown_name("feature", target, choices))
+    if not re.fullmatch(r"\w[\w.+-]*", name):
+        raise ValueError(f"{name!r} cannot name a variable. Use letters, digits and _.")
+    return FEATURES[target]
 
 
 def make_request(name: str, feature: Feature, given: Mapping[str, Any]) -> Request:
