@@ -50,6 +50,9 @@ class Planned:
         recorded = self.request.feature.recorded(self.values)
         return {k: v for k, v in recorded.items() if k not in of_the_data}
 
+    def values_for(self, computation: Computation) -> dict[str, Any]:
+        return self.values | self.request.feature.held_at_default(computation)
+
 
 def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
     """At the whole rate, if one is near, so that a bin on a band's edge stays on its side."""
@@ -77,7 +80,8 @@ def _plan_all(requests: Sequence[Request], context: Context) -> list[Planned]:
 def _plan_one(request: Request, context: Context) -> Planned:
     try:
         values = _resolve(request, context)
-        return Planned(request, values, *_dimensions(request, context, values))
+        sizes, coords = _dimensions(request, context, values)
+        return Planned(request, values, sizes, coords)
     except ValueError as error:
         raise ValueError(f"{request.feature.name}: {error}") from None
 
@@ -87,63 +91,96 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
     steps: list[Step] = []
 
     def place(computation: Computation, item: Planned) -> int:
+        """Add its step after those that it needs, and return the step's number."""
         inputs = [place(need, item) for need in computation.needs]
         if len(computation.inputs) > len(inputs):
             inputs.insert(0, SIGNALS)
-        values = item.values | item.request.feature.held_at_default(computation)
+        values = item.values_for(computation)
         arguments = {key: values[key] for key in computation.keywords}
         step = Step(computation.function, tuple(inputs), arguments)
         if step not in steps:  # an equal step is shared
             steps.append(step)
         return steps.index(step)
 
-    outputs, width, workspace = [], 0, 8 * context.n_samples
+    outputs = []
+    width = 0
     for item in planned:
         feature = item.request.feature
-        shape = tuple(item.sizes.values())
-        step = place(feature.computation, item)
-        outputs.append(
-            Output(feature.name, step, width, shape, feature.if_flat, feature.is_pairwise)
+        output = Output(
+            feature=feature.name,
+            step=place(feature.computation, item),
+            start=width,
+            shape=tuple(item.sizes.values()),
+            if_flat=feature.if_flat,
+            is_pairwise=feature.is_pairwise,
         )
-        width += math.prod(shape)
-        for computation in feature.computation.lineage:
-            if computation.workspace:
-                values = item.values | feature.held_at_default(computation)
-                workspace = max(workspace, call_hook(computation.workspace, values))
+        outputs.append(output)
+        width += math.prod(output.shape)
 
-    across_channels = planned[0].request.feature.across_channels
-    digests = tuple(item.request.feature.code_digest for item in planned)
-    return Program(tuple(steps), tuple(outputs), width, int(workspace), across_channels, digests)
+    return Program(
+        steps=tuple(steps),
+        outputs=tuple(outputs),
+        width=width,
+        workspace=_workspace(planned, context),
+        across_channels=planned[0].request.feature.across_channels,
+        code_digests=tuple(item.request.feature.code_digest for item in planned),
+    )
+
+
+def _workspace(planned: Sequence[Planned], context: Context) -> int:
+    """The most bytes that any step needs for one signal."""
+    needs = [8 * context.n_samples]  # the signal itself, as float64
+    for item in planned:
+        for computation in item.request.feature.computation.lineage:
+            if computation.workspace:
+                needs.append(call_hook(computation.workspace, item.values_for(computation)))
+    return int(max(needs))
 
 
 def _resolve(request: Request, context: Context) -> dict[str, Any]:
+    """Every value that the feature's functions may ask for."""
     feature = request.feature
-    values: dict[str, Any] = request.parameters | {"n_samples": context.n_samples}
-    lineage = feature.computation.lineage
     # A signal too short to have a rate should be told that it is short.
-    if context.n_samples < 2:
-        _require_samples(2, request, context)
-    if "sfreq" in feature.supplied:
+    _require_samples(2, request, context)
+    values = request.parameters | _supplied(request, context)
+    minimums = [
+        _min_samples(computation, values | feature.held_at_default(computation))
+        for computation in feature.computation.lineage
+    ]
+    _require_samples(max(minimums), request, context)
+    return _after_resolve_hooks(values, request, context)
+
+
+def _supplied(request: Request, context: Context) -> dict[str, Any]:
+    """The arguments that come from the data and the call, and not from the request."""
+    wanted = request.feature.supplied
+    values: dict[str, Any] = {"n_samples": context.n_samples}
+    if "sfreq" in wanted:
         if context.sfreq is None:
             raise ValueError("the sampling rate is unknown. Pass sfreq=, in Hz.")
         values["sfreq"] = context.sfreq
-        if "bands" in feature.supplied:
+        if "bands" in wanted:
             values["bands"] = resolve_bands(context.bands, context.sfreq)
             _check_passband(values["bands"], request, context)
-    if "channel_groups" in feature.supplied:
+    if "channel_groups" in wanted:
         values["channel_groups"] = context.channel_groups
-    minimums = [_min_samples(c, values | feature.held_at_default(c)) for c in lineage]
-    _require_samples(max(minimums), request, context)
+    return values
+
+
+def _after_resolve_hooks(
+    values: dict[str, Any], request: Request, context: Context
+) -> dict[str, Any]:
+    """Each hook sees what the hooks before it have replaced."""
     circumstances = {
         "passband": context.passband,
         "given": request.given,
         "signal_units": context.signal_units,
     }
-    for computation in lineage:
+    for computation in request.feature.computation.lineage:
         if computation.resolve:
-            held = feature.held_at_default(computation)
+            held = request.feature.held_at_default(computation)
             replaced = call_hook(computation.resolve, circumstances | values | held) or {}
-            values |= {name: value for name, value in replaced.items() if name not in held}
+            values = values | {name: new for name, new in replaced.items() if name not in held}
     return values
 
 
@@ -165,9 +202,10 @@ def _require_samples(minimum: int, request: Request, context: Context) -> None:
         return
     parameters = request.feature.recorded(request.parameters)
     given = ", ".join(f"{k}={v}" for k, v in parameters.items() if v is not None)
+    for_given = f" for {given}" if given else ""
     seconds = f" ({minimum / context.sfreq:.3g} s)" if context.sfreq else ""
     raise ValueError(
-        f"signals of {context.n_samples} samples are too short{given and ' for ' + given}. "
+        f"signals of {context.n_samples} samples are too short{for_given}. "
         f"Use segments of at least {minimum} samples{seconds}."
     )
 
