@@ -45,7 +45,9 @@ class Computation:
 
     def __post_init__(self) -> None:
         name = self.function.__name__
-        if len(self.inputs) not in (len(self.needs), len(self.needs) + 1) or not self.inputs:
+        n_needs = len(self.needs)
+        takes_its_needs = len(self.inputs) in (n_needs, n_needs + 1)  # the signals may come first
+        if not self.inputs or not takes_its_needs:
             raise TypeError(
                 f"{name} takes the positional arguments {self.inputs}, but is passed the signals "
                 f"and {len(self.needs)} intermediates. Give each parameter a default value."
@@ -70,7 +72,8 @@ class Computation:
     @cached_property
     def lineage(self) -> tuple["Computation", ...]:
         """All that this computation rests on, each after its own needs, and then itself."""
-        return (*dict.fromkeys(item for need in self.needs for item in need.lineage), self)
+        earlier = [item for need in self.needs for item in need.lineage]
+        return (*dict.fromkeys(earlier), self)
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -129,8 +132,9 @@ class Feature:
     def supplied(self) -> set[str]:
         """Which of the engine's arguments the feature depends on."""
         functions = [labels for labels in self.coords.values() if callable(labels)]
-        for c in self.computation.lineage:
-            functions += filter(callable, (c.function, c.min_samples, c.resolve, c.workspace))
+        for computation in self.computation.lineage:
+            hooks = [computation.min_samples, computation.resolve, computation.workspace]
+            functions += [computation.function, *filter(callable, hooks)]
         named = {name for function in functions for name in _arguments(function)}
         if "band" in self.dims:
             named.add("bands")
@@ -155,11 +159,16 @@ class Feature:
 
 def rules_of(parameter: inspect.Parameter) -> list[Rule]:
     """The rules in a parameter's ``Annotated`` type."""
-    return [r for r in getattr(parameter.annotation, "__metadata__", ()) if isinstance(r, Rule)]
+    return [mark for mark in _marks(parameter) if isinstance(mark, Rule)]
 
 
 def is_added(parameter: inspect.Parameter) -> bool:
-    return any(mark is ADDED for mark in getattr(parameter.annotation, "__metadata__", ()))
+    return any(mark is ADDED for mark in _marks(parameter))
+
+
+def _marks(parameter: inspect.Parameter) -> tuple[Any, ...]:
+    """What follows the type in ``Annotated[type, ...]``."""
+    return getattr(parameter.annotation, "__metadata__", ())
 
 
 def call_hook(hook: Hook, values: Mapping[str, Any]) -> Any:

@@ -72,11 +72,12 @@ class Program:
                 "Start both from one environment."
             )
         rows = block[None]  # so that there is a leading axis even for one signal
-        row_shape = block.shape[-2 if self.across_channels else -1 :]
+        row_shape = block.shape[-2:] if self.across_channels else block.shape[-1:]
         leading = rows.shape[: -len(row_shape)]
         n_rows = math.prod(leading)
         packed = np.empty((n_rows, *row_shape[:-1], self.width))
-        batch_size = max(1, BATCH_BYTES // (self.workspace * max(1, math.prod(row_shape[:-1]))))
+        signals_a_row = max(1, math.prod(row_shape[:-1]))
+        batch_size = max(1, BATCH_BYTES // (self.workspace * signals_a_row))
 
         def work(starts: range) -> None:
             with np.errstate(all="ignore"):
@@ -90,7 +91,10 @@ class Program:
 
         batches = range(0, n_rows, batch_size)
         with single_threaded_blas():
-            spread(work, batches) if spread else work(batches)
+            if spread:
+                spread(work, batches)
+            else:
+                work(batches)
         return packed.reshape(*block.shape[:-1], self.width)
 
     def _run(self, x: Floats, packed: Floats) -> None:
@@ -101,9 +105,8 @@ class Program:
         last_use = {source: at for at, step in enumerate(self.steps) for source in step.inputs}
         results = {SIGNALS: _read_only(x)}
         for at, step in enumerate(self.steps):
-            results[at] = _read_only(
-                step.function(*(results[source] for source in step.inputs), **step.arguments)
-            )
+            inputs = (results[source] for source in step.inputs)
+            results[at] = _read_only(step.function(*inputs, **step.arguments))
             for output in self.outputs:
                 if output.step == at:
                     self._store(output, results[at], output.unpack(packed), broken, flat)
