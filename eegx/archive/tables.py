@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -11,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
+from eegx.archive.table_units import unit_in_words, units_column
 from eegx.engine.extraction import added_dims
 from eegx.engine.lifting import require_memory
 from eegx.engine.registry import FEATURES, presets
-from eegx.recording import units
 from eegx.recording.flags import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
 from eegx.recording.groups import group_dims
 from eegx.validation import one_of
@@ -83,7 +82,7 @@ def _wide(features: xr.Dataset) -> pd.DataFrame:
         if any(texts):
             labels[name] = texts
     table = pd.concat([labels, values], axis=1)
-    table.attrs["units"] = {str(name): _unit_in_words(array) for name, array in features.items()}
+    table.attrs["units"] = {str(name): unit_in_words(array) for name, array in features.items()}
     return table
 
 
@@ -115,33 +114,6 @@ def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
         "interpolated": named(from_interpolated(signals)),
         "artifacts": artifacts,
     }
-
-
-def _unit_in_words(array: xr.DataArray) -> str:
-    """Such as ``V^2``; or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
-    stated = str(array.attrs.get("units", ""))
-    if not (units.is_by_channel(stated) and "unit" in array.coords):
-        return stated
-    of_signals = array["unit"].values.ravel()
-    has_names = "channel" in array.coords or "channel" in array.dims
-    if has_names and set(array["channel"].dims) <= set(array["unit"].dims):
-        channels = array["channel"].variable.set_dims(array["unit"].sizes).values.ravel()
-    else:
-        channels = np.arange(len(of_signals))
-    members = {
-        units.for_channel(stated, unit): pd.unique(channels[of_signals == unit])
-        for unit in pd.unique(of_signals[pd.notna(of_signals)])
-    }
-    words = " and ".join(f"{unit} for {', '.join(map(str, of))}" for unit, of in members.items())
-    if _is_of_pairs(array) and (units.of_other_channels(array) != array["unit"].variable).any():
-        return f"{words}; a pair of unlike channels has the product of their units"
-    return next(iter(members)) if len(members) == 1 else words
-
-
-def _is_of_pairs(array: xr.DataArray) -> bool:
-    """Not by its coordinates: selecting one ``other_channel`` leaves that on every variable."""
-    dims = {*array.dims, *added_dims(array)}
-    return bool(dims & {"other_channel", "other_region"})
 
 
 def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -224,21 +196,8 @@ def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.Dat
     for name in flags:
         labels[name] = _FLAGS[name](ordered).set_dims(ordered.sizes).values.ravel()
     return labels.assign(
-        feature=str(array.name), value=ordered.values.ravel(), units=_units(ordered)
+        feature=str(array.name), value=ordered.values.ravel(), units=units_column(ordered)
     )
-
-
-def _units(array: xr.DataArray) -> "str | pd.Series[str]":
-    """One unit for all values, or one for each where it differs by channel."""
-    stated = array.attrs.get("units", "")
-    if not (units.is_by_channel(stated) and "unit" in array.coords):
-        return stated
-    each = array.unit.variable.set_dims(array.sizes).values.ravel()
-    others = each
-    if _is_of_pairs(array):
-        others = units.of_other_channels(array).set_dims(array.sizes).values.ravel()
-    of_pair = cache(partial(units.for_pair, stated))
-    return pd.Series(list(map(of_pair, each, others)))
 
 
 def _as_text(label: object) -> str:
