@@ -125,9 +125,11 @@ def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]
     blocks, names = [], []
     for name, array in features.data_vars.items():
         ordered = array.transpose(*rows, ...)
-        parts = [map(_as_text, array[dim].values) for dim in ordered.dims[len(rows) :]]
-        names += ["_".join(words) for words in product([str(name)], *parts)]
-        blocks.append(ordered.values.reshape(n_rows, math.prod(ordered.shape[len(rows) :])))
+        column_dims = ordered.dims[len(rows) :]
+        labels = [map(_as_text, array[dim].values) for dim in column_dims]
+        own_names = ["_".join(words) for words in product([str(name)], *labels)]
+        names += own_names
+        blocks.append(ordered.values.reshape(n_rows, len(own_names)))
     return _labels(features, rows, rows), pd.DataFrame(np.hstack(blocks), columns=names)
 
 
@@ -167,11 +169,15 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
     """``segment``, and the like of ``subject``: those of all variables that no feature adds."""
     if _is_contrast(features):
         return list(features["p_corrected"].dims)
-    across = {"channel", *(dim for feature in FEATURES.values() for dim in feature.dims)}
     arrays = list(features.data_vars.values())
-    across.update(dim for array in arrays for dim in added_dims(array))
-    across.difference_update(group_dims(features))  # a group may share a name such as "level"
-    return [d for d in arrays[0].dims if d not in across and all(d in a.dims for a in arrays)]
+    in_columns = {"channel"}
+    for feature in FEATURES.values():  # since an array may have lost its attributes
+        in_columns.update(feature.dims)
+    for array in arrays:
+        in_columns.update(added_dims(array))
+    in_columns.difference_update(group_dims(features))  # a group may have a name such as "level"
+    shared = [dim for dim in arrays[0].dims if all(dim in array.dims for array in arrays)]
+    return [dim for dim in shared if dim not in in_columns]
 
 
 def _labels(
@@ -179,13 +185,23 @@ def _labels(
 ) -> pd.DataFrame:
     """For each combination of `dims`: their labels, and the other coordinates along `rows`."""
     sizes = {dim: features.sizes[dim] for dim in dims}
-    along = [name for name, c in features.coords.items() if c.dims and set(c.dims) <= set(rows)]
-    along = [name for name in along if name not in ADDED_BY_RULES.values()]
-    if "bad_segment" in features.coords and not features.bad_segment.dims:
-        along += ["bad_segment"] if features.bad_segment else []  # one segment, picked out
-    names = dict.fromkeys([*rows, *along, *dims])
+    names = dict.fromkeys([*rows, *_describing_rows(features, rows), *dims])
     columns = {name: features[name].variable.set_dims(sizes).values.ravel() for name in names}
     return pd.DataFrame(columns, index=pd.RangeIndex(math.prod(sizes.values())))
+
+
+def _describing_rows(features: xr.Dataset | xr.DataArray, rows: list[Hashable]) -> list[Hashable]:
+    """The coordinates that have one value for each row."""
+    names = []
+    for name, coord in features.coords.items():
+        is_along_rows = coord.dims and set(coord.dims) <= set(rows)
+        if is_along_rows and name not in ADDED_BY_RULES.values():
+            names.append(name)
+    # One segment that was picked out has no rows, but must still show that it is bad.
+    is_one_segment = "bad_segment" in features.coords and not features.bad_segment.dims
+    if is_one_segment and features.bad_segment:
+        names.append("bad_segment")
+    return names
 
 
 def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.DataFrame:
