@@ -53,26 +53,36 @@ def lazy_arrays(
     archives: list[Stretch], along: str, layouts: dict[str, Layout]
 ) -> dict[str, da.Array]:
     token = tokenize(str([stretch.archive for stretch in archives]), along, str(layouts))
-    usual_length = sum(len(stretch.span) for stretch in archives) / len(archives)
+    usual_length = _length(archives) / len(archives)
     arrays = {}
     for number, group in enumerate(_read_together(layouts, along, usual_length)):
         width = sum(layout.width(along) for layout in group.values())
         chunks = list(_chunks(archives, most=max(1, CHUNK_SAMPLES // max(1, width))))
-        read = f"read-archives-{number}-{token}"
-        reads = {
-            (read, at): (partial(_read_chunk, chunk, along, group),)
-            for at, chunk in enumerate(chunks)
-        }
-        lengths = tuple(sum(len(stretch.span) for stretch in chunk) for chunk in chunks)
-        for name, layout in group.items():
-            key = f"{name}-{token}"
-            picks = {}
-            for at in range(len(chunks)):
-                block = [at if dim == along else 0 for dim in layout.sizes]
-                picks[(key, *block)] = (operator.itemgetter(name), (read, at))
-            graph = HighLevelGraph({read: reads, key: picks}, {read: set(), key: {read}})
-            sizes = [lengths if dim == along else (size,) for dim, size in layout.sizes.items()]
-            arrays[name] = da.Array(graph, key, tuple(sizes), dtype=layout.dtype)
+        arrays |= _arrays_of_group(chunks, along, group, f"read-archives-{number}-{token}", token)
+    return arrays
+
+
+def _arrays_of_group(
+    chunks: list[list[Stretch]], along: str, group: dict[str, Layout], read_key: str, token: str
+) -> dict[str, da.Array]:
+    """A task reads a chunk of all the group's features. Each array picks its own from those."""
+    reads = {
+        (read_key, at): (partial(_read_chunk, chunk, along, group),)
+        for at, chunk in enumerate(chunks)
+    }
+    lengths = tuple(map(_length, chunks))
+    arrays = {}
+    for name, layout in group.items():
+        key = f"{name}-{token}"
+        picks = {}
+        for at in range(len(chunks)):
+            block = [at if dim == along else 0 for dim in layout.sizes]
+            picks[(key, *block)] = (operator.itemgetter(name), (read_key, at))
+        graph = HighLevelGraph(
+            layers={read_key: reads, key: picks}, dependencies={read_key: set(), key: {read_key}}
+        )
+        sizes = [lengths if dim == along else (size,) for dim, size in layout.sizes.items()]
+        arrays[name] = da.Array(graph, key, tuple(sizes), dtype=layout.dtype)
     return arrays
 
 
@@ -80,21 +90,27 @@ def assemble(
     stretches: list[Stretch], parts: list[xr.Variable | None], along: str, layout: Layout
 ) -> NDArray[Any]:
     """Put the part of each stretch after the last. What no part fills is NaN, or its like."""
-    sizes = layout.sizes | {along: sum(len(stretch.span) for stretch in stretches)}
+    sizes = layout.sizes | {along: _length(stretches)}
     result = np.full(tuple(sizes.values()), _BLANKS.get(layout.dtype.kind, 0), layout.dtype)
     start = 0
     for stretch, part in zip(stretches, parts, strict=True):
         stop = start + len(stretch.span)
         if part is not None:
-            target = result[tuple(slice(start, stop) if d == along else slice(None) for d in sizes)]
-            target[_region(stretch, dict(zip(sizes, target.shape, strict=True)))] = (
-                part.values if part.dims == tuple(sizes) else part.set_dims(list(sizes)).values
-            )
+            own = tuple(slice(start, stop) if dim == along else slice(None) for dim in sizes)
+            target = result[own]
+            ordered = part if part.dims == tuple(sizes) else part.set_dims(list(sizes))
+            target_sizes = dict(zip(sizes, target.shape, strict=True))
+            target[_region(stretch, target_sizes)] = ordered.values
         start = stop
     return result
 
 
+def _length(stretches: list[Stretch]) -> int:
+    return sum(len(stretch.span) for stretch in stretches)
+
+
 def _region(stretch: Stretch, sizes: dict[str, int]) -> Any:
+    """The index that puts a stretch's channels, bands and so on in their places in the result."""
     if stretch.places.keys().isdisjoint(sizes):
         return ...
     return np.ix_(*(stretch.places.get(dim, np.arange(size)) for dim, size in sizes.items()))
