@@ -9,6 +9,7 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.aggregation.aggregating import Features
 from eegx.archive import origin
+from eegx.archive.reserved import CHANNEL_FLAGS
 from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
 from eegx.kernels.jit import Floats
@@ -37,7 +38,6 @@ SIGNED = (
     "tf_skewness",
 )
 _LOGARITHM = re.compile(r"\b(dB|ln|[Ll]og(2|10)?)\b")  # in a unit or a long name
-_FLAGS = ("bad_channel", "flagged_channel", "interpolated")
 _SUBTRACT = "Subtract instead, as in x.sel(channel='F4') - x.sel(channel='F3')."
 
 
@@ -205,7 +205,7 @@ def _labels(coordinate: xr.DataArray) -> xr.Variable:
 
 def _of_pair(name: Hashable, left: xr.Variable, right: xr.Variable) -> xr.Variable | None:
     """None for a coordinate that says nothing of a pair."""
-    if name in _FLAGS:
+    if name in CHANNEL_FLAGS:
         return (left == 1) | (right == 1)  # an outer join leaves NaN
     if name == "artifact":
         return right.where(right.notnull() & (right != ""), left)

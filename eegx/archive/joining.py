@@ -22,6 +22,7 @@ from eegx.archive.aliases import with_shared_names
 from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.origin import JOINED_HUM, Origin
+from eegx.archive.reserved import CHANNEL_FLAGS
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
 from eegx.recording import units
 from eegx.recording.passband import PassBand, narrowest
@@ -112,20 +113,21 @@ def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.
     coords = {name: xr.Variable("segment", np.repeat(v, counts)) for name, v in described.items()}
     stored = dict.fromkeys(name for outline in study.outlines for name in outline.coords)
     for name in stored:
-        fields: Fields = [outline.coords.get(name) for outline in study.outlines]
-        dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
-        if name in ("bad_channel", "flagged_channel", "interpolated") and "channel" in dims:
-            coords[name] = _bad_channels(study, fields)
-        elif len(dims) == 1 and dims != ("segment",):
-            coords[name] = _along_axis(study, name, dims[0], fields)
-        else:
-            if name in described:  # what an archive states goes before what its name says
-                fields = [
-                    field or _scalar(value)
-                    for field, value in zip(fields, described[name], strict=True)
-                ]
-            coords[name] = _along_segments(study, dims, fields)
+        coords[name] = _stored_coordinate(study, name, described.get(name))
     return coords
+
+
+def _stored_coordinate(study: Study, name: str, implied: list[Any] | None) -> xr.Variable:
+    """`implied` has a value for each archive, such as its name gives. What it states wins."""
+    fields: Fields = [outline.coords.get(name) for outline in study.outlines]
+    dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
+    if name in CHANNEL_FLAGS and "channel" in dims:
+        return _channel_flags(study, fields)
+    if len(dims) == 1 and dims != ("segment",):
+        return _along_axis(study, name, dims[0], fields)
+    if implied is not None:
+        fields = [field or _scalar(value) for field, value in zip(fields, implied, strict=True)]
+    return _along_segments(study, dims, fields)
 
 
 def _along_segments(
@@ -150,7 +152,9 @@ def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variabl
     merged: dict[int, Any] = {}
     seen = set()
     for at, field in enumerate(fields):
-        if field is None or (key := (field, id(axis.places[at]))) in seen:
+        # Most archives share their Field and their places, and so have nothing new to say.
+        key = (field, id(axis.places[at]))
+        if field is None or key in seen:
             continue
         seen.add(key)
         places = axis.places_of(at)
@@ -166,13 +170,15 @@ def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variabl
     return xr.Variable(dim, np.array(values), _distinct(fields)[0].attrs)
 
 
-def _bad_channels(study: Study, fields: Fields) -> xr.Variable:
+def _channel_flags(study: Study, fields: Fields) -> xr.Variable:
     """Along ``segment`` too, unless the recordings agree."""
     stated = _along_segments(study, ("channel", "segment"), fields, np.float16)
-    is_bad, is_good = stated.values == 1, stated.values == 0
-    if (is_bad.any(axis=1) & is_good.any(axis=1)).any():
-        return xr.Variable(stated.dims, is_bad)
-    return xr.Variable("channel", is_bad.any(axis=1))
+    is_marked = stated.values == 1
+    is_unmarked = stated.values == 0  # neither holds where a recording lacks the channel
+    is_disputed = is_marked.any(axis=1) & is_unmarked.any(axis=1)
+    if is_disputed.any():
+        return xr.Variable(stated.dims, is_marked)
+    return xr.Variable("channel", is_marked.any(axis=1))
 
 
 def _features(study: Study) -> dict[str, xr.Variable]:

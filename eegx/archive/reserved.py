@@ -1,5 +1,8 @@
 """The names that eegx gives to labels, which a user's own must not take."""
 
+# The coordinates that are true or false for each channel.
+CHANNEL_FLAGS = ("bad_channel", "flagged_channel", "interpolated")
+
 _OF_CHANNELS = """
     channel other_channel source_label channel_type unit bad_channel flagged_channel interpolated
     sensor_x sensor_y sensor_z
