@@ -10,7 +10,7 @@ from eegx.aggregation.grouping import Grouping, describing, group_by
 from eegx.aggregation.reducing import LEFT_OUT, reduce_rows
 from eegx.aggregation.regions import Regions, by_region
 from eegx.aggregation.statistics import STATISTICS
-from eegx.archive import origin
+from eegx.archive.origin import without_origin
 from eegx.recording.flags import marks_of
 from eegx.recording.groups import AGGREGATED_BY, group_dims
 from eegx.validation import one_of
@@ -85,7 +85,7 @@ def aggregate(
         for name, array in segments.data_vars.items()
         if array.dtype.kind in "fiub"
     }
-    attrs = {key: value for key, value in features.attrs.items() if key != origin.ATTRIBUTE}
+    attrs = without_origin(features.attrs)
     reduced = xr.Dataset(variables, _coordinates(segments, grouping), attrs)
     return reduced if regions is None else by_region(reduced, regions)
 

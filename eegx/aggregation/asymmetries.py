@@ -8,7 +8,7 @@ import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.aggregation.aggregating import Features
-from eegx.archive import origin
+from eegx.archive.origin import without_origin
 from eegx.archive.reserved import CHANNEL_FLAGS
 from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
@@ -86,7 +86,7 @@ def asymmetry(features: Features) -> Features:
     left = suitable.sel(channel=[pair.left for pair in pairs])
     right = suitable.sel(channel=[pair.right for pair in pairs])
     variables = {name: _index(left[name], right[name]) for name in suitable.data_vars}
-    attrs = {key: value for key, value in features.attrs.items() if key != origin.ATTRIBUTE}
+    attrs = without_origin(features.attrs)
     return xr.Dataset(variables, _coordinates(left, right, pairs), attrs)
 
 

@@ -49,3 +49,8 @@ def hum_of(features: xr.Dataset) -> dict[str, list[int]]:
     if origin is None or origin.hum is None:
         return {}
     return {str(features.attrs.get("source", "")): origin.hum}
+
+
+def without_origin(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """For features that may have been changed, so that no batch takes them for its own."""
+    return {key: value for key, value in attrs.items() if key != ATTRIBUTE}

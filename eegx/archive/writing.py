@@ -49,8 +49,7 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     True
     """
     features = as_dataset(ds).copy()
-    # It may have been changed, so no batch may take it for its own.
-    features.attrs.pop(origin.ATTRIBUTE, None)
+    features.attrs = origin.without_origin(features.attrs)
     target = Path(path).expanduser()
     require_replaceable(target)
     with replacing(target) as draft:
