@@ -14,6 +14,7 @@ from eegx.storage.files import fingerprint
 from eegx.validation import some_of
 
 MOST_NAMED = 3
+_TYPES = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}  # by NumPy's kind
 # These say how to read a file, and not what is computed from it.
 _MAY_DIFFER = (
     "pattern",
@@ -128,30 +129,39 @@ def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
 
 def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
     """For each archive, what it would share with another archive of its recording."""
-    lookalikes: dict[Hashable, list[int]] = {}
-    marks: list[list[Hashable]] = []
+    marks = []
+    lookalikes: dict[Hashable, list[int]] = {}  # of the archives that no batch wrote
     for at, outline in enumerate(outlines):
-        held = outline.coords.get("recording")  # of a study that was joined and saved
-        recordings = [names[at]] if held is None else np.unique(held.values).tolist()
-        marks.append([("name", name) for name in recordings] or [("name", names[at])])
-        origin = Origin.from_attrs(outline.attrs)
-        if origin is None:
-            source = str(outline.attrs.get("source"))
-            lookalikes.setdefault((outline.stamp.size, source), []).append(at)
-            continue
-        marks[at].append(("path", origin.path, origin.content))
-        if origin.samples:
-            marks[at].append(("samples", origin.samples))
-        if len(origin.files) == 1:  # so `content` is of the samples, and not of a header
-            marks[at].append(("content", origin.content))
-        elif not origin.samples:
-            marks[at].append(("state", origin.content, origin.state))
+        marks.append(_name_marks(outline, names[at]))
+        if origin := Origin.from_attrs(outline.attrs):
+            marks[at] += _origin_marks(origin)
+        elif "source" in outline.attrs:
+            size_and_source = (outline.stamp.size, str(outline.attrs["source"]))
+            lookalikes.setdefault(size_and_source, []).append(at)
 
     # Of an archive that was saved by hand, only a copy can be known.
     for group in lookalikes.values():
-        if len(group) > 1 and "source" in outlines[group[0]].attrs:
+        if len(group) > 1:
             for at in group:
                 marks[at].append(("file", fingerprint(outlines[at].path)))
+    return marks
+
+
+def _name_marks(outline: Outline, name: str) -> list[Hashable]:
+    """A study that was joined and saved has the names of all its recordings."""
+    held = outline.coords.get("recording")
+    recordings = [] if held is None else np.unique(held.values).tolist()
+    return [("name", each) for each in recordings or [name]]
+
+
+def _origin_marks(origin: Origin) -> list[Hashable]:
+    marks: list[Hashable] = [("path", origin.path, origin.content)]
+    if origin.samples:
+        marks.append(("samples", origin.samples))
+    if len(origin.files) == 1:  # so `content` is of the samples, and not of a header
+        marks.append(("content", origin.content))
+    elif not origin.samples:  # an archive of eegx 0.1
+        marks.append(("state", origin.content, origin.state))
     return marks
 
 
@@ -161,6 +171,5 @@ def _settings(outline: Outline) -> dict[str, Any]:
     for name, field in outline.features.items():
         settings[name] = asked.get(name, field.attrs.get("parameters", {}))
         settings[f"the dimensions of {name}"] = sorted({*field.dims, "segment"})
-        kinds = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}
-        settings[f"the type of {name}"] = kinds.get(field.dtype.kind, "numbers")
+        settings[f"the type of {name}"] = _TYPES.get(field.dtype.kind, "numbers")
     return settings
