@@ -18,6 +18,7 @@ from eegx.batch.freshness import is_current
 from eegx.batch.hum import warn_of_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
+from eegx.batch.outcome_table import outcome_table
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe, make_recipe
 from eegx.batch.remarks import Remarks
@@ -153,7 +154,7 @@ def extract_files(
     with closing(_run(due, checked, workers, scheduler, progress)) as finished:
         outcomes |= _gather(finished, None if is_named else index)
     warn_of_hum([outcome.hum for outcome in outcomes.values() if outcome.hum is not None])
-    return _table(outcomes.values(), found, shown_folder)
+    return outcome_table(outcomes.values(), found, shown_folder)
 
 
 def _skipped(recording: Recording, claim: Claim) -> Outcome:
@@ -266,31 +267,3 @@ def _warn_of_passed_over(found: Found) -> None:
             f"Files that may be recordings were passed over: {in_words(likely)}. Name them one by "
             "one, or convert them to a format that eegx reads."
         )
-
-
-def _table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
-    rows = [
-        {
-            "source": _text(outcome.recording),
-            "archive": _text(folder / outcome.archive.name),
-            "status": outcome.status.value,
-            "error": _text(outcome.error),
-            "warnings": _text(" ".join(outcome.warnings)),
-            "seconds": outcome.seconds,
-            "hum": " ".join(map(str, outcome.hum or [])),
-        }
-        for outcome in outcomes
-    ]
-    for path, message in found.unreadable.items():
-        failed = {"status": Status.FAILED.value, "error": _text(message)}
-        blank: dict[str, Any] = {"warnings": "", "seconds": 0, "hum": ""}
-        rows.append({"source": _text(path), "archive": "", **failed, **blank})
-    table = pd.DataFrame(rows)
-    table.attrs["passed_over"] = found.tally()
-    table.attrs["unmatched"] = len(found.unmatched)
-    return table
-
-
-def _text(value: object) -> str:
-    """A name's bytes that are not UTF-8, which pandas would refuse, are spelt out."""
-    return str(value).encode(errors="surrogateescape").decode(errors="backslashreplace")
