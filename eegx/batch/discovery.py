@@ -23,6 +23,7 @@ from eegx.storage import bids
 from eegx.storage.files import PathLike
 from eegx.storage.walking import distinct, walk
 
+# Files that accompany a recording, and the later parts of a split one.
 _NOTE = re.compile(
     r".*\.(json|pnt|21e|elp|hsp|mrk|amrk|dpa|cef|rs3|toml|md|fdt|vmrk|seg|evt)|~\$.*"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
@@ -42,11 +43,6 @@ class Found:
     passed_over: list[Path] = field(default_factory=list)  # in another format, or without signals
     unmatched: list[Path] = field(default_factory=list)  # recordings that a pattern leaves out
 
-    def tally(self) -> dict[str, int]:
-        """Of the files that were passed over, by extension."""
-        kinds = (extension_of(file) or file.name for file in self.passed_over)
-        return dict(Counter(kinds).most_common())
-
 
 def find_recordings(inputs: Iterable[PathLike]) -> Found:
     """A named file that does not exist is kept, to be reported."""
@@ -56,19 +52,29 @@ def find_recordings(inputs: Iterable[PathLike]) -> Found:
         if matches := _matches(path):
             for match in matches:
                 _search(match, found)
-        elif len(paths) == 1 or not _is_accessory(header_of(path)):  # as a shell's * brings them
+        elif len(paths) == 1 or not _is_accessory(header_of(path)):
+            # A shell's * also names sidecars, so one counts only if it is named alone.
             found.recordings.append(header_of(path))
     found.recordings = distinct(found.recordings)
-    named = set(found.recordings)
-    named |= {part for file in named if file.suffix == ".hea" for part in Recording(file).parts}
-    found.passed_over = [file for file in distinct(found.passed_over) if file not in named]
+    taken = _with_signal_files(found.recordings)
+    found.passed_over = [file for file in distinct(found.passed_over) if file not in taken]
     if not found.recordings and not found.unreadable:
+        places = ", ".join(map(str, paths)) or "an empty list"
+        only = f", only {in_words(tally(found.passed_over))}" if found.passed_over else ""
         raise FileNotFoundError(
-            f"There is no recording in {', '.join(map(str, paths)) or 'an empty list'}"
-            f"{f', only {in_words(found.tally())}' if found.passed_over else ''}. "
+            f"There is no recording in {places}{only}. "
             "Check the path, or name the files one by one."
         )
     return found
+
+
+def _with_signal_files(recordings: list[Path]) -> set[Path]:
+    """A WFDB header names its files of samples, which are then not passed over."""
+    files = set(recordings)
+    for file in recordings:
+        if file.suffix == ".hea":
+            files.update(Recording(file).parts)
+    return files
 
 
 def may_be_recording(file: Path) -> bool:
@@ -80,8 +86,14 @@ def may_be_recording(file: Path) -> bool:
     return not (format.has_signature and format.has_signature(file))
 
 
-def in_words(tally: dict[str, int]) -> str:
-    return ", ".join(f"{count} {kind}" for kind, count in tally.items())
+def tally(files: list[Path]) -> dict[str, int]:
+    """How many there are of each extension, the commonest first."""
+    kinds = (extension_of(file) or file.name for file in files)
+    return dict(Counter(kinds).most_common())
+
+
+def in_words(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {kind}" for kind, count in counts.items())
 
 
 def _matches(path: Path) -> list[Path]:

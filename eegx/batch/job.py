@@ -12,7 +12,7 @@ import pandas as pd
 
 from eegx.archive.index import Index
 from eegx.batch.backlog import weight
-from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording
+from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording, tally
 from eegx.batch.dispatch import Dispatcher
 from eegx.batch.freshness import is_current
 from eegx.batch.hum import warn_of_hum
@@ -262,8 +262,9 @@ def _run(
 
 
 def _warn_of_passed_over(found: Found) -> None:
-    if likely := Found(passed_over=list(filter(may_be_recording, found.passed_over))).tally():
+    likely = [file for file in found.passed_over if may_be_recording(file)]
+    if likely:
         warn(
-            f"Files that may be recordings were passed over: {in_words(likely)}. Name them one by "
+            f"Files that may be recordings were passed over: {in_words(tally(likely))}. Name them one by "
             "one, or convert them to a format that eegx reads."
         )

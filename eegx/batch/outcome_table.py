@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from eegx.batch.discovery import Found
+from eegx.batch.discovery import Found, tally
 from eegx.batch.task import Outcome, Status
 
 
@@ -28,7 +28,7 @@ def outcome_table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd
     for path, message in found.unreadable.items():
         rows.append(_Row(source=_text(path), error=_text(message)))
     table = pd.DataFrame(rows)
-    table.attrs["passed_over"] = found.tally()
+    table.attrs["passed_over"] = tally(found.passed_over)
     table.attrs["unmatched"] = len(found.unmatched)
     return table
 
