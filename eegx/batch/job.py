@@ -209,7 +209,10 @@ def _named(archive: Path) -> Claim:
 
 
 def _is_done(recording: Recording, claim: Claim, recipe: Recipe) -> bool:
-    """Told from the index, so that finished recordings cost no task. A move is yet to be noted."""
+    """Told from the index, so that finished recordings cost no task.
+
+    A recording that has moved is not done: a task must note the new place in its archive.
+    """
     if claim.origin is None or claim.origin.path != recording.place:
         return False
     return is_current(claim.origin, recording, recipe)
@@ -218,7 +221,7 @@ def _is_done(recording: Recording, claim: Claim, recipe: Recipe) -> bool:
 def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignment:
     inputs = [recording.path]
     with suppress(OSError, ValueError):  # the task says what is wrong with it
-        # As given, so a worker in another folder will not find it.
+        # Not made absolute, so that a worker in another folder sees that it cannot reach it.
         if annotations := recipe.annotations_for(recording.path):
             inputs.append(Path(annotations).expanduser())
     if montage := montage_file(recipe.montage):
@@ -246,7 +249,7 @@ def _run(
         stack.callback(remove_abandoned_drafts, any_archive.parent)  # of workers that died
         pool = stack.enter_context(start_pool(workers, scheduler, len(due)))
         bar = stack.enter_context(Progress({a.recording: weight(a) for a in due}, progress))
-        beacon = None
+        beacon = None  # a file by which each worker tells whether it sees the output folder
         with suppress(OSError):  # then each recording fails, and says why
             beacon = stack.enter_context(draft_beside(any_archive))
         outcomes = stack.enter_context(closing(Dispatcher(recipe, pool, beacon, bar).run(due)))

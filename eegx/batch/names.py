@@ -89,17 +89,20 @@ def _shortest_free_names(
     new: list[Recording], everyone: list[Recording], taken: set[str]
 ) -> dict[Recording, str]:
     """A name that two recordings could have goes to neither, so their order does not matter."""
+    if not new:
+        return {}
     wanted: Counter[str] = Counter()
-    for recording in everyone if new else []:
+    for recording in everyone:
         wanted.update({name.lower() for name in _plain_names(recording.real_path)})
 
     def is_free(name: str) -> bool:
         return wanted[name.lower()] == 1 and name.lower() not in taken
 
-    return {
-        recording: next(filter(is_free, _plain_names(recording.real_path)), _unique_name(recording))
-        for recording in new
-    }
+    names = {}
+    for recording in new:
+        free = filter(is_free, _plain_names(recording.real_path))
+        names[recording] = next(free, _unique_name(recording))
+    return names
 
 
 def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> bool:
@@ -113,15 +116,18 @@ def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> 
         return is_gone and len(origin.files) == 1
     if len(origin.files) == 1:
         return True
-    # `content` is of a header, which others may share. Times tell them apart, if they are fine.
+    # `content` is of a header, which other recordings may share. Their times tell them apart,
+    # unless those are in whole seconds.
     has_fine_time = stamp(recording.parts[0]).modified % 10**9 > 0
     return has_fine_time and has_same_inputs(origin, recording, recipe)
 
 
 def _claim_by_name(recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule) -> Claims:
     """Among the archives whose names fit. Those that are claimed leave `unclaimed`."""
+    if not unclaimed:
+        return {}
     claims = {}
-    for recording in recordings if unclaimed else []:
+    for recording in recordings:
         for name in _names_it_may_have(recording):
             known = unclaimed.get(name)
             if known and is_own(known, recording):
@@ -138,8 +144,10 @@ def _former_archives(
     by_samples: dict[str, list[Known]] = {}
     for known in filter(_was_named_by_eegx, unclaimed.values()):
         by_samples.setdefault(known.origin.samples or known.origin.content, []).append(known)
+    if not by_samples:  # then no recording need be read for its fingerprint
+        return {}
     former = {}
-    for recording in recordings if by_samples else []:
+    for recording in recordings:
         alike = by_samples.get(recording.samples) or by_samples.get(recording.content, [])
         own = next((known for known in alike if is_own(known, recording)), None)
         if own:
@@ -177,7 +185,8 @@ def _plain_names(path: Path) -> list[str]:
     stem, extension = split_name(path.name)
     names = [stem, f"{stem}_{extension}"]
     longer = stem
-    for folder in reversed(path.parts[1:-1][-MOST_FOLDERS_IN_A_NAME:]):
+    folders = path.parent.parts[1:]  # without the root
+    for folder in reversed(folders[-MOST_FOLDERS_IN_A_NAME:]):
         if fault_in(folder):
             break
         longer = f"{folder}_{longer}"

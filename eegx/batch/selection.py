@@ -87,8 +87,11 @@ def _matching(found: Found, recipe: Recipe) -> Found:
     matching: list[Path] = []
     unmatched: list[Path] = []
     for path in found.recordings:
-        is_kept = pattern.matches(path) or not _is_there(path)  # then it fails, by name
-        (matching if is_kept else unmatched).append(path)
+        is_kept = pattern.matches(path) or not _is_there(path)  # a missing file is to be reported
+        if is_kept:
+            matching.append(path)
+        else:
+            unmatched.append(path)
     if not matching:
         raise ValueError(
             f"No recording matches the pattern {pattern.text!r}. It must describe the end of a "
