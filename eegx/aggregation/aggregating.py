@@ -111,9 +111,9 @@ def _as_segments(features: xr.Dataset, by: list[str]) -> xr.Dataset:
 
 
 def _is_rejected(features: xr.Dataset | xr.DataArray) -> xr.Variable:
-    marks = (
-        features.bad_segment.variable if "bad_segment" in features.coords else xr.Variable((), 0)
-    )
+    marks = xr.Variable((), 0)
+    if "bad_segment" in features.coords:
+        marks = features.bad_segment.variable
     return (marks == 1).set_dims({"segment": features.sizes["segment"]})
 
 
@@ -131,18 +131,23 @@ def _reduced(array: xr.DataArray, grouping: Grouping, statistic: str) -> xr.Vari
 
 
 def _coordinates(segments: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.Variable]:
-    coords = {name: c.variable for name, c in segments.coords.items() if "segment" not in c.dims}
+    coords = {
+        name: coord.variable
+        for name, coord in segments.coords.items()
+        if "segment" not in coord.dims and name not in _MARKS
+    }
     for name in describing(segments):
-        is_candidate = name not in {*coords, *grouping.levels, *_MARKS, "segment"}
-        if is_candidate and (kept := grouping.constant(segments[name].variable)) is not None:
-            coords[name] = kept
-    coords = {name: kept for name, kept in coords.items() if name not in _MARKS}
+        if name in {*coords, *grouping.levels, *_MARKS, "segment"}:
+            continue
+        of_groups = grouping.constant(segments[name].variable)
+        if of_groups is not None:
+            coords[name] = of_groups
     coords |= {name: xr.Variable(name, levels) for name, levels in grouping.levels.items()}
 
     is_used = ~_is_rejected(segments)
     coords["n_segments"] = grouping.count(is_used)
     coords["n_rejected"] = grouping.count(~is_used)
-    is_marked = marks_of(segments)[0]
+    is_marked, _ = marks_of(segments)
     if is_marked.any():
         coords["n_signals"] = grouping.count(is_used & ~is_marked)
     if "interpolated" in segments.coords and "segment" in segments.interpolated.dims:

@@ -41,30 +41,39 @@ class Grouping:
 
     def constant(self, coordinate: xr.Variable) -> xr.Variable | None:
         """On the fewest dimensions that decide it. None if it varies within a group."""
-        if not self.levels:
-            return self._on([], coordinate)
-        for dims in [*([dim] for dim in self.levels), list(self.levels)]:
-            if (found := self._on(dims, coordinate)) is not None:
+        single_dims = [[dim] for dim in self.levels]
+        for dims in [*single_dims, list(self.levels)]:
+            found = self._constant_on(dims, coordinate)
+            if found is not None:
                 return found
         return None
 
-    def _on(self, dims: list[str], coordinate: xr.Variable) -> xr.Variable | None:
-        is_member = self.codes != LEFT_OUT
-        values = coordinate.values[is_member]
-        shape = [len(self.levels[dim]) for dim in dims]
-        cells = np.zeros(len(values), np.intp)
-        for dim, size in zip(dims, shape, strict=True):
-            place = np.unravel_index(self.codes[is_member], self.shape)
-            cells = cells * size + place[list(self.levels).index(dim)]
-        occupied, first = np.unique(cells, return_index=True)
-        of_cell = values[first][np.searchsorted(occupied, cells)]
-        if not ((of_cell == values) | (pd.isna(of_cell) & pd.isna(values))).all():
+    def _constant_on(self, dims: list[str], coordinate: xr.Variable) -> xr.Variable | None:
+        """Its value in each cell of the grid of `dims`; None if a cell has several."""
+        values = coordinate.values[self.codes != LEFT_OUT]
+        cells = self._cells(dims)
+        occupied, first_rows, cell_of_row = np.unique(cells, return_index=True, return_inverse=True)
+        firsts = values[first_rows]
+        expected = firsts[cell_of_row]
+        agrees = (values == expected) | (pd.isna(values) & pd.isna(expected))
+        if not agrees.all():
             return None
-        full = values[first]
+        shape = [len(self.levels[dim]) for dim in dims]
+        grid = firsts
         if len(occupied) < math.prod(shape):
-            full = _blank(math.prod(shape), values.dtype)
-            full[occupied] = values[first]
-        return xr.Variable(dims, full.reshape(shape), coordinate.attrs)
+            grid = _blank(math.prod(shape), values.dtype)
+            grid[occupied] = firsts
+        return xr.Variable(dims, grid.reshape(shape), coordinate.attrs)
+
+    def _cells(self, dims: list[str]) -> Codes:
+        """For each segment that is in a group, its cell in the grid of `dims` alone."""
+        codes = self.codes[self.codes != LEFT_OUT]
+        cells = np.zeros(len(codes), np.intp)
+        for dim in dims:
+            axis = list(self.levels).index(dim)
+            places = np.unravel_index(codes, self.shape)[axis]
+            cells = cells * self.shape[axis] + places
+        return cells
 
 
 def group_by(features: xr.Dataset, by: list[str]) -> Grouping:

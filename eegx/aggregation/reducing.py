@@ -25,45 +25,60 @@ MOST_MERGED = 8  # parts in one task
 Codes = NDArray[np.intp]
 Marks = list[NDArray[np.bool_]]  # each is broadcast against the values, and true where they are bad
 Parts = dict[int, Any]  # by group
+TaskKey = tuple[str, int]
 
 
 def reduce_rows(values: Any, codes: Codes, marks: Marks, n_groups: int, how: Statistic) -> Any:
     """(group, …) from (row, …). `codes` gives each row's group, or is `LEFT_OUT`."""
-    shape = (n_groups, *values.shape[1:])
-    if not isinstance(values, da.Array):
-        parts = _start(how, codes, marks, values)
-        return _lay_out(shape, [_finish(how, list(parts), [parts])])
+    if isinstance(values, da.Array):
+        return _reduce_chunks(values, codes, marks, n_groups, how)
+    parts = _start(how, codes, marks, values)
+    finished = _finish(how, list(parts), [parts])
+    return _lay_out((n_groups, *values.shape[1:]), [finished])
 
-    values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
+
+def _reduce_chunks(
+    values: da.Array, codes: Codes, marks: Marks, n_groups: int, how: Statistic
+) -> da.Array:
+    shape = (n_groups, *values.shape[1:])
+    values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))  # whole but along the rows
     name = f"aggregate-{tokenize(values, codes, marks, n_groups, how)}"
-    others = (0,) * (values.ndim - 1)
+    other_axes = (0,) * (values.ndim - 1)  # in the key of a chunk
     tasks: dict[Any, Any] = {}
 
-    def add(function: Any, argument: Any) -> tuple[str, int]:
+    def add_task(function: Any, argument: Any) -> TaskKey:
         key = (f"part-{name}", len(tasks))
         tasks[key] = (function, argument)
         return key
 
     holders = defaultdict(list)  # for each group, the tasks that have a part of it
-    for at, (start, stop) in enumerate(pairwise([0, *accumulate(values.chunks[0])])):
-        own_codes, own_marks = codes[start:stop], [mark[start:stop] for mark in marks]
-        key = add(partial(_start, how, own_codes, own_marks), (values.name, at, *others))
+    edges = [0, *accumulate(values.chunks[0])]
+    for at, (start, stop) in enumerate(pairwise(edges)):
+        own_codes = codes[start:stop]
+        own_marks = [mark[start:stop] for mark in marks]
+        key = add_task(partial(_start, how, own_codes, own_marks), (values.name, at, *other_axes))
         for group in _groups_in(own_codes):
             holders[group].append(key)
-    cohorts = defaultdict(list)
-    for group, keys in holders.items():
-        cohorts[tuple(keys)].append(group)
 
     finished = []
-    for sources, groups in cohorts.items():
+    for sources, groups in _cohorts(holders).items():
         keys = list(sources)
         while len(keys) > MOST_MERGED:
             batches = (keys[at : at + MOST_MERGED] for at in range(0, len(keys), MOST_MERGED))
-            keys = [add(partial(_merge, how, groups), batch) for batch in batches]
-        finished.append(add(partial(_finish, how, groups), keys))
-    tasks[(name, 0, *others)] = (partial(_lay_out, shape), finished)
+            keys = [add_task(partial(_merge, how, groups), batch) for batch in batches]
+        finished.append(add_task(partial(_finish, how, groups), keys))
+
+    tasks[(name, 0, *other_axes)] = (partial(_lay_out, shape), finished)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=[values])
     return da.Array(graph, name, tuple((size,) for size in shape), dtype=np.float64)
+
+
+def _cohorts(holders: dict[int, list[TaskKey]]) -> dict[tuple[TaskKey, ...], list[int]]:
+    """The groups whose parts are in the same tasks, by those tasks."""
+    cohorts = defaultdict(list)
+    for group, keys in holders.items():
+        cohorts[tuple(keys)].append(group)
+    return cohorts
 
 
 def _groups_in(codes: Codes) -> list[int]:
