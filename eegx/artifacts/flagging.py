@@ -22,7 +22,7 @@ from eegx.recording.mirroring import RIGHT_CHANNEL
 
 _OURS = "auto:"  # tells these marks from those of the file or the user
 # As objects, signals share their texts, and take 8 bytes each in place of 68.
-_TEXTS = np.array([reason and _OURS + reason for reason in REASONS], object)
+_TEXTS = np.array([_OURS + reason if reason else "" for reason in REASONS], object)
 
 
 def flag_artifacts(
@@ -68,7 +68,12 @@ def flag_artifacts(
     'auto:flat'
     """
     limits = SegmentThresholds(
-        max_channel_z, min_correlation, max_flat, max_clipped, max_z, max_share
+        max_z=max_z,
+        max_channel_z=max_channel_z,
+        min_correlation=min_correlation,
+        max_flat=max_flat,
+        max_clipped=max_clipped,
+        max_share=max_share,
     )
     if RIGHT_CHANNEL in getattr(features, "coords", ()):
         raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
@@ -98,13 +103,13 @@ def is_stated_reason(reasons: np.ndarray) -> Flags:
 
 
 def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
-    return features.assign_coords(
-        {
-            name: (features[name].variable == 1) & (features[added].variable != 1)
-            for name, added in ADDED_BY_RULES.items()
-            if {name, added} <= set(features.coords)
-        }
-    )
+    """With the marks of the file and of the user only."""
+    restored = {}
+    for name, added in ADDED_BY_RULES.items():
+        if name in features.coords and added in features.coords:
+            is_marked = features[name].variable == 1
+            restored[name] = is_marked & (features[added].variable != 1)
+    return features.assign_coords(restored)
 
 
 def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:

@@ -87,19 +87,20 @@ class Signals(NamedTuple):
 def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
     """The channels that each rule marks, by their median segment."""
     measures = signals.measures
-    counts = ~signals.in_bad_span | signals.in_bad_span.all(axis=1, keepdims=True)
+    # Segments that are marked bad are passed over, unless a channel has no others.
+    is_counted = ~signals.in_bad_span | signals.in_bad_span.all(axis=1, keepdims=True)
     missing = np.isnan(median(measures.std))
-    flat = median(measures.flat_fraction, counts) > limits.max_flat
-    clipped = median(measures.clipped_fraction, counts) > limits.max_clipped
+    flat = median(measures.flat_fraction, is_counted) > limits.max_flat
+    clipped = median(measures.clipped_fraction, is_counted) > limits.max_clipped
     is_standard = ~(missing | flat | clipped | signals.in_bad_channel.all(axis=1))
-    odd = _odd_channels(measures, counts, is_standard, limits, skipped)
+    odd = _odd_channels(measures, is_counted, is_standard, limits, skipped)
 
     # A focal seizure that fills most segments sets its channels apart, but only while it lasts.
     is_other = signals.labels != _commonest(signals.labels)
     if is_other.sum() >= FEWEST_TO_ACQUIT:
-        elsewhere = _odd_channels(measures, counts & is_other, is_standard, limits, set())
+        elsewhere = _odd_channels(measures, is_counted & is_other, is_standard, limits, set())
         stays_odd = np.any(list(elsewhere.values()), axis=0)
-        stays_odd |= np.isnan(median(measures.std, counts & is_other))
+        stays_odd |= np.isnan(median(measures.std, is_counted & is_other))
         odd = {name: flags & stays_odd for name, flags in odd.items()}
     return {"missing": missing, "flat": flat | odd.pop("flat"), "clipped": clipped, **odd}
 
@@ -134,20 +135,20 @@ def signal_faults(
 
 
 def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
-    """Those in which too many of the good channels are marked. One among several never is."""
+    """Segments in which too many good channels are marked. That takes two, or all of them."""
     n_marked = (is_marked & is_good).sum(axis=0)
     n_good = is_good.sum(axis=0)
     return (n_marked > np.maximum(max_share * n_good, 1)) | (n_marked == n_good)
 
 
 def _odd_channels(
-    measures: Measures, counts: Flags, is_standard: Flags, limits: Thresholds, skipped: set[str]
+    measures: Measures, is_counted: Flags, is_standard: Flags, limits: Thresholds, skipped: set[str]
 ) -> dict[str, Flags]:
     """The rules that compare channels with each other, over the signals that count."""
-    size = median(measures.std, counts)
+    size = median(measures.std, is_counted)
     usual_size = median(size, is_standard)
-    fast_amplitude = median(measures.fast_amplitude, counts)
-    likeness = median(measures.max_correlation, counts)
+    fast_amplitude = median(measures.fast_amplitude, is_counted)
+    likeness = median(measures.max_correlation, is_counted)
     faults = {"flat": np.zeros(len(size), bool)}
     if is_standard.any() and np.isnan(fast_amplitude).all():
         skipped.add("noisy and muscle (no high frequencies)")
