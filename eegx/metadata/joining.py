@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.archive.reserved import RESERVED
 from eegx.metadata.headings import Kind, kind_of
@@ -24,12 +25,10 @@ def with_metadata(
 ) -> xr.Dataset:
     """`archive_name` names the recording of features that have no such coordinate."""
     ids = _ids(features, archive_name)
-    names = {key: [*filter(None, pd.unique(own.values.ravel()))] for key, own in ids.items()}
+    names = {coordinate: _distinct_names(own) for coordinate, own in ids.items()}
     found = match(read_tables(metadata), names)
     own = ids[found.coordinate]
-    row_of = found.rows()
-    codes, distinct = pd.factorize(own.values.ravel())
-    rows = np.array([row_of.get(name, NO_ROW) for name in distinct], np.intp)[codes]
+    rows = _table_rows(own, found)
 
     coords = {}
     for column in _describing(found):
@@ -58,6 +57,18 @@ def _ids(features: xr.Dataset, archive_name: str) -> dict[str, xr.Variable]:
     if subject := bids.entities(f"{archive_name}/{features.attrs.get('source', '')}").get("sub"):
         implied["subject"] = subject
     return {key: xr.Variable((), name).set_dims(sizes) for key, name in implied.items()} | ids
+
+
+def _distinct_names(ids: xr.Variable) -> list[str]:
+    return [name for name in pd.unique(ids.values.ravel()) if name]
+
+
+def _table_rows(ids: xr.Variable, found: Match) -> NDArray[np.intp]:
+    """For each of `ids`, flattened, its row in the table or `NO_ROW`."""
+    row_of = found.rows()
+    codes, distinct = pd.factorize(ids.values.ravel())
+    rows = np.array([row_of.get(name, NO_ROW) for name in distinct], np.intp)
+    return rows[codes]
 
 
 def _describing(found: Match) -> list[Column]:

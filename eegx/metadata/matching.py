@@ -60,14 +60,23 @@ def _best_matches(table: Table, names: Names) -> list[Match]:
             return _distinct(found)
         if columns and kind is Kind.SUBJECT:  # an "id" beside it may merely count the rows
             break
-    # An age or a score could pass for the number of a subject, and so could a count of the rows.
-    others = [
-        column
-        for at, column in enumerate(table.columns)
-        if not _has_plain_numbers(column) or (at == 0 and column.heading and not any(kinds))
-    ]
+    others = _may_hold_names(table)
     found = _distinct(_matches(table, others, names, ["subject", "recording"]))
     return [each for each in found if not _is_without_headings(each, names)]
+
+
+def _may_hold_names(table: Table) -> list[Column]:
+    """An age, a score or a count of the rows could pass for the number of a subject.
+
+    So plain numbers count only in a first column with a heading, and where no heading is usual.
+    """
+    has_usual_heading = any(kind_of(column.heading) for column in table.columns)
+    columns = []
+    for at, column in enumerate(table.columns):
+        may_be_numbers = at == 0 and column.heading and not has_usual_heading
+        if may_be_numbers or not _has_plain_numbers(column):
+            columns.append(column)
+    return columns
 
 
 def _has_plain_numbers(column: Column) -> bool:
@@ -76,6 +85,7 @@ def _has_plain_numbers(column: Column) -> bool:
 
 
 def _is_without_headings(found: Match, names: Names) -> bool:
+    """Whether the supposed heading is itself the name of a subject or recording."""
     (named,) = _name_rows([found.column.heading], found.coordinate, names)
     return named is not None
 

@@ -20,6 +20,9 @@ from eegx.validation import one_line, printable
 
 MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
 
+# Of headings written as a comment: "# subject", but not "# of trials" or "#1".
+_COMMENT_SIGN = re.compile(r"^#+ *(?=[^\W\d])(?!of )")
+
 
 class Column(NamedTuple):
     heading: str  # may be empty
@@ -130,26 +133,34 @@ def _heads_ids(lines: list[str], delimiter: str) -> bool:
 
 def _tabulate(rows: list[Row], name: str, delimiter: str | None) -> Table:
     start = _header_position(rows)
-    headings = [" ".join(cell.split()) for cell in rows[start].cells]
-    headings[0] = re.sub(r"^#+ *(?=[^\W\d])(?!of )", "", headings[0])
-    body = [
-        row for row in rows[start + 1 :] if not _is_remark(row) and row.cells != rows[start].cells
-    ]
-    has_one_more = all(len(row.cells) == len(headings) + 1 and row.cells[-1] for row in body)
-    is_numbered = all(row.cells[0] == str(number) for number, row in enumerate(body, 1))
-    if has_one_more and is_numbered and delimiter in ("\t", " "):
-        headings.insert(0, "")  # R numbers the rows, under no heading
-    width = len(headings)
-    for row in body:
-        is_shifted = delimiter in (" ", cells.ALIGNED) and len(row.cells) < width
-        if any(row.cells[width:]) or is_shifted:
-            raise ValueError(
-                f"{row.place} has {len(row.cells)} cells for {width} columns. Fill each cell, and "
-                "put quotes around those that hold the delimiter"
-            )
-    padded = [row.cells + [""] * (width - len(row.cells)) for row in body]
+    header = rows[start]
+    headings = [" ".join(cell.split()) for cell in header.cells]
+    headings[0] = _COMMENT_SIGN.sub("", headings[0])
+    # Tables that were pasted together repeat their headings.
+    body = [row for row in rows[start + 1 :] if not _is_remark(row) and row.cells != header.cells]
+    if delimiter in ("\t", " ") and _has_row_numbers(body, len(headings)):
+        headings.insert(0, "")
+    padded = [_padded(row, len(headings), delimiter) for row in body]
     columns = [Column(head, [row[at] for row in padded]) for at, head in enumerate(headings)]
     return Table(name, columns, [row.place for row in body], delimiter)
+
+
+def _has_row_numbers(body: list[Row], n_headings: int) -> bool:
+    """R numbers the rows, under no heading."""
+    has_one_more = all(len(row.cells) == n_headings + 1 and row.cells[-1] for row in body)
+    is_numbered = all(row.cells[0] == str(number) for number, row in enumerate(body, 1))
+    return has_one_more and is_numbered
+
+
+def _padded(row: Row, width: int, delimiter: str | None) -> list[str]:
+    """A short row ends in empty cells. Between spaces, it is unknown which cell is missing."""
+    is_shifted = delimiter in (" ", cells.ALIGNED) and len(row.cells) < width
+    if any(row.cells[width:]) or is_shifted:
+        raise ValueError(
+            f"{row.place} has {len(row.cells)} cells for {width} columns. Fill each cell, and "
+            "put quotes around those that hold the delimiter"
+        )
+    return row.cells + [""] * (width - len(row.cells))
 
 
 def _header_position(rows: list[Row]) -> int:
