@@ -43,7 +43,7 @@ def markdown() -> str:
         for feature in (each for each in FEATURES.values() if each.family == family):
             docstring = inspect.cleandoc(FUNCTIONS[feature.name].__doc__ or "")
             method, _, _ = docstring.partition("\n\nExamples")
-            facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature)[:4])
+            facts = " ".join(f"**{key}:** {value}." for key, value in _facts(feature))
             sections += [f"### {feature.name}", method.replace("``", "`"), facts]
     return "\n\n".join(sections) + "\n"
 
@@ -59,14 +59,13 @@ def _facts(feature: Feature) -> list[tuple[str, str]]:
         ("Units", feature.units.replace("{unit}", "unit")),
         ("Added dimensions", ", ".join(feature.dims) or "none"),
         ("Revision", str(feature.revision)),
-        ("Presets", ", ".join(feature.presets) or "none"),
     ]
 
 
 def _explain(feature: Feature) -> str:
-    return (
-        f"{feature.name}\n\n{table(_facts(feature))}\n\n{inspect.getdoc(FUNCTIONS[feature.name])}"
-    )
+    facts = [*_facts(feature), ("Presets", ", ".join(feature.presets) or "none")]
+    docstring = inspect.getdoc(FUNCTIONS[feature.name])
+    return f"{feature.name}\n\n{table(facts)}\n\n{docstring}"
 
 
 if __name__ == "__main__":

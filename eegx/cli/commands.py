@@ -3,13 +3,16 @@
 import ast
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from eegx._version import __version__
 from eegx.cli.terminal import Commands, say
 from eegx.validation import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -26,7 +29,9 @@ def _names(ctx: click.Context, option: click.Parameter, text: str | None) -> lis
 
 def _picks(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
     names = _names(ctx, option, text)
-    return names and [int(name) if name.isdigit() else name for name in names]
+    if not names:
+        return names
+    return [int(name) if name.isdigit() else name for name in names]
 
 
 def _options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> Any:
@@ -35,10 +40,17 @@ def _options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]
         key, is_pair, value = pair.partition("=")
         if not is_pair:
             raise click.BadParameter(f"{pair!r} is not KEY=VALUE.")
-        options[key] = value
-        with suppress(ValueError, SyntaxError):
-            options[key] = ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+        options[key] = _as_value(value)
     return options or None
+
+
+def _as_value(text: str) -> Any:
+    """A number, a boolean, a list and so on, if it is written as one; else the text itself."""
+    if text in ("true", "false"):
+        return text == "true"
+    with suppress(ValueError, SyntaxError):
+        return ast.literal_eval(text)
+    return text
 
 
 def _channels(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -113,29 +125,43 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 
     INPUT is a file, a glob pattern, a folder or a BIDS tree. Finished archives are skipped.
     """
-    from eegx.batch.discovery import in_words
     from eegx.batch.job import extract_files
-    from eegx.execution.workers import SCHEDULER_LOST
 
     outcomes = extract_files(inputs, output, **options)
     failed = outcomes[outcomes.status == "failed"]
+    _say_errors(failed, names_file=len(outcomes) > 1)
+    _say_summary(outcomes, output)
+    if not failed.empty:
+        raise SystemExit(1)
+
+
+def _say_errors(failed: "pd.DataFrame", names_file: bool) -> None:
+    """A lost scheduler fails every file that was left, and is said once."""
+    from eegx.execution.workers import SCHEDULER_LOST
+
     is_cut_off = failed.error == SCHEDULER_LOST
-    for source, error in zip(failed.source[~is_cut_off], failed.error[~is_cut_off], strict=True):
-        say(f"Error: {error if len(outcomes) == 1 else _about(source, error)}", err=True)
+    own = failed[~is_cut_off]
+    for source, error in zip(own.source, own.error, strict=True):
+        say(f"Error: {_about(source, error) if names_file else error}", err=True)
     if is_cut_off.any():
         say(f"Error: {SCHEDULER_LOST}", err=True)
+
+
+def _say_summary(outcomes: "pd.DataFrame", output: Path) -> None:
+    from eegx.batch.discovery import in_words
+
     counts = outcomes.status.value_counts()
     if len(outcomes) > 1:
-        say(f"{', '.join(f'{n} {status}' for status, n in counts.items())}, in {output}")
-    elif failed.empty:
-        archive = outcomes.archive[0]
-        say(f"Wrote {archive}" if "written" in counts else f"{archive} is up to date")
+        statuses = ", ".join(f"{count} {status}" for status, count in counts.items())
+        say(f"{statuses}, in {output}")
+    elif "written" in counts:
+        say(f"Wrote {outcomes.archive[0]}")
+    elif "skipped" in counts:
+        say(f"{outcomes.archive[0]} is up to date")
     if unmatched := outcomes.attrs["unmatched"]:
         say(f"Left out by the pattern: {unmatched}")
     if passed_over := outcomes.attrs["passed_over"]:
         say(f"Passed over: {in_words(passed_over)}")
-    if not failed.empty:
-        raise SystemExit(1)
 
 
 @main.command()
