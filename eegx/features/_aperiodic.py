@@ -14,12 +14,10 @@ from eegx.kernels.aperiodic import fit_lines
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_below
 from eegx.notices import warn
-from eegx.recording.passband import PassBand
+from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand, near_notches
 from eegx.validation import NOT_NEGATIVE, POSITIVE, Rule
 
-DEFAULT_FMIN, DEFAULT_FMAX = 1, 40  # of the aperiodic fit
 FEWEST_FITTED_BINS = 5
-NOTCH_REACH_HZ = 1
 SLOW_REACH_HZ = 1
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
@@ -41,10 +39,9 @@ def fitted_bins(
 ) -> NDArray[np.intp]:
     bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
     step = sfreq / length
-    blur = max(step, (bandwidth or 0) / 2)
-    for centre in notches or []:
-        bins = bins[np.abs(bins * step - centre) >= NOTCH_REACH_HZ + blur]
+    bins = bins[~near_notches(bins * step, notches or [], step, bandwidth)]
     if bandwidth:  # the tapers spread the slowest power, which is the strongest, this far
+        blur = max(step, bandwidth / 2)
         bins = bins[bins >= bins_below(blur + SLOW_REACH_HZ, length, sfreq)]
     return bins
 
@@ -62,9 +59,7 @@ def _fit_into_passband(
 ) -> dict[str, Any]:
     """A filter's slope is far steeper than the brain's, and would take over the fit."""
     requiring_bins(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
-    # An edge moves by its value, given or not: a recipe spells out the defaults, and must repeat.
-    low = max(fmin, passband.low) if fmin == DEFAULT_FMIN else fmin
-    high = min(DEFAULT_FMAX, passband.high) if fmax == DEFAULT_FMAX else fmax
+    low, high = passband.narrow_fit(fmin, fmax)
     top = min(high or math.inf, sfreq / 2)
     has_moved = (low, high) != (fmin, fmax)
     if notches is None:
@@ -103,8 +98,8 @@ def _fit_into_passband(
 def aperiodic_line(
     welch: Spectrum,
     sfreq: float,
-    fmin: Annotated[float, NOT_NEGATIVE] = DEFAULT_FMIN,
-    fmax: Annotated[float | None, POSITIVE.or_none()] = DEFAULT_FMAX,
+    fmin: Annotated[float, NOT_NEGATIVE] = FIT_FMIN,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = FIT_FMAX,
     notches: Annotated[Notches, ADDED] = None,
 ) -> Floats:
     """The slope and intercept of ln density on ln frequency."""

@@ -8,8 +8,6 @@ import numpy as np
 
 from eegx.engine.decorators import intermediate
 from eegx.features._aperiodic import (
-    DEFAULT_FMAX,
-    DEFAULT_FMIN,
     FEWEST_FITTED_BINS,
     Notches,
     fit_background,
@@ -20,7 +18,7 @@ from eegx.features._spectrum import Edges, Spectrum, spectrum, window_length
 from eegx.kernels.jit import Floats
 from eegx.kernels.peaks import Search, find_peaks
 from eegx.notices import warn
-from eegx.recording.passband import PassBand
+from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand
 from eegx.validation import NOT_NEGATIVE, POSITIVE
 
 ALPHA_FMIN, ALPHA_FMAX = 7, 14
@@ -76,8 +74,8 @@ def _choose_background(
     if is_chosen and fmax is not None and fmin >= fmax:
         raise ValueError(f"fmin={fmin:g} must be below fmax={fmax:g}.")
     if fit_range is None:
-        highest = max(DEFAULT_FMAX, (fmax or math.inf) + FOOT_HZ)
-        fit_range = [max(DEFAULT_FMIN, passband.low), min(highest, passband.high, sfreq / 2)]
+        highest = max(FIT_FMAX, (fmax or math.inf) + FOOT_HZ)
+        fit_range = [max(FIT_FMIN, passband.low), min(highest, passband.high, sfreq / 2)]
     elif fit_range[0] < passband.low or fit_range[1] > passband.high:
         warn(
             "The fit_range of alpha_peak reaches beyond the pass band, so its background has the "

@@ -9,6 +9,7 @@ import xarray as xr
 from eegx.kernels import spectral_model as columns
 from eegx.kernels.jit import Floats
 from eegx.plot import layout, panels, study
+from eegx.recording.passband import FIT_FMAX, FIT_FMIN
 from eegx.spectral_fit.model import Model, require_power
 from eegx.spectral_fit.request import model_for, spectra_in
 from eegx.spectral_fit.stop_bands import warn_of_stop_band
@@ -20,8 +21,8 @@ def spectral_fit(
     psd: xr.DataArray | xr.Dataset,
     *,
     by: str | None = None,
-    fmin: float = 1,
-    fmax: float | None = 40,
+    fmin: float = FIT_FMIN,
+    fmax: float | None = FIT_FMAX,
     knee: bool = False,
     max_peaks: int = 6,
     peak_width: Sequence[float] = (1, 12),

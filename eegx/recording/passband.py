@@ -6,7 +6,7 @@ those attributes and in ``notches``.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from eegx.recording.provenance import steps_of
 from eegx.validation import is_number
 
 NOTCH_REACH_HZ = 1
+FIT_FMIN, FIT_FMAX = 1, 40  # Hz: the default range of every fit of the 1/f background
 
 
 class PassBand(NamedTuple):
@@ -36,10 +37,15 @@ class PassBand(NamedTuple):
         """Whether nothing from `low` to `high` passes."""
         return max(low, self.low) >= min(high, self.high)
 
-    def is_notched(self, hertz: NDArray[Any], step: float) -> NDArray[np.bool_]:
-        """Which bins of a spectrum a notch reaches. The window blurs it by a `step`."""
-        distances = np.abs(hertz[:, None] - np.array(self.notches))
-        return np.asarray((distances < NOTCH_REACH_HZ + step).any(axis=1))
+    def narrow_fit(self, fmin: float, fmax: float | None) -> tuple[float, float | None]:
+        """The range of a fit, where each edge that is at its default has moved into the band.
+
+        An edge moves by its value, whether the user gave it or not: a recipe spells out the
+        defaults, and must give the same result again.
+        """
+        low = max(fmin, self.low) if fmin == FIT_FMIN else fmin
+        high = min(FIT_FMAX, self.high) if fmax == FIT_FMAX else fmax
+        return low, high
 
     def with_slopes(self) -> "PassBand":
         """With the stretches over which a usual filter falls off."""
@@ -63,6 +69,18 @@ class PassBand(NamedTuple):
         notches = filter(_cutoff, np.ravel(attrs.get("notches", [])).tolist())
         stated = cls.stated(attrs.get("highpass"), attrs.get("lowpass"))
         return stated._replace(notches=tuple(notches))
+
+
+def near_notches(
+    hertz: NDArray[Any], notches: Sequence[float], step: float, bandwidth: float | None = None
+) -> NDArray[np.bool_]:
+    """Which bins of a spectrum a notch reaches.
+
+    A window blurs it by the `step` between bins, and multitapers by half their `bandwidth`.
+    """
+    blur = max(step, (bandwidth or 0) / 2)
+    distances = np.abs(hertz[:, None] - np.array(notches))
+    return np.asarray((distances < NOTCH_REACH_HZ + blur).any(axis=1))
 
 
 def narrowest(bands: Iterable[PassBand]) -> PassBand:

@@ -17,6 +17,7 @@ from eegx.kernels import spectral_model as columns
 from eegx.kernels.jit import Floats
 from eegx.recording import units
 from eegx.recording.groups import AGGREGATED_BY
+from eegx.recording.passband import FIT_FMAX, FIT_FMIN
 from eegx.recording.provenance import CARRIED, to_json
 from eegx.spectral_fit.frequencies import bands_within
 from eegx.spectral_fit.model import Model, require_power
@@ -48,8 +49,8 @@ OUTPUTS = {
 def fit_spectra(
     psd: xr.DataArray | xr.Dataset,
     *,
-    fmin: float = 1,
-    fmax: float | None = 40,
+    fmin: float = FIT_FMIN,
+    fmax: float | None = FIT_FMAX,
     knee: bool = False,
     max_peaks: int = 6,
     peak_width: Sequence[float] = (1, 12),

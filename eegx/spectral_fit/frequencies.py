@@ -11,9 +11,8 @@ from eegx.engine.bands import Bands, BandsLike, listed, resolve_bands
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectral_model import FEWEST_BINS
 from eegx.notices import warn
-from eegx.recording.passband import PassBand
+from eegx.recording.passband import PassBand, near_notches
 
-DEFAULT_FMIN, DEFAULT_FMAX = 1, 40
 SLACK = 1e-6  # of a frequency, so that rounding does not cost the bin at an edge
 
 
@@ -32,9 +31,8 @@ def fitted_range(
     top = math.inf if fmax is None else fmax
     if fmin >= top:
         raise ValueError(f"fmin={fmin:g} must be below fmax={top:g}.")
-    # As for aperiodic_exponent, only an edge at its default moves.
-    low = max(fmin, passband.low) if fmin == DEFAULT_FMIN else fmin
-    high = min(top, passband.high) if fmax == DEFAULT_FMAX else top
+    low, high = passband.narrow_fit(fmin, fmax)
+    high = math.inf if high is None else high
 
     is_inside = _is_within(given, low, high)
     places = np.flatnonzero(is_inside)[np.argsort(given[is_inside])]
@@ -44,7 +42,8 @@ def fitted_range(
     has_moved = bool((is_inside != _is_within(given, fmin, top)).any())
     is_notched = np.zeros(len(hertz), bool)
     if len(hertz) > 1:
-        is_notched = passband.is_notched(hertz, step=float(np.median(np.diff(hertz))))
+        step = float(np.median(np.diff(hertz)))
+        is_notched = near_notches(hertz, passband.notches, step)
     if (n_bins := np.count_nonzero(~is_notched)) < FEWEST_BINS:
         if has_moved:
             raise ValueError(
