@@ -40,10 +40,14 @@ def fitted_bins(
     bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
     step = sfreq / length
     bins = bins[~near_notches(bins * step, notches or [], step, bandwidth)]
-    if bandwidth:  # the tapers spread the slowest power, which is the strongest, this far
-        blur = max(step, bandwidth / 2)
-        bins = bins[bins >= bins_below(blur + SLOW_REACH_HZ, length, sfreq)]
+    if bandwidth:
+        bins = bins[bins >= bins_below(lowest_under_tapers(bandwidth, step), length, sfreq)]
     return bins
+
+
+def lowest_under_tapers(bandwidth: float, step: float) -> float:
+    """In Hz. Multitapers spread the slowest power, which is the strongest, over what is below."""
+    return max(step, bandwidth / 2) + SLOW_REACH_HZ
 
 
 def _fit_into_passband(

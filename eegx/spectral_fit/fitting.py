@@ -73,7 +73,8 @@ def fit_spectra(
         frequencies may be uneven and in any order. A Dataset stands for its ``psd``.
     fmin, fmax
         The range in Hz, with both ends. An edge at its default moves into the pass band of the
-        filters that the spectrum states, with a warning. Bins near a notch are left out.
+        filters that the spectrum states, with a warning. Bins near a notch are left out, and so
+        are those of a multitaper `psd` below half its bandwidth plus 1 Hz.
     knee
         Whether the curve may level off towards low frequencies. Otherwise it is a straight line on
         logarithmic axes.

@@ -1,13 +1,16 @@
 """The frequencies of a spectrum that are fitted, and the bands among them."""
 
+import json
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.engine.bands import Bands, BandsLike, listed, resolve_bands
+from eegx.features._aperiodic import lowest_under_tapers
+from eegx.features._spectrum import DEFAULT_BANDWIDTH
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectral_model import FEWEST_BINS
 from eegx.notices import warn
@@ -21,7 +24,7 @@ class FittedRange(NamedTuple):
     high: float
     places: NDArray[np.intp]  # along the spectrum's frequencies, in rising order
     hertz: Floats
-    is_notched: NDArray[np.bool_]
+    is_left_out: NDArray[np.bool_]  # for each of `hertz`
 
 
 def fitted_range(
@@ -40,11 +43,8 @@ def fitted_range(
     if (np.diff(hertz) == 0).any():
         raise ValueError("The spectrum repeats a frequency. Use drop_duplicates('frequency').")
     has_moved = bool((is_inside != _is_within(given, fmin, top)).any())
-    is_notched = np.zeros(len(hertz), bool)
-    if len(hertz) > 1:
-        step = float(np.median(np.diff(hertz)))
-        is_notched = near_notches(hertz, passband.notches, step)
-    if (n_bins := np.count_nonzero(~is_notched)) < FEWEST_BINS:
+    is_left_out = _is_distorted(hertz, passband, _parameters_of(psd))
+    if (n_bins := np.count_nonzero(~is_left_out)) < FEWEST_BINS:
         if has_moved:
             raise ValueError(
                 f"A filter leaves only {n_bins} frequencies to fit. "
@@ -55,7 +55,7 @@ def fitted_range(
             f"{FEWEST_BINS}. Check that they are in Hz, widen the range, or use longer windows."
         )
     _warn_of_filters(hertz, passband, has_moved)
-    return FittedRange(low, hertz[-1] if fmax is None else high, places, hertz, is_notched)
+    return FittedRange(low, hertz[-1] if fmax is None else high, places, hertz, is_left_out)
 
 
 def bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
@@ -69,6 +69,28 @@ def bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
             "Change fmin and fmax, or pass other bands."
         )
     return {name: edges for name, edges in named.items() if name not in outside}
+
+
+def _is_distorted(
+    hertz: Floats, passband: PassBand, parameters: dict[str, Any]
+) -> NDArray[np.bool_]:
+    """The bins near a notch and, under multitapers, near 0 Hz: as for `aperiodic_exponent`."""
+    if len(hertz) < 2:
+        return np.zeros(len(hertz), bool)
+    step = float(np.median(np.diff(hertz)))
+    if parameters.get("method") != "multitaper":
+        return near_notches(hertz, passband.notches, step)
+    bandwidth = parameters.get("bandwidth") or DEFAULT_BANDWIDTH * step
+    is_too_slow = ~_is_within(hertz, lowest_under_tapers(bandwidth, step), math.inf)
+    return is_too_slow | near_notches(hertz, passband.notches, step, bandwidth)
+
+
+def _parameters_of(psd: xr.DataArray) -> dict[str, Any]:
+    """Those of `features.psd`. A user's own spectrum may hold anything in that attribute."""
+    try:
+        return dict(json.loads(psd.attrs["parameters"]))
+    except (KeyError, TypeError, ValueError):
+        return {}
 
 
 def _is_within(hertz: Floats, low: float, high: float) -> NDArray[np.bool_]:

@@ -33,7 +33,7 @@ class Model:
         """`power` is (spectrum, frequency), at the frequencies of `fitted`."""
         hertz = self.fitted.hertz
         usable = np.array(power, dtype=np.float64, order="C")
-        usable[:, self.fitted.is_notched] = np.nan
+        usable[:, self.fitted.is_left_out] = np.nan
         usable[(usable < 0).any(axis=1)] = np.nan
         n_peaks = min(self.max_peaks, len(hertz) // 3)  # each takes three parameters
         fits = Fits(

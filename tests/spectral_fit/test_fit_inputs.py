@@ -131,6 +131,22 @@ def test_a_notch_is_left_out(noise, tmp_path):
     assert list(fit.frequency[is_left_out]) == [49, 49.5, 50, 50.5, 51]
 
 
+def test_the_bins_that_multitapers_blur_are_left_out(noise):
+    brown = noise.copy(data=noise.values.cumsum(axis=-1))  # an exponent of 2, and no peak
+    segments = eegx.segment(eegx.preprocess.notch(brown, 50), 4)
+    psd = eegx.aggregate(eegx.features.psd(segments, method="multitaper", bandwidth=4))
+    fit = eegx.fit_spectra(psd, fmax=70).compute()
+    is_left_out = fit.periodic.isnull().all("channel")
+    assert list(fit.frequency[is_left_out]) == [*np.arange(1, 3, 0.5), *np.arange(47.5, 53, 0.5)]
+    assert not (fit.peak_power.sel(band="delta") > 0.2).any()
+
+
+@pytest.mark.parametrize("parameters", ["by Welch", "[1, 2]", 3])
+def test_another_programs_parameters_are_passed_over(parameters):
+    psd = xr.DataArray(HERTZ**-2.0, {"frequency": HERTZ}, attrs={"parameters": parameters})
+    assert eegx.fit_spectra(psd).exponent.item() == pytest.approx(2, abs=1e-3)
+
+
 def test_a_study_has_the_narrowest_pass_band(noise, tmp_path):
     for name, lowpass in [("a", 35), ("b", 25)]:
         features = features_of(noise.assign_attrs(lowpass=lowpass))
