@@ -33,11 +33,19 @@ def matched(mask: Any, data: xr.DataArray) -> xr.Variable:
 
 
 def note(mask: Any) -> str:
+    """What the marks mean. It claims no more than `eegx.stats.contrast` has stated."""
     if mask is None:
         return ""
-    if getattr(mask, "name", None) != "significant":
-        return "White dots: marked sensors."
-    return "White dots: significant sensors." if mask.any() else "No sensor is significant."
+    holds_for = None
+    if getattr(mask, "name", None) == "significant":
+        holds_for = mask.attrs.get("holds_for")
+    if holds_for == "test":
+        return "White dots: significant sensors." if mask.any() else "No sensor is significant."
+    if holds_for == "cluster":
+        if mask.any():
+            return "White dots: sensors in a significant cluster."
+        return "No sensor is in a significant cluster."
+    return "White dots: marked sensors."
 
 
 def _of_names(mask: Any, data: xr.DataArray) -> xr.Variable:

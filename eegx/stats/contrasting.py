@@ -67,7 +67,8 @@ def contrast(
     xarray.Dataset
         ``difference`` (in a regression, the slope), ``effect_size`` (dz, Hedges' g or partial r),
         ``t``, ``p``, ``p_corrected``, ``significant`` (under 0.05) and ``n`` (subjects). The
-        attributes ``test`` and ``correction`` say in words what was run.
+        attributes ``test`` and ``correction`` say in words what was run. With ``"cluster"``,
+        ``p_corrected`` and ``significant`` are those of the cluster that a place belongs to.
 
     Examples
     --------
@@ -132,7 +133,7 @@ def contrast(
     }
     if permutations is not None:
         attrs["permutations"] = wording.permutations_in_words(permutations)
-    described = wording.attributes_of_variables(data, design, log)
+    described = wording.attributes_of_variables(data, design, log, correction)
     variables = _variables(estimates, distinct.spread(p_corrected), tests, described)
     return xr.Dataset(variables, tests.coords, attrs)
 

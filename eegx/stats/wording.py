@@ -69,7 +69,7 @@ def permutations_in_words(permutations: Permutations) -> str:
 
 
 def attributes_of_variables(
-    data: xr.DataArray, design: Design, log: bool
+    data: xr.DataArray, design: Design, log: bool, correction: str
 ) -> dict[str, dict[str, Any]]:
     effect_size = _EFFECT_SIZES[design.kind]
     if design.kind == "regression" and design.covariates:
@@ -83,6 +83,8 @@ def attributes_of_variables(
         "n": "Subjects",
     }
     attrs = {name: {"long_name": words, "units": "1"} for name, words in long_names.items()}
+    # A cluster's p says nothing of its single members, and a map's note must not either.
+    attrs["significant"]["holds_for"] = "cluster" if correction == "cluster" else "test"
     return {"difference": _of_difference(data, design, log)} | attrs
 
 

@@ -217,3 +217,22 @@ def test_numbered_triggers_are_no_hypnogram():
     psd = study(frequency=[1.0, 2.0]).isel(segment=slice(2))
     ax = plot.spectrogram(psd.assign_coords(label=("segment", ["Stimulus/S  1", "Stimulus/S  2"])))
     assert not ax.child_axes[0].lines
+
+
+@pytest.mark.parametrize(
+    ("correction", "difference", "note"),
+    [
+        ("max_t", 5, "White dots: significant sensors."),
+        ("max_t", 0, "No sensor is significant."),
+        ("cluster", 5, "White dots: sensors in a significant cluster."),
+        ("cluster", 0, "No sensor is in a significant cluster."),
+    ],
+)
+def test_a_maps_note_claims_only_what_the_correction_shows(correction, difference, note):
+    values = np.random.default_rng(0).normal(size=(10, 2, 4))
+    values[:, 0] += difference
+    coords = {"subject": range(10), "eyes": ["closed", "open"], "channel": CHANNELS}
+    data = xr.DataArray(values, coords).assign_coords(PLACES)
+    result = eegx.stats.contrast(data, "eyes", correction=correction)
+    ax = plot.topomap(result.effect_size, mask=result.significant.sel(channel=CHANNELS))
+    assert " ".join(ax.figure.get_supxlabel().split()) == note
