@@ -21,6 +21,7 @@ class Distinct:
         return int(self.is_counted.sum())
 
     def folded(self, neighbours: sparse.csr_array) -> sparse.csr_array:
+        """From the neighbours among all tests to those among the counted ones."""
         return sparse.csr_array(self.stands_for @ neighbours @ self.stands_for.T)
 
     def spread(self, values: Floats) -> Floats:
@@ -35,9 +36,12 @@ def distinct_of(tests: xr.DataArray, t: Floats) -> Distinct:
     originals = np.minimum(places, mirrors) if is_symmetric else places
     is_run = np.isfinite(t)
     is_counted = is_run & (originals == places)
-    rows = (np.cumsum(is_counted) - 1)[originals[is_run]]
-    entries = (np.ones(len(rows)), (rows, places[is_run]))
-    return Distinct(is_counted, sparse.csr_array(entries, shape=(is_counted.sum(), len(t))))
+    place_among_counted = np.cumsum(is_counted) - 1
+    rows = place_among_counted[originals[is_run]]
+    columns = places[is_run]
+    shape = (is_counted.sum(), len(t))
+    stands_for = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    return Distinct(is_counted, stands_for)
 
 
 def _mirrors(tests: xr.DataArray) -> NDArray[np.intp]:

@@ -25,7 +25,8 @@ class Estimates:
 
 
 def estimate(model: Model, residuals: Residuals, kind: Kind) -> Estimates:
-    fitted = fit(residuals, regressors_of(model).T[:, None])
+    unshuffled = regressors_of(model).T[:, None]  # as the only permutation
+    fitted = fit(residuals, unshuffled)
     is_there = ~np.isnan(model.values)
     n = is_there.sum(axis=0)
 
@@ -35,7 +36,14 @@ def estimate(model: Model, residuals: Residuals, kind: Kind) -> Estimates:
     if kind == "groups":
         for is_member in (model.tested > 0, model.tested < 0):
             is_testable &= is_there[is_member].sum(axis=0) >= FEWEST_IN_A_GROUP
-    along, length, unexplained, df = (np.where(is_testable, each[0], np.nan) for each in fitted)
+
+    def where_testable(of_permutations: Floats) -> Floats:
+        return np.where(is_testable, of_permutations[0], np.nan)
+
+    along = where_testable(fitted.along)
+    length = where_testable(fitted.length)
+    unexplained = where_testable(fitted.unexplained)
+    df = where_testable(fitted.df)
 
     deviation = np.sqrt(unexplained / df)
     t = along / deviation
@@ -46,4 +54,5 @@ def estimate(model: Model, residuals: Residuals, kind: Kind) -> Estimates:
         effect_size = difference / deviation * (1 - 3 / (4 * df - 1))  # Hedges (1981)
     else:
         effect_size = difference / deviation
-    return Estimates(difference, effect_size, t, 2 * special.stdtr(df, -np.abs(t)), df, n)
+    p = 2 * special.stdtr(df, -np.abs(t))  # two-sided
+    return Estimates(difference, effect_size, t, p, df, n)

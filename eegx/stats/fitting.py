@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.stats.model import Model
+from eegx.stats.model import Model, of_length_one
 
 NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is rounding
 
@@ -50,17 +50,12 @@ class Fit(NamedTuple):
 
 def regressors_of(model: Model) -> Floats:
     """(subject, regressor), each of length one, with the tested one last."""
-    columns = np.column_stack([model.nuisance, model.tested])
-    lengths = np.linalg.norm(columns, axis=0)
-    return columns / np.where(lengths, lengths, 1)
+    return of_length_one(np.column_stack([model.nuisance, model.tested]))
 
 
 def residuals_of(model: Model) -> Residuals:
     is_there = ~np.isnan(model.values)
-    packed = np.ascontiguousarray(np.packbits(is_there, axis=0).T)  # as bytes they sort quickly
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, pattern_of = np.unique(keys, return_index=True, return_inverse=True)
-    patterns = is_there[:, first]
+    patterns, pattern_of = _distinct_columns(is_there)
     values = np.where(is_there, model.values, 0)
     nuisance = regressors_of(model)[:, :-1]
     if nuisance.size:
@@ -70,6 +65,17 @@ def residuals_of(model: Model) -> Residuals:
             own = nuisance * pattern[:, None]
             values[:, tests] -= own @ np.linalg.lstsq(own, values[:, tests], rcond=1e-7)[0]
     return Residuals(values, (values**2).sum(axis=0), patterns.astype(float), pattern_of)
+
+
+def _distinct_columns(is_there: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+    """As ``np.unique(is_there, axis=1, return_inverse=True)``, but quick.
+
+    Each column is packed into one string of bytes, and those sort faster than columns.
+    """
+    packed = np.ascontiguousarray(np.packbits(is_there, axis=0).T)
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, place_of = np.unique(keys, return_index=True, return_inverse=True)
+    return is_there[:, first], place_of
 
 
 def fit(residuals: Residuals, designs: Floats) -> Fit:

@@ -133,5 +133,10 @@ def _extended(nuisance: Floats, added: Floats, tested: Floats, name: str, design
 
 
 def _rank(columns: Floats) -> int:
+    return int(np.linalg.matrix_rank(of_length_one(columns), tol=1e-5))
+
+
+def of_length_one(columns: Floats) -> Floats:
+    """So that no regressor's unit matters. A column of zeros stays as it is."""
     lengths = np.linalg.norm(columns, axis=0)
-    return int(np.linalg.matrix_rank(columns / np.where(lengths, lengths, 1), tol=1e-5))
+    return columns / np.where(lengths, lengths, 1)

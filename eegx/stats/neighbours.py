@@ -17,14 +17,15 @@ from eegx.validation import some_of
 FARTHEST = 0.088  # metres. Next sites of the 10-20 system are nearer, and all others farther
 REACH = 1.5  # times the spacing there, which takes in the diagonals of a square grid
 
-GAP = 2.5  # times the step beside it. A scale of octaves has none
+# A step between labels is a gap if it is this many times the step beside it. Octaves give 2.
+GAP = 2.5
 SAME_PLACE = 0.001  # metres
 
 Pairs = NDArray[np.intp]  # (pair, 2), each in one order only
 
 
 def neighbours_of(tests: xr.DataArray) -> sparse.csr_array:
-    """Of the flattened tests. Two are neighbours if they are along one dimension."""
+    """Of the flattened tests. Two are neighbours if they differ in one label, by one step."""
     graph = sparse.csr_array((1, 1))
     for dim in tests.dims:
         pairs, size = _along(tests, dim), tests.sizes[dim]
@@ -38,7 +39,8 @@ def _along(tests: xr.DataArray, dim: Hashable) -> Pairs:
         return _of_channels(tests, dim)
     if dim == "band" and {"band_low", "band_high"} <= set(tests.coords):
         low, high = tests.band_low.values, tests.band_high.values
-        return np.argwhere(np.triu((low[:, None] <= high) & (low <= high[:, None]), 1))
+        touches = (low[:, None] <= high) & (low <= high[:, None])
+        return np.argwhere(np.triu(touches, 1))
     if tests[dim].dtype.kind in "fiu":
         return _of_numbers(tests[dim].values.astype(float))
     return np.empty((0, 2), np.intp)
@@ -96,7 +98,9 @@ def _sensors(tests: xr.DataArray, names: list[str]) -> tuple[NDArray[np.str_], F
 def _near_pairs(positions: Floats) -> Pairs:
     """The spacing at a sensor is the distance to the second nearest place with one."""
     places = np.unique(positions.round(3), axis=0)  # two gradiometers share theirs
-    spacing = KDTree(places).query(positions, k=[min(3, len(places))])[0][:, 0]
+    rank = min(3, len(places))  # the nearest place is the sensor's own
+    to_ranked, _ = KDTree(places).query(positions, k=[rank])
+    spacing = to_ranked[:, 0]
     reach = np.maximum(REACH * spacing, SAME_PLACE)
     pairs = KDTree(positions).query_pairs(min(reach.max(), FARTHEST), output_type="ndarray")
     distances = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)

@@ -37,6 +37,7 @@ def sign_flips(n_subjects: int, most: int, seed: int | None) -> Permutations:
     """Flipping all signs changes no two-sided statistic, so half of the flips stand for all."""
     n_distinct = 2 ** (n_subjects - 1)
     if n_distinct <= most:
+        # Row i holds the binary digits of i.
         is_flipped = (np.arange(n_distinct)[:, None] >> np.arange(n_subjects)) & 1
     else:
         is_flipped = np.random.default_rng(seed).integers(2, size=(most, n_subjects), dtype=np.int8)
@@ -52,8 +53,9 @@ def shuffles(regressors: Floats, most: int, seed: int | None) -> Permutations:
     n_distinct = math.factorial(n_subjects) // math.prod(map(math.factorial, sizes))
     if n_distinct <= most:
         rows = np.array(list(_placings(examples.tolist(), sizes.tolist(), n_subjects)))
-        at = int(np.argmax((regressors[rows] == regressors).all(axis=(1, 2))))
-        rows[[0, at]] = rows[[at, 0]]
+        is_real_design = (regressors[rows] == regressors).all(axis=(1, 2))
+        real = int(np.argmax(is_real_design))
+        rows[[0, real]] = rows[[real, 0]]  # it must come first
     else:
         rows = np.random.default_rng(seed).permuted(np.tile(unchanged, (most, 1)), axis=1)
         rows[0] = unchanged

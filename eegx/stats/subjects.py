@@ -42,10 +42,7 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
     if "segment" in data.dims:
         dims.append("segment")
     dims = list(dict.fromkeys(dims))
-    numbered = [name for name in (subjects, variable) if name not in data.coords]
-    data = data.assign_coords({name: np.arange(data.sizes[name]) for name in numbered})
-    from_pandas = {name: c for name, c in data.coords.items() if not isinstance(c.dtype, np.dtype)}
-    data = data.assign_coords({name: _in_numpy(c.variable) for name, c in from_pandas.items()})
+    data = _with_plain_coordinates(data, [subjects, variable])
     if dims == ["segment"]:
         return data
     if "segment" in data.dims:
@@ -55,6 +52,18 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
         data = data.drop_vars("segment", errors="ignore").compute()  # it is small, and read twice
     rows = data.stack(segment=dims, create_index=False)
     return rows.isel(segment=_occurs(rows))
+
+
+def _with_plain_coordinates(data: xr.DataArray, needed: list[str]) -> xr.DataArray:
+    """All in NumPy's types. A `needed` dimension that has no labels is numbered."""
+    unlabeled = [name for name in needed if name not in data.coords]
+    data = data.assign_coords({name: np.arange(data.sizes[name]) for name in unlabeled})
+    converted = {
+        name: _in_numpy(coord.variable)
+        for name, coord in data.coords.items()
+        if not isinstance(coord.dtype, np.dtype)
+    }
+    return data.assign_coords(converted)
 
 
 def _in_numpy(column: xr.Variable) -> xr.Variable:
