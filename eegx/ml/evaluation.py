@@ -116,11 +116,12 @@ def evaluate(
     choices = _groupings(samples, groups)
     kept_together = choices[0] if choices else None
     # Planned first, so that a design that cannot be tested is refused before any training.
-    shuffling = (
-        plan_shuffling(samples.table, samples.classes, kept_together) if n_permutations else None
-    )
+    shuffling = None
+    if n_permutations:
+        shuffling = plan_shuffling(samples.table, samples.classes, kept_together)
     split = partial(make_folds, cv, choices=choices, seed=seed)
-    with collecting() if shuffling else nullcontext():  # it would call the seed useless
+    # The folds may warn that the seed changes nothing, which is untrue if it shuffles labels.
+    with collecting() if shuffling else nullcontext():
         folds = split(samples.classes)
     grouped = _check_grouped(choices, folds)
 
@@ -168,12 +169,15 @@ def _voters(samples: Samples, choices: list[Groups], folds: list[Fold]) -> pd.Da
 
 def _check_grouped(choices: list[Groups], folds: list[Fold]) -> bool:
     """Whether the folds keep the first choice together. Warns if they should and do not."""
-    grouped = bool(choices) and are_together(choices[0], folds)
-    if choices and not grouped:
-        lesser = repr(choices[1].name) if choices[1:] and are_together(choices[1], folds) else None
-        warn(
-            f"Segments of one {choices[0].name} are in both the training and the test folds, so "
-            "the accuracy will not hold for new ones. Each label needs two or more of them, and a "
-            f"splitter must use groups. groups={lesser} accepts this."
-        )
-    return grouped
+    if not choices:
+        return False
+    wanted, *fallbacks = choices
+    if are_together(wanted, folds):
+        return True
+    achieved = next((groups.name for groups in fallbacks if are_together(groups, folds)), None)
+    warn(
+        f"Segments of one {wanted.name} are in both the training and the test folds, so the "
+        "accuracy will not hold for new ones. Each label needs two or more of them, and a "
+        f"splitter must use groups. groups={achieved!r} accepts this."
+    )
+    return False

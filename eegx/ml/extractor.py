@@ -55,7 +55,10 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         sfreq: float | None = None,
         channels: Sequence[str] | None = None,
     ) -> None:
-        self.features, self.bands, self.sfreq, self.channels = features, bands, sfreq, channels
+        self.features = features
+        self.bands = bands
+        self.sfreq = sfreq
+        self.channels = channels
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the request against `X`, and name the columns."""
@@ -94,14 +97,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         if isinstance(X, mne.BaseEpochs):
             return from_mne(X)
         if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):
-            # Cross-validation splits Epochs into a list of single ones.
-            if len({round(epochs.info["sfreq"], 1) for epochs in X}) > 1:
-                warn("These Epochs differ in sampling rate. Resample them to that of the first.")
-            first = from_mne(X[0]).isel(segment=0, drop=True)
-            values = np.concatenate([e.get_data(first.source_label.values.tolist()) for e in X])
-            return xr.DataArray(
-                values, first.coords, ("segment", "channel", "time"), attrs=first.attrs
-            )
+            return _joined_epochs(X)
         if isinstance(X, xr.DataArray) and "segment" in X.dims:
             return X
         values = as_samples(X)
@@ -121,3 +117,13 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
+
+
+def _joined_epochs(parts: list[mne.BaseEpochs]) -> xr.DataArray:
+    """Cross-validation splits Epochs into a list of single ones."""
+    if len({round(part.info["sfreq"], 1) for part in parts}) > 1:
+        warn("These Epochs differ in sampling rate. Resample them to that of the first.")
+    first = from_mne(parts[0]).isel(segment=0, drop=True)
+    picks = first.source_label.values.tolist()
+    values = np.concatenate([part.get_data(picks) for part in parts])
+    return xr.DataArray(values, first.coords, ("segment", "channel", "time"), attrs=first.attrs)

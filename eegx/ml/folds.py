@@ -34,12 +34,16 @@ def subjects_of(table: pd.DataFrame) -> Groups | None:
     """None unless there are several. A recording of no known subject stands for one."""
     if "subject" not in table:
         return None
-    is_known = table["subject"].notna() & (table["subject"] != "")
+    is_known = names_subject(table)
     subjects = pd.factorize(table["subject"])[0]
     recordings = pd.factorize(table["recording"])[0] if "recording" in table else 0
     members = np.where(is_known, subjects, len(table) + recordings)
     has_several = is_known.any() and len(np.unique(members)) > 1
     return Groups("subject", members) if has_several else None
+
+
+def names_subject(table: pd.DataFrame) -> "pd.Series[bool]":
+    return table["subject"].notna() & (table["subject"] != "")
 
 
 def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int) -> list[Fold]:

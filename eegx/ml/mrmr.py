@@ -17,6 +17,8 @@ from eegx.validation import integer, one_of
 Codes = NDArray[np.intp]
 
 LEAST_REDUNDANCY = 1e-4  # bits; keeps the quotient finite
+# The tiers of columns. None is chosen while one of an earlier tier is left.
+DISTINCT, DUPLICATE, CONSTANT, TAKEN = range(4)
 
 
 class MRMR(SelectorMixin, BaseEstimator):
@@ -55,7 +57,9 @@ class MRMR(SelectorMixin, BaseEstimator):
     def __init__(
         self, k: int | str = 10, *, criterion: str = "difference", n_bins: int | None = None
     ) -> None:
-        self.k, self.criterion, self.n_bins = k, criterion, n_bins
+        self.k = k
+        self.criterion = criterion
+        self.n_bins = n_bins
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Rank the columns of `X`, (sample, feature), for the classes `y`."""
@@ -69,7 +73,8 @@ class MRMR(SelectorMixin, BaseEstimator):
         places = _places(values)
         n_bins = self.n_bins or int(np.clip(round((len(values) / 5) ** 0.5), 2, 16))
         codes = np.where(np.isnan(places), n_bins, (places + 0.5) * n_bins).astype(np.intp)
-        self.relevance_ = _mutual_information(codes, np.unique(classes, return_inverse=True)[1])
+        _, class_codes = np.unique(classes, return_inverse=True)
+        self.relevance_ = _mutual_information(codes, class_codes)
         n_columns = values.shape[1]
         n_wanted = n_columns if self.k == "all" else min(int(self.k), n_columns)
         self.order_ = self._choose(codes, _tiers(places), n_wanted)
@@ -77,12 +82,13 @@ class MRMR(SelectorMixin, BaseEstimator):
 
     def _choose(self, codes: Codes, tiers: Codes, n_wanted: int) -> Codes:
         order: list[int] = []
-        shared, scores = np.zeros(len(tiers)), self.relevance_
+        shared = np.zeros(len(tiers))  # each column's information about those taken, summed
+        scores = self.relevance_
         while len(order) < n_wanted:
             # Rounded, so that a tie goes to the earlier column on every platform.
             best = int(np.where(tiers == tiers.min(), scores.round(10), -np.inf).argmax())
             order.append(best)
-            tiers[best] = np.iinfo(tiers.dtype).max
+            tiers[best] = TAKEN
             shared += _mutual_information(codes, codes[:, best])
             redundancy = shared / len(order)
             if self.criterion == "difference":
@@ -111,18 +117,21 @@ def _places(values: Floats) -> Floats:
 
 
 def _tiers(places: Floats) -> Codes:
-    """0 for a column to choose from, 1 for a duplicate, 2 for a constant."""
     filled = np.nan_to_num(places, nan=1)
-    tiers = np.ones(places.shape[1], np.intp)
-    tiers[np.unique(filled, axis=1, return_index=True)[1]] = 0
-    tiers[np.ptp(filled, axis=0) == 0] = 2
+    _, first_of_each_order = np.unique(filled, axis=1, return_index=True)
+    tiers = np.full(places.shape[1], DUPLICATE, np.intp)
+    tiers[first_of_each_order] = DISTINCT
+    tiers[np.ptp(filled, axis=0) == 0] = CONSTANT
     return tiers
 
 
 def _mutual_information(codes: Codes, other: Codes) -> Floats:
     """In bits, between each column of `codes` and `other`."""
-    shape = (codes.shape[1], codes.max() + 1, other.max() + 1)
-    cells = (np.arange(shape[0]) * shape[1] + codes) * shape[2] + other[:, None]
-    joint = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape) / len(other)
+    n_columns, n_codes, n_others = codes.shape[1], codes.max() + 1, other.max() + 1
+    # One table of counts for each column, all filled by a single bincount.
+    cells = (np.arange(n_columns) * n_codes + codes) * n_others + other[:, None]
+    counts = np.bincount(cells.ravel(), minlength=n_columns * n_codes * n_others)
+    joint = counts.reshape(n_columns, n_codes, n_others) / len(other)
     apart = entr(joint.sum(axis=1)).sum(axis=1) + entr(joint.sum(axis=2)).sum(axis=1)
-    return np.maximum(apart - entr(joint).sum(axis=(1, 2)), 0) / np.log(2)
+    together = entr(joint).sum(axis=(1, 2))
+    return np.maximum(apart - together, 0) / np.log(2)

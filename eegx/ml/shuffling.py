@@ -53,12 +53,17 @@ class Shuffling:
 def plan_shuffling(table: pd.DataFrame, classes: NDArray[Any], groups: Groups | None) -> Shuffling:
     levels = _levels(table, groups)
     levels.append(_blocks(table, classes, levels[-1].units))
-    outer, inner = next(pair for pair in pairwise(levels) if _decides(pair[1].units, classes))
+    # The largest unit that has one label throughout, and the unit around it.
+    outer, inner = next(
+        (larger, level) for larger, level in pairwise(levels) if _decides(level.units, classes)
+    )
     _, first_rows = np.unique(inner.units, return_index=True)
     pool_of_unit = outer.units[first_rows]
+    description = f"labels of whole {inner.name}s"
+    if outer.units.any():  # there are several
+        description += f" within each {outer.name}"
     shuffling = Shuffling(
-        description=f"labels of whole {inner.name}s"
-        + (f" within each {outer.name}" if outer.units.any() else ""),
+        description=description,
         units=inner.units,
         labels=classes[first_rows],
         pools=[np.flatnonzero(pool_of_unit == pool) for pool in np.unique(pool_of_unit)],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.ml.folds import Groups, subjects_of
+from eegx.ml.folds import Groups, names_subject, subjects_of
 from eegx.ml.predictions import Predictions
 
 
@@ -36,12 +36,12 @@ def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
 def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
     """The columns that tell subjects apart, or what stands for them."""
     if subjects_of(table):
-        is_known = table["subject"].notna() & (table["subject"] != "")
+        is_known = names_subject(table)
         if is_known.all() or "recording" not in table:
             return table[["subject"]]
-        return table[["subject"]].assign(
-            recording=table["recording"].astype(str).mask(is_known, "")
-        )
+        # A recording of no known subject votes by itself.
+        stand_ins = table["recording"].astype(str).mask(is_known, "")
+        return table[["subject"]].assign(recording=stand_ins)
     if groups and groups.members is not None:
         return pd.DataFrame({groups.name: groups.members}, table.index)
     return table[["recording"] if "recording" in table else []]
