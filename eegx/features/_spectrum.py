@@ -145,11 +145,9 @@ def spectrum(
 
 def bins_within(fmin: float, fmax: float | None, length: int, sfreq: float) -> slice:
     """The bins from `fmin` to `fmax`, both included, without those of the mean and of Nyquist."""
-    stop = (
-        (length + 1) // 2
-        if fmax is None
-        else min((length + 1) // 2, bin_at(fmax, length, sfreq) + 1)
-    )
+    stop = (length + 1) // 2
+    if fmax is not None:
+        stop = min(stop, bin_at(fmax, length, sfreq) + 1)
     return slice(max(1, bins_below(fmin, length, sfreq)), stop)
 
 

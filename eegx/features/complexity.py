@@ -26,11 +26,12 @@ ON_AN_EDGE = 1e-10  # SDs. Rounding must not decide the class of a sample that e
 def _log_ratio_of_pairs(short: Any, long: Any) -> Floats:
     """Among the templates that have a next sample, and without self-matches."""
     n_long = long.shape[1]
-    # The last short template's matches stand in its own count and in those of the others.
-    short_pairs = (
-        short.sum(axis=-1, dtype=np.int64) - 2 * short[:, -1].astype(np.int64) + 1 - n_long
-    )
-    return np.log(short_pairs / (long.sum(axis=-1, dtype=np.int64) - n_long))
+    # The last short template has no next sample. Its matches stand both in its own count and in
+    # those of the others, but for that with itself.
+    with_last = 2 * short[:, -1].astype(np.int64) - 1
+    short_pairs = short.sum(axis=-1, dtype=np.int64) - with_last - n_long
+    long_pairs = long.sum(axis=-1, dtype=np.int64) - n_long
+    return np.log(short_pairs / long_pairs)
 
 
 @feature(long_name="Sample entropy", units="nat", needs=template_matches, if_flat=np.nan)
@@ -91,7 +92,8 @@ def multiscale_entropy(
     m = x.shape[1] - matches.long.shape[1]
     entropies = [_log_ratio_of_pairs(matches.short, matches.long)]
     for scale in range(2, scales + 1):
-        coarse = x[:, : x.shape[1] // scale * scale].reshape(len(x), -1, scale).mean(axis=-1)
+        n_used = x.shape[1] // scale * scale
+        coarse = x[:, :n_used].reshape(len(x), -1, scale).mean(axis=-1)
         entropies.append(_log_ratio_of_pairs(*match_counts(coarse, m, matches.tolerance)))
     return np.stack(entropies, axis=-1)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_short
-from eegx.features.hjorth import variances
+from eegx.features.hjorth import Variances, variances
 from eegx.kernels.embedding import singular_values
 from eegx.kernels.jit import Floats
 from eegx.kernels.neighbours import MAX_TEMPLATE, match_counts, mean_log_fraction
@@ -105,12 +105,12 @@ def _choose_tolerance(r: float | None, tolerance: float | None, n_samples: int) 
 @intermediate(needs=variances, min_samples=lambda m: m + 2, resolve=_choose_tolerance)
 def template_matches(
     x: Floats,
-    variance: Floats,
+    variance: Variances,
     m: Annotated[int, integer(1, MAX_TEMPLATE)] = 2,
     r: Annotated[float | None, NOT_NEGATIVE.or_none()] = DEFAULT_R,
     tolerance: Annotated[float | None, NOT_NEGATIVE.or_none()] = None,
 ) -> Matches:
-    limits = np.full(len(x), tolerance, np.float64) if r is None else r * np.sqrt(variance[:, 0])
+    limits = np.full(len(x), tolerance, np.float64) if r is None else r * np.sqrt(variance.signal)
     return Matches(*match_counts(x, m, limits), limits)
 
 

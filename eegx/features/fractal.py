@@ -86,8 +86,11 @@ _SAMPLES_FOR_TWO_BOX_SIZES = 58
 
 
 def _fill_in_box_sizes(box_sizes: Sequence[int] | None, n_samples: int) -> dict[str, Any]:
-    default = takewhile(lambda size: size <= n_samples / 10, (4 * 1.2**i for i in count()))
-    return {"box_sizes": sorted(box_sizes or {int(size) for size in default})}
+    if box_sizes:
+        return {"box_sizes": sorted(box_sizes)}
+    growing = (4 * 1.2**step for step in count())
+    up_to_a_tenth = takewhile(lambda size: size <= n_samples / 10, growing)
+    return {"box_sizes": sorted({int(size) for size in up_to_a_tenth})}
 
 
 @feature(

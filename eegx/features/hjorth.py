@@ -1,5 +1,7 @@
 """Hjorth's descriptors of a signal's shape."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
@@ -7,14 +9,19 @@ from eegx.kernels.differences import derivative_variances
 from eegx.kernels.jit import Floats
 
 
+class Variances(NamedTuple):
+    signal: Floats
+    differences: Floats
+    second_differences: Floats
+
+
 @intermediate(min_samples=3)
-def variances(x: Floats) -> Floats:
-    """Of the signal, its differences and its second differences."""
-    return derivative_variances(x)
+def variances(x: Floats) -> Variances:
+    return Variances(*derivative_variances(x).T)
 
 
 @feature(long_name="Hjorth mobility", presets=("pyeeg", "fast"), needs=variances, if_flat=np.nan)
-def hjorth_mobility(variance: Floats) -> Floats:
+def hjorth_mobility(variance: Variances) -> Floats:
     """Hjorth mobility: the signal's mean frequency, in radians a sample.
 
     sqrt(var(dx) / var(x)), where dx are the differences of adjacent samples. White
@@ -33,7 +40,7 @@ def hjorth_mobility(variance: Floats) -> Floats:
     >>> round(eegx.features.hjorth_mobility(np.sin(0.1 * np.arange(10_000))), 3)
     0.1
     """
-    return np.sqrt(variance[:, 1] / variance[:, 0])
+    return np.sqrt(variance.differences / variance.signal)
 
 
 @feature(
@@ -43,7 +50,7 @@ def hjorth_mobility(variance: Floats) -> Floats:
     min_samples=4,
     if_flat=np.nan,
 )
-def hjorth_complexity(variance: Floats) -> Floats:
+def hjorth_complexity(variance: Variances) -> Floats:
     """Hjorth complexity: how far the signal is from a sine.
 
     The mobility of the signal's differences over the mobility of the signal. A sine gives 1, and
@@ -61,4 +68,6 @@ def hjorth_complexity(variance: Floats) -> Floats:
     >>> round(eegx.features.hjorth_complexity(np.sin(0.1 * np.arange(10_000))), 2)
     1.0
     """
-    return np.sqrt(variance[:, 2] / variance[:, 1] * (variance[:, 0] / variance[:, 1]))
+    # As two ratios, since a product of variances could leave the range of a float.
+    of_differences = variance.second_differences / variance.differences
+    return np.sqrt(of_differences * (variance.signal / variance.differences))

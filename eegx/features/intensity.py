@@ -1,6 +1,7 @@
 """Features of the unwindowed FFT's magnitude, band by band."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,10 @@ from eegx.notices import warn
 def _bins(low: float, high: float, n_samples: int, sfreq: float) -> range:
     start = max(bin_at(low, n_samples, sfreq), 1 if low > 0 else 0)
     return range(start, min(bin_at(high, n_samples, sfreq), n_samples // 2 + 1))
+
+
+def _sums_in(spectrum: Floats, spans: Iterable[range]) -> list[Floats]:
+    return [spectrum[:, bins.start : bins.stop].sum(axis=-1) for bins in spans]
 
 
 def _require_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
@@ -83,7 +88,7 @@ def psi(spectrum: Floats, bands: Bands, n_samples: int, sfreq: float) -> Floats:
     array([  0.,   0., 128.,   0.,   0.])
     """
     spans = (_bins(low, high, n_samples, sfreq) for low, high in bands.values())
-    return np.stack([spectrum[:, s.start : s.stop].sum(axis=-1) for s in spans], axis=-1)
+    return np.stack(_sums_in(spectrum, spans), axis=-1)
 
 
 @feature(
@@ -119,8 +124,8 @@ def rir(spectrum: Floats, intensity: Floats, bands: Bands, n_samples: int, sfreq
     if len(bands) == 1:
         return np.full_like(intensity, np.nan)
     spans = [_bins(low, high, n_samples, sfreq) for low, high in union(bands)]
-    whole = sum(spectrum[:, s.start : s.stop].sum(axis=-1, keepdims=True) for s in spans)
-    return intensity / whole
+    whole = np.sum(_sums_in(spectrum, spans), axis=0)
+    return intensity / whole[:, None]
 
 
 @feature(
