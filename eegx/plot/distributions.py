@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
 from eegx.kernels.jit import Floats
-from eegx.plot import labels, layout, panels, study
+from eegx.plot import labels, layout, panels, scales, study
 from eegx.recording.groups import group_dims
 from eegx.validation import unknown_name
 
@@ -66,7 +66,7 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
                 if means.kind and not means.is_nested:
                     is_paired |= _join_members(one, values)
             _name_groups(one, groups, width)
-            if isinstance(norm := panels.colour_scale(values, trim=0), LogNorm):
+            if isinstance(norm := scales.colour_scale(values, trim=0), LogNorm):
                 one.set_yscale("log")
                 layout.plain_log_ticks(one.yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
             if not is_by_segment and by != "label":

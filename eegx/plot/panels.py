@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import LogNorm, Normalize
 
 from eegx.plot import labels, study
 from eegx.recording import units
 
-COLOURS = "viridis"
 MOST_PANELS = 48
 LARGEST_CONVERTED = 0.05  # in V or T; larger values read well as they are
 SENSOR_NAMES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
@@ -28,9 +26,6 @@ class Row:
 
     def values(self) -> Any:
         return np.concatenate([panel.values.ravel() for _, panel in self.panels])
-
-    def norm(self, trim: float = 0) -> Normalize:
-        return colour_scale(self.values(), trim)
 
 
 def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
@@ -97,17 +92,6 @@ def _is_small(data: xr.DataArray, power: int) -> bool:
     """
     sizes = np.abs(data.values[np.isfinite(data.values)])
     return not sizes.size or bool(np.median(sizes) < LARGEST_CONVERTED**power)
-
-
-def colour_scale(values: Any, trim: float) -> Normalize:
-    """Logarithmic for positive values that span decades. `trim` is clipped at each end."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
-        return Normalize(0, 1)
-    low, high = np.quantile(finite, [trim, 1 - trim])
-    if high - low <= 1e-12 * abs(high):
-        return Normalize(low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1))
-    return LogNorm(low, high) if 0 < 30 * low < high else Normalize(low, high)
 
 
 def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 
 from eegx.notices import warn
-from eegx.plot import panels
 from eegx.recording.mirroring import ASYMMETRY
 
+COLOURS = "viridis"
 SIGNED_COLOURS = "RdBu_r"
 # Zero means "no effect" for these, even where all values happen to lie on one side of it.
 _SIGNED_NAME = re.compile(r"[tz]|(.*_)?(difference|effect_size|asymmetry)")
@@ -40,6 +40,17 @@ def is_signed(data: xr.DataArray, values: Any, label: str) -> bool:
     return not is_far_below_zero
 
 
+def colour_scale(values: Any, trim: float) -> Normalize:
+    """Logarithmic for positive values that span decades. `trim` is clipped at each end."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return Normalize(0, 1)
+    low, high = np.quantile(finite, [trim, 1 - trim])
+    if high - low <= 1e-12 * abs(high):
+        return Normalize(low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1))
+    return LogNorm(low, high) if 0 < 30 * low < high else Normalize(low, high)
+
+
 def scale_for(
     values: Any, signed: bool, vmin: float | None = None, vmax: float | None = None
 ) -> Scale:
@@ -47,7 +58,7 @@ def scale_for(
     if vmin is not None and vmax is not None and vmin >= vmax:
         raise ValueError(f"vmin must be below vmax, but they are {vmin:g} and {vmax:g}.")
     finite = values[np.isfinite(values)]
-    own = panels.colour_scale(values, trim=0)
+    own = colour_scale(values, trim=0)
     low, high = cast(float, own.vmin), cast(float, own.vmax)
     if signed:
         # One limit gives the other, so that equal effects of either sign look equally strong.
@@ -67,7 +78,7 @@ def scale_for(
     if low < 0 < high and (signed or None not in (vmin, vmax)):
         return Scale(TwoSlopeNorm(0, low, high), SIGNED_COLOURS)
     kind = LogNorm if isinstance(own, LogNorm) and low > 0 else Normalize
-    return Scale(kind(low, high), panels.COLOURS)
+    return Scale(kind(low, high), COLOURS)
 
 
 def checked_limit(name: str, limit: Any) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from eegx import features
-from eegx.plot import layout, panels, study, timeline
+from eegx.plot import layout, panels, scales, study, timeline
 
 
 def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None) -> Any:
@@ -51,14 +51,14 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
     column, extent, axis_label = timeline.columns(data)
     axes = layout.axes_for(rows, ax, (7, 3.6), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
-        norm = row.norm(trim=0.01)
+        norm = scales.colour_scale(row.values(), trim=0.01)
         for one, panel in layout.each_panel(row, row_axes):
             even = layout.on_an_even_grid(panel.transpose("segment", ...), ["frequency"])
             frequencies = even.frequency.values
             half_bin = (frequencies[1] - frequencies[0]) / 2
             image = one.imshow(
                 timeline.column_means(even.values, column),
-                panels.COLOURS,
+                scales.COLOURS,
                 norm,
                 origin="lower",
                 aspect="auto",

@@ -7,7 +7,7 @@ import xarray as xr
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
-from eegx.plot import layout, panels
+from eegx.plot import layout, panels, scales
 from eegx.recording.groups import group_dims
 
 
@@ -74,7 +74,7 @@ def tfd(
     brightest = float(image.quantile(0.999))
     shown = ax.imshow(
         layout.on_an_even_grid(image, image.dims),
-        panels.COLOURS,
+        scales.COLOURS,
         vmin=0,
         vmax=brightest if brightest > 0 else 1,
         origin="lower",

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from eegx.kernels.jit import Floats
-from eegx.plot import labels, layout, panels, study, timeline
+from eegx.plot import labels, layout, panels, scales, study, timeline
 from eegx.plot.maps import has_position
 
 MOST_LINES = 4
@@ -36,7 +36,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     rows = panels.rows_of(study.without_bad_signals(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
-        norm, image = row.norm(trim=0.005), None
+        norm, image = scales.colour_scale(row.values(), trim=0.005), None
         for one, panel in layout.each_panel(row, row_axes):
             is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
             panel = (panel.sortby("sensor_x") if is_placed else panel).transpose("segment", ...)
@@ -46,7 +46,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
             else:
                 image = one.imshow(
                     values,
-                    panels.COLOURS,
+                    scales.COLOURS,
                     norm,
                     aspect="auto",
                     interpolation="nearest",
