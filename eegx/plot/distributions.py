@@ -34,7 +34,7 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
     >>> [tick.get_text() for tick in ax.get_xticklabels()]
     ['(no label)', 'seizure']
     """
-    data = panels.require_dims(data, remedy="")
+    data = panels.require_dims(data)
     if not group_dims(data):
         remedy = "A distribution needs the segments, or an aggregate with subjects or groups."
         data = panels.require_dims(data, "segment", remedy=remedy)

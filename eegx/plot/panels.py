@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.plot import labels, study
+from eegx import features
+from eegx.plot import labels
 from eegx.recording import units
 
 MOST_PANELS = 48
@@ -28,7 +29,8 @@ class Row:
         return np.concatenate([panel.values.ravel() for _, panel in self.panels])
 
 
-def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
+def require_dims(data: object, *dims: str, remedy: str = "") -> xr.DataArray:
+    """One feature that has `dims`, with its coordinates in memory."""
     if isinstance(data, xr.Dataset):
         raise TypeError(f"Pass one feature, such as features.{next(iter(data), 'dfa')}.")
     if not isinstance(data, xr.DataArray):
@@ -38,12 +40,11 @@ def require_dims(data: object, *dims: str, remedy: str) -> xr.DataArray:
     return data.assign_coords(data.coords.to_dataset().compute(scheduler="synchronous").coords)
 
 
-def averaged(data: xr.DataArray, by: str | None) -> xr.DataArray:
-    """The mean over the good segments, or over those of each value of the coordinate `by`.
-
-    In a study it is the mean of the subjects' means.
-    """
-    return study.means_of(data, by).overall()
+def as_spectra(data: object) -> xr.DataArray:
+    """Signals give their `features.psd`. A feature stays as it is."""
+    given = require_dims(data)
+    are_signals = "time" in given.dims and "frequency" not in given.dims
+    return features.psd(given) if are_signals else given
 
 
 def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
@@ -105,6 +106,14 @@ def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
         if "other_channel" in data.dims:
             part = part.isel(other_channel=np.isin(data.other_channel, part.channel))
         yield SENSOR_NAMES.get(key[0], labels.text(key[0])), part
+
+
+def channel_mean(data: xr.DataArray) -> xr.DataArray:
+    """Of one part from `by_sensor`, whose channels share the unit that the mean keeps."""
+    if "channel" not in data.dims:
+        return data
+    unit = {"unit": np.ravel(data.unit)[0]} if "unit" in data.coords else {}
+    return data.mean("channel", keep_attrs=True).assign_coords(unit)
 
 
 def _sensor_keys(data: xr.DataArray) -> list[tuple[str, ...]]:

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.collections import LineCollection
 
-from eegx import features
 from eegx.plot import labels, layout, panels, study
 
 
@@ -33,8 +32,7 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     >>> eegx.plot.spectrum(eegx.datasets.simulate(8)).get_ylabel()
     'Power spectral density\\n(µV²/Hz)'
     """
-    data = panels.require_dims(data, remedy="")
-    data = features.psd(data) if "time" in data.dims and "frequency" not in data.dims else data
+    data = panels.as_spectra(data)
     along = "band" if "band" in data.dims and "frequency" not in data.dims else "frequency"
     data = panels.require_dims(data, along, remedy="Pass psd, a band feature or signals.")
     by = next(iter(study.groups_of(data)), None) if by is None else by

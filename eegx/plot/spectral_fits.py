@@ -52,7 +52,7 @@ def spectral_fit(
         isinstance(psd, xr.Dataset) and "periodic" in psd and "psd" not in psd
     ):
         raise TypeError("Pass the spectra, and not their fit: the figure fits what it draws.")
-    spectra = panels.require_dims(spectra_in(psd), remedy="")
+    spectra = panels.require_dims(spectra_in(psd))
     model = model_for(spectra, fmin, fmax, knee, max_peaks, peak_width)
     means = study.means_of(spectra.isel(frequency=model.fitted.places), by)
     is_pooled = by != "channel" and "channel" in spectra.dims

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx import features
 from eegx.plot import layout, panels, scales, study, timeline
 
 
@@ -34,8 +33,7 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
     >>> eegx.plot.spectrogram(psd.sel(channel="T7"), fmax=30).get_ylabel()
     'Frequency (Hz)'
     """
-    data = panels.require_dims(data, remedy="")
-    data = features.psd(data) if "time" in data.dims and "frequency" not in data.dims else data
+    data = panels.as_spectra(data)
     data = panels.require_dims(data, "frequency", remedy="Pass psd, or segments of signals.")
     data, axis, note = timeline.along_segments(data)
     shown = data.sortby("frequency").sel(frequency=slice(np.finfo(float).tiny, fmax))
@@ -43,10 +41,11 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
         raise ValueError(
             "A spectrogram needs two frequencies above 0 Hz. Raise fmax, or keep more."
         )
+    # The channels' mean comes before any computing, since a night's spectra are large.
     rows = [
         replace(row, sensor=sensor)
         for sensor, part in panels.by_sensor(study.without_bad_segments(shown))
-        for row in panels.rows_of(_channel_mean(part), ["segment", "frequency"])
+        for row in panels.rows_of(panels.channel_mean(part), ["segment", "frequency"])
     ]
     column, extent, axis_label = timeline.columns(data)
     axes = layout.axes_for(rows, ax, (7, 3.6), most_columns=1)
@@ -73,11 +72,3 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
     if ax is None and note:
         layout.add_note(axes, note, is_own_figure=True)
     return layout.drawn(axes)
-
-
-def _channel_mean(data: xr.DataArray) -> xr.DataArray:
-    """Taken before anything is computed, since a night's spectra of all channels are large."""
-    if "channel" not in data.dims:
-        return data
-    unit = {"unit": np.ravel(data.unit)[0]} if "unit" in data.coords else {}
-    return data.mean("channel", keep_attrs=True).assign_coords(unit)

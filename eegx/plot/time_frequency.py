@@ -7,7 +7,7 @@ import xarray as xr
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
-from eegx.plot import layout, panels, scales
+from eegx.plot import layout, panels, scales, study
 from eegx.recording.groups import group_dims
 
 
@@ -43,7 +43,9 @@ def tfd(
     30.0
     """
     data = panels.require_dims(data, "time", remedy="Pass a signal.")
-    data = (panels.averaged(data, None) if group_dims(data) else data).squeeze()
+    if group_dims(data):
+        data = study.means_of(data, None).overall()
+    data = data.squeeze()
     if others := [dim for dim in data.dims if dim not in ("time", "frequency")]:
         raise ValueError(f"An image shows one signal. Select one along {others[0]!r} with sel.")
     data = data.compute()

@@ -28,7 +28,7 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     >>> eegx.plot.timecourse(dfa).get_xlabel()
     'Time (s)'
     """
-    data, axis, note = timeline.along_segments(panels.require_dims(data, remedy=""))
+    data, axis, note = timeline.along_segments(panels.require_dims(data))
     is_by_region = "region" in data.dims
     data = data.rename(region="channel") if is_by_region else data
     data = data if "channel" in data.dims else data.expand_dims("channel")

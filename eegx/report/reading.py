@@ -84,7 +84,8 @@ def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
             cells = _joined(list(_means(small, codes))).assign_coords(labels)
         if "psd" in drawn and "frequency" in drawn.psd.dims:
             for sensor, psd in panels.by_sensor(drawn.psd):
-                parts = [_over_channels(part) for part in _means(psd.to_dataset(), codes)]
+                batches = _means(psd.to_dataset(), codes)
+                parts = [panels.channel_mean(batch.psd).to_dataset() for batch in batches]
                 spectra[sensor] = _joined(parts).psd.assign_coords(labels)
     return Digest(*dask.compute(assess(features), means, courses, cells, spectra))
 
@@ -127,11 +128,6 @@ def _only_marks(features: xr.Dataset, *also: str) -> xr.Dataset:
     along = {name for name, coord in features.coords.items() if "segment" in coord.dims}
     scalars = {name for name, coord in features.coords.items() if not coord.dims}
     return features.drop_vars((along | scalars) - kept)
-
-
-def _over_channels(part: xr.Dataset) -> xr.Dataset:
-    unit = {"unit": part.unit.values[0]} if "unit" in part.coords else {}
-    return part.mean("channel", keep_attrs=True).assign_coords(unit)
 
 
 def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
