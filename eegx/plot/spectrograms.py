@@ -47,7 +47,7 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
         for sensor, part in panels.by_sensor(study.without_bad_segments(shown))
         for row in panels.rows_of(panels.channel_mean(part), ["segment", "frequency"])
     ]
-    column, extent, axis_label = timeline.columns(data)
+    columns = timeline.columns_of(data)
     axes = layout.axes_for(rows, ax, (7, 3.6), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
         norm = scales.colour_scale(row.values(), trim=0.01)
@@ -56,18 +56,18 @@ def spectrogram(data: xr.DataArray, *, fmax: float | None = None, ax: Any = None
             frequencies = even.frequency.values
             half_bin = (frequencies[1] - frequencies[0]) / 2
             image = one.imshow(
-                timeline.column_means(even.values, column),
+                timeline.column_means(even.values, columns),
                 scales.COLOURS,
                 norm,
                 origin="lower",
                 aspect="auto",
                 interpolation="nearest",
-                extent=(*extent, frequencies[0] - half_bin, frequencies[-1] + half_bin),
+                extent=(*columns.extent, frequencies[0] - half_bin, frequencies[-1] + half_bin),
             )
-            one.set(xlabel=axis_label, ylabel="Frequency (Hz)")
+            one.set(xlabel=columns.label, ylabel="Frequency (Hz)")
             timeline.name_columns(one, data, axis)
-            if axis == "segment" and not timeline.add_hypnogram(one, panel, column, extent):
-                timeline.mark_labels(one, panel, column, extent)
+            if axis == "segment" and not timeline.add_hypnogram(one, panel, columns):
+                timeline.mark_labels(one, panel, columns)
         layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
     if ax is None and note:
         layout.add_note(axes, note, is_own_figure=True)

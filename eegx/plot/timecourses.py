@@ -32,17 +32,20 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
     is_by_region = "region" in data.dims
     data = data.rename(region="channel") if is_by_region else data
     data = data if "channel" in data.dims else data.expand_dims("channel")
-    column, extent, axis_label = timeline.columns(data)
+    columns = timeline.columns_of(data)
     rows = panels.rows_of(study.without_bad_signals(data), ["channel", "segment"])
     axes = layout.axes_for(rows, ax, (7, 3.2), most_columns=1)
     for row, row_axes in zip(rows, axes, strict=True):
-        norm, image = scales.colour_scale(row.values(), trim=0.005), None
+        norm = scales.colour_scale(row.values(), trim=0.005)
+        image = None
         for one, panel in layout.each_panel(row, row_axes):
             is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
-            panel = (panel.sortby("sensor_x") if is_placed else panel).transpose("segment", ...)
-            values = timeline.column_means(panel.values, column)
+            if is_placed:
+                panel = panel.sortby("sensor_x")
+            panel = panel.transpose("segment", ...)
+            values = timeline.column_means(panel.values, columns)
             if len(values) <= MOST_LINES:
-                _draw_lines(one, values, extent, panel, row.label)
+                _draw_lines(one, values, columns.extent, panel, row.label)
             else:
                 image = one.imshow(
                     values,
@@ -50,15 +53,15 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
                     norm,
                     aspect="auto",
                     interpolation="nearest",
-                    extent=(*extent, len(values) - 0.5, -0.5),
+                    extent=(*columns.extent, len(values) - 0.5, -0.5),
                 )
                 layout.name_ticks(one.yaxis, panel.channel.values, 12)
                 kind = "Region" if is_by_region else "Channel"
                 one.set_ylabel("Right ← Channel → Left" if is_placed else kind)
-            one.set(xlim=extent, xlabel=axis_label)
+            one.set(xlim=columns.extent, xlabel=columns.label)
             timeline.name_columns(one, data, axis)
             if axis == "segment":
-                timeline.mark_labels(one, panel, column, extent)
+                timeline.mark_labels(one, panel, columns)
         if image:
             layout.add_colourbar(image, row_axes, row.label, pad=0.02, aspect=20 * len(row_axes))
     if ax is None and note:

@@ -1,5 +1,6 @@
 """An axis of time, with the recordings and labels along it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +20,25 @@ MOST_LABELS = 7
 MOST_RECORDINGS = 12
 MOST_GROUPS = 24  # that are named along the axis
 BAD = "BAD"
-_TIME_UNITS = [("h", 3600, 3 * 3600), ("min", 60, 600), ("s", 1, 0)]  # each from a duration on
+MINUTE, HOUR = 60, 3600  # in seconds
 
 
 class Series(NamedTuple):
     data: xr.DataArray  # with a dimension ``segment``
     axis: str = "segment"  # that dimension's name in an aggregate
     note: str = ""  # what was averaged
+
+
+class Columns(NamedTuple):
+    """How segments fall on the columns of an image. Several may share one, and a gap has none."""
+
+    of_segment: NDArray[np.intp]
+    extent: tuple[float, float]  # the ends of the time axis
+    label: str  # of that axis
+
+    @property
+    def size(self) -> int:
+        return int(self.of_segment.max()) + 1
 
 
 def along_segments(data: xr.DataArray) -> Series:
@@ -41,32 +54,40 @@ def along_segments(data: xr.DataArray) -> Series:
     return Series(data.swap_dims({axis: "segment"}), axis, means.note())
 
 
-def column_means(values: Floats, column: NDArray[np.intp]) -> Floats:
+def column_means(values: Floats, columns: Columns) -> Floats:
     """(row, column) from (segment, row). A column without segments is NaN."""
-    means = pd.DataFrame(values).groupby(column).mean()
-    return means.reindex(range(column.max() + 1)).to_numpy().T
+    means = pd.DataFrame(values).groupby(columns.of_segment).mean()
+    return means.reindex(range(columns.size)).to_numpy().T
 
 
-def columns(data: xr.DataArray) -> tuple[NDArray[np.intp], tuple[float, float], str]:
-    """The image's column for each segment, the ends of the time axis, and its label."""
+def columns_of(data: xr.DataArray) -> Columns:
+    times, label = _times(data)
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    n_steps = np.ptp(times) / step + 1
+    width = step * np.ceil(n_steps / MOST_COLUMNS)
+    of_segment = ((times - times[0] + step / 2) // width).astype(np.intp)
+    end = times[0] + width * (of_segment.max() + 1)
+    return Columns(of_segment, (times[0], end), label)
+
+
+def _times(data: xr.DataArray) -> tuple[Floats, str]:
+    """Each segment's place, and the axis' label. Without rising onsets, segments are counted."""
     onsets = np.ravel(data.onset) if "onset" in data.coords else np.array([np.nan])
     is_joined = "recording" in data.coords and len(np.unique(data.recording)) > 1
     if is_joined or len(onsets) < 2 or not (np.diff(onsets) > 0).all():
-        times, label = np.arange(data.sizes["segment"], dtype=np.float64), "Segment"
-    else:
-        unit, seconds, _ = next(u for u in _TIME_UNITS if np.ptp(onsets) >= u[2])
-        times, label = onsets / seconds, f"Time ({unit})"
-    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-    width = step * np.ceil((np.ptp(times) / step + 1) / MOST_COLUMNS)
-    column = ((times - times[0] + step / 2) // width).astype(np.intp)
-    return column, (times[0], times[0] + width * (column.max() + 1)), label
+        return np.arange(data.sizes["segment"], dtype=np.float64), "Segment"
+    if np.ptp(onsets) >= 3 * HOUR:
+        return onsets / HOUR, "Time (h)"
+    if np.ptp(onsets) >= 10 * MINUTE:
+        return onsets / MINUTE, "Time (min)"
+    return onsets.astype(np.float64), "Time (s)"
 
 
 def name_columns(ax: Any, data: xr.DataArray, axis: str) -> None:
     if axis in ("segment", "onset"):
         _mark_recordings(ax, data)
         return
-    step = -(-data.sizes["segment"] // MOST_GROUPS)
+    step = math.ceil(data.sizes["segment"] / MOST_GROUPS)
     places = np.arange(0, data.sizes["segment"], step)
     names = labels.short(data[axis].values[places].tolist(), 14)
     ax.set_xticks(places + 0.5, names, rotation=45, ha="right", fontsize="small")
@@ -85,9 +106,7 @@ def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
         ax.locator_params("x", integer=True)
 
 
-def add_hypnogram(
-    ax: Any, data: xr.DataArray, column: NDArray[np.intp], extent: tuple[float, float]
-) -> bool:
+def add_hypnogram(ax: Any, data: xr.DataArray, columns: Columns) -> bool:
     """Above `ax`, with wake at the top. Returns whether the labels are sleep stages."""
     if "label" not in data.coords or data.label.dims != ("segment",):
         return False
@@ -99,8 +118,8 @@ def add_hypnogram(
     name_of = {rank: label for label, rank in rank_of.items()}
     row_of = {label: ranks.index(rank) for label, rank in rank_of.items()}
     # A column shows its commonest stage, since a mean of two stages would be a third.
-    votes = np.zeros((column.max() + 1, len(ranks)))
-    for place, label in zip(column, given, strict=True):
+    votes = np.zeros((columns.size, len(ranks)))
+    for place, label in zip(columns.of_segment, given, strict=True):
         if label in row_of:
             votes[place, row_of[label]] += 1
     rows = np.where(votes.any(axis=1), votes.argmax(axis=1), np.nan)
@@ -109,22 +128,23 @@ def add_hypnogram(
     from_top = ax.figure.dpi_scale_trans + ScaledTranslation(0, 1, ax.transAxes)
     frame = blended_transform_factory(ax.transAxes, from_top)
     above = ax.inset_axes((0, 0.08, 1, 0.14 * len(ranks)), transform=frame, sharex=ax)
-    edges = np.linspace(*extent, len(rows) + 1)
+    edges = np.linspace(*columns.extent, len(rows) + 1)
     above.plot(np.repeat(edges, 2)[1:-1], np.repeat(rows, 2), color="black", linewidth=0.8)
     names = labels.short(stages.without_prefix(name_of[rank]) for rank in ranks)
     above.set_yticks(range(len(ranks)), names, fontsize="small")
-    above.set(xlim=extent, ylim=(len(ranks) - 0.5, -0.5))
+    above.set(xlim=columns.extent, ylim=(len(ranks) - 0.5, -0.5))
     above.tick_params(bottom=False, labelbottom=False)
     above.set_title(ax.get_title(), fontsize="medium")
     ax.set_title("")
     return True
 
 
-def mark_labels(
-    ax: Any, data: xr.DataArray, column: NDArray[np.intp], extent: tuple[float, float]
-) -> None:
+def mark_labels(ax: Any, data: xr.DataArray, columns: Columns) -> None:
+    """A strip above `ax`, in the colours of the labels and with bad segments in black."""
+
     def along(name: str, default: Any) -> Any:
-        return np.broadcast_to(data[name].values if name in data.coords else default, len(column))
+        values = data[name].values if name in data.coords else default
+        return np.broadcast_to(values, len(columns.of_segment))
 
     given = along("label", "").astype(str)
     marks = np.where(along("bad_segment", False), BAD, given)
@@ -140,8 +160,8 @@ def mark_labels(
     entries = labels.short(names, 14) + (["(others)"] if len(counts) > MOST_LABELS else [])
     # The rarest label of a column shows, so that a short seizure is seen in a long day.
     rarity = counts.index.get_indexer(pd.Index(marks))
-    rarest = np.full(column.max() + 1, -1)
-    np.maximum.at(rarest, column, rarity)
+    rarest = np.full(columns.size, -1)
+    np.maximum.at(rarest, columns.of_segment, rarity)
     places = [names.index(name) if name in names else len(names) for name in counts.index]
     strip = np.where(rarest >= 0, np.take(places, rarest), np.nan)
     above = ax.inset_axes((0, 1.01, 1, 0.04))
@@ -152,10 +172,14 @@ def mark_labels(
         vmax=len(names) + 0.5,
         aspect="auto",
         interpolation="nearest",
-        extent=(*extent, 0, 1),
+        extent=(*columns.extent, 0, 1),
     )
     above.set_axis_off()
-    # The legend takes the title's place, and shows it.
+    _add_legend(ax, above, entries, shades)
+
+
+def _add_legend(ax: Any, above: Any, entries: list[str], shades: list[Any]) -> None:
+    """It takes the place of the title of `ax`, and so shows that too."""
     above.legend(
         [Patch(color=shade) for shade in shades[: len(entries)]],
         entries,
