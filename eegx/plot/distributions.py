@@ -66,25 +66,35 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
                 if means.kind and not means.is_nested:
                     is_paired |= _join_members(one, values)
             _name_groups(one, groups, width)
-            if isinstance(norm := scales.colour_scale(values, trim=0), LogNorm):
-                one.set_yscale("log")
-                layout.plain_log_ticks(one.yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
+            _choose_scale(one, values)
             if not is_by_segment and by != "label":
                 one.set_xlabel(labels.text(by))
         row_axes[0].set_ylabel(layout.wrapped(row.label))
 
-    if is_by_segment:
-        note = f"Points: segments, at most {MOST_POINTS} a box. {_BOXES}"
-    elif means.kind is None:
-        note = f"Points: the mean of each {labels.text(by)}."
-    else:
-        joined = f", joined within a {means.kind}" if is_paired else ""
-        note = f"Points: {means.kind} means (n = {means.sizes(by)}){joined}. {_BOXES}"
+    note = _note(means, by, is_by_segment, is_paired)
     layout.add_note(axes, note, is_own_figure=ax is None)
     return layout.drawn(axes)
 
 
+def _note(means: study.Means, by: str, is_by_segment: bool, is_paired: bool) -> str:
+    if is_by_segment:
+        return f"Points: segments, at most {MOST_POINTS} a box. {_BOXES}"
+    if means.kind is None:
+        return f"Points: the mean of each {labels.text(by)}."
+    joined = f", joined within a {means.kind}" if is_paired else ""
+    return f"Points: {means.kind} means (n = {means.sizes(by)}){joined}. {_BOXES}"
+
+
+def _choose_scale(ax: Any, values: Floats) -> None:
+    """Logarithmic wherever a colour bar would be."""
+    norm = scales.colour_scale(values, trim=0)
+    if isinstance(norm, LogNorm):
+        ax.set_yscale("log")
+        layout.plain_log_ticks(ax.yaxis, norm)
+
+
 def _compared(data: xr.DataArray, by: str) -> str:
+    """`by`, checked. An aggregate without labels is compared by its first groups."""
     has_labels = "label" in data.coords and len(np.unique(data.label)) > 1
     if by == "label" and not has_labels and group_dims(data):
         return (study.groups_of(data) or group_dims(data))[0]

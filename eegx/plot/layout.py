@@ -1,5 +1,6 @@
 """Axes for panels, and their titles, ticks and colour bars."""
 
+import math
 import textwrap
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
@@ -14,6 +15,7 @@ from eegx.plot import labels
 from eegx.plot.panels import Row
 
 MOST_PIXELS = 4096  # along an axis of an image with blanks
+_BAR_INCHES = 1  # the room for a colour bar or an axis' label
 _LETTERS_PER_INCH = 14  # of small text
 
 
@@ -28,13 +30,16 @@ def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: 
                 "that many, or select one sensor type and one label of each further dimension."
             )
         return list(given.reshape(len(rows), n_panels))
-    if n_panels == 1 and most_columns > 1:  # sensor types side by side
-        shape, width = (1, len(rows)), len(rows) * (size[0] + 1)
+    panel_width, panel_height = size
+    if n_panels == 1 and most_columns > 1:  # sensor types side by side, each with a colour bar
+        n_lines, n_columns = 1, len(rows)
+        width = n_columns * (panel_width + _BAR_INCHES)
     else:
         n_columns = min(n_panels, most_columns)
-        shape, width = (len(rows) * -(-n_panels // n_columns), n_columns), n_columns * size[0] + 1
-    figure = plt.figure(figsize=(width, shape[0] * size[1]), layout="constrained")
-    grid = np.reshape(figure.subplots(*shape, squeeze=False), (len(rows), -1))
+        n_lines = len(rows) * math.ceil(n_panels / n_columns)
+        width = n_columns * panel_width + _BAR_INCHES
+    figure = plt.figure(figsize=(width, n_lines * panel_height), layout="constrained")
+    grid = figure.subplots(n_lines, n_columns, squeeze=False).reshape(len(rows), -1)
     for unused in grid[:, n_panels:].flat:
         unused.remove()
     return list(grid[:, :n_panels])
@@ -50,7 +55,7 @@ def add_colourbar(image: Any, axes: Any, label: str, **options: Any) -> None:
     bar = axes[0].figure.colorbar(image, ax=list(axes), **options)
     bar.set_label(wrapped(label))
     if isinstance(image.norm, LogNorm):
-        plain_log_ticks(bar.ax.yaxis, image.norm.vmax / image.norm.vmin)  # type: ignore[operator]
+        plain_log_ticks(bar.ax.yaxis, image.norm)
 
 
 def add_note(axes: list[Any], note: str, is_own_figure: bool) -> None:
@@ -69,7 +74,8 @@ def add_note(axes: list[Any], note: str, is_own_figure: bool) -> None:
         first.annotate(lines, **below, **offset, ha="center", va="top", fontsize="small")
 
 
-def plain_log_ticks(axis: Any, span: float) -> None:
+def plain_log_ticks(axis: Any, norm: Any) -> None:
+    span = norm.vmax / norm.vmin
     axis.set_major_locator(LogLocator(subs=(1, 3) if span < 1000 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -80,10 +86,10 @@ def wrapped(label: str) -> str:
 
 
 def name_ticks(axis: Any, names: Any, most: int) -> None:
-    places = MaxNLocator(most, integer=True).tick_values(0, len(names) - 1)
-    places = (
-        range(len(names)) if len(names) <= most else [int(p) for p in places if 0 <= p < len(names)]
-    )
+    places = list(range(len(names)))
+    if len(names) > most:
+        rounded = MaxNLocator(most, integer=True).tick_values(0, len(names) - 1)
+        places = [int(place) for place in rounded if 0 <= place < len(names)]
     shown = labels.short(names, 12)
     axis.set_ticks(places, [shown[place] for place in places], fontsize="small")
 
@@ -106,5 +112,6 @@ def faintness(n_lines: int) -> float:
 
 
 def drawn(axes: list[Any]) -> Any:
+    """What a figure's function returns: one Axes, or an array of several."""
     squeezed = np.squeeze(axes)
     return squeezed.item() if squeezed.ndim == 0 else squeezed

@@ -127,26 +127,25 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     >>> eegx.plot.connectivity(correlation).images[0].get_array().shape
     (64, 64)
     """
-    dims = ("channel", "other_channel")
     is_by_region = {"region", "other_region"} <= set(getattr(data, "dims", ()))
-    dims = ("region", "other_region") if is_by_region else dims
-    data = panels.require_dims(data, *dims, remedy="Pass a feature such as coherence.")
+    down, across = ("region", "other_region") if is_by_region else ("channel", "other_channel")
+    data = panels.require_dims(data, down, across, remedy="Pass a feature such as coherence.")
     means = study.means_of(data, by)
     mean = means.overall()
     if units.is_by_channel(mean.attrs.get("units", "")) and "unit" in mean.coords:
-        mean = _pairs_of_one_unit(mean, dims[1])
-    rows = panels.rows_of(
-        mean if is_by_region else mean.where(mean[dims[0]] != mean[dims[1]]), dims
-    )
+        mean = _pairs_of_one_unit(mean, across)
+    if not is_by_region:
+        mean = mean.where(mean[down] != mean[across])
+    rows = panels.rows_of(mean, [down, across])
     axes = layout.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
         scale = scales.scale_for(row.values(), scales.is_signed(data, row.values(), row.label))
         for one, panel in layout.each_panel(row, row_axes):
             image = one.imshow(
-                panel.transpose(*dims), scale.colours, scale.norm, interpolation="nearest"
+                panel.transpose(down, across), scale.colours, scale.norm, interpolation="nearest"
             )
-            layout.name_ticks(one.yaxis, panel[dims[0]].values, 14)
-            layout.name_ticks(one.xaxis, panel[dims[1]].values, 14)
+            layout.name_ticks(one.yaxis, panel[down].values, 14)
+            layout.name_ticks(one.xaxis, panel[across].values, 14)
             one.tick_params("x", labelrotation=90)
         layout.add_colourbar(image, row_axes, row.label, shrink=0.8)
     if ax is None and means.kind:

@@ -64,7 +64,8 @@ def scale_for(
         # One limit gives the other, so that equal effects of either sign look equally strong.
         reach = abs(vmax or vmin or np.abs(finite).max(initial=0) or 1)
         low, high = -reach, reach
-    low, high = low if vmin is None else vmin, high if vmax is None else vmax
+    low = low if vmin is None else vmin
+    high = high if vmax is None else vmax
     problem = ""
     if finite.size and (finite.min() > high or finite.max() < low or low >= high):
         problem = (

@@ -46,18 +46,7 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
     axes = layout.axes_for(rows, ax, (4.5, 3.2), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
         for one, panel in layout.each_panel(row, row_axes):
-            if along == "band":
-                x, style = np.arange(panel.sizes[along]), "o-"
-                one.set_xticks(x, labels.short(panel.band.values))
-            else:
-                x, style = panel.frequency.values, "-"
-                one.set(xlabel="Frequency (Hz)", xlim=(0, x[-1]))
-            if by is None and means.kind is None:
-                one.plot(x, panel.transpose(along, ...), color="grey", alpha=0.3, linewidth=0.5)
-            curves = panel if by == "channel" else panel.mean("channel")
-            _draw_curves(one, x, curves.transpose(..., along), by, style)
-            if along == "frequency" and (panel > 0).any() and not (panel < 0).any():
-                one.set_yscale("log")
+            _draw_panel(one, panel, along, by)
             one.set_ylabel(layout.wrapped(row.label))
     if means.kind:
         thin = "" if by == "channel" else f"Thin lines: {means.kind}s. "
@@ -68,6 +57,21 @@ def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> An
             axes, "Grey lines: channels. Coloured line: their mean.", is_own_figure=True
         )
     return layout.drawn(axes)
+
+
+def _draw_panel(ax: Any, panel: xr.DataArray, along: str, by: str | None) -> None:
+    if along == "band":
+        x, style = np.arange(panel.sizes[along]), "o-"
+        ax.set_xticks(x, labels.short(panel.band.values))
+    else:
+        x, style = panel.frequency.values, "-"
+        ax.set(xlabel="Frequency (Hz)", xlim=(0, x[-1]))
+    if by is None and study.MEMBER not in panel.dims:  # no other thin lines, so the channels show
+        ax.plot(x, panel.transpose(along, ...), color="grey", alpha=0.3, linewidth=0.5)
+    curves = panel if by == "channel" else panel.mean("channel")
+    _draw_curves(ax, x, curves.transpose(..., along), by, style)
+    if along == "frequency" and (panel > 0).any() and not (panel < 0).any():
+        ax.set_yscale("log")
 
 
 def _draw_curves(ax: Any, x: Any, curves: xr.DataArray, by: str | None, style: str) -> None:

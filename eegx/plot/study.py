@@ -86,18 +86,26 @@ def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.V
         if "recording" in data.coords:  # a recording of no known subject stands for one
             members = members.where(members != "", data.recording.variable.astype(str))
         members = members.where(members != "", labels.NO_LABEL)
-        columns = xr.broadcast(members, *(data[name] for name in groups))
-        table = pd.DataFrame(dict(enumerate(column.values.ravel() for column in columns)))
-        if "n_segments" in data.coords and data.n_segments.dims == columns[0].dims:
-            table = table[data.n_segments.values.ravel() > 0]
-        n_groups = len(table.iloc[:, 1:].drop_duplicates()) if groups else 1
-        if len(table.drop_duplicates()) > n_groups:
+        if _share_a_group(members, data, groups):
             return kind, members.variable.to_base_variable()
     return None, None
 
 
+def _share_a_group(members: xr.DataArray, data: xr.DataArray, groups: list[str]) -> bool:
+    """Whether any group has several `members`. Without `groups`, all are in one."""
+    columns = xr.broadcast(members, *(data[name] for name in groups))
+    table = pd.DataFrame(dict(enumerate(column.values.ravel() for column in columns)))
+    if "n_segments" in data.coords and data.n_segments.dims == columns[0].dims:
+        table = table[data.n_segments.values.ravel() > 0]  # an aggregate has empty cells too
+    n_groups = len(table.iloc[:, 1:].drop_duplicates()) if groups else 1
+    return len(table.drop_duplicates()) > n_groups
+
+
 def _places_in_groups(members: xr.Variable, groups: xr.Variable) -> xr.Variable | None:
-    """If each member is in one group: a grid of all members by all groups would be mostly empty."""
+    """Each member's number within its group, or None if a member is in several groups.
+
+    Numbered across the groups, they would make a grid of members by groups that is mostly empty.
+    """
     if members.ndim != 1 or members.dims != groups.dims:
         return None
     table = pd.DataFrame({"member": pd.factorize(members.values)[0], "group": groups.values})

@@ -1,6 +1,6 @@
 """One signal's time-frequency image."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import xarray as xr
@@ -9,6 +9,14 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 from eegx import distributions, features
 from eegx.plot import layout, panels, scales, study
 from eegx.recording.groups import group_dims
+
+
+class _Parts(NamedTuple):
+    image: xr.DataArray
+    label: str  # of its colour bar
+    trace: xr.DataArray  # along time, below it
+    trace_label: str
+    profile: xr.DataArray  # along frequency, to its left
 
 
 def tfd(
@@ -49,31 +57,37 @@ def tfd(
     if others := [dim for dim in data.dims if dim not in ("time", "frequency")]:
         raise ValueError(f"An image shows one signal. Select one along {others[0]!r} with sel.")
     data = data.compute()
-    is_image = "frequency" in data.dims
-    if is_image:
-        data = data.sortby(["frequency", "time"])
-    image, label = panels.readable(
-        data if is_image else distributions.tfd(data, kind, **parameters)
-    )
-    if is_image:
-        trace, trace_label = image.mean("frequency"), "Mean"
-        profile = image.mean("time")
-    else:
-        trace, trace_label = panels.readable(data.assign_attrs(long_name="Signal"))
-        profile = features.psd(
-            data,
-            window_duration=data.sizes["time"]
-            / float(2 * image.frequency[1] * image.sizes["frequency"]),
-        )
-    image = image.sel(frequency=slice(fmax)).transpose("frequency", "time")
-
+    parts = _of_image(data) if "frequency" in data.dims else _of_signal(data, kind, parameters)
     ax = ax or plt.figure(figsize=(7.5, 4.5), layout="tight").subplots()
+    _draw(ax, parts, fmax)
+    return ax
+
+
+def _of_image(data: xr.DataArray) -> _Parts:
+    image, label = panels.readable(data.sortby(["frequency", "time"]))
+    return _Parts(image, label, image.mean("frequency"), "Mean", image.mean("time"))
+
+
+def _of_signal(signal: xr.DataArray, kind: str, parameters: dict[str, Any]) -> _Parts:
+    image, label = panels.readable(distributions.tfd(signal, kind, **parameters))
+    trace, trace_label = panels.readable(signal.assign_attrs(long_name="Signal"))
+    # The image's frequencies span half the sampling rate.
+    sfreq = float(2 * image.frequency[1] * image.sizes["frequency"])
+    profile = features.psd(signal, window_duration=signal.sizes["time"] / sfreq)
+    return _Parts(image, label, trace, trace_label, profile)
+
+
+def _draw(ax: Any, parts: _Parts, fmax: float | None) -> None:
+    image = parts.image.sel(frequency=slice(fmax)).transpose("frequency", "time")
+    time = image.time.values
+    lowest, highest = image.frequency.values[[0, -1]]
+    brightest = float(image.quantile(0.999))
+
     divider = make_axes_locatable(ax)
     below = divider.append_axes("bottom", "25%", pad=0.1, sharex=ax)
     left = divider.append_axes("left", "18%", pad=0.1, sharey=ax)
-    time, top = image.time.values, float(image.frequency[-1]) if fmax is None else fmax
-    extent = (time[0], time[-1], float(image.frequency[0]), float(image.frequency[-1]))
-    brightest = float(image.quantile(0.999))
+    right = divider.append_axes("right", "3%", pad=0.1)
+
     shown = ax.imshow(
         layout.on_an_even_grid(image, image.dims),
         scales.COLOURS,
@@ -81,16 +95,15 @@ def tfd(
         vmax=brightest if brightest > 0 else 1,
         origin="lower",
         aspect="auto",
-        extent=extent,
+        extent=(time[0], time[-1], lowest, highest),
     )
-    ax.figure.colorbar(
-        shown, divider.append_axes("right", "3%", pad=0.1), label=layout.wrapped(label)
-    )
+    ax.figure.colorbar(shown, right, label=layout.wrapped(parts.label))
     ax.tick_params(labelleft=False, labelbottom=False)
-    below.plot(time, trace, linewidth=0.8)
-    below.set(xlabel="Time (s)", ylabel=trace_label, xlim=extent[:2])
-    left.plot(profile, profile.frequency, linewidth=0.8)
-    left.set(ylabel="Frequency (Hz)", ylim=(extent[2], top), xticks=[])
+
+    below.plot(time, parts.trace, linewidth=0.8)
+    below.set(xlabel="Time (s)", ylabel=parts.trace_label, xlim=(time[0], time[-1]))
+
+    left.plot(parts.profile, parts.profile.frequency, linewidth=0.8)
+    left.set(ylabel="Frequency (Hz)", ylim=(lowest, highest if fmax is None else fmax), xticks=[])
     left.set_title("Power", fontsize="medium")
     left.invert_xaxis()
-    return ax
