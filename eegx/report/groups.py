@@ -12,6 +12,7 @@ import xarray as xr
 from eegx.aggregation.grouping import group_by
 from eegx.aggregation.reducing import LEFT_OUT
 from eegx.artifacts.judging import on_grid
+from eegx.plot.labels import NO_LABEL
 from eegx.report.reading import subjects_of
 from eegx.report.recordings import Recording
 
@@ -100,4 +101,4 @@ def sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> lis
 
 
 def _name(level: Any) -> str:
-    return f"{level:.12g}" if isinstance(level, float) else str(level) or "(no label)"
+    return f"{level:.12g}" if isinstance(level, float) else str(level) or NO_LABEL

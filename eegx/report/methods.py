@@ -18,7 +18,7 @@ from eegx.features import welch
 from eegx.recording.provenance import steps_of
 from eegx.report.marks import has_been_flagged
 from eegx.report.preprocessing import channel_rules, step_in_words
-from eegx.report.recordings import Recording
+from eegx.report.recordings import Recording, rejected_in_words
 from eegx.report.wording import counted, listed, settings_in_words, span
 
 MOST_BANDS_LISTED = 12
@@ -146,14 +146,11 @@ def _rejection(study: xr.Dataset, recordings: list[Recording]) -> Iterator[str]:
     else:
         yield "No segment was screened for artefacts by eegx."
 
-    n_segments = sum(each.n_segments for each in recordings)
     n_rejected = sum(each.n_rejected for each in recordings)
     n_channels = sum(each.n_bad_channels for each in recordings)
     n_signals = sum(each.n_marked_signals for each in recordings)
     if has_been_flagged(study) or n_rejected or n_channels or n_signals:
-        lost = [
-            f"{n_rejected:,} of {counted(n_segments, 'segment')} ({n_rejected / n_segments:.1%})"
-        ]
+        lost = [rejected_in_words(recordings)]
         if n_channels:
             lost.append(f"{counted(n_channels, 'channel')} (summed over the recordings)")
         if n_signals:

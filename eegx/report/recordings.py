@@ -85,11 +85,10 @@ def describe_recordings(features: xr.Dataset, quality: xr.Dataset) -> list[Recor
 
 def recording_totals(recordings: list[Recording]) -> Facts:
     n_segments = sum(each.n_segments for each in recordings)
-    n_rejected = sum(each.n_rejected for each in recordings)
     size = f"{counted(len(recordings), 'recording')}, {counted(n_segments, 'segment')}"
     if np.isfinite(seconds := sum(each.seconds for each in recordings)):
         size += f", {duration(seconds)}"
-    rejected = f"{n_rejected:,} of {counted(n_segments, 'segment')} ({n_rejected / n_segments:.1%})"
+    rejected = rejected_in_words(recordings)
     facts = [("Size", size), ("Mains hum", _hum(recordings)), ("Rejected", rejected)]
 
     worst = [each for each in recordings if each.has_lost_much]
@@ -98,6 +97,12 @@ def recording_totals(recordings: list[Recording]) -> Facts:
         named = some(f"{each.name} ({each.rejected_share:.0%})" for each in worst)
         facts.append((f"Over {NOTABLE_SHARE:.0%} rejected", named))
     return facts
+
+
+def rejected_in_words(recordings: list[Recording]) -> str:
+    n_segments = sum(each.n_segments for each in recordings)
+    n_rejected = sum(each.n_rejected for each in recordings)
+    return f"{n_rejected:,} of {counted(n_segments, 'segment')} ({n_rejected / n_segments:.1%})"
 
 
 def _signals(features: xr.Dataset) -> _Signals:

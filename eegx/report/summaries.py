@@ -1,7 +1,7 @@
 """Recordings and archives in a few lines."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from eegx.notices import collecting
 from eegx.readers.source import Source, picked_rows
 from eegx.recording.channels import BRAIN_TYPES
+from eegx.recording.clock import Clock
 from eegx.validation import printable
 
 Facts = list[tuple[str, str]]
@@ -36,22 +37,30 @@ def recording_facts(source: Source) -> Facts:
     facts.append(("Positions", f"{is_placed.sum()} of {len(is_placed)} brain channels"))
     facts.append(("Marked bad", some(names[source.channels["bad_channel"].values])))
 
-    clock = source.clocks[rows[0]]
+    facts += _timing(source, source.clocks[rows[0]])
+    return facts + [("Note", note) for note in source.notes]
+
+
+def _timing(source: Source, clock: Clock) -> Facts:
     seconds = f"{clock.n_samples / clock.sfreq:g} s"
     if source.epochs:
         labels = source.epochs["label"][1]
-        facts += [("Epochs", f"{len(labels)} of {seconds}"), ("Labels", _tally(labels))]
-    else:
-        ends = clock.times(np.array(clock.bounds[1:-1], int) - 1) + 1 / clock.sfreq
-        gaps = [
-            f"{end:g} to {onset:g} s" for end, onset in zip(ends, clock.onsets[1:], strict=True)
-        ]
-        gaps += [
-            f"a join at {a.onset:g} s" for a in source.annotations if a.is_boundary and a.onset
-        ]
-        facts += [("Duration", seconds), ("Gaps", some(gaps))]
-        facts.append(("Annotations", _tally(annotation.label for annotation in source.annotations)))
-    return facts + [("Note", note) for note in source.notes]
+        return [("Epochs", f"{len(labels)} of {seconds}"), ("Labels", _tally(labels))]
+    return [
+        ("Duration", seconds),
+        ("Gaps", some(_gaps(source, clock))),
+        ("Annotations", _tally(annotation.label for annotation in source.annotations)),
+    ]
+
+
+def _gaps(source: Source, clock: Clock) -> Iterator[str]:
+    last_before_gap = np.array(clock.bounds[1:-1], int) - 1
+    starts = clock.times(last_before_gap) + 1 / clock.sfreq
+    for start, stop in zip(starts, clock.onsets[1:], strict=True):
+        yield f"{start:g} to {stop:g} s"
+    for annotation in source.annotations:
+        if annotation.is_boundary and annotation.onset:
+            yield f"a join at {annotation.onset:g} s"
 
 
 def _reasons(source: Source, picked: list[int]) -> Facts:
