@@ -109,7 +109,9 @@ def fit_spectra(
     named = bands_within(bands, model.fitted)
     spectra = spectra.isel(frequency=model.fitted.places).transpose(..., "frequency")
     added = band_coordinates(named, sfreq=math.inf)
-    if taken := {*OUTPUTS, *added} & {*spectra.dims, *spectra.coords}:
+    new_names = {*OUTPUTS, *added}
+    old_names = {*spectra.dims, *spectra.coords}
+    if taken := new_names & old_names:
         raise ValueError(
             f"{min(map(str, taken))!r} names both a result and a coordinate of the spectra. "
             "Rename the coordinate."
@@ -119,27 +121,33 @@ def fit_spectra(
     variables = {}
     for name, place in _places(model, named).items():
         output = OUTPUTS[name]
-        dims = [*spectra.dims[:-1], *filter(None, [output.dim])]
+        dims = list(spectra.dims[:-1])
+        if output.dim:
+            dims.append(output.dim)
         variables[name] = xr.Variable(dims, packed[..., place], _attrs(output, spectra, model))
     variables["r_squared"].attrs[DIAGNOSTIC] = 1
     attrs = {key: psd.attrs[key] for key in (*CARRIED, "sfreq") if key in psd.attrs}
     return xr.Dataset(variables, spectra.coords.assign(added), attrs)
 
 
+def _size_of(output: Output, model: Model, bands: Bands) -> int:
+    """How many values it has for one spectrum."""
+    return {None: 1, "band": len(bands), "frequency": len(model.fitted.hertz)}[output.dim]
+
+
 def _places(model: Model, bands: Bands) -> dict[str, int | slice]:
     """Where each output lies along the last axis of the one array that a task returns."""
-    sizes = {None: 1, "band": len(bands), "frequency": len(model.fitted.hertz)}
     places: dict[str, int | slice] = {}
     start = 0
     for name, output in OUTPUTS.items():
-        stop = start + sizes[output.dim]
+        stop = start + _size_of(output, model, bands)
         places[name] = slice(start, stop) if output.dim else start
         start = stop
     return places
 
 
 def _width(model: Model, bands: Bands) -> int:
-    return int(np.r_[tuple(_places(model, bands).values())].size)
+    return sum(_size_of(output, model, bands) for output in OUTPUTS.values())
 
 
 def _fit(model: Model, bands: Bands, power: Any) -> Any:
@@ -219,4 +227,6 @@ def _attrs(output: Output, spectra: xr.DataArray, model: Model) -> dict[str, Any
     }
     if output.dim:
         attrs[ADDED_DIMS] = output.dim
-    return attrs | {key: spectra.attrs[key] for key in [AGGREGATED_BY] if key in spectra.attrs}
+    if AGGREGATED_BY in spectra.attrs:
+        attrs[AGGREGATED_BY] = spectra.attrs[AGGREGATED_BY]
+    return attrs
