@@ -2,7 +2,7 @@ from .distributions import compare as compare
 from .maps import connectivity as connectivity
 from .maps import topomap as topomap
 from .spectra import spectrum as spectrum
-from .time_frequency import tfd as tfd
 from .spectral_fits import spectral_fit as spectral_fit
 from .spectrograms import spectrogram as spectrogram
+from .time_frequency import tfd as tfd
 from .timecourses import timecourse as timecourse
