@@ -12,8 +12,8 @@ from benchmarks.studies import copies
 COUNTS = (200, 2000)
 METHOD = """\
 Each archive holds the `psd` of one simulated minute of 64 channels, in segments of 4 s. A whole
-process opens the folder, whose index exists, and computes the mean; the faster of two runs. The
-mean of all segments is small, and that by recording grows with the study.
+process opens the folder, which already has its index, and computes the mean. The table has the
+faster of two runs. The means by recording need more memory because the result grows with the study.
 """
 SCRIPT = """
 import sys, eegx

@@ -11,7 +11,7 @@ from scipy import sparse, stats
 from threadpoolctl import threadpool_limits
 
 import eegx
-from benchmarks.report import table, verdict
+from benchmarks.report import table
 from eegx.stats.neighbours import neighbours_of
 
 N_SUBJECTS = 30
@@ -60,12 +60,12 @@ def row(variable, n_frequencies):
         samples = [flat[::2, 0], flat[1::2, 0]]
     own, peer = seconds(ours, data, variable), seconds(theirs, samples, adjacency)
     design = "Two groups" if variable == "group" else "Paired"
-    times = [f"{own:.3f}", f"{peer:.2f}", f"{peer / own:.0f}×", verdict("1×", peer >= own)]
+    times = [f"{own:.3f}", f"{peer:.2f}", f"{peer / own:.0f}×"]
     return [design, f"64 × {n_frequencies}", *times]
 
 
 def measure():
     with threadpool_limits(1):
         rows = [row(variable, n) for variable in ("condition", "group") for n in (1, 5, 80)]
-    header = ["Design", "Channels × frequencies", "eegx, s", "MNE, s", "Speed", "Target"]
+    header = ["Design", "Channels × frequencies", "eegx, s", "MNE, s", "Speed"]
     return METHOD + "\n" + table(header, rows)

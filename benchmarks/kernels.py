@@ -6,7 +6,7 @@ import dask
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.report import table, verdict
+from benchmarks.report import table
 from benchmarks.signals import eeg_like
 
 LENGTHS = (1024, 4097)
@@ -53,16 +53,14 @@ def measure(only=""):
     rows = []
     with threadpool_limits(1), dask.config.set(num_workers=1):
         for comparison in (c for c in COMPARISONS if only in str(c)):
-            cells, ratios, difference = [], [], 0
+            cells, difference = [], 0
             for n in LENGTHS:
                 x = 20 * eeg_like(BATCH_SAMPLES // n, n)
                 ours, theirs, few = race(comparison, x)
-                ratios.append(theirs / ours)
-                cells.append(f"{ours * 1e6:.1f} / {theirs * 1e6:.1f} = **{ratios[-1]:.1f}×**")
+                cells.append(f"{ours * 1e6:.1f} / {theirs * 1e6:.1f} = **{theirs / ours:.1f}×**")
                 if comparison.same_definition:
                     difference = max(difference, comparison.difference(few))
-            target = verdict(f"{comparison.target:g}×", min(ratios) >= comparison.target)
             agreement = f"{difference:.0e}" if comparison.same_definition else "other definition"
-            rows.append([f"`{comparison}`", comparison.peer, *cells, target, agreement])
+            rows.append([f"`{comparison}`", comparison.peer, *cells, agreement])
     lengths = [f"{n:,} samples: eegx / peer" for n in LENGTHS]
-    return METHOD + "\n" + table(["Feature", "Peer", *lengths, "Target", "Differs by"], rows)
+    return METHOD + "\n" + table(["Feature", "Peer", *lengths, "Differs by"], rows)

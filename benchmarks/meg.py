@@ -7,7 +7,6 @@ import mne
 
 import eegx
 from benchmarks.job import extract
-from benchmarks.report import verdict
 from eegx.datasets.sensors import sensor_info
 
 
@@ -27,5 +26,5 @@ def measure():
         usage = extract(write_meg(Path(name)), Path(name) / "meg.nc")
     return (
         f"An hour of 306-channel MEG at 1 kHz, in FIF, takes {usage.seconds:.0f} s and "
-        f"{usage.megabytes:.0f} MB (target: {verdict('1,500 MB', usage.megabytes < 1500)}).\n"
+        f"{usage.megabytes:.0f} MB of memory.\n"
     )

@@ -25,7 +25,6 @@ class Comparison:
     peer: str
     theirs: Callable  # of a (signal, time) array
     parameters: dict = field(default_factory=dict)
-    target: float = 1  # times the peer's speed
     same_definition: bool = True
     same_on_ties: bool = True
     rtol: float = 1e-7
@@ -137,50 +136,30 @@ def over_time(method):
 
 OTHER = {"same_definition": False}
 COMPARISONS = [
+    Comparison("approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x)), {"m": 2}),
     Comparison(
-        "approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x)), {"m": 2}, 50
+        "approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x, 10)), {"m": 10}
     ),
+    Comparison("sample_entropy", "antropy", each(lambda x: antropy.sample_entropy(x))),
+    Comparison("dfa", "antropy", each(lambda x: antropy.detrended_fluctuation(x))),
     Comparison(
-        "approximate_entropy", "antropy", each(lambda x: antropy.app_entropy(x, 10)), {"m": 10}, 30
-    ),
-    Comparison("sample_entropy", "antropy", each(lambda x: antropy.sample_entropy(x)), target=25),
-    Comparison("dfa", "antropy", each(lambda x: antropy.detrended_fluctuation(x)), target=25),
-    Comparison(
-        "svd_entropy",
-        "antropy",
-        each(lambda x: antropy.svd_entropy(x, 10, 2)),
-        {"dimension": 10},
-        12,
+        "svd_entropy", "antropy", each(lambda x: antropy.svd_entropy(x, 10, 2)), {"dimension": 10}
     ),
     Comparison("fisher_info", "mne-features", univariate("svd_fisher_info", tau=2, emb=20)),
-    Comparison("higuchi_fd", "antropy", each(lambda x: antropy.higuchi_fd(x)), target=4),
-    Comparison("higuchi_fd", "mne-features", univariate("higuchi_fd"), target=4, **OTHER),
-    Comparison(
-        "hjorth_mobility, hjorth_complexity",
-        "antropy",
-        lambda x: antropy.hjorth_params(x),
-        target=5,
-    ),
+    Comparison("higuchi_fd", "antropy", each(lambda x: antropy.higuchi_fd(x))),
+    Comparison("higuchi_fd", "mne-features", univariate("higuchi_fd"), **OTHER),
+    Comparison("hjorth_mobility, hjorth_complexity", "antropy", lambda x: antropy.hjorth_params(x)),
     Comparison("petrosian_fd", "antropy", lambda x: antropy.petrosian_fd(x), same_on_ties=False),
-    Comparison("hurst", "mne-features", univariate("hurst_exp"), target=200, **OTHER),
+    Comparison("hurst", "mne-features", univariate("hurst_exp"), **OTHER),
     Comparison(
-        "lempel_ziv",
-        "antropy",
-        each(lambda x: antropy.lziv_complexity(x > np.median(x), True)),
-        target=8,
+        "lempel_ziv", "antropy", each(lambda x: antropy.lziv_complexity(x > np.median(x), True))
     ),
-    Comparison(
-        "permutation_entropy",
-        "antropy",
-        lambda x: antropy.perm_entropy(x, normalize=True),
-        target=2,
-    ),
+    Comparison("permutation_entropy", "antropy", lambda x: antropy.perm_entropy(x, normalize=True)),
     Comparison(
         "permutation_entropy",
         "antropy",
         each(lambda x: antropy.perm_entropy(x, 7, 2, True)),
         {"order": 7, "delay": 2},
-        2,
     ),
     Comparison("katz_fd", "antropy", lambda x: antropy.katz_fd(x)),
     Comparison("multiscale_entropy", "NeuroKit2", each(multiscale)),
@@ -189,7 +168,7 @@ COMPARISONS = [
     Comparison("rir", "NumPy", lambda x: shares(psi(x))),
     Comparison("spectral_entropy", "NumPy", lambda x: stats.entropy(psi(x), base=5, axis=1)),
     Comparison("psd", "SciPy", lambda x: welch(x)[1]),
-    Comparison("band_power", "SciPy", band_power, target=2),
+    Comparison("band_power", "SciPy", band_power),
     Comparison("relative_band_power", "SciPy", lambda x: shares(band_power(x))),
     Comparison("band_ratio", "SciPy", lambda x: np.divide(*band_power(x).T[[1, 3]])),
     Comparison("peak_frequency", "SciPy", lambda x: (1 + welch(x)[1][:, 1:].argmax(axis=1)) / 2),

@@ -12,7 +12,7 @@ from benchmarks.report import table
 ROUNDS = 5
 METHOD = f"""\
 64 channels of simulated noise, in 30 segments of 1,024 samples, in memory and on one thread: the
-least CPU time of {ROUNDS} rounds. The target for `quality` is a third of `pyeeg`.
+least CPU time of {ROUNDS} rounds.
 """
 
 

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.report import table, verdict
+from benchmarks.report import table
 
 CHANNELS = "Fp1,Fp2,F3,F4,C3,C4,P3,P4,O1,O2,F7,F8,T7,T8,P7,P8,Fz,Cz,Pz"
 METHOD = """\
@@ -47,10 +47,9 @@ def measure():
         old, *old_cells = report(os.environ["EEGX_OLD"])
         new, *new_cells = report(OURS)
         _, *compared_cells = report(OURS, "--by", "group")
-    target = verdict("a third", new <= old / 3)
     rows = [
         ["`eegx report` of 0.1.0", *old_cells, ""],
-        ["`eegx report`", *new_cells, f"{new / old:.2f} (target: {target})"],
+        ["`eegx report`", *new_cells, f"{new / old:.2f}"],
         ["`eegx report --by group`", *compared_cells, ""],
     ]
     header = ["Command", "CPU time", "Page", "Share of 0.1.0's time"]

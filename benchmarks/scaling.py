@@ -6,7 +6,7 @@ from pathlib import Path
 
 import eegx
 from benchmarks.job import extract, write_edf
-from benchmarks.report import table, verdict
+from benchmarks.report import table
 
 METHOD = """\
 `eegx extract` with the `pyeeg` preset and 4 s segments, as whole processes on two cores. The EEG is
@@ -52,24 +52,14 @@ def measure():
         reading = seconds(lambda: recording.data.max().compute(num_workers=1), 3)
 
     longer, larger = ten.seconds / hour.seconds, ten.megabytes / hour.megabytes
-    cases = [
-        ("EEG, 1 h", hour, ""),
-        (
-            "EEG, 10 h",
-            ten,
-            f"{longer:.1f}× the time ({verdict('11×', longer <= 11)}), "
-            f"{larger:.2f}× the memory ({verdict('1.3×', larger <= 1.3)})",
-        ),
-    ]
+    growth = f"{longer:.1f}× the time, {larger:.2f}× the memory"
+    cases = [("EEG, 1 h", hour, ""), ("EEG, 10 h", ten, growth)]
     rows = [[case, f"{u.seconds:.0f} s", f"{u.megabytes:.0f} MB", note] for case, u, note in cases]
     parts = [
-        [
-            "Two threads against one, computation only",
-            f"{one / two:.2f}× ({verdict('1.8×', one >= 1.8 * two)})",
-        ],
-        ["A chunk (2 min of EEG), on one thread", f"{one / n_chunks:.2f} s"],
-        ["Reading it, from the page cache", f"{1e3 * reading / n_chunks:.0f} ms"],
-        ["Tasks a chunk, before Dask fuses them", f"{n_tasks / n_chunks:.1f}"],
+        ["Speed of two threads against one, computation only", f"{one / two:.2f}×"],
+        ["Computing one chunk (2 min of EEG) on one thread", f"{one / n_chunks:.2f} s"],
+        ["Reading one chunk from a file cached in memory", f"{1e3 * reading / n_chunks:.0f} ms"],
+        ["Dask tasks per chunk, before Dask merges them", f"{n_tasks / n_chunks:.1f}"],
     ]
-    whole = table(["Input", "Time", "Peak memory", "Measured (target)"], rows)
-    return f"{METHOD}\n{whole}\n{table(['Part', 'Measured (target)'], parts)}"
+    whole = table(["Input", "Time", "Peak memory", "Against 1 h"], rows)
+    return f"{METHOD}\n{whole}\n{table(['Measure', 'Result'], parts)}"

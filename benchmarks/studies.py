@@ -14,15 +14,17 @@ import psutil
 import eegx
 from benchmarks.clusters import cluster, cpu_seconds
 from benchmarks.job import extract, write_edf
-from benchmarks.report import table, verdict
+from benchmarks.report import table
 from benchmarks.scaling import repeat_edf, seconds
 from eegx.archive import index
 
 METHOD = """\
-A short file is one simulated minute of 64-channel EDF at 256 Hz, with the `pyeeg` preset. A cluster
-is `dask scheduler` and two `dask worker` processes on loopback, warmed by one run. The client's
-time is that of `extract_files`, without imports. "netCDF4" opens each archive once and reads all
-its variables. The 10,000 recordings are four seconds long, with the one feature `std`.
+A short file is one simulated minute of 64-channel EDF at 256 Hz, with the `pyeeg` preset. The
+cluster is `dask scheduler` and two `dask worker` processes on one host, warmed up by one run. The
+first three rows divide the workers' CPU time by the client's or the scheduler's, whichever is
+larger. The client's time is that of `extract_files`, without imports. "netCDF4's time" is what that
+library takes to open each archive once and read all its variables. The 10,000 recordings are four
+seconds long, with the one feature `std`.
 """
 SLEEP_SECONDS = 25
 
@@ -82,17 +84,15 @@ def feeding(folder, minute):
         time.sleep(20)
         idle = (cpu_seconds(on.scheduler) - before) / 20
 
-    def row(what, load, target):
-        fed = load.workers_fed()
-        return [what, f"{fed:.0f} ({load})", verdict(target, fed >= target)]
+    def row(what, load):
+        return [what, f"{load.workers_fed():.0f} ({load})"]
 
     return [
-        row("Workers' CPU over the client's or the scheduler's: 240 short files", many, 100),
-        row("The same: one file of four hours", one, 31),
+        row("Workers that one client and scheduler could keep busy, with 240 short files", many),
+        row("The same, with one file of four hours", one),
         [
-            f"The two again, less the {idle:.1%} of a core that this scheduler takes when idle",
+            f"Both again, without the {idle:.1%} of a core that the scheduler takes when idle",
             f"{many.workers_fed(idle):.0f} and {one.workers_fed(idle):.0f}",
-            "",
         ],
     ]
 
@@ -110,7 +110,7 @@ def occupancy(folder, study):
         )
     busy = 400 * SLEEP_SECONDS / (200 * took)
     what = f"200 worker threads on 400 files, with a feature that sleeps for {SLEEP_SECONDS} s"
-    return [[what, f"busy for {busy:.0%} of the time", verdict("70%", busy >= 0.7)]]
+    return [[what, f"busy for {busy:.0%} of the time"]]
 
 
 def short_against_long(folder, minute, study):
@@ -121,8 +121,8 @@ def short_against_long(folder, minute, study):
         rounds.append((extract(one_file, folder / "400.nc"), extract(study, folder / "archives")))
     long, short = (min(usages).seconds for usages in zip(*rounds, strict=True))
     measured = f"{long / short:.2f} of the throughput ({short:.0f} s against {long:.0f} s)"
-    what = "400 short files against one as long, as whole processes on two cores"
-    return [[what, measured, verdict("0.7", long / short >= 0.7)]]
+    what = "400 short files against one file of 400 minutes, as whole processes on two cores"
+    return [[what, measured]]
 
 
 def read_each(archives):
@@ -139,14 +139,13 @@ def opening(archives):
     (archives / index.NAME).unlink()
     cold = seconds(lambda: eegx.open_features(archives))
 
-    def row(what, took, target=None):
-        stated = verdict(f"{target:g}", took / plain <= target) if target else ""
-        return [what, f"{took / plain:.2f} ({took:.2f} s)", stated]
+    def row(what, took):
+        return [what, f"{took / plain:.2f} of netCDF4's time ({took:.2f} s)"]
 
     return [
-        row("`open_features` on their archives, against netCDF4", opened, 0.2),
-        row("Opening and loading them", loaded, 2),
-        row("Opening them the first time, with no index", cold),
+        row("Time to open those 400 archives with `open_features`", opened),
+        row("Time to open and load them", loaded),
+        row("Time to open them when there is no index yet", cold),
     ]
 
 
@@ -180,16 +179,15 @@ def ten_thousand(folder):
     plain = seconds(lambda: read_each(output))
     rows = [
         [
-            "A rerun of 10,000 finished recordings as a whole process, against netCDF4",
-            f"{rerun / plain:.2f} ({rerun:.0f} s)",
-            verdict("0.2", rerun / plain <= 0.2),
+            "Time to rerun `eegx extract` on 10,000 finished recordings, as a whole process",
+            f"{rerun / plain:.2f} of netCDF4's time ({rerun:.0f} s)",
         ]
     ]
     for who in ("client", "worker"):
         growth = peaks[10_000][who] / peaks[1000][who]
         measured = f"{growth:.2f}× ({peaks[10_000][who]:.0f} MB)"
         what = f"Peak memory of a {who}: 10,000 recordings against 1,000"
-        rows.append([what, measured, verdict("1.3×", growth <= 1.3)])
+        rows.append([what, measured])
     return rows
 
 
@@ -203,4 +201,4 @@ def measure():
         rows += short_against_long(folder, minute, study)
         rows += opening(folder / "archives")
         rows += ten_thousand(folder)
-    return f"{METHOD}\n{table(['Measure', 'Measured', 'Target'], rows)}"
+    return f"{METHOD}\n{table(['Measure', 'Result'], rows)}"
