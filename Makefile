@@ -3,7 +3,7 @@ PYTHON ?= python3
 # Packages are installed without bytecode, which is quicker, so Python must be free to write it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow-tests notebooks lint bench clean
+.PHONY: demo test slow-tests notebooks docs lint bench clean
 .PRECIOUS: .envs/%/ready
 
 demo: .envs/demo/ready
@@ -18,6 +18,12 @@ slow-tests: .envs/test/ready
 notebooks: .envs/test/ready
 	PATH="$(CURDIR)/.envs/test/bin:$$PATH" .envs/test/bin/pytest -n 2 notebooks/check.py
 
+# Built afresh, since Sphinx does not repeat the warnings of pages that it has cached.
+docs: .envs/docs/ready
+	rm -rf build/docs
+	.envs/docs/bin/sphinx-build -M html . build/docs --conf-dir docs --fail-on-warning --quiet
+	@echo "Wrote build/docs/html/index.html"
+
 lint: .envs/lint/ready
 	.envs/lint/bin/ruff check .
 	.envs/lint/bin/ruff format --check .
@@ -28,7 +34,7 @@ bench: .envs/bench/ready
 	.envs/bench/bin/python -m benchmarks
 
 clean:
-	rm -rf .envs eegx-demo
+	rm -rf .envs build docs/reference eegx-demo
 
 .envs/%/ready: pyproject.toml
 	$(PYTHON) -m venv .envs/$*
