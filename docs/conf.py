@@ -27,6 +27,7 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]  # not even searched: the environments are large
 
+smartquotes = False  # they would alter quotes and dashes that the reader is meant to type
 myst_heading_anchors = 6
 nb_execution_mode = "off"  # `make notebooks` runs them
 
@@ -34,7 +35,6 @@ default_role = "py:obj"  # in a docstring, `extract` becomes a link
 autodoc_typehints = "none"  # aliases such as ArrayLike expand to several lines
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
