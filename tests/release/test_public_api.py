@@ -1,5 +1,10 @@
-"""What has been released keeps working, so public_api.txt may only grow."""
+"""What has been released keeps working.
 
+public_api.txt pins today's names, so that none changes by accident. Each release leaves a copy of
+it in its own folder, which is never rewritten.
+"""
+
+import ast
 import inspect
 import pydoc
 from pathlib import Path
@@ -11,6 +16,7 @@ import eegx
 from eegx.cli import main
 
 PINNED = Path(__file__).with_name("public_api.txt")
+RELEASES = sorted(Path(__file__).parent.glob("from-*/public_api.txt"))
 
 
 def public_objects(module=eegx):
@@ -41,6 +47,43 @@ def describe():
 
 def test_names_signatures_flags_and_presets_are_as_pinned():
     assert list(describe()) == PINNED.read_text().splitlines()
+
+
+def promises(lines):
+    """Each thing that a program may rely on: a name, an argument's place or default, a flag."""
+    for line in lines:
+        if line.startswith("eegx."):
+            yield from promises_of_call(line)
+        else:
+            kind, name, *words = line.split()
+            yield from (f"{kind} {name} has {word}" for word in words)
+
+
+def promises_of_call(line):
+    name, _, rest = line.partition("(")
+    (function,) = ast.parse(f"def function({rest}: ...").body
+    arguments = function.args
+    positional = arguments.posonlyargs + arguments.args
+    for place, argument in enumerate(positional):
+        yield f"{name} takes {argument.arg} at {place}"
+    for argument in arguments.args + arguments.kwonlyargs:
+        yield f"{name} takes {argument.arg} by name"
+    if arguments.kwarg:
+        yield f"{name} takes any keyword"
+    defaults = [
+        *zip(reversed(positional), reversed(arguments.defaults), strict=False),
+        *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True),
+    ]
+    for argument, default in defaults:
+        if default is not None:
+            yield f"{name} has {argument.arg}={ast.unparse(default)}"
+
+
+@pytest.mark.parametrize("released", RELEASES, ids=lambda path: path.parent.name)
+def test_all_that_a_release_offered_is_still_there(released):
+    offered = set(promises(released.read_text().splitlines()))
+    assert offered
+    assert offered - set(promises(describe())) == set()
 
 
 @pytest.mark.parametrize(
