@@ -54,7 +54,7 @@ def lazy_arrays(
 ) -> dict[str, da.Array]:
     token = tokenize(str([stretch.archive for stretch in archives]), along, str(layouts))
     usual_length = _length(archives) / len(archives)
-    arrays = {}
+    arrays: dict[str, da.Array] = {}
     for number, group in enumerate(_read_together(layouts, along, usual_length)):
         width = sum(layout.width(along) for layout in group.values())
         chunks = list(_chunks(archives, most=max(1, CHUNK_SAMPLES // max(1, width))))

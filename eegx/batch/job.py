@@ -268,6 +268,6 @@ def _warn_of_passed_over(found: Found) -> None:
     likely = [file for file in found.passed_over if may_be_recording(file)]
     if likely:
         warn(
-            f"Files that may be recordings were passed over: {in_words(tally(likely))}. Name them one by "
-            "one, or convert them to a format that eegx reads."
+            f"Files that may be recordings were passed over: {in_words(tally(likely))}. "
+            "Name them one by one, or convert them to a format that eegx reads."
         )
