@@ -104,7 +104,8 @@ def _draw(ax: Any, model: Model, power: Floats) -> None:
     ax.fill_between(fine, curve(fine), whole(fine), color="C1", alpha=0.2, linewidth=0)
     tops = centres[np.isfinite(peaks[:, columns.POWER])]
     ax.vlines(tops, curve(tops), whole(tops), color="C1", linewidth=0.8)
-    for centre, top in zip(tops, whole(tops), strict=True):
+    heights = np.fmax(whole(tops), np.interp(tops, hertz, power))  # so that no line crosses a label
+    for centre, top in zip(tops, heights, strict=True):
         above = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "va": "bottom"}
         ax.annotate(f"{centre:.1f}", (centre, top), **above, rotation=90, fontsize="x-small")
     ax.set_yscale("log")
