@@ -40,5 +40,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"eegx {release}"
+html_static_path = ["_static"]
+html_css_files = ["eegx.css"]
 html_copy_source = False
 html_show_copyright = False
