@@ -1,4 +1,4 @@
-"""Apply a program to a labeled array: the package's one ``apply_ufunc``."""
+"""Apply a program to a labeled array: the engine's one ``apply_ufunc``."""
 
 import math
 from functools import partial
