@@ -54,8 +54,7 @@ def mean(m: Floats) -> Floats:
 def variance(m: Floats) -> Floats:
     """The mean of (x − mean)².
 
-    Drift counts: the test drift multiplies it by 10. A 1/f signal has less in a shorter segment, by
-    14% in 1 s against 4 s.
+    The test drift multiplies it by 10. For a 1/f signal, it is 14% lower in 1 s than in 4 s.
 
     Range: 0 or more.
 
@@ -79,8 +78,7 @@ def variance(m: Floats) -> Floats:
 def std(m: Floats) -> Floats:
     """The root of the mean of (x − mean)².
 
-    Drift counts: the test drift triples it. A 1/f signal has less in a shorter segment, by 10% in 1
-    s against 4 s.
+    The test drift triples it. For a 1/f signal, it is 10% lower in 1 s than in 4 s.
 
     Range: 0 or more.
 
@@ -134,7 +132,7 @@ def kurtosis(m: Floats) -> Floats:
 
 @feature(long_name="Root mean square", units="{unit}", presets="fast", needs=sample_moments)
 def rms(m: Floats) -> Floats:
-    """The root of the mean of x². An offset counts; `std` leaves it out.
+    """The root of the mean of x². Unlike `std`, it includes any offset.
 
     Range: 0 or more.
 
@@ -153,7 +151,7 @@ def rms(m: Floats) -> Floats:
     long_name="Peak-to-peak amplitude", units="{unit}", presets=("fast", "quality"), needs=extremes
 )
 def peak_to_peak(ends: Extremes) -> Floats:
-    """The largest sample less the smallest.
+    """The largest sample minus the smallest.
 
     It grows with the length, by a third from 1 s to 4 s of the test signal, and the test drift
     doubles it.
@@ -190,9 +188,9 @@ def quantile(samples: Floats, q: Annotated[float, FRACTION] = 0.5) -> Floats:
 
 @feature(long_name="Interquartile range", units="{unit}", needs=ascending)
 def iqr(samples: Floats) -> Floats:
-    """The 0.75 `quantile` less the 0.25 one.
+    """The 0.75 `quantile` minus the 0.25 one.
 
-    Drift counts: the test drift nearly quadruples it.
+    The test drift nearly quadruples it.
 
     Range: 0 or more.
 
@@ -234,8 +232,8 @@ def zero_crossings(x: Floats) -> Floats:
     A sample of 0, or of −0, counts as positive. The mean is not removed, so filter or detrend a
     signal that has an offset.
 
-    It is a count, so it grows with the length. The test drift takes three quarters off it, and a 30
-    Hz low-pass half.
+    It is a count, so it grows with the length. The test drift cuts it to a quarter, and a 30 Hz
+    low-pass halves it.
 
     Range: from 0 to N − 1.
 

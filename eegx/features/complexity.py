@@ -41,8 +41,8 @@ def sample_entropy(matches: Matches) -> Floats:
     Templates match as in `approximate_entropy`, with the same `m`, `r` and `tolerance`, but none
     matches itself. With no match it is NaN. The time taken grows with the square of the length.
 
-    Drift widens the tolerance. The test signal gives 1.11; with the test drift 0.30, after a 30 Hz
-    low-pass 0.51, and with coarse steps, which exceed the tolerance, 0.94.
+    The test signal gives 1.11. That falls to 0.30 with the test drift, which widens the tolerance,
+    to 0.51 after a 30 Hz low-pass, and to 0.94 with coarse steps, which exceed the tolerance.
 
     Range: 0 or more; about 2.2 for white noise.
 
@@ -179,7 +179,8 @@ def katz_fd(x: Floats, ends: Extremes, step: Floats) -> Floats:
     a is the mean absolute difference of adjacent samples, and d the furthest that a sample lies
     from the first.
 
-    The test signal gives 2.65; in 1 s 2.4, with the test drift 1.8, and after a 30 Hz low-pass 2.1.
+    The test signal gives 2.65. That falls to 2.4 in a segment of 1 s, 1.8 with the test drift, and
+    2.1 after a 30 Hz low-pass.
 
     Range: 1 for a monotonic signal, and more for others.
 
@@ -216,10 +217,12 @@ def lyapunov(
     Each state of the delay embedding (`dimension` samples, `delay` apart) is paired with the
     nearest one more than `separation` samples away, the earliest if several tie. The result is the
     slope of the mean log distance of the pairs over the next `steps` samples, leaving out zeros.
-    The defaults suit a map; for EEG, raise `dimension` and `delay`, and `separation` to a mean
-    period. Noise gives a positive value too, so it does not show chaos.
+    The defaults suit a simple system such as the logistic map. For EEG, raise `dimension` and
+    `delay`, and set `separation` to the signal's mean period. Noise gives a positive value too, so
+    it does not show chaos.
 
-    Ties ruin it: the test signal gives 0.72, and 0.14 with coarse steps. In 1 s it gives 0.56.
+    Equal sample values make it unreliable: the test signal gives 0.72, and 0.14 with coarse steps.
+    In 1 s it gives 0.56.
 
     Range: any number; ln 2 for the logistic map at r = 4.
 
@@ -263,9 +266,9 @@ def fuzzy_entropy(
     largest difference in SDs of the signal, so the signal's scale does not matter. With ``r=0`` it
     is NaN. The time taken grows with the square of the length.
 
-    Slow waves raise the SD, and so lower it. The test signal gives 0.39; in 1 s 0.49, with the test
-    drift 0.06, after a 30 Hz low-pass 0.15, and with coarse steps 0.46. It needs about 100 samples:
-    white noise gives 1.38 in 256 or more, and 1.41 in 64.
+    Slow waves raise the SD, and so lower it. The test signal gives 0.39. That becomes 0.49 in a
+    segment of 1 s, 0.06 with the test drift, 0.15 after a 30 Hz low-pass, and 0.46 with coarse
+    steps. It needs about 100 samples: white noise gives 1.38 in 256 or more, and 1.41 in 64.
 
     Range: about 0 for a smooth signal, and 1.4 for white noise.
 
@@ -307,9 +310,9 @@ def dispersion_entropy(
     sample on an edge is in the upper class. The entropy is divided by the log of the number of
     possible patterns, `classes` to the power `dimension`. With ``normalize=False`` it is in nats.
 
-    The test signal gives 0.76; with the test drift 0.61, after a 30 Hz low-pass 0.66, and with
-    coarse steps 0.73. It needs several times more samples than patterns: white noise gives 0.92 in
-    64 samples and 0.98 in 256.
+    The test signal gives 0.76. That falls to 0.61 with the test drift, 0.66 after a 30 Hz low-pass,
+    and 0.73 with coarse steps. It needs several times more samples than patterns: white noise gives
+    0.92 in 64 samples and 0.98 in 256.
 
     Range: from 0 to 1, for Gaussian white noise.
 

@@ -47,8 +47,8 @@ def svd_entropy(spectrum: Floats) -> Floats:
     samples apart), normalised to sum 1. The mean is not removed, so
     a DC offset lowers it.
 
-    The test signal gives 3.7; with an offset of 10 SDs 1.3, with the test drift 2.6, and after a 30
-    Hz low-pass 3.0.
+    The test signal gives 3.7. That falls to 1.3 with an offset of 10 SDs, 2.6 with the test drift,
+    and 3.0 after a 30 Hz low-pass.
 
     Range: from 0 to log2(`dimension`).
 
@@ -71,8 +71,8 @@ def fisher_info(spectrum: Floats) -> Floats:
     Σ (s[i+1] − s[i])² / s[i] over the descending, normalised singular values of `svd_entropy`,
     with the same `dimension` and `delay`.
 
-    The mean is not removed. The test signal gives 0.14; with an offset of 10 SDs 0.79, and with the
-    test drift 0.48.
+    The mean is not removed. The test signal gives 0.14, which rises to 0.79 with an offset of 10
+    SDs and to 0.48 with the test drift.
 
     Range: from 0, for white noise, to 1.
 

@@ -31,7 +31,7 @@ def envelope_moments(values: Floats) -> Floats:
 def envelope_mean(m: Floats) -> Floats:
     """The mean μ of the Hilbert envelope |z|.
 
-    An offset or drift counts: the test drift triples it.
+    An offset or drift raises it: the test drift triples it.
 
     Range: 0 or more.
 
@@ -53,7 +53,7 @@ def envelope_mean(m: Floats) -> Floats:
 def envelope_variance(m: Floats) -> Floats:
     """The variance σ² of the Hilbert envelope.
 
-    Drift counts, and peaks at the segment's ends: the test drift multiplies it by 12.
+    Drift makes the envelope peak at the segment's ends: the test drift multiplies it by 12.
 
     Range: 0 or more.
 
@@ -149,7 +149,7 @@ def envelope_cv(m: Floats) -> Floats:
 def envelope_mean_abs_deviation(m: Floats) -> Floats:
     """The mean distance of the Hilbert envelope from its mean.
 
-    Drift counts: the test drift triples it.
+    The test drift triples it.
 
     Range: 0 or more.
 
@@ -194,7 +194,7 @@ def envelope_rms(m: Floats) -> Floats:
 def envelope_iqr(values: Floats) -> Floats:
     """The Hilbert envelope at rank 3(N + 1)/4 less that at rank (N + 1)/4, interpolated.
 
-    Drift counts: the test drift more than doubles it.
+    The test drift more than doubles it.
 
     Range: 0 or more.
 
@@ -220,7 +220,7 @@ def envelope_iqr(values: Floats) -> Floats:
 def envelope_shannon_entropy(values: Floats) -> Floats:
     """The Shannon entropy of |z|/Σ|z|, in bits.
 
-    It mostly tells the length: the test signal is 0.2 below log2 N, in 1 s as in 4 s.
+    It mostly reflects the segment's length: the test signal is 0.2 below log2 N, in 1 s as in 4 s.
 
     Range: from 0 to log2 N, which a sine reaches.
 

@@ -37,8 +37,8 @@ def _frequencies(n_samples: int, sfreq: float) -> Floats:
 def fft_low_power(spectrum: Floats, n_samples: int, sfreq: float, split: Split = 4) -> Floats:
     """ΣZ² below `split` Hz, bin 0 included; Z is the analytic signal's FFT magnitude.
 
-    It grows with the square of the length, and an offset or drift counts: the test drift multiplies
-    it by 12.
+    It grows with the square of the length, and an offset or drift raises it: the test drift
+    multiplies it by 12.
 
     Range: 0 or more.
 
@@ -119,8 +119,8 @@ def fft_flux(z: Complexes) -> Floats:
 def fft_centroid(spectrum: Floats, n_samples: int, sfreq: float) -> Floats:
     """The mean frequency Σ f·Z / ΣZ, where Z is the analytic signal's FFT magnitude.
 
-    The test signal gives 31 Hz; with an offset of 10 SDs 18, with the test drift 23, and with
-    coarse steps 34.
+    The test signal gives 31 Hz. That becomes 18 Hz with an offset of 10 SDs, 23 Hz with the test
+    drift, and 34 Hz with coarse steps.
 
     Range: from 0 to the Nyquist frequency.
 
@@ -164,7 +164,8 @@ def fft_flatness(spectrum: Floats) -> Floats:
 
     Near 0 for a sine, and about 0.85 for white noise.
 
-    A stop band counts: the test signal gives 0.54, and 0.18 after a 30 Hz low-pass.
+    Frequencies that a filter has removed lower it: the test signal gives 0.54, and 0.18 after a 30
+    Hz low-pass.
 
     Range: from 0 to 1.
 
@@ -184,8 +185,8 @@ def fft_flatness(spectrum: Floats) -> Floats:
 def fft_entropy(spectrum: Floats) -> Floats:
     """The entropy of Z²/ΣZ² over the log of the number of FFT bins.
 
-    Bin 0 counts. The test signal gives 0.52; with an offset of 10 SDs 0.02, and with the test drift
-    0.29.
+    It includes 0 Hz. The test signal gives 0.52, which falls to 0.02 with an offset of 10 SDs and
+    to 0.29 with the test drift.
 
     Range: from 0 to 1.
 
@@ -209,8 +210,8 @@ def fft_rolloff(
 ) -> Floats:
     """The lowest frequency up to which the FFT's power Z² holds `fraction` of its sum.
 
-    Bin 0 counts. The test signal gives 9 Hz; with an offset of 10 SDs 0, with the test drift 1.2,
-    and in 1 s 13.
+    It includes 0 Hz. The test signal gives 9 Hz. That becomes 0 Hz with an offset of 10 SDs, 1.2 Hz
+    with the test drift, and 13 Hz in a segment of 1 s.
 
     Range: from 0 to the Nyquist frequency.
 

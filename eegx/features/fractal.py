@@ -28,8 +28,8 @@ def petrosian_fd(x: Floats, n_samples: int) -> Floats:
     log N / (log N + log(N / (N + 0.4·C))), where C counts the adjacent differences of strictly
     opposite sign. A monotonic signal gives 1, and EEG a little more.
 
-    A step of zero is no turn: the test signal gives 1.03, and 1.01 with coarse steps or after a 30
-    Hz low-pass.
+    Two equal samples in a row do not count as a turn. The test signal gives 1.03, and 1.01 with
+    coarse steps or after a 30 Hz low-pass.
 
     Range: 1 or a little more.
 

@@ -27,8 +27,8 @@ def hjorth_mobility(variance: Variances) -> Floats:
     sqrt(var(dx) / var(x)), where dx are the differences of adjacent samples. White
     noise gives √2. It depends on the sampling rate.
 
-    The test signal gives 0.33; with the test drift 0.10, after a 30 Hz low-pass 0.16, and with
-    coarse steps 0.40.
+    The test signal gives 0.33. That becomes 0.10 with the test drift, 0.16 after a 30 Hz low-pass,
+    and 0.40 with coarse steps.
 
     Range: from 0 to about 2.
 
@@ -56,7 +56,7 @@ def hjorth_complexity(variance: Variances) -> Floats:
     The mobility of the signal's differences over the mobility of the signal. A sine gives 1, and
     a wider spectrum gives more.
 
-    The test signal gives 4.4; with the test drift 14, and after a 30 Hz low-pass 3.2.
+    The test signal gives 4.4. That becomes 14 with the test drift, and 3.2 after a 30 Hz low-pass.
 
     Range: 1 or more.
 

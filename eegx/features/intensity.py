@@ -106,8 +106,8 @@ def rir(spectrum: Floats, intensity: Floats, bands: Bands, n_samples: int, sfreq
     The whole is all that the bands cover, and where they overlap each frequency counts once. A
     single band is NaN.
 
-    The test drift raises delta from 0.25 to 0.36. Gamma keeps 0.09 after a 30 Hz low-pass, against
-    0.33, much of it leakage.
+    The test drift raises delta from 0.25 to 0.36. A 30 Hz low-pass lowers gamma from 0.33 to 0.09,
+    and much of what remains is leakage from other bands.
 
     Range: from 0 to 1.
 

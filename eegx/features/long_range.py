@@ -90,7 +90,8 @@ def amplitude_dfa(
     The envelope is the magnitude of the band's analytic signal, without 3/bandwidth seconds at
     either end. The band is cut from the FFT, with slopes that reach up to 1 Hz past its edges. The
     envelope is analysed as in `dfa`, with boxes that overlap by half, in ten sizes a decade over
-    `fit_range`, in seconds. No memory gives 0.5, and an envelope like 1/f noise 1.
+    `fit_range`, in seconds. An envelope without long-range correlation gives 0.5, and one like 1/f
+    noise gives 1.
 
     It needs twice the longest box, which is 60 s by default: pass a whole recording, or long
     segments. In 300 s white noise gives 0.55 in delta and theta, 0.53 in alpha and 0.50 above. Its

@@ -76,9 +76,9 @@ def suppression_ratio(
     such a stretch, which then counts as suppressed.
 
     Use segments of 30 s or more, as their ends cut stretches short. A simulated pattern that is
-    suppressed 0.51 of the time, for 1 to 4 s at once, gives 0.51 in 30 s, 0.50 in 4 s and 0.47 in
-    1 s. That is with an SD of 1 µV in the suppressions; 2 µV gives 0.48, and 3 µV only 0.09. A slow
-    wave with nothing on it passes for drift, up to an amplitude of 20 µV at 1 Hz.
+    suppressed 0.51 of the time, for 1 to 4 s at once, gives 0.51 in 30 s, 0.50 in 4 s and 0.47 in 1
+    s. That is with an SD of 1 µV in the suppressions; 2 µV gives 0.48, and 3 µV only 0.09. A smooth
+    slow wave is taken for drift, and so counts as suppressed, up to an amplitude of 20 µV at 1 Hz.
 
     Range: from 0 to 1.
 

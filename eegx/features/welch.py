@@ -177,9 +177,10 @@ def band_power(welch: Spectrum, bands: Bands, sfreq: float) -> Floats:
 
     A sine of amplitude A gives A²/2.
 
-    A short window misplaces slow power. For 1/f^1.5 noise, 1 s gives 0.6 of delta, and 0.5 s gives
-    0.2 of delta and 1.7 of theta. Segments that shorten the window so far give a warning. The test
-    drift doubles delta, and leaves alpha as it is.
+    A short window misplaces slow power. For 1/f^1.5 noise, a window of 1 s gives 0.6 times the true
+    delta power. One of 0.5 s gives 0.2 times the delta power and 1.7 times the theta power.
+    Segments that shorten the window so far give a warning. The test drift doubles delta, and leaves
+    alpha as it is.
 
     Range: 0 or more.
 

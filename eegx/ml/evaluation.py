@@ -41,7 +41,7 @@ def evaluate(
     diagnostics: bool = False,
     n_permutations: int = 0,
 ) -> xr.Dataset:
-    """Cross-validate a classifier on features, one sample a segment or a row of `aggregate`.
+    """Cross-validate a classifier on the features of segments, or on the means of `aggregate`.
 
     Inside each fold, and from its training segments alone: positive features are replaced by their
     logarithm, NaN by the median, all are standardised, and `select` picks among them. No step
@@ -57,11 +57,11 @@ def evaluate(
         left out, with a warning. In ``label``, empty text is a class.
     groups
         The name of a coordinate, or a group for each segment. Folds keep a group together, and a
-        warning says if they cannot. Left out, it is each recording together with the others of its
-        ``subject``, where several subjects are known; pass ``"recording"`` for recordings alone. An
-        aggregate without subjects keeps together what it was aggregated by, if that is one thing
-        besides the labels. None declares segments independent: the folds then follow the segments'
-        order, and are not shuffled.
+        warning says if they cannot. If you leave it out, the groups are the subjects where several
+        are known, and otherwise the recordings. If you pass ``"recording"`` yourself, they are
+        always the recordings. An aggregate without subjects is grouped by the coordinate that it
+        was aggregated by, if there is just one besides the labels. None declares segments
+        independent: the folds then follow the segments' order, and are not shuffled.
     estimator
         A scikit-learn classifier; a linear SVM by default.
     select

@@ -25,9 +25,9 @@ from eegx.recording.channels import default_names
 class FeatureExtractor(TransformerMixin, BaseEstimator):
     """Turn segments into rows of features.
 
-    It takes a (segment, channel, time) array, MNE Epochs, or a DataArray with those dimensions.
-    Its values depend on nothing that it saw in `fit`. Channels are matched by name, and others
-    than in `fit` are an error. Another rate, length or unit gets a warning.
+    It takes a (segment, channel, time) array, MNE Epochs, or a DataArray with those dimensions. Its
+    values depend on nothing that it saw in `fit`. Channels are matched by name, and must be those
+    of `fit`. A different sampling rate, length or unit gives a warning.
 
     Parameters
     ----------

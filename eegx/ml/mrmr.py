@@ -25,10 +25,10 @@ class MRMR(SelectorMixin, BaseEstimator):
     """Select columns that tell most about the class and least about each other.
 
     The method of Peng, Long and Ding (2005). Columns are taken one at a time, by their mutual
-    information with the class, less or over their mean mutual information with those taken before.
-    Mutual information is counted on equally full bins, so only the order of a column's values
-    matters and never their scale. NaN is a bin of its own. A column ordered just as an earlier one
-    comes after all distinct ones, and a constant one comes last.
+    information with the class, minus or divided by their mean mutual information with those taken
+    before. Mutual information is counted on equally full bins, so only the order of a column's
+    values matters and never their scale. NaN is a bin of its own. A column ordered just as an
+    earlier one comes after all distinct ones, and a constant one comes last.
 
     Parameters
     ----------
