@@ -68,20 +68,32 @@ def _pairs(ctx: click.Context, option: click.Parameter, text: str | None) -> Any
 
 
 CHANNELS = click.option(
-    "--channels", metavar="A,B", callback=_channels, help="All names in order, or OLD=NEW pairs."
+    "--channels",
+    metavar="A,B",
+    callback=_channels,
+    help="New channel names: all of them in order, or OLD=NEW pairs.",
 )
 CHANNEL_TYPES = click.option(
-    "--channel-types", metavar="A=TYPE", callback=_pairs, help="As in EXG1=eog,X1=eeg."
+    "--channel-types",
+    metavar="A=TYPE",
+    callback=_pairs,
+    help="The types of channels, as in EXG1=eog,X1=eeg.",
 )
-MONTAGE = click.option("--montage", metavar="NAME", help="One of MNE's, or a file of positions.")
-SFREQ = click.option("--sfreq", type=float, metavar="HZ", help="For a file that states no rate.")
+MONTAGE = click.option(
+    "--montage",
+    metavar="NAME",
+    help="Electrode positions: the name of one of MNE's montages, or a file.",
+)
+SFREQ = click.option(
+    "--sfreq", type=float, metavar="HZ", help="The sampling rate, if the file states none."
+)
 READER_OPTION = click.option(
     "--reader-option",
     "reader_options",
     multiple=True,
     metavar="KEY=VALUE",
     callback=_options,
-    help="For the file's reader, as in data_format=int16.",
+    help="An option for reading the recording, as in data_format=int16.",
 )
 ANNOTATION_OPTION = click.option(
     "--annotation-option",
@@ -89,7 +101,7 @@ ANNOTATION_OPTION = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_options,
-    help="For the annotations, as in epoch_duration=20.",
+    help="An option for reading the annotations, as in epoch_duration=20.",
 )
 
 REJECT = click.option(
@@ -103,23 +115,34 @@ METADATA = click.option(
 @main.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A folder, or one .nc file.")
-@click.option("--pattern", help='What paths say, as in "{group}/{subject}_{task}.edf".')
-@click.option("--features", metavar="A,B", callback=_names, help="Names or presets.  [pyeeg]")
-@click.option("--duration", type=float, help="Of a segment, in seconds.  [4]")
+@click.option("--pattern", help='Read labels from the paths, as in "{group}/{subject}_{task}.edf".')
+@click.option(
+    "--features",
+    metavar="A,B",
+    callback=_names,
+    help="The features or presets to compute.  [pyeeg]",
+)
+@click.option("--duration", type=float, help="The length of a segment, in seconds.  [4]")
 @click.option("--whole", is_flag=True, help="Take each recording as one segment.")
-@click.option("--overlap", type=float, help="Of segments, in seconds.  [0]")
-@click.option("--picks", metavar="A,B", callback=_picks, help="Names, types or positions.")
+@click.option("--overlap", type=float, help="The overlap of segments, in seconds.  [0]")
+@click.option(
+    "--picks", metavar="A,B", callback=_picks, help="The channels to use, by name, type or index."
+)
 @SFREQ
-@click.option("--unit", help="For a file that states none, as in uV.")
+@click.option("--unit", help="The samples' unit, such as uV, if the file states none.")
 @CHANNELS
 @CHANNEL_TYPES
 @MONTAGE
-@click.option("--annotations", type=PATH, help='A file, or as in "{stem}_hypnogram.txt".')
+@click.option(
+    "--annotations",
+    type=PATH,
+    help='A file of annotations, or a template such as "{stem}_hypnogram.txt".',
+)
 @ANNOTATION_OPTION
 @READER_OPTION
-@click.option("--recipe", type=PATH, help="A TOML file, which the flags override.")
-@click.option("--workers", type=click.IntRange(1), help="Local cores.  [all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")
+@click.option("--recipe", type=PATH, help="A TOML file of settings, which these flags override.")
+@click.option("--workers", type=click.IntRange(1), help="How many local cores to use.  [all]")
+@click.option("--scheduler", metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
 def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     """Write an archive of features for each recording.
 
@@ -167,8 +190,18 @@ def _say_summary(outcomes: "pd.DataFrame", output: Path) -> None:
 @main.command()
 @click.argument("archive", type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A .csv or .parquet file.")
-@click.option("--layout", type=click.Choice(["wide", "long"]), default="wide", help="[wide]")
-@click.option("--by", metavar="A,B", callback=_names, help="A row of means for each, as subject.")
+@click.option(
+    "--layout",
+    type=click.Choice(["wide", "long"]),
+    default="wide",
+    help="A column for each feature (wide), or a row for each value (long).  [wide]",
+)
+@click.option(
+    "--by",
+    metavar="A,B",
+    callback=_names,
+    help="Write means, grouped by these, as in subject,condition.",
+)
 @click.option("--features", metavar="A,B", callback=_names, help="Only these features or presets.")
 @METADATA
 @REJECT
@@ -204,7 +237,11 @@ def table(
 @click.option("-o", "--output", required=True, type=PATH, help="An .html file.")
 @METADATA
 @REJECT
-@click.option("--by", metavar="NAME", help="Compare its groups, as in condition, group or age.")
+@click.option(
+    "--by",
+    metavar="NAME",
+    help="Test the effect of this variable, such as condition, group or age.",
+)
 def report(
     archive: Path, output: Path, metadata: Path | None, reject: bool, by: str | None
 ) -> None:
@@ -250,7 +287,10 @@ def info(file: Path, **options: Any) -> None:
 @main.command()
 @click.option("-o", "--output", type=PATH, default="eegx-demo", help="A folder.  [eegx-demo]")
 def demo(output: Path) -> None:
-    """Simulate a recording, extract and draw its features, then report on a simulated study."""
+    """Try eegx on simulated data.
+
+    Simulates a recording, extracts and draws its features, and reports on a simulated study.
+    """
     from eegx.cli import demo_study, demonstration
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
