@@ -13,11 +13,13 @@ _PAGE_OPENING = """\
 
 <!-- Written by `python -m eegx.cli.catalogue > docs/catalogue.md`. Edit the docstrings. -->
 
-x is one signal of N samples at the rate fs, and "unit" is its unit. Each feature also takes the
-parameters of what it builds on; for the `tf_` features, `help(eegx.tfd)` explains them.
-[Extracting features](extracting.md) has the rules that hold for all, and defines the
-[test signal, test drift and coarse steps](extracting.md#what-ordinary-eeg-does-to-a-feature) on
-which each bias is measured."""
+This page lists every feature. In the formulas, x is one signal, which is one channel in one
+segment. It has N samples at the sampling rate fs, and "unit" stands for its unit, such as V.
+`help(eegx.tfd)` explains the parameters that all `tf_` features share.
+
+[Extracting features](extracting.md) has the rules that hold for all features. It also defines the
+[test signal, test drift and coarse steps](extracting.md#what-ordinary-eeg-does-to-a-feature), the
+simulated inputs on which each feature's bias is measured."""
 
 
 def describe(name: str | None) -> str:
