@@ -82,10 +82,23 @@ def _usable(x: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     if is_broken.any():
         x = x.copy()
     for row in np.flatnonzero(is_broken):
-        is_finite = np.isfinite(x[row])
-        offsets[row] = np.median(x[row, is_finite]) if is_finite.any() else 0
-        x[row, ~is_finite] = offsets[row]
+        offsets[row] = _fill_gaps(x[row])
     return x, offsets, is_broken
+
+
+@summing_kernel
+def _fill_gaps(signal: Floats) -> float:
+    """Replace what is not finite by the mean of the rest, and return that mean."""
+    total, count = 0.0, 0
+    for i in range(len(signal)):
+        is_finite = abs(signal[i]) < np.inf
+        total += signal[i] if is_finite else 0.0
+        count += is_finite
+    # Without any sample, or after an overflow. NaN would reach the block in the same transform.
+    mean = total / count if count and abs(total) < np.inf else 0.0
+    for i in range(len(signal)):
+        signal[i] = signal[i] if abs(signal[i]) < np.inf else mean
+    return mean
 
 
 def _block_length(overlap: int, n_kept: int) -> int:

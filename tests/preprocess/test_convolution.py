@@ -7,6 +7,7 @@ from scipy import signal
 
 import eegx
 from eegx.kernels.convolution import LONGEST_SIDE_BY_SIDE, convolve
+from eegx.kernels.polyphase import phases_of, resample_rows
 
 
 def filtered(x, filters):
@@ -55,3 +56,39 @@ def test_resampling_by_a_whole_factor_is_scipys(down):
     x = np.random.default_rng(0).normal(size=(2, 1001))
     found = eegx.preprocess.resample(eegx.from_array(x, 240), 240 / down)
     assert_allclose(found, signal.resample_poly(x, 1, down, axis=1, padtype="reflect"), atol=1e-13)
+
+
+@pytest.mark.parametrize("n_signals", [1, 16])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_only_the_outputs_that_meet_a_broken_sample_are_nan(n_signals, value):
+    rng = np.random.default_rng(0)
+    x, taps = 1e3 + rng.normal(size=(n_signals, 300)), rng.normal(size=31)
+    x[0, [0, 150, 151, 299]] = value
+    given = x.copy()
+    holed = np.where(np.isfinite(x), x, np.nan)
+    expected = [np.convolve(row, taps, "valid") for row in holed]
+    assert_allclose(filtered(x, [taps])[:, 0], expected, atol=1e-10)
+    assert_array_equal(x, given)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, np.finfo(float).max])
+def test_a_useless_signal_does_not_reach_those_beside_it(value):
+    rng = np.random.default_rng(0)
+    x, taps = rng.normal(size=(16, 100)), rng.normal(size=31)
+    x[0] = value
+    expected = [np.convolve(row, taps, "valid") for row in x[1:]]
+    assert_allclose(filtered(x, [taps])[1:, 0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("up", "down"), [(2, 3), (3, 2), (7, 1), (73, 10), (999, 1000), (3, 217)])
+def test_every_phase_of_an_odd_ratio_is_scipys(up, down):
+    rng = np.random.default_rng(up)
+    half = rng.normal(size=10 * max(up, down))
+    taps = np.r_[half, 1, half[::-1]]
+    margin = down * (len(half) // (up * down) + 2)  # so that it ends on an output sample
+    x = rng.normal(size=(2, 3 * down + 2 * margin))
+    first_kept, n_kept = margin * up // down, 3 * up
+    found = np.empty((2, n_kept))
+    resample_rows(x, phases_of(taps, up), len(taps), down, first_kept, found)
+    expected = signal.resample_poly(x, up, down, axis=1, window=taps / up)
+    assert_allclose(found, expected[:, first_kept : first_kept + n_kept], atol=1e-11)
