@@ -77,6 +77,8 @@ def rereference(
 
 
 def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
+    if not np.can_cast(signals.dtype, np.float64):  # NumPy converts the others as it goes
+        signals = signals.astype(np.float64)
     result = np.empty(signals.shape)
     is_left = np.ones(len(signals), bool)
     with np.errstate(invalid="ignore"):  # from infinite samples
@@ -85,7 +87,7 @@ def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
             for row in group.reference:
                 reference += signals[row]
             reference /= len(group.reference)
-            for row in np.flatnonzero(group.members):
+            for row in np.flatnonzero(group.members).tolist():
                 np.subtract(signals[row], reference, out=result[row])
             is_left &= ~group.members
     result[is_left] = signals[is_left]

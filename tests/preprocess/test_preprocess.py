@@ -239,3 +239,30 @@ def test_long_and_short_runs_are_detrended_alike(monkeypatch):
     result = preprocess.detrend(gapped)
     assert max(result.chunksizes["time"]) <= 1000
     assert_allclose(result, np.hstack([signal.detrend(run) for run in runs]), atol=1e-12)
+
+
+def read_only(x):
+    x = x.copy()
+    x.flags.writeable = False
+    return x
+
+
+WHOLE_NUMBERS = np.random.default_rng(0).integers(30_000, size=X.shape).astype(float)
+STORED = {
+    "float32": WHOLE_NUMBERS.astype(np.float32),
+    "int16": WHOLE_NUMBERS.astype(np.int16),
+    "uint16": WHOLE_NUMBERS.astype(np.uint16),
+    "big-endian": WHOLE_NUMBERS.astype(">f8"),
+    "objects": WHOLE_NUMBERS.astype(object),
+    "by column": np.asfortranarray(WHOLE_NUMBERS),
+    "strided": np.repeat(WHOLE_NUMBERS, 2, axis=1)[:, ::2],
+    "read-only": read_only(WHOLE_NUMBERS),
+}
+
+
+@pytest.mark.parametrize("how", STORED)
+@pytest.mark.parametrize("name", STEPS)
+def test_how_the_samples_are_stored_changes_nothing(name, how):
+    found = STEPS[name](recording().copy(deep=False, data=STORED[how]))
+    assert found.dtype == np.float64
+    assert_allclose(found, STEPS[name](recording(WHOLE_NUMBERS)), atol=1e-9, rtol=0)
