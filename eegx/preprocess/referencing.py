@@ -73,6 +73,8 @@ def rereference(
             f"{some_of(data.channel.values[is_left])}. Give unit= when opening, or leave them out."
         )
     result = across_channels(data, partial(_subtract_references, groups))
+    if data.chunks is not None:  # a caller may have chunked by channel, to keep time whole
+        result = result.copy(deep=False, data=result.data.rechunk(data.chunks))
     return recorded(result, data, "rereference", to=to)
 
 

@@ -266,3 +266,11 @@ def test_how_the_samples_are_stored_changes_nothing(name, how):
     found = STEPS[name](recording().copy(deep=False, data=STORED[how]))
     assert found.dtype == np.float64
     assert_allclose(found, STEPS[name](recording(WHOLE_NUMBERS)), atol=1e-9, rtol=0)
+
+
+def test_a_reference_keeps_the_chunks_that_it_was_given(monkeypatch):
+    monkeypatch.setattr("eegx.preprocess.mixing.CHUNK_SAMPLES", 3000)
+    by_channel = recording().chunk(channel=1)
+    result = preprocess.rereference(by_channel)
+    assert result.chunks == by_channel.chunks
+    assert_allclose(result, X - X.mean(axis=0), atol=1e-12)
