@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess import mne_matrices
-from eegx.preprocess.mixing import mix_within, require_channels, stating_unit
-from eegx.preprocess.referencing import channel_column
+from eegx.preprocess.mixing import channel_column, mix_within, require_channels, stating_unit
 from eegx.preprocess.steps import recorded
 from eegx.recording import units
 from eegx.recording.channels import POSITION

@@ -22,6 +22,13 @@ def require_channels(data: xr.DataArray, step: str) -> None:
         raise ValueError(f"{step} needs a 'channel' dimension. Keep all channels until then.")
 
 
+def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
+    """A coordinate's value for each channel, in memory."""
+    if name not in data.coords:
+        return np.full(data.sizes["channel"], default)
+    return data[name].variable.compute(scheduler="synchronous").values
+
+
 def stating_unit(data: xr.DataArray) -> xr.DataArray:
     """With the attribute ``units``, if it has one, true to its channels again."""
     return data.assign_attrs(units=units.unit_of(data)) if "units" in data.attrs else data

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess.mixing import across_channels
+from eegx.preprocess.mixing import across_channels, channel_column
 from eegx.preprocess.steps import recorded
 from eegx.recording.channels import ELECTRODE_TYPES, POSITION
 from eegx.recording.electrodes import other_names
@@ -115,7 +115,7 @@ def _averages(data: xr.DataArray) -> list[_Group]:
 
 
 def _named(data: xr.DataArray, names: list[str], is_electrode: NDArray[np.bool_]) -> _Group:
-    rows, units = channel_rows(data, names), channel_column(data, "unit", "")
+    rows, units = _channel_rows(data, names), channel_column(data, "unit", "")
     if not rows:
         raise ValueError("Too few good channels for the reference []. Name at least one.")
     members = is_electrode & (units == units[rows[0]])
@@ -134,7 +134,7 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     if len(set(names)) < len(names):
         raise ValueError("A pair is given twice. Give each once.")
     first, second = (
-        data.isel(channel=channel_rows(data, side)) for side in zip(*pairs, strict=True)
+        data.isel(channel=_channel_rows(data, side)) for side in zip(*pairs, strict=True)
     )
     if (channel_column(first, "unit", "") != channel_column(second, "unit", "")).any():
         raise ValueError("The two channels of a pair must have one unit. Pair EEG with EEG.")
@@ -154,15 +154,9 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     return first.copy(deep=False, data=first.data - second.data).assign_coords(coords)
 
 
-def channel_rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
+def _channel_rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
     known = data.channel.values.tolist()
     rows = other_names(list(map(str, known))) | {name: row for row, name in enumerate(known)}
     if missing := [name for name in names if name not in rows]:
         raise ValueError(unknown_name("channel", missing[0], map(str, known)))
     return [rows[name] for name in names]
-
-
-def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
-    if name not in data.coords:
-        return np.full(data.sizes["channel"], default)
-    return data[name].variable.compute(scheduler="synchronous").values

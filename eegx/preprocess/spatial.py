@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from eegx.notices import warn
-from eegx.preprocess.mixing import mix, mix_within, require_channels, stating_unit
-from eegx.preprocess.referencing import channel_column
+from eegx.preprocess.mixing import channel_column, mix, mix_within, require_channels, stating_unit
 from eegx.preprocess.steps import recorded
 from eegx.readers.mne_objects import log_level
 from eegx.recording import units
