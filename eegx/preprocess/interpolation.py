@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess import mne_matrices
-from eegx.preprocess.mixing import channel_column, mix_within, require_channels, stating_unit
+from eegx.preprocess.mixing import (
+    channel_column,
+    is_marked_bad,
+    mix_within,
+    require_channels,
+    stating_unit,
+)
 from eegx.preprocess.steps import recorded
 from eegx.recording import units
 from eegx.recording.channels import POSITION
@@ -47,7 +53,7 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     """
     require_channels(data, "Interpolation")
     geometry = geometry_of(data)
-    is_bad = channel_column(data, "bad_channel", False).astype(bool)
+    is_bad = is_marked_bad(data)
     is_electrode = _is_eeg(data) & _is_placed(data)
     is_meg = np.isin(channel_column(data, "channel_type", ""), list(_MEG_UNITS))
     is_coil = is_meg & np.isin(_labels(data), list(geometry.coils))
@@ -102,7 +108,7 @@ def csd(data: xr.DataArray) -> xr.DataArray:
     eeg = data.isel(channel=is_eeg)
     _require_comparable(eeg)
     names = eeg.channel.values.astype(str)
-    if (is_bad := channel_column(eeg, "bad_channel", False).astype(bool)).any():
+    if (is_bad := is_marked_bad(eeg)).any():
         raise ValueError(
             f"csd would spread the bad channels {some_of(names[is_bad])}. "
             "Interpolate them first, or drop them."

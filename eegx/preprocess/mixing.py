@@ -29,6 +29,11 @@ def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
     return data[name].variable.compute(scheduler="synchronous").values
 
 
+def is_marked_bad(data: xr.DataArray) -> NDArray[np.bool_]:
+    """For each channel. An outer join turns the marks into numbers."""
+    return np.asarray(channel_column(data, "bad_channel", False) == 1)
+
+
 def stating_unit(data: xr.DataArray) -> xr.DataArray:
     """With the attribute ``units``, if it has one, true to its channels again."""
     return data.assign_attrs(units=units.unit_of(data)) if "units" in data.attrs else data

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess.mixing import across_channels, channel_column
+from eegx.preprocess.mixing import across_channels, channel_column, is_marked_bad
 from eegx.preprocess.steps import recorded
 from eegx.recording.channels import ELECTRODE_TYPES, POSITION
 from eegx.recording.electrodes import other_names
@@ -99,7 +99,7 @@ def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
 def _averages(data: xr.DataArray) -> list[_Group]:
     """One for each type and unit."""
     types, units = channel_column(data, "channel_type", "eeg"), channel_column(data, "unit", "")
-    is_bad = channel_column(data, "bad_channel", False)
+    is_bad = is_marked_bad(data)
     groups = []
     for kind in ELECTRODE_TYPES:
         of_kind = types == kind

@@ -8,7 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from eegx.notices import warn
-from eegx.preprocess.mixing import channel_column, mix, mix_within, require_channels, stating_unit
+from eegx.preprocess.mixing import (
+    channel_column,
+    is_marked_bad,
+    mix,
+    mix_within,
+    require_channels,
+    stating_unit,
+)
 from eegx.preprocess.steps import recorded
 from eegx.readers.mne_objects import log_level
 from eegx.recording import units
@@ -89,7 +96,7 @@ def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr
         [str(name) for name in weights.index],
         ["source"] * len(weights),
         [unit or (each.pop() if len(each) == 1 else units.UNKNOWN) for each in found],
-        bad=(is_used & channel_column(data, "bad_channel", False)).any(axis=1),
+        bad=(is_used & is_marked_bad(data)).any(axis=1),
     )
     return mix(data, matrix, channels)
 
@@ -98,7 +105,7 @@ def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
     if ica.current_fit == "unfitted":
         raise ValueError("The ICA is not fitted. Call its fit() first.")
     rows = _matching_rows(data, ica.ch_names)
-    is_bad = channel_column(data, "bad_channel", False).astype(bool)
+    is_bad = is_marked_bad(data)
     if bad := [str(data.channel.values[row]) for row in rows if is_bad[row]]:
         warn(f"The ICA spreads the bad channels {some_of(bad)}. Fit it without them.")
     # An ICA restores the mean, so it is affine: a sample of zeros gives its offset.

@@ -274,3 +274,16 @@ def test_a_reference_keeps_the_chunks_that_it_was_given(monkeypatch):
     result = preprocess.rereference(by_channel)
     assert result.chunks == by_channel.chunks
     assert_allclose(result, X - X.mean(axis=0), atol=1e-12)
+
+
+def test_bad_channels_may_be_marked_by_numbers():
+    data = recording().assign_coords(bad_channel=("channel", [0.0, 1.0, np.nan]))
+    assert_allclose(preprocess.rereference(data), X - X[[0, 2]].mean(axis=0), atol=1e-12)
+    weights = xr.DataArray(
+        np.eye(3), dims=("source", "channel"), coords={"channel": data.channel.values}
+    )
+    assert preprocess.spatial_filter(data, weights).bad_channel.values.tolist() == [
+        False,
+        True,
+        False,
+    ]
