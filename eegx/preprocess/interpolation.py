@@ -1,8 +1,5 @@
 """Steps that follow from where the sensors are: interpolation and current source density."""
 
-import json
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -22,6 +19,7 @@ from eegx.recording import units
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
 from eegx.recording.geometry import Geometry, Point, Sphere, geometry_of
+from eegx.recording.provenance import steps_of
 from eegx.validation import some_of
 
 Mask = NDArray[np.bool_]
@@ -194,9 +192,7 @@ def _require_comparable(eeg: xr.DataArray) -> None:
 
 def _pairs_made(data: xr.DataArray) -> set[str]:
     """By `rereference`, from electrodes of any name."""
-    recipe = json.loads(data.attrs.get("recipe", "{}"))
-    steps = [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]
-    targets: list[Any] = [step["to"] for step in steps if step["step"] == "rereference"]
+    targets = [step["to"] for step in steps_of(data) if step["step"] == "rereference"]
     return {"-".join(item) for to in targets for item in to if isinstance(item, list)}
 
 

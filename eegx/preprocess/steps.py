@@ -1,6 +1,5 @@
 """What the preprocessing steps share."""
 
-import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from eegx.kernels.jit import Floats
 from eegx.recording.chunks import CHUNK_SAMPLES, time_edges
 from eegx.recording.clock import Clock
-from eegx.recording.provenance import recipe_with
+from eegx.recording.provenance import recipe_of, recipe_with
 
 MOST_GROWTH = 128  # times the samples that a step was given
 SMALL_RESULT = 2**24  # samples, or 128 MiB: up to here, any growth is allowed
@@ -23,8 +22,9 @@ def recorded(
     result: xr.DataArray, source: xr.DataArray, step: str, **settings: Any
 ) -> xr.DataArray:
     """`result` with the attributes of `source`, and this step added to the recipe."""
-    recipe = json.loads(source.attrs.get("recipe", "{}"))
-    key = "preprocess_segments" if {"duration", "epoch"} & recipe.keys() else "preprocess"
+    recipe = recipe_of(source)
+    is_cut = "duration" in recipe or "epoch" in recipe
+    key = "preprocess_segments" if is_cut else "preprocess"
     entry = {"step": step} | {name: value for name, value in settings.items() if value is not None}
     steps = {key: [*recipe.get(key, []), entry]}
     return result.assign_attrs(source.attrs | {"recipe": recipe_with(source, **steps)})

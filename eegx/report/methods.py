@@ -15,7 +15,7 @@ from eegx.engine.bands import resolve_bands
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.registry import FUNCTIONS
 from eegx.features import welch
-from eegx.recording.provenance import steps_of
+from eegx.recording.provenance import recipe_of, steps_of
 from eegx.report.marks import has_been_flagged
 from eegx.report.preprocessing import channel_rules, step_in_words
 from eegx.report.recordings import Recording, rejected_in_words
@@ -28,7 +28,7 @@ _REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 def methods(study: xr.Dataset, recordings: list[Recording]) -> list[str]:
     """The sentences, up to the statistical test."""
-    recipe = json.loads(study.attrs.get("recipe", "{}"))
+    recipe = recipe_of(study)
     return [
         _material(study, recordings),
         *_processing(recipe),

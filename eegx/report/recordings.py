@@ -1,6 +1,5 @@
 """Each recording's length and quality, and what was rejected from it."""
 
-import json
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import xarray as xr
 
 from eegx.archive.origin import hum_of
 from eegx.artifacts.judging import on_grid
+from eegx.recording.provenance import recipe_of
 from eegx.report.summaries import Facts, some
 from eegx.report.wording import counted, duration
 
@@ -137,7 +137,7 @@ def _hum(recordings: list[Recording]) -> str:
 
 
 def _segment_seconds(features: xr.Dataset) -> float:
-    recipe = json.loads(features.attrs.get("recipe", "{}"))
+    recipe = recipe_of(features)
     if "epoch" in recipe:
         return recipe["epoch"]["tmax"] - recipe["epoch"]["tmin"]
     return recipe.get("duration", np.nan)
