@@ -6,10 +6,11 @@ input samples starts on an output sample too, so stretches can be resampled apar
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,7 +27,7 @@ from eegx.preprocess.steps import (
     within,
 )
 from eegx.recording.annotations import Annotation, annotations_of, encode
-from eegx.recording.chunks import CHUNK_SAMPLES, map_spans
+from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans
 from eegx.recording.clock import Clock
 from eegx.recording.passband import passband_of
 from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
@@ -38,6 +39,27 @@ LARGEST_UP = 200_000  # the filter has 20 times as many taps
 ZERO_CROSSINGS = 10  # of the filter, on either side
 KAISER_BETA = 5.0
 FLAT_SHARE = 0.85  # of the lower Nyquist frequency: up to there, the filter's gain is 1
+
+
+class _Ratio(NamedTuple):
+    up: int
+    down: int
+
+    def made_before(self, sample: int) -> int:
+        """How many new samples come before an old one. Both count from the start of a run."""
+        return -(-sample * self.up // self.down)
+
+    def old_sample(self, new: Any) -> Any:
+        """The one at or before each `new` sample."""
+        return new * self.down // self.up
+
+
+class _Piece(NamedTuple):
+    """What becomes one chunk of the result."""
+
+    run: range  # of the recording's samples
+    old: range  # its samples, from the start of the run
+    new: range  # those that it makes, from the start of the resampled run
 
 
 def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
@@ -56,53 +78,49 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     """
     POSITIVE.check("sfreq", sfreq)
     clock = require_clock(data, "Resampling")
-    up, down = _ratio(sfreq, clock.sfreq)
-    if up == down:
+    ratio = _ratio(sfreq, clock.sfreq)
+    if ratio.up == ratio.down:
         return recorded(data, data, "resample", sfreq=sfreq)
-    require_modest_growth(data, up / down, f"sfreq={sfreq:g}", "Give it in Hz, or take two steps.")
-    taps = _design(up, down)
-    margin = -(-(len(taps) // 2 // up + 1) // down) * down
-    ordered = data.transpose(..., "time")
+    growth = ratio.up / ratio.down
+    require_modest_growth(data, growth, f"sfreq={sfreq:g}", "Give it in Hz, or take two steps.")
 
-    def made_before(sample: int) -> int:
-        return -(-sample * up // down)
-
-    jobs, trigger_jobs, sizes = [], [], []
-    for run, piece in pieces(ordered.data, clock, _longest_piece(ordered.data, up, down)):
-        first, last = (made_before(edge - run.start) for edge in (piece.start, piece.stop))
-        if last > first:
-            start = (piece.start - run.start) // down * down - margin
-            span, lacking = within(range(run.start + start, piece.stop + margin), run)
-            kept = slice(first - made_before(start), last - made_before(start))
-            jobs.append((span, partial(_resample, taps, up, down, lacking, kept)))
-            begin = run.start + first * down // up
-            end = max(last * down // up, (last - 1) * down // up + 1) + run.start
-            span = range(begin, min(end, run.stop))
-            trigger_jobs.append((span, partial(_largest_codes, range(first, last), up, down)))
-            sizes.append(last - first)
-    bounds = accumulate((made_before(len(run)) for run in clock.runs), initial=0)
-    new_clock = _new_clock(clock, clock.sfreq * up / down, tuple(bounds))
+    new_clock = _new_clock(clock, ratio)
     annotations = annotations_of(data) if is_continuous(data) else []
-    result = xr.DataArray(
-        map_spans(jobs, ordered.data, (tuple(sizes),), np.float64, "resample"),
-        dims=ordered.dims,
-        coords=timeless_coords(data),
-        name=data.name,
-    ).assign_coords(time_coordinate(new_clock, is_annotated=bool(annotations)))
-    for name in trigger_names(data):
-        old = data[name].variable
-        codes = map_spans(trigger_jobs, old.data, (tuple(sizes),), old.dtype, "trigger")
-        result = result.assign_coords({name: ("time", codes, old.attrs)})
-    result = recorded(result.transpose(*data.dims), data, "resample", sfreq=sfreq)
+    time = time_coordinate(new_clock, is_annotated=bool(annotations))
+    result = _resampled(data, clock, ratio, time)
+    result = recorded(result, data, "resample", sfreq=sfreq)
     flat_up_to = FLAT_SHARE * min(clock.sfreq, new_clock.sfreq) / 2
     result.attrs["lowpass"] = min(flat_up_to, passband_of(data).high)
     if annotations:
-        result.attrs["annotations"] = encode(_moved(a, clock, new_clock) for a in annotations)
+        moved = [_moved(annotation, clock, new_clock) for annotation in annotations]
+        result.attrs["annotations"] = encode(moved)
     return result
 
 
-def _ratio(wanted: float, present: float) -> tuple[int, int]:
-    """`up` and `down`: the nearest fraction whose filter is of a bearable length."""
+def _resampled(
+    data: xr.DataArray, clock: Clock, ratio: _Ratio, time: xr.Coordinates
+) -> xr.DataArray:
+    """The samples and the triggers, along the new `time`."""
+    ordered = data.transpose(..., "time")
+    parts = list(_pieces(ordered.data, clock, ratio))
+    chunks = (tuple(len(piece.new) for piece in parts),)
+
+    taps = _design(ratio)
+    jobs = [_sample_job(piece, ratio, taps) for piece in parts]
+    values = map_spans(jobs, ordered.data, chunks, np.float64, "resample")
+    result = xr.DataArray(values, dims=ordered.dims, coords=timeless_coords(data), name=data.name)
+    result = result.assign_coords(time)
+
+    for name in trigger_names(data):
+        old = data[name].variable
+        jobs = [_trigger_job(piece, ratio) for piece in parts]
+        codes = map_spans(jobs, old.data, chunks, old.dtype, "trigger")
+        result = result.assign_coords({name: ("time", codes, old.attrs)})
+    return result.transpose(*data.dims)
+
+
+def _ratio(wanted: float, present: float) -> _Ratio:
+    """The nearest fraction whose filter is of a bearable length."""
     ratio = wanted / present
     if not 0.5 / LARGEST_DOWN < ratio <= LARGEST_UP:
         raise ValueError(
@@ -116,11 +134,20 @@ def _ratio(wanted: float, present: float) -> tuple[int, int]:
             f"The new rate is {present * fraction:g} Hz, the nearest to {wanted:g} Hz that one "
             "step can reach. Resample in two steps."
         )
-    return fraction.as_integer_ratio()
+    return _Ratio(fraction.numerator, fraction.denominator)
 
 
-def _longest_piece(array: Any, up: int, down: int) -> int | None:
+def _pieces(array: Any, clock: Clock, ratio: _Ratio) -> Iterator[_Piece]:
+    for run, samples in pieces(array, clock, _longest_piece(array, ratio)):
+        old = range(samples.start - run.start, samples.stop - run.start)
+        new = range(ratio.made_before(old.start), ratio.made_before(old.stop))
+        if new:
+            yield _Piece(run, old, new)
+
+
+def _longest_piece(array: Any, ratio: _Ratio) -> int | None:
     """A higher rate makes more chunks, and not larger ones."""
+    up, down = ratio
     if up <= 2 * down:
         return None
     n_signals = math.prod(getattr(array, "chunksize", array.shape)[:-1])
@@ -128,41 +155,66 @@ def _longest_piece(array: Any, up: int, down: int) -> int | None:
     return max(CHUNK_SAMPLES * down // (up * max(1, n_signals)), 4 * down, 10 * ZERO_CROSSINGS)
 
 
-def _design(up: int, down: int) -> Floats:
-    fastest = max(up, down)
+def _design(ratio: _Ratio) -> Floats:
+    fastest = max(ratio.up, ratio.down)
     half = ZERO_CROSSINGS * fastest
     taps = np.sinc(np.arange(-half, half + 1) / fastest) * np.kaiser(2 * half + 1, KAISER_BETA)
     # Each output sample meets every up-th tap. Unless all those sets sum to 1, a DC offset comes
     # out as a tone.
-    phases = np.arange(len(taps)) % up
+    phases = np.arange(len(taps)) % ratio.up
     return taps / np.bincount(phases, taps)[phases]
 
 
+def _sample_job(piece: _Piece, ratio: _Ratio, taps: Floats) -> Job:
+    """The piece is widened by the filter's reach, and starts on a multiple of `down`."""
+    reach = len(taps) // 2 // ratio.up + 1
+    margin = math.ceil(reach / ratio.down) * ratio.down
+    start = piece.old.start // ratio.down * ratio.down - margin
+    stop = piece.old.stop + margin
+    span, lacking = within(range(piece.run.start + start, piece.run.start + stop), piece.run)
+    first_kept = piece.new.start - ratio.made_before(start)
+    return span, partial(_resample, taps, ratio, lacking, first_kept, len(piece.new))
+
+
 def _resample(
-    taps: Floats, up: int, down: int, lacking: tuple[int, int], kept: slice, x: NDArray[Any]
+    taps: Floats,
+    ratio: _Ratio,
+    lacking: tuple[int, int],
+    first_kept: int,
+    n_kept: int,
+    x: NDArray[Any],
 ) -> Floats:
-    phases = phases_of(taps, up)
+    phases = phases_of(taps, ratio.up)
 
     def fill(signals: Floats, result: Floats) -> None:
-        resample_rows(signals, phases, len(taps), down, kept.start, result)
+        resample_rows(signals, phases, len(taps), ratio.down, first_kept, result)
 
-    return in_batches(fill, x, lacking, "even", (kept.stop - kept.start,))
+    return in_batches(fill, x, lacking, "even", (n_kept,))
 
 
-def _largest_codes(samples: range, up: int, down: int, codes: NDArray[Any]) -> NDArray[Any]:
+def _trigger_job(piece: _Piece, ratio: _Ratio) -> Job:
+    start = ratio.old_sample(piece.new.start)
+    # At a higher rate, the piece's last sample and the next may fall on the same old one.
+    stop = max(ratio.old_sample(piece.new.stop), ratio.old_sample(piece.new[-1]) + 1)
+    span, _ = within(range(piece.run.start + start, piece.run.start + stop), piece.run)
+    return span, partial(_largest_codes, piece.new, ratio)
+
+
+def _largest_codes(new: range, ratio: _Ratio, codes: NDArray[Any]) -> NDArray[Any]:
     """For each new sample, the largest trigger until the next, so that no pulse is lost."""
-    starts = np.array(samples) * down // up
+    starts = ratio.old_sample(np.arange(new.start, new.stop))
     return np.maximum.reduceat(codes, starts - starts[0])
 
 
-def _new_clock(clock: Clock, sfreq: float, bounds: tuple[int, ...]) -> Clock:
+def _new_clock(clock: Clock, ratio: _Ratio) -> Clock:
     """A break that would not show at the new rate is widened to one missing sample."""
+    sfreq = clock.sfreq * ratio.up / ratio.down
+    lengths = [ratio.made_before(len(run)) for run in clock.runs]
     onsets = list(clock.onsets)
     for run in range(1, len(onsets)):
-        onsets[run] = max(
-            onsets[run], onsets[run - 1] + (bounds[run] - bounds[run - 1] + 1) / sfreq
-        )
-    return Clock(sfreq, bounds, tuple(onsets))
+        earliest = onsets[run - 1] + (lengths[run - 1] + 1) / sfreq
+        onsets[run] = max(onsets[run], earliest)
+    return Clock(sfreq, tuple(accumulate(lengths, initial=0)), tuple(onsets))
 
 
 def _moved(annotation: Annotation, old: Clock, new: Clock) -> Annotation:
