@@ -58,11 +58,13 @@ def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
     block = _block_length(2 * margin, n_kept)
     n_blocks = len(x) * math.ceil(n_kept / (block - 2 * margin))
     if block <= LONGEST_SIDE_BY_SIDE and n_blocks >= FEWEST_SIDE_BY_SIDE:
+        # In the order that `forward` leaves, and with the division that `inverse` omits.
         responses = np.fft.fft(taps, block).take(bit_reversed(block), axis=1) / block
         spectra = vectors.table(2 * block).ravel()
+        # The only filter may overwrite the spectra, since no other needs them.
         filtered = spectra if len(filters) == 1 else vectors.table(2 * block).ravel()
-        tables = (spectra, filtered, twiddles_for(block))
-        _side_by_side(finite, offsets, responses, gains, *tables, result)
+        twiddles = twiddles_for(block)
+        _side_by_side(finite, offsets, responses, gains, spectra, filtered, twiddles, result)
     else:
         _one_by_one(finite, offsets, np.fft.rfft(taps, block), gains, result)
 
@@ -114,6 +116,7 @@ def _block_length(overlap: int, n_kept: int) -> int:
 def _one_by_one(
     x: Floats, offsets: Floats, responses: Complexes, gains: Floats, result: Floats
 ) -> None:
+    """With NumPy's transforms, for blocks that are too few or too long to go side by side."""
     block = 2 * (responses.shape[1] - 1)
     overlap = x.shape[1] - result.shape[2]
     for signal, offset, outputs in zip(x, offsets, result, strict=True):
@@ -136,6 +139,7 @@ def _side_by_side(
     twiddles: Complexes,
     result: Floats,
 ) -> None:
+    """Sixteen blocks at a time, of one signal after another. The two tables are its workspace."""
     overlap = x.shape[1] - result.shape[2]
     step = len(twiddles) - overlap
     per_signal = (result.shape[2] + step - 1) // step
@@ -161,6 +165,7 @@ def _side_by_side(
 
 @summing_kernel
 def _size(samples: Floats, offset: float) -> float:
+    """The sum of their distances from the offset."""
     total = SMALLEST_SIZE
     for i in range(len(samples)):
         total += abs(samples[i] - offset)
@@ -169,7 +174,10 @@ def _size(samples: Floats, offset: float) -> float:
 
 @helper
 def _gather(x: Floats, lanes: _Lanes, table: Floats) -> None:
-    """A leaf at a time, which the fastest cache holds until all its lanes are filled."""
+    """Put each block in its lane, centred and scaled, with zeros past the end of its signal.
+
+    It goes a leaf at a time, which the fastest cache holds until all its lanes are filled.
+    """
     for leaf in range(0, len(table) // POINT, LEAF):
         for lane in range(POINT):
             first = lanes.starts[lane] + leaf
@@ -184,6 +192,7 @@ def _gather(x: Floats, lanes: _Lanes, table: Floats) -> None:
 
 @helper
 def _scatter(table: Floats, lanes: _Lanes, gain: float, result: Floats, index: int) -> None:
+    """Undo `_gather`, into the outputs of filter `index`. A repeated block is written again."""
     n_points = len(table) // POINT
     for leaf in range(0, n_points, LEAF):
         length = LEAF if leaf + LEAF <= n_points else n_points - leaf

@@ -30,13 +30,15 @@ def resample_rows(
     left_edge = first_kept * down - n_taps // 2  # at the raised rate
     for row in range(len(x)):
         signal = x[row]
-        first, phase = -(-left_edge // up), -left_edge % up
+        first = -(-left_edge // up)  # the first sample under the filter
+        phase = -left_edge % up  # the tap that meets it
         for output in range(result.shape[1]):
             length = longest if phase < n_longest else longest - 1
             total = 0.0
             for i in range(length):
                 total += phases[phase, i] * signal[np.uint64(first + i)]
             result[row, output] = signal[first] if _is_flat(signal, first, length) else total
+            # The filter moves on by `down`, which is whole samples and a rest.
             first += whole_steps
             phase -= left_over
             if phase < 0:

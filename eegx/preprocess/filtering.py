@@ -36,7 +36,9 @@ def bandpass(
     edge = _frequency(clock.sfreq / 2).or_none()
     edge.check("l_freq", l_freq)
     edge.check("h_freq", h_freq)
-    if l_freq is h_freq is None or (l_freq and h_freq and l_freq >= h_freq):
+    has_no_edge = l_freq is None and h_freq is None
+    is_reversed = l_freq and h_freq and l_freq >= h_freq
+    if has_no_edge or is_reversed:
         raise ValueError(f"l_freq={l_freq}, h_freq={h_freq} is no band. Give one, or both rising.")
     taps = design_band(clock, l_freq, h_freq, [f"l_freq={l_freq}", f"h_freq={h_freq}"])
     filtered = apply_filter(data, clock, taps)
@@ -56,19 +58,23 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     True
     """
     clock = require_clock(data, "Filtering")
-    wanted = plain(freqs if isinstance(freqs, Iterable) and not isinstance(freqs, str) else [freqs])
+    is_several = isinstance(freqs, Iterable) and not isinstance(freqs, str)
+    wanted = plain(freqs if is_several else [freqs])
     highest = (clock.sfreq / 2 - NOTCH_TRANSITION_HZ * 2) / (1 + NOTCH_WIDTH / 2)
-    for frequency in wanted or [None]:
+    for frequency in wanted or [None]:  # so that an empty list is refused too
         _frequency(highest).check("freqs", frequency)
     centres = np.unique(wanted)
     reach = centres * NOTCH_WIDTH / 2 + NOTCH_TRANSITION_HZ
-    if centres[0] <= reach[0] or (np.diff(centres) < reach[1:] + reach[:-1]).any():
+    reaches_zero = centres[0] <= reach[0]
+    reaches_next = np.diff(centres) < reach[1:] + reach[:-1]
+    if reaches_zero or reaches_next.any():
         raise ValueError(
             "The notches in freqs overlap each other or 0 Hz: each is 1 Hz and 0.5% of its "
             "frequency wide. Give them further apart."
         )
     require_feasible(clock, NOTCH_TRANSITION_HZ, "A notch", "Check that time is in seconds")
     slopes = {"l_trans_bandwidth": NOTCH_TRANSITION_HZ, "h_trans_bandwidth": NOTCH_TRANSITION_HZ}
+    # With its lower edge above its upper one, MNE's band-pass is a band-stop.
     taps = design(clock.sfreq, centres + reach, centres - reach, **slopes)
     filtered = apply_filter(data, clock, taps)
     return recorded(filtered, data, "notch", freqs=wanted)

@@ -35,13 +35,17 @@ def design_band(
 ) -> Floats:
     """`names` are what an error calls the two edges."""
     low_name, high_name = names
-    # MNE's slope is a quarter of its edge and at least 2 Hz wide, if the spectrum has the room.
     if low:
-        require_feasible(clock, min(low, max(low / 4, 2)), low_name, "Raise it, or use detrend")
+        require_feasible(clock, _slope(low, room=low), low_name, "Raise it, or use detrend")
     if high:
         room = clock.sfreq / 2 - high
-        require_feasible(clock, min(room, max(high / 4, 2)), high_name, "Change it")
+        require_feasible(clock, _slope(high, room), high_name, "Change it")
     return design(clock.sfreq, low, high) if low or high else np.ones(1)
+
+
+def _slope(edge: float, room: float) -> float:
+    """Its width in MNE: a quarter of the edge and at least 2 Hz, if the spectrum has the room."""
+    return min(room, max(edge / 4, 2))
 
 
 def require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
@@ -82,7 +86,7 @@ def apply_bank(
         n_outputs = math.prod(array.chunksize[:-1]) * len(filters)
         longest = max(time_chunk(n_outputs // FILTERS_A_CHUNK, clock.sfreq), n_taps)
     function = partial(_several, filters, quadratures)
-    return _map_filter(array, clock, n_taps // 2, function, longest, (len(filters),))
+    return _map_filter(array, clock, n_taps // 2, function, longest, n_filters=len(filters))
 
 
 def _map_filter(
@@ -91,14 +95,16 @@ def _map_filter(
     margin: int,
     function: Callable[[tuple[int, int], NDArray[Any]], Floats],
     longest: int | None = None,
-    *added_axes: tuple[int],
+    n_filters: int | None = None,
 ) -> Any:
+    """Give `function` each piece with its margins. With `n_filters`, it adds an axis for them."""
     jobs, sizes = [], []
     for run, piece in pieces(array, clock, longest):
         span, lacking = within(range(piece.start - margin, piece.stop + margin), run)
         jobs.append((span, partial(function, lacking)))
         sizes.append(len(piece))
-    return map_spans(jobs, array, (tuple(sizes), *added_axes), np.float64, "filter")
+    chunks = (tuple(sizes),) if n_filters is None else (tuple(sizes), (n_filters,))
+    return map_spans(jobs, array, chunks, np.float64, "filter")
 
 
 def _one(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats:
@@ -111,13 +117,17 @@ def _several(
     lacking: tuple[int, int],
     x: NDArray[Any],
 ) -> Floats:
+    """(…, time, filter) from a piece with its margins, of which `lacking` are to be mirrored."""
+
     def fill(signals: Floats, result: Floats) -> None:
         if not quadratures:
             convolve(signals, filters, result)
             return
         both = np.empty((len(signals), 2 * len(filters), result.shape[-1]))
         convolve(signals, [*filters, *quadratures], both)
-        np.hypot(*np.split(both, 2, axis=1), out=result)
+        in_phase, in_quadrature = np.split(both, 2, axis=1)
+        np.hypot(in_phase, in_quadrature, out=result)
 
-    n_kept = x.shape[-1] + sum(lacking) - max(map(len, [*filters, *quadratures])) + 1
+    n_taps = max(map(len, [*filters, *quadratures]))
+    n_kept = x.shape[-1] + sum(lacking) - n_taps + 1
     return in_batches(fill, x, lacking, "odd", (len(filters), n_kept)).swapaxes(-1, -2)
