@@ -54,20 +54,33 @@ def _is_long(array: Any, edges: list[int], run: range) -> bool:
 
 
 def _residual(x: Any, order: int) -> Any:
-    x, n = x.astype(np.float64), x.shape[-1]
+    """Of a NumPy or a Dask array."""
+    x = x.astype(np.float64)
+    n_samples = x.shape[-1]
     is_lazy = isinstance(x, da.Array)
-    t = (da.arange(n, chunks=x.chunks[-1:]) if is_lazy else np.arange(n)) - (n - 1) / 2
-    known = np.isfinite(x)
+    t = da.arange(n_samples, chunks=x.chunks[-1:]) if is_lazy else np.arange(n_samples)
+    t = t - (n_samples - 1) / 2
+    is_known = np.isfinite(x)
     # From its own first sample, a flat signal is exactly 0, and rounding gives it no slope.
-    x = x - np.where(known[..., :1], x[..., :1], 0)
-    y = np.where(known, x, 0)
-    count = np.maximum(known.sum(axis=-1, keepdims=True), 1)
-    mean, centre, ty, tt = (
-        terms.sum(axis=-1, keepdims=True) / count for terms in (y, known * t, y * t, known * t**2)
-    )
-    spread = tt - centre**2
-    slope = order * (ty - centre * mean) / np.where(spread > 0, spread, np.inf)
-    level = mean - slope * centre
+    x = x - np.where(is_known[..., :1], x[..., :1], 0)
+    level, slope = _line(t, x, is_known, order)
     if is_lazy and x.numblocks[-1] > 1:
+        # The chunks are made again once the line is known, and not kept until then.
         x, t = bind((x, t), (level, slope))
     return x - level - slope * t
+
+
+def _line(t: Any, x: Any, is_known: Any, order: int) -> tuple[Any, Any]:
+    """The level at t = 0 and the slope, by least squares over the known samples."""
+    n_known = np.maximum(is_known.sum(axis=-1, keepdims=True), 1)
+
+    def mean(terms: Any) -> Any:
+        return terms.sum(axis=-1, keepdims=True) / n_known
+
+    y = np.where(is_known, x, 0)
+    mean_y = mean(y)
+    mean_t = mean(is_known * t)
+    covariance = mean(y * t) - mean_t * mean_y
+    variance = mean(is_known * t**2) - mean_t**2
+    slope = order * covariance / np.where(variance > 0, variance, np.inf)  # 0 for a single sample
+    return mean_y - slope * mean_t, slope
