@@ -26,7 +26,7 @@ Mask = NDArray[np.bool_]
 
 _FEWEST_SENSORS = 4  # that determine a sphere
 _SAME_PLACE = 1e-4  # metres; a sidecar rounds the file's positions
-_HEAD_RADII = (0.03, 0.15)  # metres; no head lies outside
+_SMALLEST_HEAD, _LARGEST_HEAD = 0.03, 0.15  # radii in metres
 _MEG_UNITS = {"mag": "T", "grad": "T/m"}
 
 
@@ -53,8 +53,7 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     geometry = geometry_of(data)
     is_bad = is_marked_bad(data)
     is_electrode = _is_eeg(data) & _is_placed(data)
-    is_meg = np.isin(channel_column(data, "channel_type", ""), list(_MEG_UNITS))
-    is_coil = is_meg & np.isin(_labels(data), list(geometry.coils))
+    is_coil = _is_meg(data) & np.isin(_labels(data), list(geometry.coils))
     is_mended = is_bad & (is_electrode | is_coil)
 
     matrix = np.zeros((is_mended.sum(), len(is_bad)))
@@ -71,13 +70,7 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     result = mix_within(data, np.flatnonzero(is_mended), matrix) if is_mended.any() else data
 
     is_left = is_bad & ~is_mended
-    for is_concerned, cause in [
-        (_is_eeg(data), "They have no position. Give montage= when opening, or drop them"),
-        (is_meg, "The recording's attribute 'geometry' lacks their coils. Open the original file"),
-        (~_is_eeg(data) & ~is_meg, "Only EEG and MEG can be"),
-    ]:
-        if (names := data.channel.values[is_left & is_concerned]).size:
-            warn(f"Not interpolated, and still bad: {some_of(names.astype(str))}. {cause}.")
+    _warn_of_left(data, is_left)
     result = result.assign_coords(
         bad_channel=("channel", is_left),
         interpolated=("channel", is_mended | channel_column(data, "interpolated", False)),
@@ -118,15 +111,26 @@ def csd(data: xr.DataArray) -> xr.DataArray:
         )
     matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
     matrix[:, is_eeg] = mne_matrices.density_matrix(_positions(eeg), _density_sphere(eeg))
-    stated = channel_column(data, "unit", units.unit_of(data))
+    old_units = channel_column(data, "unit", units.unit_of(data))
+    density_units = np.where(old_units == "V", units.CSD, units.UNKNOWN)
+    old_types = channel_column(data, "channel_type", "")
     result = mix_within(data, np.flatnonzero(is_eeg), matrix).assign_coords(
-        channel_type=("channel", np.where(is_eeg, "csd", channel_column(data, "channel_type", ""))),
-        unit=(
-            "channel",
-            np.where(is_eeg, np.where(stated == "V", units.CSD, units.UNKNOWN), stated),
-        ),
+        channel_type=("channel", np.where(is_eeg, "csd", old_types)),
+        unit=("channel", np.where(is_eeg, density_units, old_units)),
     )
     return stating_unit(recorded(result, data, "csd"))
+
+
+def _warn_of_left(data: xr.DataArray, is_left: Mask) -> None:
+    is_eeg, is_meg = _is_eeg(data), _is_meg(data)
+    for is_concerned, cause in [
+        (is_eeg, "They have no position. Give montage= when opening, or drop them"),
+        (is_meg, "The recording's attribute 'geometry' lacks their coils. Open the original file"),
+        (~is_eeg & ~is_meg, "Only EEG and MEG can be"),
+    ]:
+        names = data.channel.values[is_left & is_concerned]
+        if names.size:
+            warn(f"Not interpolated, and still bad: {some_of(names.astype(str))}. {cause}.")
 
 
 def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
@@ -171,7 +175,7 @@ def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
 
 def _fitted_head(eeg: xr.DataArray) -> Sphere:
     head = mne_matrices.sphere_through(_positions(eeg))
-    if head is None or not _HEAD_RADII[0] < head.radius < _HEAD_RADII[1]:
+    if head is None or not _SMALLEST_HEAD < head.radius < _LARGEST_HEAD:
         raise ValueError(
             f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "
             "Pick electrodes all over the scalp, with positions in metres."
@@ -183,7 +187,8 @@ def _require_comparable(eeg: xr.DataArray) -> None:
     if len(set(channel_column(eeg, "unit", ""))) > 1:
         raise ValueError("The EEG channels must have one unit. Give unit= when opening.")
     made = _pairs_made(eeg)
-    if pairs := [name for name in eeg.channel.values.astype(str) if name in made or _is_pair(name)]:
+    pairs = [name for name in eeg.channel.values.astype(str) if name in made or _is_pair(name)]
+    if pairs:
         raise ValueError(
             f"Splines need one reference for all channels, but {some_of(pairs)} are bipolar. "
             "Do this step before making pairs."
@@ -203,6 +208,10 @@ def _is_pair(name: str) -> bool:
 
 def _is_eeg(data: xr.DataArray) -> Mask:
     return np.asarray(channel_column(data, "channel_type", "eeg") == "eeg")
+
+
+def _is_meg(data: xr.DataArray) -> Mask:
+    return np.isin(channel_column(data, "channel_type", ""), list(_MEG_UNITS))
 
 
 def _is_placed(data: xr.DataArray) -> Mask:

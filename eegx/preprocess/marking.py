@@ -43,7 +43,12 @@ def mark_bad_channels(
     >>> np.flatnonzero(marked.bad_channel).tolist()
     [2]
     """
-    limits = Thresholds(max_channel_z, min_correlation, max_flat, max_clipped)
+    limits = Thresholds(
+        max_channel_z=max_channel_z,
+        min_correlation=min_correlation,
+        max_flat=max_flat,
+        max_clipped=max_clipped,
+    )
     sample = _sample(recording)
     is_bad = (on_grid(sample, "bad_channel", False) == 1).all(axis=1)
     if not is_bad.all():

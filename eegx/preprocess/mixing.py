@@ -61,7 +61,8 @@ def mix(data: xr.DataArray, matrix: Floats, channels: xr.Coordinates) -> xr.Data
     parts = np.split(matrix, range(step, len(matrix), step))
     blocks = [_apply(partial(_weighted_sums, matrix=part), signals, len(part)) for part in parts]
     values = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-    kept = data.drop_vars([k for k, v in data.coords.items() if "channel" in v.dims])
+    of_channels = [name for name, coord in data.coords.items() if "channel" in coord.dims]
+    kept = data.drop_vars(of_channels)
     dims = ("channel", *(dim for dim in data.dims if dim != "channel"))
     result = xr.DataArray(values, dims=dims, coords=kept.coords, name=data.name)
     result = result.assign_coords(channels).transpose(*data.dims)
@@ -103,7 +104,9 @@ def _weighted_sums(signals: NDArray[Any], matrix: Floats) -> Floats:
     is_missing = ~np.isfinite(flat)
     if is_missing.any():
         sums = matrix @ np.where(is_missing, 0.0, flat)
-        sums[(matrix != 0).astype(np.float32) @ is_missing.astype(np.float32) > 0] = np.nan
+        # As floats, since a product of booleans does not go through BLAS.
+        n_missing = (matrix != 0).astype(np.float32) @ is_missing.astype(np.float32)
+        sums[n_missing > 0] = np.nan
     else:
         sums = matrix @ flat
     return sums.reshape(len(matrix), *signals.shape[1:])

@@ -56,7 +56,8 @@ def rereference(
             "Re-referencing needs a 'channel' dimension. Keep all channels until then."
         )
     to = plain(to)
-    if to and not isinstance(to, str) and not all(isinstance(item, str) for item in to):
+    are_names = not to or isinstance(to, str) or all(isinstance(item, str) for item in to)
+    if not are_names:
         return recorded(_bipolar(data.astype(np.float64), to), data, "rereference", to=to)
 
     is_electrode = np.isin(channel_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
@@ -133,9 +134,9 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     names = [f"{anode}-{cathode}" for anode, cathode in pairs]
     if len(set(names)) < len(names):
         raise ValueError("A pair is given twice. Give each once.")
-    first, second = (
-        data.isel(channel=_channel_rows(data, side)) for side in zip(*pairs, strict=True)
-    )
+    anodes, cathodes = zip(*pairs, strict=True)
+    first = data.isel(channel=_channel_rows(data, anodes))
+    second = data.isel(channel=_channel_rows(data, cathodes))
     if (channel_column(first, "unit", "") != channel_column(second, "unit", "")).any():
         raise ValueError("The two channels of a pair must have one unit. Pair EEG with EEG.")
     coords = {

@@ -69,8 +69,9 @@ def _matching_rows(data: xr.DataArray, names: list[str]) -> list[int]:
     """Weights from MNE name channels as the file does."""
     known = list(map(str, data.channel.values))
     labels = channel_column(data, "source_label", "").tolist()
-    own = {name: row for each in (labels, known) for row, name in enumerate(each)}
-    own = other_names(known) | own
+    by_label = {label: row for row, label in enumerate(labels)}
+    by_name = {name: row for row, name in enumerate(known)}
+    own = other_names(known) | by_label | by_name  # the later wins
     spelt = [name if name in own else standard_spelling(name) or name for name in names]
     if missing := [name for name in spelt if name not in own]:
         raise ValueError(
@@ -91,14 +92,17 @@ def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr
     matrix[:, rows] = weights.to_numpy(float)
     is_used = matrix != 0
     stated = channel_column(data, "unit", units.unit_of(data))
-    found = [set(stated[used].tolist()) for used in is_used]
     channels = channel_coordinates(
         [str(name) for name in weights.index],
         ["source"] * len(weights),
-        [unit or (each.pop() if len(each) == 1 else units.UNKNOWN) for each in found],
+        [unit or _shared_unit(stated[used].tolist()) for used in is_used],
         bad=(is_used & is_marked_bad(data)).any(axis=1),
     )
     return mix(data, matrix, channels)
+
+
+def _shared_unit(of_inputs: list[str]) -> str:
+    return of_inputs[0] if len(set(of_inputs)) == 1 else units.UNKNOWN
 
 
 def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
