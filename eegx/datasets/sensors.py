@@ -13,8 +13,12 @@ from eegx.validation import unknown_name
 TYPICAL_SD = {"eeg": 12e-6, "mag": 250e-15, "grad": 5e-12}
 
 _CAP = "biosemi64"  # the 64 electrodes of the 10-10 system that most caps have
-_SCALP_SPREAD = 0.045  # metres
-_GRADIOMETER_BASELINE = 0.0168  # metres
+# In metres.
+_HEAD_CENTRE = (0, 0, 0.04)
+_SCALP_RADIUS = 0.09
+_SCALP_SPREAD = 0.045  # how far along the scalp a source is seen
+_DIPOLE_RADIUS = 0.055  # from the origin of the MEG device
+_GRADIOMETER_BASELINE = 0.0168
 
 
 def sensor_info(sensors: str, sfreq: float) -> Any:
@@ -49,19 +53,20 @@ def gains(info: Any, directions: Floats) -> Floats:
 
 
 def _potentials(positions: Floats, directions: Floats) -> Floats:
-    outward = positions - (0, 0, 0.04)
-    on_sphere = 0.09 * outward / np.linalg.norm(outward, axis=1, keepdims=True)
-    distance = np.linalg.norm(on_sphere[:, None] - 0.09 * directions, axis=-1)
+    outward = positions - _HEAD_CENTRE
+    on_sphere = _SCALP_RADIUS * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    distance = np.linalg.norm(on_sphere[:, None] - _SCALP_RADIUS * directions, axis=-1)
     return 1 / (1 + (distance / _SCALP_SPREAD) ** 2) ** 1.5
 
 
 def _magnetic_fields(locations: Floats, is_gradiometer: Any, directions: Floats) -> Floats:
     """Of tangential current dipoles, by the law of Biot and Savart."""
+    # MNE's `loc` holds a coil's centre, and then its three axes.
     centre, along, normal = locations[:, :3], locations[:, 3:6], locations[:, 9:12]
-    moments = np.cross(directions, (0.1, 0.2, 1))
+    moments = np.cross(directions, (0.1, 0.2, 1))  # any axis on which no source lies will do
 
     def field_at(points: Floats) -> Floats:
-        offset = points[:, None] - 0.055 * directions
+        offset = points[:, None] - _DIPOLE_RADIUS * directions
         flux = np.einsum("csk,ck->cs", np.cross(moments, offset), normal)
         return flux / np.linalg.norm(offset, axis=-1) ** 3
 
