@@ -48,11 +48,13 @@ def compare(
             warn(f"Not tested: {some(refused)}. The report says why.")
 
     own_sizes = sizes(study, groups, recordings)
+    cautions = [obstacle] if obstacle else []
+    cautions += _cautions(study, groups, own_sizes)
     return Comparison(
         variable=groups.variable,
         is_numeric=groups.is_numeric,
         sizes=own_sizes,
-        cautions=[*filter(None, [obstacle]), *_cautions(study, groups, own_sizes)],
+        cautions=cautions,
         answers=answers,
         corrected=corrected_for(answers),
         untested=[str(name) for name in study if name not in tested],

@@ -90,7 +90,8 @@ def _timecourse(course: xr.DataArray) -> Any:
 def _by_recording(means: xr.DataArray) -> Any:
     along = [name for name, coord in means.coords.items() if "recording" in coord.dims]
     means = means.drop_vars(along).rename(recording="segment")
-    if means.sizes["channel"] > MOST_LINES and max(map(len, means.channel.values.astype(str))) < 7:
+    has_short_names = max(map(len, means.channel.values.astype(str))) < 7
+    if means.sizes["channel"] > MOST_LINES and has_short_names:
         ax = plot.timecourse(means, ax=_fixed_axes(TIMECOURSE_INCHES, left=0.15, bottom=0.15))
     else:  # a legend or long names need room
         ax = _timecourse(means)
@@ -122,8 +123,9 @@ def picture(description: str, draw: Callable[..., Any], *data: Any, **options: A
     with warnings.catch_warnings(action="ignore", category=UserWarning), plt.ioff():
         with single_threaded_blas():  # a map's small matrices only keep more threads spinning
             figure = figure_of(draw(*data, **options))
+        content = io.BytesIO()
         try:
-            figure.savefig(content := io.BytesIO(), format="png", dpi=DPI)
+            figure.savefig(content, format="png", dpi=DPI)
         finally:
             plt.close(figure)
     return Picture(description, content.getvalue())

@@ -51,7 +51,8 @@ class Groups:
         is_numeric = levels.dtype.kind in "fiu" and len(levels) > 2
         if is_numeric and len(levels) <= MOST_LEVELS:
             known = pd.Series(codes).where(codes != LEFT_OUT)
-            is_numeric = bool(known.groupby(subjects_of(study)).nunique().max() == 1)
+            levels_a_subject = known.groupby(subjects_of(study)).nunique()
+            is_numeric = bool(levels_a_subject.max() == 1)
         return cls(variable, levels, codes, is_numeric)
 
     @property
@@ -85,7 +86,8 @@ def sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> lis
     is_rejected = on_grid(study, "bad_segment", False)[0] == 1
     found = []
     for group in dict.fromkeys(groups.names):
-        rows = (groups.codes != LEFT_OUT) & (groups.names == group)[groups.codes]
+        own_levels = np.flatnonzero(groups.names == group)
+        rows = np.isin(groups.codes, own_levels)
         own_hum = [hum[name] for name in set(names[rows])]
         size = Size(
             group=str(group),
@@ -101,4 +103,6 @@ def sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> lis
 
 
 def _name(level: Any) -> str:
-    return f"{level:.12g}" if isinstance(level, float) else str(level) or NO_LABEL
+    if isinstance(level, float):
+        return f"{level:.12g}"
+    return str(level) or NO_LABEL

@@ -40,7 +40,8 @@ def _bad_channels(features: xr.Dataset) -> list[str]:
     is_bad = on_grid(features, "bad_channel", False) == 1
     names = features.channel.values
     recordings, distinct = pd.factorize(on_grid(features, "recording", "")[0])
-    if len(distinct) == 1 or "segment" not in features.get("bad_channel", features.channel).dims:
+    may_differ = "bad_channel" in features and "segment" in features.bad_channel.dims
+    if len(distinct) == 1 or not may_differ:
         return list(map(str, names[is_bad.any(axis=1)]))
     counts = np.array([len(np.unique(recordings[row])) for row in is_bad])
     return [

@@ -41,7 +41,9 @@ def _in_all(flags: list[xr.Variable]) -> xr.Variable:
 
 def quality_facts(features: xr.Dataset, quality: xr.Dataset) -> Facts:
     missing = "NaN or absent" if _is_study(features) else "NaN"
-    kinds = {"missing": missing if "flat" in quality else f"Flat, or {missing}", "flat": "Flat"}
+    if "flat" not in quality:  # then the two cannot be told apart
+        missing = f"Flat, or {missing}"
+    kinds = {"missing": missing, "flat": "Flat"}
     return [(kinds[str(name)], _where(features, flags.values)) for name, flags in quality.items()]
 
 

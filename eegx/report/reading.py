@@ -100,7 +100,8 @@ def _cells(subjects: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, xr.Coo
     codes = np.full(len(levels), LEFT_OUT)
     pairs = pd.MultiIndex.from_arrays([subjects[is_member], levels[is_member]])
     codes[is_member], cells = pairs.factorize()
-    subject, level = (np.array(column) for column in zip(*cells, strict=True))
+    subject = np.array([subject for subject, _ in cells])
+    level = np.array([level for _, level in cells])
     return codes, xr.Coordinates({"subject": ("segment", subject), "level": ("segment", level)})
 
 

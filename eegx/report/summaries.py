@@ -44,7 +44,7 @@ def recording_facts(source: Source) -> Facts:
 def _timing(source: Source, clock: Clock) -> Facts:
     seconds = f"{clock.n_samples / clock.sfreq:g} s"
     if source.epochs:
-        labels = source.epochs["label"][1]
+        labels = xr.as_variable(source.epochs["label"]).values.tolist()
         return [("Epochs", f"{len(labels)} of {seconds}"), ("Labels", _tally(labels))]
     return [
         ("Duration", seconds),
@@ -94,5 +94,7 @@ def _tally(items: Iterable[str]) -> str:
 
 def some(items: Iterable[object]) -> str:
     texts = list(map(printable, items))
-    rest = f" and {len(texts) - MOST_LISTED} more" if len(texts) > MOST_LISTED else ""
-    return ", ".join(texts[:MOST_LISTED]) + rest or "none"
+    shown = ", ".join(texts[:MOST_LISTED])
+    if len(texts) > MOST_LISTED:
+        return f"{shown} and {len(texts) - MOST_LISTED} more"
+    return shown or "none"
