@@ -141,4 +141,6 @@ def _read_only(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.view()
         value.flags.writeable = False
+    elif isinstance(value, tuple) and hasattr(value, "_make"):  # a NamedTuple
+        value = value._make(map(_read_only, value))
     return value

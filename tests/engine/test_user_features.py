@@ -1,4 +1,5 @@
 from collections import Counter
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -126,3 +127,21 @@ def test_a_users_preset_of_such_a_name_has_only_the_users_features(own_registry)
             return x[:, 0]
 
     assert list(eegx.extract(eegx.from_array([1, 2, 3], 100), "quality")) == ["mine"]
+
+
+class Extremes(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+def test_a_feature_cannot_change_the_fields_that_it_shares(segments):
+    @eegx.intermediate
+    def extremes(x):
+        return Extremes(x.min(axis=-1), x.max(axis=-1))
+
+    @eegx.feature(needs=extremes)
+    def doubled_high(shared):
+        return np.multiply(shared.high, 2, out=shared.high)
+
+    with pytest.raises(ValueError, match="read-only"):
+        doubled_high(segments)
