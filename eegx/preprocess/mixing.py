@@ -31,7 +31,18 @@ def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
 
 def is_marked_bad(data: xr.DataArray) -> NDArray[np.bool_]:
     """For each channel. An outer join turns the marks into numbers."""
-    return np.asarray(channel_column(data, "bad_channel", False) == 1)
+    if "bad_channel" not in data.coords:
+        return np.zeros(data.sizes["channel"], bool)
+    marks = data.bad_channel.variable.compute(scheduler="synchronous") == 1
+    marks = marks.set_dims({"channel": data.sizes["channel"], **marks.sizes})
+    others = [dim for dim in marks.dims if dim != "channel"]
+    is_bad = marks.any(others).values
+    if (is_bad != marks.all(others).values).any():
+        raise ValueError(
+            f"bad_channel differs along {others[0]!r}, as in joined recordings, but this step "
+            "needs one set of bad channels. Apply it to each recording before you join them."
+        )
+    return np.asarray(is_bad)
 
 
 def stating_unit(data: xr.DataArray) -> xr.DataArray:

@@ -287,3 +287,15 @@ def test_bad_channels_may_be_marked_by_numbers():
         True,
         False,
     ]
+
+
+def test_bad_channels_must_be_the_same_in_all_segments():
+    segments = eegx.segment(recording(), 1)
+    marks = np.zeros((3, segments.sizes["segment"]), bool)
+    marks[1] = True
+    alike = segments.assign_coords(bad_channel=(("channel", "segment"), marks.copy()))
+    assert_allclose(preprocess.rereference(alike), segments - segments[[0, 2]].mean("channel"))
+    marks[0, 0] = True
+    unlike = segments.assign_coords(bad_channel=(("channel", "segment"), marks))
+    with pytest.raises(ValueError, match="differs along 'segment'"):
+        preprocess.rereference(unlike)
