@@ -163,8 +163,8 @@ def test_edited_markers_make_an_archive_stale(tmp_path):
 
 
 def test_a_text_file_replaced_while_it_is_parsed_is_done_again(tmp_path, monkeypatch):
-    def replace_after_reading(*arguments):
-        table = read_table(*arguments)
+    def replace_after_reading(*arguments, **options):
+        table = read_table(*arguments, **options)
         source.write_text("Cz\n" + "0\n100\n" * 200)
         return table
 

@@ -136,7 +136,7 @@ def test_the_bins_that_multitapers_blur_are_left_out(noise):
     segments = eegx.segment(eegx.preprocess.notch(brown, 50), 4)
     psd = eegx.aggregate(eegx.features.psd(segments, method="multitaper", bandwidth=4))
     fit = eegx.fit_spectra(psd, fmax=70).compute()
-    is_left_out = fit.periodic.isnull().all("channel")
+    is_left_out = fit.periodic.isnull().all(["recording", "channel"])
     assert list(fit.frequency[is_left_out]) == [*np.arange(1, 3, 0.5), *np.arange(47.5, 53, 0.5)]
     assert not (fit.peak_power.sel(band="delta") > 0.2).any()
 

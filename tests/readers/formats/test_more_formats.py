@@ -17,7 +17,7 @@ import wfdb
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.batch.discovery import find_recordings, may_be_recording
+from eegx.batch.discovery import find_recordings, may_be_recording, tally
 from eegx.readers.formats import ant, guards
 from eegx.readers.mne_objects import raw_source
 from eegx.recording.annotations import annotations_of
@@ -211,7 +211,7 @@ def test_a_folder_of_them_all(tmp_path, cli):
     cli("table", tmp_path / "out/a.nc", "-o", study / "features.parquet")
     found = find_recordings([study])
     assert found.recordings == files
-    assert found.tally() == {".xlsx": 1, ".mat": 1, ".parquet": 1}
+    assert tally(found.passed_over) == {".xlsx": 1, ".mat": 1, ".parquet": 1}
     assert not any(map(may_be_recording, found.passed_over))
     (-X.T).astype("<i2").tofile(study / "e.dat")
     assert "1 written" in cli(*command).stdout

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.batch.discovery import find_recordings
+from eegx.batch.discovery import find_recordings, tally
 from eegx.readers.formats.text import dialect as text_dialect
 from eegx.readers.formats.text.table import read_table
 from eegx.recording.annotations import annotations_of
@@ -327,7 +327,7 @@ def test_text_under_other_extensions(read, tmp_path):
     X.tofile(tmp_path / "binary.dat")
     found = find_recordings([tmp_path])
     assert [file.name for file in found.recordings] == searched
-    assert found.tally() == {".dat": 1, ".001": 1}
+    assert tally(found.passed_over) == {".dat": 1, ".001": 1}
 
 
 def test_a_search_finds_each_layout(tmp_path):
