@@ -22,7 +22,7 @@ def compute_variables(
 
     per_signal = [item for item in planned if not item.request.feature.across_channels]
     across_channels = [item for item in planned if item.request.feature.across_channels]
-    variables: dict[Hashable, xr.Variable] = {}
+    variables: dict[str, xr.Variable] = {}
     for group in (per_signal, across_channels):
         if group:
             variables |= _run_together(group, signals, context)
@@ -46,7 +46,7 @@ def _run_together(
     given = signals.set_dims(("channel", *signals.dims)) if lacks_channel else signals
     dims, arrays = lift(program, given)
 
-    variables: dict[Hashable, xr.Variable] = {}
+    variables: dict[str, xr.Variable] = {}
     for item, array in zip(group, arrays, strict=True):
         variable = xr.Variable((*dims, *item.sizes), array)
         if lacks_channel:
