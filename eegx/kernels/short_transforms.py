@@ -1,0 +1,172 @@
+"""Fourier transforms of many short series, each padded with zeros, written as (frequency, series).
+
+Each lane of `vector_fft` takes a series, so a result is a run of neighbouring cells in a row of the
+output, and nothing is transposed. Two things save work.
+
+The padding is not transformed. With L terms and N = R·L points, the frequencies r, r + R, r + 2R, …
+are the L-point transform of c[m]·exp(−2πi·rm/N). So R short transforms replace the long one.
+
+A series is Hermitian if term −m is the conjugate of term m. Its transform is then real, so a second
+series can ride in the imaginary part: the transform of a + i·b holds the results of both a and b.
+
+NumPy does the transforms that `vector_fft` cannot: those of few points, or of no power of two.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.vector_fft import LEAF, POINT, bit_reversed, forward, multiply, twiddles_for
+from eegx.kernels.vectors import LANES, load, store, table
+
+# Transforms what its `series_table` holds at the time. It takes a C-contiguous output, and the
+# column at which the first series goes. Series that find no column are left out.
+Transform = Callable[[Floats, int], None]
+
+
+class _Plan(NamedTuple):
+    turns: Complexes  # exp(−2πi·rm/N), as (r, point that holds term m)
+    twiddles: Complexes
+    frequencies: NDArray[np.intp]  # that `forward` leaves at each point, for r = 0
+
+
+def series_table(n_series: int, n_terms: int) -> Floats:
+    """Zeros as (group of series, term, real or imaginary part, lane). The groups come in pairs."""
+    n_groups = 2 * -(-n_series // (2 * LANES))
+    return table(n_groups * n_terms * 2).reshape(n_groups, n_terms, 2, LANES)
+
+
+def hermitian_transform(series: Floats, n_points: int) -> Transform:
+    """For Hermitian series, given as their terms 0, −1, −2, …. Both signs must fit `n_points`."""
+    if not _is_vectorised(n_points):
+        return partial(_hermitian_by_numpy, series, _blank_rows(series, n_points // 2 + 1))
+    last = series.shape[1] - 1
+    plan = _plan(n_points, lowest_term=-last, highest_term=last)
+    return partial(_hermitian, series, *plan, _blank_points(plan), _blank_points(plan))
+
+
+def power_transform(series: Floats, n_freqs: int) -> Transform:
+    """For the squared magnitudes at the lower half of 2·`n_freqs` points."""
+    n_points = 2 * n_freqs
+    if not _is_vectorised(n_points):
+        return partial(_power_by_numpy, series, _blank_rows(series, n_points))
+    plan = _plan(n_points, lowest_term=0, highest_term=series.shape[1] - 1)
+    return partial(_power, series, *plan, _blank_points(plan))
+
+
+def _is_vectorised(n_points: int) -> bool:
+    return n_points >= LEAF and n_points.bit_count() == 1
+
+
+@lru_cache(maxsize=4)
+def _plan(n_points: int, lowest_term: int, highest_term: int) -> _Plan:
+    length = max(LEAF, 1 << (highest_term - lowest_term).bit_length())
+    n_transforms = n_points // length
+    terms = np.roll(lowest_term + np.arange(length), lowest_term)  # the negative ones go last
+    turns = np.exp(-2j * np.pi * np.outer(np.arange(n_transforms), terms) / n_points)
+    return _Plan(turns, twiddles_for(length), n_transforms * bit_reversed(length))
+
+
+def _blank_points(plan: _Plan) -> Floats:
+    return table(2 * len(plan.twiddles)).reshape(-1)
+
+
+def _blank_rows(series: Floats, length: int) -> Complexes:
+    """NumPy could pad the series itself, but would then transform them one at a time."""
+    return np.zeros((len(series) * LANES, length), np.complex128)
+
+
+def _hermitian_by_numpy(series: Floats, rows: Complexes, out: Floats, first: int) -> None:
+    _copy_to_rows(series, rows)
+    columns = out[:, first : first + len(rows)].T
+    np.fft.irfft(rows[: len(columns)], len(out), norm="forward", out=columns)
+
+
+def _power_by_numpy(series: Floats, rows: Complexes, out: Floats, first: int) -> None:
+    _copy_to_rows(series, rows)
+    columns = out[:, first : first + len(rows)].T
+    spectra = np.fft.fft(rows[: len(columns)])[:, : len(out)]
+    columns[:] = spectra.real**2 + spectra.imag**2
+
+
+@kernel
+def _copy_to_rows(series: Floats, rows: Complexes) -> None:
+    for row in range(len(rows)):
+        group, lane = row // LANES, row % LANES
+        for term in range(series.shape[1]):
+            rows[row, term] = complex(series[group, term, 0, lane], series[group, term, 1, lane])
+
+
+@kernel
+def _hermitian(
+    series: Floats,
+    turns: Complexes,
+    twiddles: Complexes,
+    frequencies: NDArray[np.intp],
+    packed: Floats,
+    work: Floats,
+    out: Floats,
+    first: int,
+) -> None:
+    length, n_columns = len(twiddles), out.shape[1]
+    cells = out.reshape(-1)
+    for pair in range(len(series) // 2):
+        a, b = series[2 * pair], series[2 * pair + 1]
+        for term in range(len(a)):
+            a_real, a_imag = load(a, 2 * term), load(a, 2 * term + 1)
+            b_real, b_imag = load(b, 2 * term), load(b, 2 * term + 1)
+            positive, negative = POINT * term, POINT * (-term & (length - 1))
+            store(packed, negative, a_real - b_imag)
+            store(packed, negative + LANES, b_real + a_imag)
+            store(packed, positive, a_real + b_imag)
+            store(packed, positive + LANES, b_real - a_imag)
+        column = first + 2 * pair * LANES
+        room = n_columns - column
+        for r in range(len(turns)):
+            multiply(packed, turns[r], work)
+            forward(work, twiddles)
+            for point in range(length):
+                cell = (frequencies[point] + r) * n_columns + column
+                _put(work, POINT * point, cells, cell, room)
+                _put(work, POINT * point + LANES, cells, cell + LANES, room - LANES)
+
+
+@kernel
+def _power(
+    series: Floats,
+    turns: Complexes,
+    twiddles: Complexes,
+    frequencies: NDArray[np.intp],
+    work: Floats,
+    out: Floats,
+    first: int,
+) -> None:
+    n_terms, n_columns = series.shape[1], out.shape[1]
+    groups, cells = series.reshape(len(series), -1), out.reshape(-1)
+    for r in range(len(turns)):  # outermost, so that few rows of `out` are being written at a time
+        for group in range(len(groups)):
+            multiply(groups[group], turns[r, :n_terms], work)
+            for at in range(POINT * n_terms, len(work), LANES):
+                store(work, at, 0.0)
+            forward(work, twiddles)
+            column = first + group * LANES
+            for point in range(0, len(twiddles), 2):  # the even points are the lower half
+                at = POINT * point
+                real, imag = load(work, at), load(work, at + LANES)
+                store(work, at, real * real + imag * imag)
+                cell = (frequencies[point] + r) * n_columns + column
+                _put(work, at, cells, cell, n_columns - column)
+
+
+@helper
+def _put(source: Floats, at: int, cells: Floats, cell: int, room: int) -> None:
+    """Copy a vector, or those of its lanes that there is `room` for."""
+    if room >= LANES:
+        store(cells, cell, load(source, at))
+    else:
+        for lane in range(room):
+            cells[np.uint64(cell + lane)] = source[np.uint64(at + lane)]
