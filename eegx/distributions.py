@@ -6,7 +6,7 @@ import xarray as xr
 
 from eegx.engine.declaration import Feature
 from eegx.engine.decorators import computation_of
-from eegx.engine.extraction import extract_labeled
+from eegx.engine.extraction import ADDED_DIMS, extract_labeled
 from eegx.engine.request import make_request
 from eegx.features._images import image, image_frequencies
 
@@ -23,7 +23,7 @@ _TFD = Feature(
     units="{unit}^2",
     family="",
     presets=(),
-    dims=("time", "frequency"),
+    dims=("frequency", "time"),
     coords={"time": lambda n_samples: range(n_samples), "frequency": _frequency_labels},
     if_flat=None,
 )
@@ -73,4 +73,7 @@ def tfd(
     given: dict[str, Any] = {"n_freqs": n_freqs, "window": window, "sigma": sigma, "beta": beta}
     request = make_request("tfd", _TFD, given | {"kind": kind})
     images = extract_labeled(data, [request], None, sfreq)["tfd"].drop_vars("time")
+    # Images are made with time last. Turning them round only changes the view, and copies nothing.
+    images = images.transpose(..., "time", "frequency")
+    images.attrs[ADDED_DIMS] = "time frequency"
     return images.assign_coords(data.coords)

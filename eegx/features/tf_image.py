@@ -20,8 +20,6 @@ from eegx.kernels.moments import (
 from eegx.kernels.statistics import quartile_range
 from eegx.validation import POSITIVE, Rule, integer
 
-SORTED_TOGETHER = 32  # columns: the copy that is sorted stays in the cache
-
 _ORDER = Rule("a positive number other than 1", lambda v: POSITIVE.accepts(v) and v != 1)
 
 
@@ -213,12 +211,7 @@ def tf_iqr(rho: Floats) -> Floats:
     >>> round(eegx.features.tf_iqr(tone), 2)
     0.0
     """
-    total = np.zeros(len(rho))
-    for start in range(0, rho.shape[2], SORTED_TOGETHER):
-        columns = rho[:, :, start : start + SORTED_TOGETHER].swapaxes(1, 2).copy()
-        columns.sort()
-        total += quartile_range(columns).sum(axis=-1)
-    return total / rho.shape[2]
+    return np.array([quartile_range(np.sort(one)).mean() for one in rho])
 
 
 @feature(
@@ -269,7 +262,8 @@ def tf_flux(rho: Floats, lag: Annotated[int, integer(1)] = 1) -> Floats:
     >>> round(eegx.features.tf_flux(tone), -2)
     757800.0
     """
-    return squared_steps(rho.reshape(len(rho), -1), lag * rho.shape[2])
+    steps = squared_steps(rho.reshape(-1, rho.shape[2]), lag)
+    return steps.reshape(len(rho), -1).sum(axis=-1)
 
 
 @feature(long_name="T-F flatness", presets="boubchir_tf", needs=cell_evenness, if_flat=np.nan)

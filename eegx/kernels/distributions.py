@@ -1,18 +1,31 @@
-"""Quadratic time-frequency distributions of an analytic signal z, as (time, frequency) images.
+"""Quadratic time-frequency distributions of an analytic signal z, as (frequency, time) images.
 
 A distribution is the Fourier transform, over the lag m, of z[n + m]·conj z[n − m] smoothed along
-time by a kernel G[m, u]. Lag −m gives the conjugate of lag m, so only m ≥ 0 is formed and the
-transform is real. Images are made a block of rows at a time, so that nothing else is their size.
+time by a kernel G[m, u]. Lag −m gives the conjugate of lag m, so only m ≤ 0 is formed and the
+transform is real. Images are made a block of times at once, so that nothing else is their size.
+Time runs along the lanes of a vector, from the signal to the image. That is also the order in which
+the features read it.
+
+Smoothing is a plain convolution, a lag at a time. It would wait for memory if each product needed a
+load. So four vectors of neighbouring times are summed together, and the shifts go in steps of one
+vector: what was loaded for the last sum then serves each of the others in turn.
 """
 
+import math
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from eegx.kernels.jit import Complexes, Floats, summing_kernel
+from eegx.kernels import short_transforms
+from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.vectors import LANES, load, store, zeros_for
 
-BLOCK_ROWS = 256
+SMOOTHED_TOGETHER = 4 * LANES  # times
+LONGEST_BLOCK = 128  # times: longer blocks leave the cache, and shorter ones repeat more products
 
 
+@lru_cache(maxsize=1)
 def choi_williams_kernel(half: int, sigma: float) -> Floats:
     lag, shift = np.ogrid[1 : half + 1, -half : half + 1]
     weights = np.vstack([shift == 0, np.exp(-(np.pi**2) * sigma * shift**2 / (4 * lag**2))])
@@ -26,56 +39,130 @@ def modified_b_kernel(half: int, beta: float) -> Floats:
     return np.tile(weights / weights.sum(), (half + 1, 1))
 
 
-def quadratic(z: Complexes, kernel: Floats, n_freqs: int) -> Floats:
-    """The distribution of each row of `z` under `kernel`, which is (lag ≥ 0, centred shift)."""
-    n = z.shape[1]
-    margin = len(kernel) + kernel.shape[1] // 2
-    real, imag = np.pad([z.real, z.imag], [(0, 0), (0, 0), (margin, margin)])
-    image = np.empty((len(z), n, n_freqs))
-    lags = np.zeros((min(n, BLOCK_ROWS), n_freqs // 2 + 1), np.complex128)
-    for row in range(len(z)):
-        for start in range(0, n, BLOCK_ROWS):
-            block = image[row, start : start + BLOCK_ROWS]
-            conjugates = lags[: len(block)]
-            _lag_products(real[row], imag[row], margin + start, kernel, conjugates.view(np.float64))
-            np.fft.irfft(conjugates, n_freqs, norm="forward", out=block)
-    return image
+def quadratic(z: Complexes, weights: Floats, n_freqs: int) -> Floats:
+    """The distribution of each row of `z` under the kernel `weights`: (lag ≥ 0, centred shift)."""
+    weights = weights[: (z.shape[1] + 1) // 2]  # longer lags reach past an end of the signal
+    n_lags, width = weights.shape
+    margin = n_lags + width // 2
+    images = _blank_images(z, n_freqs)
+    block = _block_length(z.shape[1])
+    lags = short_transforms.series_table(block, n_lags)
+    transform = short_transforms.hermitian_transform(lags, n_freqs)
+    products = np.zeros((2, block + width + LANES))
+    for image, parts in zip(images, _padded_parts(z, margin), strict=True):
+        for start in range(0, z.shape[1], block):
+            if width == 1:
+                _lag_products(parts, margin + start, weights, lags)
+            else:
+                _smoothed_lag_products(parts, margin + start, weights, products, lags)
+            transform(image, start)
+    return images
 
 
 def spectrogram(z: Complexes, window: Floats, n_freqs: int) -> Floats:
-    n, half = z.shape[1], len(window) // 2
-    frames = sliding_window_view(np.pad(z, [(0, 0), (half, half)]), len(window), axis=-1)
     window = window / np.sqrt(2 * (window**2).sum())
-    image = np.empty((len(z), n, n_freqs))
-    padded = np.zeros((min(n, BLOCK_ROWS), 2 * n_freqs), np.complex128)
-    for row in range(len(z)):
-        for start in range(0, n, BLOCK_ROWS):
-            block = image[row, start : start + BLOCK_ROWS]
-            padded[: len(block), : len(window)] = frames[row, start : start + BLOCK_ROWS] * window
-            spectra = np.fft.fft(padded[: len(block)])[:, :n_freqs]
-            np.add(spectra.real**2, spectra.imag**2, out=block)
-    return image
+    images = _blank_images(z, n_freqs)
+    block = _block_length(z.shape[1])
+    frames = short_transforms.series_table(block, len(window))
+    transform = short_transforms.power_transform(frames, n_freqs)
+    for image, parts in zip(images, _padded_parts(z, len(window) // 2), strict=True):
+        for start in range(0, z.shape[1], block):
+            _frames(parts, start, window, frames)
+            transform(image, start)
+    return images
 
 
-@summing_kernel
-def _lag_products(real: Floats, imag: Floats, first: int, kernel: Floats, out: Floats) -> None:
-    """Fill `out`, (time, interleaved real and imaginary lag), with the smoothed conjugates."""
-    n, (n_lags, width) = len(out), kernel.shape
-    products, smoothed = np.empty((2, n + width - 1)), np.empty(n)
+def _block_length(n_times: int) -> int:
+    """Even shares of the signal, so that the last block is not mostly padding."""
+    n_blocks = math.ceil(n_times / LONGEST_BLOCK)
+    return SMOOTHED_TOGETHER * math.ceil(n_times / (n_blocks * SMOOTHED_TOGETHER))
+
+
+def _blank_images(z: Complexes, n_freqs: int) -> Floats:
+    """Aligned as a `table` is, but not filled."""
+    size = z.size * n_freqs
+    memory = np.empty(size + LANES)
+    skipped = -(memory.ctypes.data // memory.itemsize) % LANES
+    return memory[skipped : skipped + size].reshape(len(z), n_freqs, z.shape[1])
+
+
+def _padded_parts(z: Complexes, margin: int) -> Floats:
+    """(signal, real or imaginary part, time), with room for a last block that overhangs."""
+    n_signals, n = z.shape
+    parts = np.zeros((n_signals, 2, n + 2 * margin + LONGEST_BLOCK + LANES))
+    parts[:, 0, margin : margin + n] = z.real
+    parts[:, 1, margin : margin + n] = z.imag
+    return parts
+
+
+@kernel
+def _frames(parts: Floats, first: int, window: Floats, out: Floats) -> None:
+    real, imag = parts[0], parts[1]
+    for group in range(len(out)):
+        terms, time = out[group], first + group * LANES
+        for i in range(len(window)):
+            store(terms, 2 * i, load(real, time + i) * window[i])
+            store(terms, 2 * i + 1, load(imag, time + i) * window[i])
+
+
+@kernel
+def _lag_products(parts: Floats, first: int, weights: Floats, out: Floats) -> None:
+    for group in range(len(out)):
+        terms, time = out[group], first + group * LANES
+        for lag in range(len(weights)):
+            real, imag = _products(parts, time, lag)
+            store(terms, 2 * lag, real * weights[lag, 0])
+            store(terms, 2 * lag + 1, imag * weights[lag, 0])
+
+
+@kernel
+def _smoothed_lag_products(
+    parts: Floats, first: int, weights: Floats, products: Floats, out: Floats
+) -> None:
+    n_lags, width = weights.shape
+    reals, imags = products[0], products[1]
     for lag in range(n_lags):
-        start = first - width // 2
-        a, b = real[start + lag :], imag[start + lag :]
-        c, d = real[start - lag :], imag[start - lag :]
-        for i in range(n + width - 1):
-            products[0, i] = a[i] * c[i] + b[i] * d[i]
-            products[1, i] = a[i] * d[i] - b[i] * c[i]
+        for i in range(0, len(out) * LANES + width - 1, LANES):
+            real, imag = _products(parts, first - width // 2 + i, lag)
+            store(reals, i, real)
+            store(imags, i, imag)
         for part in range(2):
-            for i in range(n):
-                smoothed[i] = 0.0
-            for shift in range(width):
-                weight, shifted = kernel[lag, shift], products[part, shift:]
-                if weight:
-                    for i in range(n):
-                        smoothed[i] += weight * shifted[i]
-            for i in range(n):
-                out[i, 2 * lag + part] = smoothed[i]
+            _smooth(products[part], weights[lag], out, 2 * lag + part)
+
+
+@helper
+def _products(parts: Floats, time: int, lag: int) -> tuple[Any, Any]:
+    """The real and imaginary parts of z[n − lag]·conj z[n + lag], from n = `time` on."""
+    real, imag = parts[0], parts[1]
+    a, b = load(real, time - lag), load(imag, time - lag)
+    c, d = load(real, time + lag), load(imag, time + lag)
+    return a * c + b * d, b * c - a * d
+
+
+@helper
+def _smooth(values: Floats, weights: Floats, out: Floats, row: int) -> None:
+    """Convolve `values` with the symmetric `weights`, into one `row` of each group of `out`."""
+    start = 0
+    while weights[start] == 0 and start < len(weights) // 2:
+        start += 1
+    stop = len(weights) - start
+    rows_of_group = 2 * out.shape[1]
+    for group in range(0, len(out), 4):
+        time = group * LANES
+        sum_0 = sum_1 = sum_2 = sum_3 = zeros_for(out)
+        for first_shift in range(start, start + LANES):
+            values_0 = load(values, time + first_shift)
+            values_1 = load(values, time + first_shift + LANES)
+            values_2 = load(values, time + first_shift + 2 * LANES)
+            for shift in range(first_shift, stop, LANES):
+                values_3 = load(values, time + shift + 3 * LANES)
+                weight = weights[np.uint64(shift)]
+                sum_0 = sum_0 + weight * values_0
+                sum_1 = sum_1 + weight * values_1
+                sum_2 = sum_2 + weight * values_2
+                sum_3 = sum_3 + weight * values_3
+                values_0, values_1, values_2 = values_1, values_2, values_3
+        store(out, row + group * rows_of_group, sum_0)
+        store(out, row + (group + 1) * rows_of_group, sum_1)
+        store(out, row + (group + 2) * rows_of_group, sum_2)
+        store(out, row + (group + 3) * rows_of_group, sum_3)

@@ -32,7 +32,18 @@ def literal_tfd(x, kind, n_freqs, window):
     return rho.real
 
 
-@pytest.mark.parametrize(("n", "n_freqs", "window"), [(64, 64, 15), (301, 45, 45), (37, 80, 51)])
+@pytest.mark.parametrize(
+    ("n", "n_freqs", "window"),
+    [
+        (64, 64, 15),
+        (301, 45, 45),
+        (37, 80, 51),
+        (12, 3, 3),
+        (13, 256, 101),  # lags longer than the signal
+        (257, 128, 127),  # a last block that overhangs
+        (521, 512, 65),
+    ],
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_distributions_equal_the_literal_formula(kind, n, n_freqs, window):
     x = eeg_like(1, n)[0] + 0.5
@@ -86,6 +97,7 @@ def test_tfd_is_lazy_labeled_and_in_small_chunks(no_compute):
     with no_compute():
         rho = eegx.tfd(segments)
     assert rho.dims == ("channel", "segment", "time", "frequency")
+    assert rho.feature_dims == "time frequency"
     assert (rho.units, rho.label[3]) == ("V^2", "seizure")
     assert 8 * np.prod(rho.data.chunksize) <= 2**25
     assert_allclose(rho[3, 4], eegx.tfd(segments[3, 4].compute()))
