@@ -17,7 +17,7 @@ from eegx.kernels.moments import (
     moments,
     squared_steps,
 )
-from eegx.kernels.statistics import quartile_range
+from eegx.kernels.selection import quartile_ranges
 from eegx.validation import POSITIVE, Rule, integer
 
 _ORDER = Rule("a positive number other than 1", lambda v: POSITIVE.accepts(v) and v != 1)
@@ -211,7 +211,7 @@ def tf_iqr(rho: Floats) -> Floats:
     >>> round(eegx.features.tf_iqr(tone), 2)
     0.0
     """
-    return np.array([quartile_range(np.sort(one)).mean() for one in rho])
+    return quartile_ranges(rho).mean(axis=-1)
 
 
 @feature(
