@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from eegx.kernels.jit import kernel
+from eegx.kernels.jit import kernel, summing_kernel
 
 _BITS_OF_ONE = int(np.float64(1).view(np.int64))
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
@@ -24,9 +24,14 @@ def log(x: float) -> float:
     # As the low bits of 2**52, an integer becomes a float without an AVX-512 instruction.
     biased = np.int64(((shifted >> 52) & 2047) | _BITS_OF_2_TO_52).view(np.float64)
     m = np.int64((shifted & (2**52 - 1)) + _BITS_OF_ROOT_HALF).view(np.float64)
-    s = (m - 1) / (m + 1)
+    return _series(biased - (2.0**52 + 1023), (m - 1) / (m + 1))
+
+
+@summing_kernel
+def _series(exponent: float, s: float) -> float:
+    """Apart from `log`, whose steps must keep their order, so that products fuse with sums."""
     s2 = s * s
     s4 = s2 * s2
     even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
-    return (biased - (2.0**52 + 1023)) * _LN_2 + s * (even + s2 * odd)
+    return exponent * _LN_2 + s * (even + s2 * odd)
