@@ -29,7 +29,7 @@ from eegx.execution.workers import (
     Workers,
 )
 from eegx.notices import collecting
-from eegx.recording.computing import on_this_thread
+from eegx.recording.computing import SYNCHRONOUS, on_this_thread
 from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
 from eegx.storage.files import Stamp, existing, is_unchanged
 from eegx.storage.netcdf import exclusive, require_usable
@@ -181,7 +181,7 @@ def _cut(
     origin = snapshot.origin(source.files)
     segments = recipe.cut(data)
     if is_on_worker and not assignment.is_straggler and segments.data.npartitions == 1:
-        segments = segments.compute(scheduler="synchronous")  # so the features need no graph
+        segments = segments.compute(scheduler=SYNCHRONOUS)  # so the features need no graph
     return segments, origin
 
 

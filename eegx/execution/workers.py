@@ -8,6 +8,8 @@ from typing import Any, Protocol, TypeVar
 import dask
 from numpy.typing import NDArray
 
+from eegx.recording.computing import SYNCHRONOUS
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -70,7 +72,7 @@ class LocalScheduler:
         return list(dask.compute(*arrays, callbacks=callbacks, **self.options))
 
 
-THIS_THREAD = LocalScheduler(1, {"scheduler": "synchronous"})
+THIS_THREAD = LocalScheduler(1, {"scheduler": SYNCHRONOUS})
 
 
 def ignore_progress(fraction: float) -> None:

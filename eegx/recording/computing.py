@@ -9,8 +9,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import dask
 import xarray as xr
 from numpy.typing import NDArray
+
+# Dask's synchronous scheduler. Given its name, Dask would import distributed to look for a client.
+SYNCHRONOUS = dask.get
 
 _is_confined = ContextVar("is_confined", default=False)
 
@@ -30,5 +34,5 @@ def is_on_this_thread() -> bool:
 
 def values_of(array: xr.DataArray) -> NDArray[Any]:
     """Computed by the active scheduler, unless this thread is to work alone."""
-    scheduler = "synchronous" if is_on_this_thread() else None
+    scheduler = SYNCHRONOUS if is_on_this_thread() else None
     return array.variable.compute(scheduler=scheduler).values
