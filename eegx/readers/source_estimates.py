@@ -11,14 +11,22 @@ from eegx.recording import units
 from eegx.recording.channels import channel_coordinates, source_names
 from eegx.recording.clock import Clock
 
-_SCALAR = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
-_VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
-_ESTIMATES = _SCALAR + _VECTOR
-
 
 def are_estimates(given: Any) -> bool:
     """Whether it is a source estimate, or a list of them."""
-    return bool(_listed(given)) and all(isinstance(item, _ESTIMATES) for item in _listed(given))
+    items = _listed(given)
+    return bool(items) and all(_is_scalar(item) or _is_vector(item) for item in items)
+
+
+def _is_scalar(given: Any) -> bool:
+    # Not a constant: MNE imports much of itself when one of these classes is first named.
+    kinds = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+    return isinstance(given, kinds)
+
+
+def _is_vector(given: Any) -> bool:
+    kinds = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+    return isinstance(given, kinds)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -29,7 +37,7 @@ def estimates_source(given: Any) -> Source:
     """A list gives segments. They are laid end to end, as an estimate has no onset."""
     is_list = isinstance(given, list | tuple)
     first, *others = _listed(given)
-    if any(isinstance(each, _VECTOR) or np.iscomplexobj(each.data) for each in _listed(given)):
+    if any(_is_vector(each) or np.iscomplexobj(each.data) for each in _listed(given)):
         raise ValueError(
             "A source needs one real value at each time, but the estimate has vectors or complex "
             "numbers. Use its project('pca') or magnitude(), or a fixed orientation."
