@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 
 
 def _digest_of_sources() -> str:
@@ -43,6 +44,15 @@ class _Naming(CompileResultCacheImpl):
 
 class _Cache(FunctionCache):
     _impl_class = _Naming
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own first sets up the whole compiler, but compiled code needs only the runtime.
+
+        numba still sets up the compiler before it compiles anything.
+        """
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         super().save_overload(signature, compiled)

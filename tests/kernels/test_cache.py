@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 import subprocess
@@ -67,6 +68,12 @@ def test_a_cache_under_numbas_own_names_is_not_used(kernels):
     assert n_hits == 0
 
 
+def test_a_kernel_compiles_after_another_was_loaded(kernels):
+    ln_8, _ = run(kernels)
+    compile_next = "; import numba, numpy; print(numba.njit(lambda: numpy.ones(3).sum())())"
+    assert run(kernels, RUN + compile_next) == [ln_8, 1, 3]
+
+
 def test_every_file_is_in_the_digest(kernels, monkeypatch):
     monkeypatch.setattr(cache, "files", lambda package: kernels)
     sources = list(kernels.rglob("*.py"))
@@ -93,4 +100,7 @@ def test_numba_still_has_the_private_names():
     assert isinstance(getattr(plain, "_cache", None), caching.FunctionCache), advice
     for name in ("_impl_class", "_impl", "cache_path", "save_overload"):
         assert hasattr(plain._cache, name), advice
+    for name in ("load_overload", "_load_overload", "_guard_against_spurious_io_errors"):
+        assert hasattr(plain._cache, name), advice
+    assert list(inspect.signature(cache.rtsys.initialize).parameters) == ["ctx"], advice
     assert cache.SOURCE_DIGEST in logarithm.log._cache._impl.filename_base, advice
