@@ -9,6 +9,7 @@ import click
 
 from eegx._version import __version__
 from eegx.cli.terminal import Commands, say
+from eegx.execution.loading import loading_libraries
 from eegx.validation import printable
 
 if TYPE_CHECKING:
@@ -148,7 +149,8 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 
     INPUT is a file, a glob pattern, a folder or a BIDS tree. Finished archives are skipped.
     """
-    from eegx.batch.job import extract_files
+    with loading_libraries():
+        from eegx.batch.job import extract_files
 
     outcomes = extract_files(inputs, output, **options)
     failed = outcomes[outcomes.status == "failed"]

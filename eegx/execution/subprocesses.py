@@ -15,6 +15,7 @@ import threading
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
 
+from eegx.execution.loading import loading_libraries
 from eegx.execution.sealed import Sealed, run_sealed
 from eegx.execution.workers import WorkerDiedError
 from eegx.validation import one_line
@@ -68,6 +69,8 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a feature may print
     requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    with loading_libraries():
+        import eegx.features  # noqa: F401  (and with it the libraries that every task needs)
     while True:
         request = requests.get()
         try:
