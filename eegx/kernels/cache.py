@@ -37,6 +37,13 @@ def keep_on_disk(compiled: Any, function: Any) -> None:
         compiled._cache = _Cache(function)
 
 
+def cache_folder() -> Path | None:
+    """Where the compiled kernels are kept, if any folder is writable."""
+    with suppress(RuntimeError):  # none is
+        return Path(_Cache(cache_folder).cache_path)
+    return None
+
+
 class _Naming(CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         return f"{super().get_filename_base(fullname, abiflags)}.{SOURCE_DIGEST}"

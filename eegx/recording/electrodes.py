@@ -1,12 +1,16 @@
 """Which labels name an electrode of the 10-05 system, and where those lie."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
 
 import mne
+import numpy as np
 
+from eegx.kernels.cache import cache_folder
 from eegx.kernels.jit import Floats
 
 # A type before the electrode's name; a common reference or padding after it.
@@ -101,6 +105,20 @@ def builtin_montages() -> dict[str, str]:
 
 @cache
 def standard_positions() -> dict[str, Floats]:
+    """MNE's, kept beside the compiled kernels: its montages import much of MNE and of SciPy."""
+    folder = cache_folder()
+    if folder is None:
+        return _standard_positions_from_mne()
+    file = folder / f"standard_1005.mne-{mne.__version__}.json"
+    with suppress(OSError, ValueError):  # it is missing, or only partly written
+        return {name: np.array(xyz) for name, xyz in json.loads(file.read_bytes()).items()}
+    positions = _standard_positions_from_mne()
+    with suppress(OSError):
+        file.write_text(json.dumps({name: xyz.tolist() for name, xyz in positions.items()}))
+    return positions
+
+
+def _standard_positions_from_mne() -> dict[str, Floats]:
     return montage_positions(builtin_montages()["standard_1005"])
 
 

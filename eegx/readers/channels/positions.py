@@ -90,6 +90,8 @@ def montage_file(montage: Any) -> Path | None:
 
 def montage_for_recipe(montage: Any) -> Any:
     """A path as text, and a ``DigMontage`` as its positions, so that the recipe runs again."""
+    if montage is None:  # naming DigMontage would import much of MNE
+        return None
     if isinstance(montage, mne.channels.DigMontage):
         return {name: list(position) for name, position in _from_mne(montage).items()}
     return str(montage) if isinstance(montage, os.PathLike) else montage
