@@ -17,7 +17,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.kernels.polyphase import phases_of, resample_rows
+from eegx.kernels.polyphase import resample_rows
 from eegx.notices import warn
 from eegx.preprocess.steps import (
     in_batches,
@@ -184,10 +184,8 @@ def _resample(
     n_kept: int,
     x: NDArray[Any],
 ) -> Floats:
-    phases = phases_of(taps, ratio.up)
-
     def fill(signals: Floats, result: Floats) -> None:
-        resample_rows(signals, phases, len(taps), ratio.down, first_kept, result)
+        resample_rows(signals, taps, ratio.up, ratio.down, first_kept, result)
 
     return in_batches(fill, x, lacking, "even", (n_kept,))
 

@@ -7,7 +7,7 @@ from scipy import signal
 
 import eegx
 from eegx.kernels.convolution import LONGEST_SIDE_BY_SIDE, convolve
-from eegx.kernels.polyphase import phases_of, resample_rows
+from eegx.kernels.polyphase import resample_rows
 
 
 def filtered(x, filters):
@@ -53,7 +53,7 @@ def test_the_shortest_flat_stretch_is_found_wherever_it_lies(start):
 
 @pytest.mark.parametrize("down", [2, 3, 5, 16])
 def test_resampling_by_a_whole_factor_is_scipys(down):
-    x = np.random.default_rng(0).normal(size=(2, 1001))
+    x = np.random.default_rng(0).normal(size=(2, 9001))  # several blocks of outputs
     found = eegx.preprocess.resample(eegx.from_array(x, 240), 240 / down)
     assert_allclose(found, signal.resample_poly(x, 1, down, axis=1, padtype="reflect"), atol=1e-13)
 
@@ -89,6 +89,6 @@ def test_every_phase_of_an_odd_ratio_is_scipys(up, down):
     x = rng.normal(size=(2, 3 * down + 2 * margin))
     first_kept, n_kept = margin * up // down, 3 * up
     found = np.empty((2, n_kept))
-    resample_rows(x, phases_of(taps, up), len(taps), down, first_kept, found)
+    resample_rows(x, taps, up, down, first_kept, found)
     expected = signal.resample_poly(x, up, down, axis=1, window=taps / up)
     assert_allclose(found, expected[:, first_kept : first_kept + n_kept], atol=1e-11)
