@@ -24,14 +24,19 @@ def log(x: float) -> float:
     # As the low bits of 2**52, an integer becomes a float without an AVX-512 instruction.
     biased = np.int64(((shifted >> 52) & 2047) | _BITS_OF_2_TO_52).view(np.float64)
     m = np.int64((shifted & (2**52 - 1)) + _BITS_OF_ROOT_HALF).view(np.float64)
-    return _series(biased - (2.0**52 + 1023), (m - 1) / (m + 1))
+    exponent = biased - (2.0**52 + 1023)
+    return exponent * _LN_2 + _series((m - 1) / (m + 1))
 
 
 @summing_kernel
-def _series(exponent: float, s: float) -> float:
-    """Apart from `log`, whose steps must keep their order, so that products fuse with sums."""
+def _series(s: float) -> float:
+    """Apart from `log`, so that products fuse with sums.
+
+    The exponent must stay out of it. Once free to reorder, LLVM 15 multiplies by ln 2 before it
+    subtracts 2**52, and every digit of the fraction is lost.
+    """
     s2 = s * s
     s4 = s2 * s2
     even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
-    return exponent * _LN_2 + s * (even + s2 * odd)
+    return s * (even + s2 * odd)
