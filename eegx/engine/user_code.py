@@ -17,7 +17,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import PurePath
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, EllipsisType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from eegx.engine.request import Request
 
 LARGEST_COPY = 2**20  # bytes of an array, which would travel with each task
 _FILLING_METHODS = {"add", "append", "extend", "setdefault", "update"}
-_ATOMS = (bool, int, float, complex, str, bytes, np.generic)
+_ATOMS = (bool, int, float, complex, str, bytes, np.generic, EllipsisType)
 
 
 def frozen(requests: list[Request]) -> list[Request]:
@@ -82,6 +82,8 @@ class _Survey:
             return each(value)
         if isinstance(value, set | frozenset):
             return sorted(map(repr, each(value)))
+        if isinstance(value, slice):  # among the constants of code, since Python 3.14
+            return each([value.start, value.stop, value.step])
         if isinstance(value, partial):
             return each([value.func, value.args, value.keywords])
         if isinstance(value, CodeType):

@@ -31,6 +31,7 @@ COPIED = {
     "formula": formula("GAIN"),
     "keyword": formula("dict(GAINED=2).get('k2', 3)"),
     "constant": formula("K", "K = GAIN"),
+    "ellipsis": formula("np.full(2, K)[..., :1]", "K = GAIN"),
     "array": formula("np.add(0, K[0])", "K = np.array([GAIN])"),
     "helper": formula("f()", "def f(): return sum(g() for _ in {'a'})\ndef g(): return GAIN"),
     "recursion": formula("f(2)", "def f(n): return f(n - 1) if n else GAIN"),
