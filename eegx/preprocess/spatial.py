@@ -85,6 +85,8 @@ def _matching_rows(data: xr.DataArray, names: list[str]) -> list[int]:
 
 
 def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr.DataArray:
+    if np.iscomplexobj(weights):
+        raise ValueError("The weights are complex numbers. A spatial filter needs real ones.")
     if weights.empty or not np.isfinite(weights.to_numpy(float)).all():
         raise ValueError("The weights are empty or not finite. Write 0 for an unused channel.")
     rows = _matching_rows(data, [str(name) for name in weights.columns])
@@ -131,4 +133,7 @@ def _beamformer_matrix(filters: Any) -> pd.DataFrame:
         )
     before = filters["proj"] if filters["whitener"] is None else filters["whitener"]
     names = source_names(filters["vertices"])
-    return pd.DataFrame(filters["weights"] @ before, names, filters["ch_names"])
+    matrix = filters["weights"] @ before
+    if not matrix.imag.any():  # from NumPy 2.5 on, real weights have a complex type
+        matrix = matrix.real
+    return pd.DataFrame(matrix, names, filters["ch_names"])

@@ -29,6 +29,11 @@ def _is_vector(given: Any) -> bool:
     return isinstance(given, kinds)
 
 
+def _is_complex(estimate: Any) -> bool:
+    # From NumPy 2.5 on, MNE's beamformers give real values a complex type.
+    return np.iscomplexobj(estimate.data) and bool(estimate.data.imag.any())
+
+
 def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
@@ -37,7 +42,7 @@ def estimates_source(given: Any) -> Source:
     """A list gives segments. They are laid end to end, as an estimate has no onset."""
     is_list = isinstance(given, list | tuple)
     first, *others = _listed(given)
-    if any(_is_vector(each) or np.iscomplexobj(each.data) for each in _listed(given)):
+    if any(_is_vector(each) or _is_complex(each) for each in _listed(given)):
         raise ValueError(
             "A source needs one real value at each time, but the estimate has vectors or complex "
             "numbers. Use its project('pca') or magnitude(), or a fixed orientation."
@@ -49,7 +54,7 @@ def estimates_source(given: Any) -> Source:
     channels = channel_coordinates(names, ["source"] * len(names), [units.UNKNOWN] * len(names))
     n_samples, sfreq = len(first.times), float(first.sfreq)
     clocks = [Clock(sfreq, (0, n_samples), (float(first.tmin),))] * len(names)
-    values = np.stack([each.data for each in given], axis=1) if is_list else first.data
+    values = np.stack([each.data.real for each in given], axis=1) if is_list else first.data.real
 
     def read(rows: list[int], start: int, stop: int) -> Floats:
         return np.asarray(values[rows, start:stop], np.float64)

@@ -1,5 +1,6 @@
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 import eegx
@@ -68,3 +69,13 @@ def test_a_list_of_estimates_gives_segments():
     estimate = mne.VolSourceEstimate(values, [np.arange(3)], -0.5, 0.01)
     segments = eegx.from_mne([estimate, estimate * 2])
     np.testing.assert_array_equal(segments.isel(segment=1), 2 * values)
+
+
+def test_complex_values_are_refused_unless_they_are_real(raw):
+    values = np.random.default_rng(0).normal(size=(3, 200))
+    estimate = mne.VolSourceEstimate(values + 0j, [np.arange(3)], 0, 0.01)
+    np.testing.assert_array_equal(eegx.from_mne(estimate), values)
+    with pytest.raises(ValueError, match="complex"):
+        eegx.from_mne(estimate * 1j)
+    with pytest.raises(ValueError, match="complex"):
+        preprocess.spatial_filter(chunked(raw), pd.DataFrame({NAMES[0]: [1j]}))
