@@ -215,12 +215,17 @@ def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[st
     return attrs
 
 
+def _are_equal(one: Any, other: Any) -> bool:
+    """NumPy 2.1's array_equal fails on a text and a number."""
+    return one is other or (np.shape(one) == np.shape(other) and bool(np.all(one == other)))
+
+
 def _common_attributes(outlines: list[Outline]) -> dict[str, Any]:
     first = outlines[0].attrs
 
     def is_common(key: str) -> bool:
         others = (outline.attrs.get(key, "") for outline in outlines)
-        return all(other is first[key] or np.array_equal(other, first[key]) for other in others)
+        return all(_are_equal(other, first[key]) for other in others)
 
     attrs = {key: first[key] for key in first if is_common(key)}
     for key in ("annotations", "sfreq"):  # these are each recording's own
