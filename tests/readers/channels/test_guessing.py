@@ -84,9 +84,10 @@ def test_odd_spellings_of_microvolts(edf, tmp_path, unit):
     assert_array_equal(eegx.open_recording(edf([("Cz", unit)])), expected)
 
     np.float32([1, 2, 3]).tofile(tmp_path / "a.eeg")
+    (tmp_path / "a.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
     (tmp_path / "a.vhdr").write_text(
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
-        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=1\n"
+        "MarkerFile=a.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=1\n"
         "SamplingInterval=10000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
         f"[Channel Infos]\nCh1=Cz,,0.5,{unit}\n"
     )
