@@ -175,6 +175,7 @@ print(set(outcomes.status), os.getpid() in eegx.open_features("out").process.val
 """
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_once_and_its_feature_reaches_the_processes(tmp_path):
     first = write_edf(tmp_path / "study/0.edf", seconds=4)
     for number in range(1, pools.FEWEST_ITEMS_FOR_PROCESSES):

@@ -72,6 +72,7 @@ def test_info_and_features(cli, edf):
     assert "kmax=10" in cli("features", "higuchi_fd").stdout
 
 
+@pytest.mark.slow
 def test_the_demo_finds_what_was_simulated(cli, tmp_path):
     output = cli("demo", "-o", tmp_path).stdout
     assert "Oz" in output

@@ -33,6 +33,7 @@ def imported_by_extract(*arguments):
 
 # Of many files, each is computed whole by one thread, as in a worker process.
 @pytest.mark.parametrize("n_files", [1, 10])
+@pytest.mark.slow
 def test_extract_imports_nothing_heavy_once_the_cache_is_warm(tmp_path, n_files):
     files = [write_edf(tmp_path / f"{number}.edf", seed=number) for number in range(n_files)]
     imported_by_extract(*files, "-o", tmp_path / "cold", "--workers", 1)

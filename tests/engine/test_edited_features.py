@@ -197,7 +197,7 @@ def test_pickled_requests_bring_their_code_and_still_share_work(load, signals, c
 
     pickled = cloudpickle.dumps(frozen(parse_request(["edited", "sibling"])))
     features, n_runs = cluster.submit(on_worker, pickled, signals.compute()).result()
-    assert_allclose(features.to_array(), 3)
+    assert_allclose(features.to_dataarray(), 3)
     assert n_runs == [1]
 
 

@@ -126,6 +126,7 @@ def test_ica_equals_mne(mixed, has_noise, is_projected):
 
 
 @pytest.mark.parametrize("is_whitened", [False, True])
+@pytest.mark.slow
 def test_beamformer_equals_mne(mixed, is_whitened):
     mixed.pick("meg" if is_whitened else "mag")
     sphere = mne.make_sphere_model((0, 0, 0), 0.08)
