@@ -6,7 +6,7 @@ dependencies:
   - click>=8.2
   - cloudpickle>=3
   - dask>=2025.11
-  - defusedxml>=0.7
+  - defusedxml>=0.7.1
   - jinja2>=3.1
   - lazy-loader>=0.4
   - matplotlib-base>=3.9
