@@ -7,35 +7,53 @@ index, and the loop would not vectorise.
 import numpy as np
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, kernel, summing_kernel
+from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
 from eegx.kernels.vectors import LANES, side_by_side
 
 
-@summing_kernel
+@kernel
 def derivative_variances(x: Floats) -> Floats:
     """The variances of each row, of its differences and of its second differences."""
     n_rows, n = x.shape
     out = np.empty((n_rows, 3))
     for row in range(n_rows):
-        a, b, c = x[row], x[row, 1:], x[row, 2:]
-        # Measured from one of its own samples, a mean square is at most N + 1 times the variance.
-        total = (a[n - 2] - a[0]) + (a[n - 1] - a[0])
-        sum0 = (a[n - 2] - a[0]) ** 2 + (a[n - 1] - a[0]) ** 2
+        a = x[row]
         # Sums of differences telescope.
         mean1 = (a[n - 1] - a[0]) / (n - 1)
         mean2 = ((a[n - 1] - a[n - 2]) - (a[1] - a[0])) / (n - 2)
-        sum1 = (a[n - 1] - a[n - 2] - mean1) ** 2
-        sum2 = 0.0
-        for i in range(n - 2):
-            step, next_step = b[i] - a[i], c[i] - b[i]
-            total += a[i] - a[0]
-            sum0 += (a[i] - a[0]) ** 2
-            sum1 += (step - mean1) ** 2
-            sum2 += (next_step - step - mean2) ** 2
+        total, sum0, sum1, sum2 = _sums_of_deviations(a, mean1, mean2)
+        # The last two samples, and the last difference, begin no second difference.
+        total += (a[n - 2] - a[0]) + (a[n - 1] - a[0])
+        sum0 += (a[n - 2] - a[0]) ** 2 + (a[n - 1] - a[0]) ** 2
+        sum1 += (a[n - 1] - a[n - 2] - mean1) ** 2
         out[row, 0] = sum0 / n - (total / n) ** 2
         out[row, 1] = sum1 / (n - 1)
         out[row, 2] = sum2 / (n - 2)
     return out
+
+
+@summing_kernel
+def _sums_of_deviations(a: Floats, mean1: float, mean2: float) -> tuple[float, float, float, float]:
+    """The sum of the samples' deviations, and the sums of squares of all three kinds."""
+    b, c = a[1:], a[2:]
+    total = sum0 = sum1 = sum2 = 0.0
+    for i in range(len(c)):
+        # Measured from one of its own samples, a mean square is at most N + 1 times the variance.
+        level = _minus(a[i], a[0])
+        step, next_step = _minus(b[i], a[i]), _minus(c[i], b[i])
+        slope = _minus(step, mean1)
+        bend = _minus(_minus(next_step, step), mean2)
+        total += level
+        sum0 += level * level
+        sum1 += slope * slope
+        sum2 += bend * bend
+    return total, sum0, sum1, sum2
+
+
+@helper
+def _minus(a: float, b: float) -> float:
+    """Stays in the order written. Reordered, a chain of these differs from compile to compile."""
+    return a - b
 
 
 @summing_kernel
