@@ -145,7 +145,10 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
         if axis in data.coords
     }
     if "bad_channel" in data.coords:
-        coords["bad_channel"] = first.bad_channel.variable | second.bad_channel.variable
+        # An outer join turns the marks into numbers.
+        first_is_bad = first.bad_channel.variable == 1
+        second_is_bad = second.bad_channel.variable == 1
+        coords["bad_channel"] = first_is_bad | second_is_bad
     if "artifact" in data.coords:
         reasons = first.artifact.variable
         coords["artifact"] = reasons.where(reasons != "", second.artifact.variable)

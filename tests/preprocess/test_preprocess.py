@@ -289,6 +289,13 @@ def test_bad_channels_may_be_marked_by_numbers():
     ]
 
 
+def test_a_bipolar_pair_reads_marks_that_are_numbers():
+    data = recording().assign_coords(bad_channel=("channel", [0.0, 1.0, np.nan]))
+    good, bad, unmarked = data.channel.values.tolist()
+    pairs = preprocess.rereference(data, [(good, bad), (good, unmarked)])
+    assert pairs.bad_channel.values.tolist() == [True, False]
+
+
 def test_bad_channels_must_be_the_same_in_all_segments():
     segments = eegx.segment(recording(), 1)
     marks = np.zeros((3, segments.sizes["segment"]), bool)
