@@ -66,6 +66,17 @@ class Cluster:
     scheduler: subprocess.Popen
     workers: list[subprocess.Popen]
 
+    def wait_until_idle(self):
+        """Workers finish the tasks that they have begun, even once their client has gone."""
+
+        def is_idle():
+            queued = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+            held = client.run(lambda dask_worker: len(dask_worker.state.tasks))
+            return not queued and not any(held.values())
+
+        with Client(self.address, set_as_default=False) as client:
+            wait_for(is_idle)
+
 
 @pytest.fixture
 def start_cluster(start, tmp_path_factory):
@@ -110,7 +121,8 @@ def assert_finished(folder, expected):
 def test_a_killed_or_interrupted_client_loses_nothing_and_two_runs_at_once_finish(
     study, expected, tmp_path, start, start_cluster, where
 ):
-    flags = ["--workers", 2] if where == "here" else ["--scheduler", start_cluster().address]
+    cluster = start_cluster() if where == "on a cluster" else None
+    flags = ["--scheduler", cluster.address] if cluster else ["--workers", 2]
     finished = {}
     for how in (signal.SIGKILL, signal.SIGINT):
         process = start(*command(study, tmp_path, *flags))
@@ -118,6 +130,8 @@ def test_a_killed_or_interrupted_client_loses_nothing_and_two_runs_at_once_finis
         process.send_signal(how)
         assert "Traceback" not in process.communicate()[1]  # and its processes have ended
         assert process.returncode
+        if cluster:
+            cluster.wait_until_idle()  # or a late archive would pass for the next run's first
         assert eegx.open_features(tmp_path).psi.notnull().all()
         finished = archives(tmp_path) | finished
     assert len(finished) < N_FILES
