@@ -10,6 +10,7 @@ import xarray as xr
 from eegx.archive.decoding import Field, Outline, read_outline
 from eegx.archive.index import Index
 from eegx.archive.joining import join
+from eegx.archive.upgrading import in_one_spelling
 from eegx.archive.values import Layout, Stretch, lazy_arrays
 from eegx.notices import warn
 from eegx.recording.passband import passband_of
@@ -22,7 +23,7 @@ def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         given = [existing(path)]
         if not given[0].is_dir():
-            return _with_filters(_open_one(read_outline(given[0])))
+            return _with_filters(_open_one(in_one_spelling(read_outline(given[0]))))
     else:
         given = list(map(existing, path))
     in_folders = {item: archives_in(item) for item in given if item.is_dir()}
@@ -32,7 +33,8 @@ def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
 
     indexes = {folder: Index(folder) for folder in {file.parent for file in files}}
     try:
-        return _with_filters(join([indexes[file.parent].outline(file.name) for file in files]))
+        outlines = [indexes[file.parent].outline(file.name) for file in files]
+        return _with_filters(join(list(map(in_one_spelling, outlines))))
     finally:
         # Naming a few files leaves nothing beside them.
         for folder in {file.parent for found in in_folders.values() for file in found}:

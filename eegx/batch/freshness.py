@@ -20,8 +20,9 @@ def is_current(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
 
 def has_same_inputs(origin: Origin, recording: Recording, recipe: Recipe) -> bool:
     try:
-        stamps = map(stamp, _inputs(recording, origin.files, recipe))
-        if origin.state != _state(stamps, recording, recipe):
+        stamps = list(map(stamp, _inputs(recording, origin.files, recipe)))
+        forms = (recipe.normal_form, recipe.spelt_out_form)
+        if all(origin.state != _state(stamps, recording, recipe, form) for form in forms):
             return False
     except (OSError, ValueError):
         return False
@@ -53,7 +54,7 @@ class Snapshot:
             path=recording.place,
             content=self._content,
             files=names,
-            state=_state(stamps, recording, self._recipe),
+            state=_state(stamps, recording, self._recipe, self._recipe.normal_form),
             samples=self._samples,
             trail=recording.trail,
             revisions=self._recipe.revisions,
@@ -75,9 +76,9 @@ def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path
     return files
 
 
-def _state(stamps: Iterable[Stamp], recording: Recording, recipe: Recipe) -> str:
+def _state(stamps: Iterable[Stamp], recording: Recording, recipe: Recipe, form: object) -> str:
     versions = [(each.size, each.modified) for each in stamps]
-    state: list[object] = [versions, recipe.normal_form]
+    state: list[object] = [versions, form]
     if fields := recipe.fields_of(recording.path):  # a move to another group's folder changes them
         state.append(fields)
     if recipe.template:  # two scorers' files can have one size and time

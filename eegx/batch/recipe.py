@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
+from eegx.archive.upgrading import SPELT_OUT_DEFAULTS
 from eegx.batch.pattern import Fields, Pattern
 from eegx.batch.recipe_file import read_recipe
 from eegx.batch.settings import DEFAULT_DURATION, check_settings, merge_settings
@@ -82,6 +83,19 @@ class Recipe:
             if isinstance(table.get("bands"), dict):
                 table["bands"] = list(table["bands"].items())
         return settings
+
+    @cached_property
+    def spelt_out_form(self) -> Settings:
+        """The normal form as the workers of eegx 0.2.0 had it, with some defaults spelt out."""
+        features = {}
+        for request in self.features:
+            stated = {
+                key: value
+                for key, value in request.parameters.items()
+                if key in SPELT_OUT_DEFAULTS and value is not None
+            }
+            features[request.name] = self.normal_form["features"][request.name] | stated
+        return self.normal_form | {"features": json.loads(to_json(features), parse_int=float)}
 
     @cached_property
     def revisions(self) -> dict[str, int]:

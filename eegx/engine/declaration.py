@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -17,12 +18,20 @@ Hook = Callable[..., Any]
 SUPPLIED = ("sfreq", "bands", "n_samples", "channel_groups")
 # Keys of a request, and arguments of a feature's own function, that mean something else.
 RESERVED = ("data", "feature")
-# In the ``Annotated`` type of a parameter that a released feature has gained, and whose default
-# does what the feature did before. At that default it is not recorded, so archives stay as they
-# were. And it gives way to a parameter of its name in a user's feature that builds on this one.
-ADDED = "added after the feature's release"
 # What a resolve hook returns to name the one unit in which a feature holds. In others it is NaN.
 FOR_UNIT = "for_signal_unit"
+
+
+class _Mark(Enum):
+    """A mark in a parameter's ``Annotated`` type. An enum keeps its identity when pickled."""
+
+    ADDED = auto()
+
+
+# It marks a parameter that a released feature has gained, and whose default does what the feature
+# did before. At that default it is not recorded, so archives stay as they were. And it gives way
+# to a parameter of its name in a user's feature that builds on this one.
+ADDED = _Mark.ADDED
 
 
 class Coordinate(NamedTuple):

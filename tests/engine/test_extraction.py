@@ -1,5 +1,6 @@
 import json
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import eegx
+from eegx.engine.request import parse_request
 from tests.signals import SFREQ, eeg_like, short_features, write_edf
 
 
@@ -107,3 +109,8 @@ def test_worker_processes_give_the_threads_values(cluster, tmp_path):
     xr.testing.assert_identical(
         features.compute(scheduler=cluster), features.compute(scheduler="threads")
     )
+
+
+def test_a_request_is_recorded_alike_after_pickling():
+    for request in parse_request(eegx.list_features().name):
+        assert cloudpickle.loads(cloudpickle.dumps(request)).recipe == request.recipe
