@@ -8,6 +8,7 @@ its functions are copied, each with globals of its own. Such copies are pickled 
 Code that keeps state or uses objects is not copied: it may rely on being its module's.
 """
 
+import builtins
 import dis
 import hashlib
 import sys
@@ -201,6 +202,7 @@ class _ModuleCopy:
 def _shell(function: FunctionType) -> FunctionType:
     """A copy whose globals and closure are yet to be filled."""
     namespace = {key: function.__globals__.get(key) for key in ("__name__", "__package__")}
+    namespace["__builtins__"] = builtins  # NumPy's methods import through their caller's.
     cells = tuple(CellType() for _ in function.__closure__ or ())
     copy = FunctionType(function.__code__, namespace, closure=cells)
     for name in ("name", "qualname", "module", "defaults", "kwdefaults", "annotations"):

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from collections import Counter
 from typing import NamedTuple
 from unittest.mock import patch
@@ -9,7 +11,7 @@ from numpy.testing import assert_allclose
 import eegx
 from eegx.engine import registry
 from eegx.kernels import embedding
-from tests.signals import SFREQ, eeg_like
+from tests.signals import SFREQ, eeg_like, write_edf
 
 
 @pytest.fixture
@@ -145,3 +147,19 @@ def test_a_feature_cannot_change_the_fields_that_it_shares(segments):
 
     with pytest.raises(ValueError, match="read-only"):
         doubled_high(segments)
+
+
+def test_an_array_method_runs_on_a_file_in_a_fresh_process(tmp_path):
+    """NumPy imports a method's code on first use, so a warm process would not show a fault."""
+    code = f"""
+import eegx
+
+@eegx.feature
+def spread(x):
+    return x.std(axis=-1)
+
+recording = eegx.open_recording({str(write_edf(tmp_path / "a.edf"))!r})
+found = spread(recording).values[0]
+print(found / recording[0].values.std())
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(1)
