@@ -29,7 +29,6 @@ from eegx.engine.registry import USER_FAMILY
 from eegx.engine.request import Request
 
 LARGEST_COPY = 2**20  # bytes of an array, which would travel with each task
-_FILLING_METHODS = {"add", "append", "extend", "setdefault", "update"}
 _ATOMS = (bool, int, float, complex, str, bytes, np.generic, EllipsisType)
 
 
@@ -115,8 +114,6 @@ class _Survey:
             if _keeps_state(code) or any(member is None for member in members.values()):
                 self.can_be_copied = False
             members |= dict(zip(code.co_freevars, _closure(value), strict=True))
-            if _may_fill_containers(code):  # a cache or a log, which grows with each run
-                members = {n: m for n, m in members.items() if not isinstance(m, list | dict | set)}
             members["<own>"] = [code, value.__defaults__, value.__kwdefaults__]
         return self._describe(members, names)
 
@@ -235,11 +232,6 @@ def _keeps_state(code: CodeType) -> bool:
             if is_nonlocal or operation.opname in ("STORE_GLOBAL", "STORE_ATTR"):
                 return True
     return False
-
-
-def _may_fill_containers(code: CodeType) -> bool:
-    operations = {each.opname for part in _nested(code) for each in dis.get_instructions(part)}
-    return "STORE_SUBSCR" in operations or not _FILLING_METHODS.isdisjoint(_names_in(code))
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -38,6 +38,9 @@ COPIED = {
     "default": formula("f()", "def f(k=GAIN): return k"),
     "closure": formula("f()", "f = (lambda k: lambda: k)(GAIN)"),
     "compiled": formula("f()", "@numba.njit\ndef f(): return GAIN"),
+    "list, beside an assignment": "K = [GAIN]\n@eegx.feature\ndef edited(x):\n"
+    "  out = np.empty(len(x))\n  for i, row in enumerate(x): out[i] = row[0] * K[0]\n  return out",
+    "dict, beside an append": formula("f()", "K = {0: GAIN}\ndef f(): return [].append(0) or K[0]"),
     "other module": formula("HELPERS.gain()"),
     "intermediate": "@eegx.intermediate\ndef scaled(x): return x * GAIN\n"
     "@eegx.feature(needs=scaled)\ndef edited(y): return y[:, 0]",
@@ -173,11 +176,10 @@ def test_a_features_own_state_stays_shared(load, signals):
     assert module.n == len(module.memo) == 2
 
 
-def test_a_log_that_a_feature_fills_is_no_edit(load, signals):
+def test_a_log_that_a_feature_fills_stays_shared(load, signals):
     module = load(formula("(log.append(0) or 2)", "log = []"), 2)
-    before = digest()
     lazy(signals).compute()
-    assert (module.log, digest()) == ([0, 0], before)
+    assert module.log == [0, 0]
 
 
 def test_pickled_requests_bring_their_code_and_still_share_work(load, signals, cluster):
