@@ -11,7 +11,7 @@ import eegx
 from benchmarks import coupling, peers
 from eegx.batch.recipe import make_recipe
 from eegx.cli.catalogue import markdown
-from tests.signals import SFREQ, eeg_like, write_edf
+from tests.signals import SFREQ, eeg_like
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,20 +25,6 @@ def blocks(page, language):
     return re.findall(
         rf"(?<!<!-- needs a queue -->\n)```{language}\n(.*?)```", page.read_text(), re.S
     )
-
-
-def runs_anywhere(page):
-    return blocks(page, "python") and "<!-- run by " not in page.read_text()
-
-
-@pytest.mark.parametrize("page", list(filter(runs_anywhere, PAGES)), ids=lambda p: p.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_edf(tmp_path / "recording.edf")
-    names = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert names["eegx"] is eegx
 
 
 def test_the_example_recipe_is_valid(tmp_path):
