@@ -4,9 +4,9 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,18 @@ from eegx.validation import some_of
 
 HEADER_BYTES, TAG_BYTES, BLOCK_BYTES = 128, 8, 2**14
 COMPRESSED = 15  # the type of an element
-_TOOLBOXES = (fieldtrip, eeglab_struct)
+
+
+class _Toolbox(NamedTuple):
+    kind: str
+    fields: set[str]
+    read: Callable[[dict[str, Any], str | int | None], Source]
+
+
+_TOOLBOXES = (
+    _Toolbox(fieldtrip.KIND, fieldtrip.FIELDS, fieldtrip.read),
+    _Toolbox(eeglab_struct.KIND, eeglab_struct.FIELDS, eeglab_struct.read),
+)
 
 
 def read(
@@ -40,7 +51,7 @@ def read(
     if axes is not None:
         raise ValueError("it is a struct that states its axes. Leave axes out")
     toolbox = structs[name]
-    with as_damage(toolbox.KIND):
+    with as_damage(toolbox.kind):
         return toolbox.read(values[name], label_column)
 
 
@@ -56,13 +67,13 @@ def has_signals(path: Path) -> bool:
     return bool(_toolbox_structs(values)) or bag.has_signals(_as_bag(values))
 
 
-def _toolbox_structs(values: dict[str, Any]) -> dict[str, Any]:
-    """The module that reads each."""
+def _toolbox_structs(values: dict[str, Any]) -> dict[str, _Toolbox]:
+    """Find the structs that a toolbox wrote."""
     return {
         name: toolbox
         for name, value in values.items()
         for toolbox in _TOOLBOXES
-        if isinstance(value, dict) and value.keys() >= toolbox.FIELDS
+        if isinstance(value, dict) and value.keys() >= toolbox.fields
     }
 
 
