@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eegx import features
-from eegx.kernels import embedding, fluctuation, neighbours, statistics
+from eegx.kernels import embedding, statistics
+from eegx.kernels.entropies import MAX_TEMPLATE, match_counts
 from eegx.kernels.jit import Floats
+from eegx.kernels.scaling import mean_squared_fluctuations
 from eegx.recording.arrays import as_samples
 from eegx.validation import NOT_NEGATIVE, POSITIVE, integer
 
@@ -185,7 +187,7 @@ def dfa(X: ArrayLike, Ave: float | None = None, L: Sequence[int] | None = None) 
     for size in wanted:
         integer(3, len(x) - 1).check("a box size in L", size)
     sizes = np.array(sorted(wanted))
-    squares = fluctuation.mean_squared_fluctuations(x[None, :-1], sizes)[0]
+    squares = mean_squared_fluctuations(x[None, :-1], sizes)[0]
     n_summed = (len(x) - 1) // sizes
     n_counted = len(x) // sizes
     return _slope(np.log(sizes), np.log(squares * n_summed / n_counted) / 2)
@@ -210,12 +212,12 @@ def _signal(values: ArrayLike, shortest: int = 1) -> Floats:
 
 
 def _match_counts(X: ArrayLike, M: int, R: float) -> tuple[Any, Any]:
-    integer(1, neighbours.MAX_TEMPLATE).check("M", M)
+    integer(1, MAX_TEMPLATE).check("M", M)
     NOT_NEGATIVE.check("R", R)
     x = _signal(X, M + 1)
     if not np.isfinite(x).all():
         return np.full(1, np.nan), np.full(1, np.nan)
-    short, long = neighbours.match_counts(x[None], int(M), np.full(1, R, np.float64))
+    short, long = match_counts(x[None], int(M), np.full(1, R, np.float64))
     return short[0].astype(np.float64), long[0].astype(np.float64)
 
 

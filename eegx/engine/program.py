@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from eegx._version import __version__
 from eegx.engine.threads import single_threaded_blas
 from eegx.kernels.jit import Floats
-from eegx.kernels.screening import screen
+from eegx.kernels.quality import screen
 
 # The samples and the largest intermediate of a batch should stay near the processor.
 BATCH_BYTES = 2**22

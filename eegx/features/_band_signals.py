@@ -5,7 +5,7 @@ import numpy as np
 from eegx.engine.bands import Bands, listed
 from eegx.engine.decorators import intermediate
 from eegx.features._limits import require_band_bins
-from eegx.kernels.band_signals import analytic_bands
+from eegx.kernels.connectivity import analytic_bands
 from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_between
 from eegx.notices import warn

@@ -8,8 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.kernels.mains import MAINS, frequencies, lines, total_power
-from eegx.kernels.spectra import welch_density
+from eegx.kernels.spectra import MAINS, frequencies, lines, total_power, welch_density
 
 SAMPLE_SECONDS = 24
 MOST_VALUES = 2**20

@@ -15,8 +15,8 @@ from eegx.features._aperiodic import (
     smoothing_bins,
 )
 from eegx.features._spectrum import Edges, Spectrum, spectrum, window_length
+from eegx.kernels.aperiodic import Search, find_peaks
 from eegx.kernels.jit import Floats
-from eegx.kernels.peaks import Search, find_peaks
 from eegx.notices import warn
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand
 from eegx.validation import NOT_NEGATIVE, POSITIVE

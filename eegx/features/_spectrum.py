@@ -8,8 +8,15 @@ from eegx.engine.bands import is_band
 from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import intermediate
 from eegx.kernels.jit import Floats
-from eegx.kernels.multitaper import Tapers, slepian_tapers, tapered_density
-from eegx.kernels.spectra import bin_at, bins_below, hann_taper, welch_density
+from eegx.kernels.spectra import (
+    Tapers,
+    bin_at,
+    bins_below,
+    hann_taper,
+    slepian_tapers,
+    tapered_density,
+    welch_density,
+)
 from eegx.notices import warn
 from eegx.validation import POSITIVE, Rule, one_of
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features.intensity import magnitudes
-from eegx.kernels.differences import mean_absolute_step, mean_teager_energy, sign_changes
 from eegx.kernels.jit import Floats
-from eegx.kernels.moments import FOURTH, MEAN, SECOND, THIRD, moments
-from eegx.kernels.statistics import at_rank
+from eegx.kernels.scaling import mean_absolute_step, mean_teager_energy, sign_changes
+from eegx.kernels.statistics import FOURTH, MEAN, SECOND, THIRD, at_rank, moments
 from eegx.validation import FRACTION
 
 

@@ -10,12 +10,17 @@ from eegx.engine.decorators import feature
 from eegx.features._limits import require_short
 from eegx.features.amplitude import Extremes, ascending, extremes, line_length, mean, std
 from eegx.features.embedding import DEFAULT_R, Matches, template_matches
-from eegx.kernels.divergence import mean_log_distances
+from eegx.kernels.embedding import mean_log_distances
+from eegx.kernels.entropies import (
+    MAX_TEMPLATE,
+    class_pattern_entropy,
+    lempel_ziv_phrases,
+    match_counts,
+    mean_similarity,
+    ordinal_entropy,
+)
 from eegx.kernels.jit import Floats
-from eegx.kernels.neighbours import MAX_TEMPLATE, match_counts
-from eegx.kernels.similarity import mean_similarity
 from eegx.kernels.statistics import slope
-from eegx.kernels.symbols import class_pattern_entropy, lempel_ziv_phrases, ordinal_entropy
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, integer
 
 LONGEST_FOR_LYAPUNOV = 2**16

@@ -9,8 +9,7 @@ from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._band_signals import band_signals
 from eegx.features._limits import require_band_bins
-from eegx.kernels.jit import Complexes, Floats
-from eegx.kernels.pairs import (
+from eegx.kernels.connectivity import (
     correlations,
     debiased_phase_lags,
     inner_products,
@@ -18,6 +17,7 @@ from eegx.kernels.pairs import (
     unit_rows,
     weighted_phase_lags,
 )
+from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_between, windowed_spectra
 from eegx.validation import BOOLEAN, POSITIVE
 

@@ -8,9 +8,8 @@ import numpy as np
 from eegx.engine.bands import is_band
 from eegx.engine.decorators import feature
 from eegx.features._limits import require_band_bins
-from eegx.kernels.band_signals import analytic_bands
+from eegx.kernels.connectivity import analytic_bands, means_by_phase
 from eegx.kernels.jit import Floats
-from eegx.kernels.phase_bins import means_by_phase
 from eegx.kernels.spectra import bins_between
 from eegx.kernels.statistics import normalise, shannon_entropy
 from eegx.notices import warn

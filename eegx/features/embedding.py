@@ -8,10 +8,9 @@ from eegx.engine.decorators import feature, intermediate
 from eegx.features._limits import require_short
 from eegx.features.hjorth import Variances, variances
 from eegx.kernels.embedding import singular_values
+from eegx.kernels.entropies import MAX_TEMPLATE, match_counts, mean_log_fraction
 from eegx.kernels.jit import Floats
-from eegx.kernels.neighbours import MAX_TEMPLATE, match_counts, mean_log_fraction
-from eegx.kernels.sorting import Positions
-from eegx.kernels.statistics import normalise, shannon_entropy
+from eegx.kernels.statistics import Positions, normalise, shannon_entropy
 from eegx.validation import NOT_NEGATIVE, integer
 
 DEFAULT_R = 0.2

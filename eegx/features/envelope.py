@@ -5,7 +5,7 @@ import numpy as np
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import analytic
 from eegx.kernels.jit import Complexes, Floats
-from eegx.kernels.moments import (
+from eegx.kernels.statistics import (
     ABSOLUTE,
     FOURTH,
     MEAN,
@@ -13,8 +13,8 @@ from eegx.kernels.moments import (
     THIRD,
     entropy_and_flatness,
     moments,
+    quartile_range,
 )
-from eegx.kernels.statistics import quartile_range
 
 
 @intermediate(needs=analytic)

@@ -9,9 +9,8 @@ from eegx.features._images import analytic
 from eegx.features._splits import Fraction, Split, require_split
 from eegx.features.intensity import magnitudes
 from eegx.kernels.jit import Complexes, Floats
-from eegx.kernels.moments import entropy_and_flatness
 from eegx.kernels.spectra import bins_below
-from eegx.kernels.statistics import first_reaching, normalise
+from eegx.kernels.statistics import entropy_and_flatness, first_reaching, normalise
 
 
 @intermediate(needs=magnitudes, min_samples=4)

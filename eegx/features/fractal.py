@@ -8,10 +8,13 @@ from typing import Annotated, Any
 import numpy as np
 
 from eegx.engine.decorators import feature
-from eegx.kernels.differences import mean_lagged_steps, turning_points
-from eegx.kernels.fluctuation import mean_squared_fluctuations
 from eegx.kernels.jit import Floats
-from eegx.kernels.rescaled_range import rescaled_range_slope
+from eegx.kernels.scaling import (
+    mean_lagged_steps,
+    mean_squared_fluctuations,
+    rescaled_range_slope,
+    turning_points,
+)
 from eegx.kernels.statistics import slope
 from eegx.validation import BOOLEAN, Rule, integer
 

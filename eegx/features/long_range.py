@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from eegx.engine.bands import Bands, is_band, listed, warn_of_stop_bands
 from eegx.engine.decorators import feature
-from eegx.kernels.band_signals import soft_envelope
-from eegx.kernels.fluctuation import overlapping_fluctuations
+from eegx.kernels.connectivity import soft_envelope
 from eegx.kernels.jit import Floats
+from eegx.kernels.scaling import overlapping_fluctuations
 from eegx.kernels.statistics import slope
 from eegx.notices import warn
 from eegx.recording.passband import PassBand

@@ -7,8 +7,7 @@ import numpy as np
 from eegx.engine.declaration import FOR_UNIT
 from eegx.engine.decorators import feature
 from eegx.kernels.jit import Floats
-from eegx.kernels.quiet import share_near_line
-from eegx.kernels.runs import share_in_runs
+from eegx.kernels.quality import share_in_runs, share_near_line
 from eegx.notices import warn
 from eegx.validation import POSITIVE, some_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import image
 from eegx.kernels.jit import Floats
-from eegx.kernels.moments import (
+from eegx.kernels.statistics import (
     ABSOLUTE,
     FOURTH,
     MEAN,
@@ -15,9 +15,9 @@ from eegx.kernels.moments import (
     THIRD,
     entropy_and_flatness,
     moments,
+    quartile_ranges,
     squared_steps,
 )
-from eegx.kernels.selection import quartile_ranges
 from eegx.validation import POSITIVE, Rule, integer
 
 _ORDER = Rule("a positive number other than 1", lambda v: POSITIVE.accepts(v) and v != 1)

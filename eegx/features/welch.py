@@ -23,9 +23,8 @@ from eegx.features._spectrum import (
 )
 from eegx.features._splits import Fraction
 from eegx.kernels.jit import Floats
-from eegx.kernels.moments import entropy_and_flatness
 from eegx.kernels.spectra import bins_between
-from eegx.kernels.statistics import first_reaching
+from eegx.kernels.statistics import entropy_and_flatness, first_reaching
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from eegx.kernels import short_transforms
+from eegx.kernels.fft import hermitian_transform, power_transform, series_table
 from eegx.kernels.jit import Complexes, Floats, helper, kernel
 from eegx.kernels.vectors import LANES, load, store, zeros_for
 
@@ -46,8 +46,8 @@ def quadratic(z: Complexes, weights: Floats, n_freqs: int) -> Floats:
     margin = n_lags + width // 2
     images = _blank_images(z, n_freqs)
     block = _block_length(z.shape[1])
-    lags = short_transforms.series_table(block, n_lags)
-    transform = short_transforms.hermitian_transform(lags, n_freqs)
+    lags = series_table(block, n_lags)
+    transform = hermitian_transform(lags, n_freqs)
     products = np.zeros((2, block + width + LANES))
     for image, parts in zip(images, _padded_parts(z, margin), strict=True):
         for start in range(0, z.shape[1], block):
@@ -63,8 +63,8 @@ def spectrogram(z: Complexes, window: Floats, n_freqs: int) -> Floats:
     window = window / np.sqrt(2 * (window**2).sum())
     images = _blank_images(z, n_freqs)
     block = _block_length(z.shape[1])
-    frames = short_transforms.series_table(block, len(window))
-    transform = short_transforms.power_transform(frames, n_freqs)
+    frames = series_table(block, len(window))
+    transform = power_transform(frames, n_freqs)
     for image, parts in zip(images, _padded_parts(z, len(window) // 2), strict=True):
         for start in range(0, z.shape[1], block):
             _frames(parts, start, window, frames)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.convolution import convolve
+from eegx.kernels.filters import convolve
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.steps import in_batches, pieces, within

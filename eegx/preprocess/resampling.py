@@ -16,8 +16,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from eegx.kernels.filters import resample_rows
 from eegx.kernels.jit import Floats
-from eegx.kernels.polyphase import resample_rows
 from eegx.notices import warn
 from eegx.preprocess.steps import (
     in_batches,

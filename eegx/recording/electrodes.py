@@ -10,8 +10,7 @@ from functools import cache, lru_cache
 import mne
 import numpy as np
 
-from eegx.kernels.cache import cache_folder
-from eegx.kernels.jit import Floats
+from eegx.kernels.jit import Floats, cache_folder
 
 # A type before the electrode's name; a common reference or padding after it.
 _DECORATION = re.compile(r"^(eeg[\s_:.-]*|pol\s+|raw[\s_.]+)|[\s_-]+(ref|le|ar|avg)$", re.I)

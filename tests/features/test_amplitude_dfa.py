@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import eegx
 from benchmarks import coupling, peers
 from eegx import features
-from eegx.kernels.fluctuation import overlapping_fluctuations
+from eegx.kernels.scaling import overlapping_fluctuations
 from tests.signals import SFREQ, eeg_like
 
 RATE = 64

@@ -8,7 +8,7 @@ from scipy import signal
 import eegx
 from benchmarks import peers
 from eegx import features
-from eegx.kernels.band_signals import analytic_bands
+from eegx.kernels.connectivity import analytic_bands
 from tests.signals import SFREQ, eeg_like
 
 ALPHA = {"sfreq": SFREQ, "bands": [7, 12]}

@@ -10,7 +10,8 @@ import pytest
 from numba.core import caching
 
 import eegx
-from eegx.kernels import cache, logarithm
+from eegx.kernels import jit as cache
+from eegx.kernels import logarithm
 
 CALLER = """
 from eegx.kernels.jit import kernel
@@ -95,7 +96,7 @@ def test_kernels_rest_on_no_source_that_the_digest_leaves_out():
 
 
 def test_numba_still_has_the_private_names():
-    advice = f"numba {numba.__version__} has changed its cache. Adapt eegx/kernels/cache.py."
+    advice = f"numba {numba.__version__} has changed its cache. Adapt eegx/kernels/jit.py."
     plain = numba.njit(logarithm.log.py_func, cache=True)
     assert isinstance(getattr(plain, "_cache", None), caching.FunctionCache), advice
     for name in ("_impl_class", "_impl", "cache_path", "save_overload"):

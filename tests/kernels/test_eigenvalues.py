@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegx.kernels.eigenvalues import eigenvalues
+from eegx.kernels.embedding import eigenvalues
 
 
 def gram_matrices(n):

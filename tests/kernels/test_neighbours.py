@@ -3,8 +3,8 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_array_equal
 
-from eegx.kernels.neighbours import match_counts
-from eegx.kernels.sorting import argsort
+from eegx.kernels.entropies import match_counts
+from eegx.kernels.statistics import argsort
 from tests.features.literal_pyeeg import matches
 from tests.signals import awkward, eeg_like
 

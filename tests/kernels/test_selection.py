@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegx.kernels import selection
-from eegx.kernels.selection import quartile_ranges
-from eegx.kernels.statistics import quartile_range
+from eegx.kernels import statistics as selection
+from eegx.kernels.statistics import quartile_range, quartile_ranges
 
 SHAPES = {
     "noise": lambda x: x,

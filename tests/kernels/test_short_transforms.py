@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegx.kernels.short_transforms import hermitian_transform, power_transform, series_table
+from eegx.kernels.fft import hermitian_transform, power_transform, series_table
 from eegx.kernels.vectors import LANES
 
 N_SERIES = 48

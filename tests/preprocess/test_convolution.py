@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import eegx
-from eegx.kernels.convolution import LONGEST_SIDE_BY_SIDE, convolve
-from eegx.kernels.polyphase import resample_rows
+from eegx.kernels.filters import LONGEST_SIDE_BY_SIDE, convolve, resample_rows
 
 
 def filtered(x, filters):

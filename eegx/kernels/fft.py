@@ -1,4 +1,13 @@
-"""Fourier transforms of many short series, each padded with zeros, written as (frequency, series).
+"""Compute many short Fourier transforms side by side, in vector registers.
+
+A table holds, for each point, a vector of real parts and then one of imaginary parts. All lanes
+take the same steps, so nothing is shuffled between them, and the processor's full width is used.
+That makes a filter about three times as fast as with NumPy's transforms.
+
+`forward` splits the points into four quarters that can be transformed apart, and so on down
+(decimation in frequency). It leaves the frequencies in bit-reversed order. `inverse` undoes those
+steps from the smallest up, so a convolution never needs the natural order. Both finish a quarter
+before they start the next, so that it stays in the cache. `inverse` does not divide by the length.
 
 Each lane of `vector_fft` takes a series, so a result is a run of neighbouring cells in a row of the
 output, and nothing is transposed. Two things save work.
@@ -14,14 +23,144 @@ NumPy does the transforms that `vector_fft` cannot: those of few points, or of n
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Complexes, Floats, helper, kernel
-from eegx.kernels.vector_fft import LEAF, POINT, bit_reversed, forward, multiply, twiddles_for
 from eegx.kernels.vectors import LANES, load, store, table
+
+POINT = 2 * LANES  # numbers in a table for each point
+LEAF = 64  # points that are transformed in one go; also the shortest length
+
+
+@lru_cache(maxsize=4)
+def twiddles_for(n: int) -> Complexes:
+    return np.exp(-2j * np.pi * np.arange(n) / n)
+
+
+@lru_cache(maxsize=4)
+def bit_reversed(n: int) -> NDArray[np.intp]:
+    """The frequency that `forward` leaves at each point."""
+    order = np.zeros(1, np.intp)
+    while len(order) < n:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+@helper
+def forward(table: Floats, twiddles: Complexes) -> None:
+    n = len(twiddles)
+    for leaf in range(0, n, LEAF):
+        size = n
+        while size >= 4:
+            if leaf % size == 0:  # a stretch of this size starts here
+                for start in range(leaf, leaf + LEAF, size):
+                    _split(table, start, size // 4, twiddles, n // size)
+            size //= 4
+        if size == 2:
+            _sums_and_differences(table, leaf)
+
+
+@helper
+def inverse(table: Floats, twiddles: Complexes) -> None:
+    n = smallest = len(twiddles)
+    while smallest >= 4:
+        smallest //= 4
+    for leaf in range(0, n, LEAF):
+        if smallest == 2:
+            _sums_and_differences(table, leaf)
+        size, end = 4 * smallest, leaf + LEAF
+        while size <= n and end % size == 0:  # a stretch of this size ends here
+            for start in range(end - size, leaf - size, -size):
+                _merge(table, start, size // 4, twiddles, n // size)
+            size *= 4
+
+
+@helper
+def multiply(source: Floats, factors: Complexes, target: Floats) -> None:
+    for point in range(len(factors)):
+        _put(target, point, _times(_get(source, point), factors[point]))
+
+
+@helper
+def _split(table: Floats, start: int, quarter: int, twiddles: Complexes, stride: int) -> None:
+    for k in range(quarter):
+        at = start + k
+        even, odd = _both(_get(table, at), _get(table, at + 2 * quarter))
+        next_even, next_odd = _both(_get(table, at + quarter), _get(table, at + 3 * quarter))
+        zeroth, second = _both(even, next_even)
+        third, first = _both(odd, _times_i(next_odd))
+        turn = np.uint64(k * stride)
+        _put(table, at, zeroth)
+        _put(table, at + quarter, _times(second, twiddles[turn + turn]))
+        _put(table, at + 2 * quarter, _times(first, twiddles[turn]))
+        _put(table, at + 3 * quarter, _times(third, twiddles[turn + turn + turn]))
+
+
+@helper
+def _merge(table: Floats, start: int, quarter: int, twiddles: Complexes, stride: int) -> None:
+    for k in range(quarter):
+        at = start + k
+        turn = np.uint64(k * stride)
+        second = _times(_get(table, at + quarter), twiddles[turn + turn].conjugate())
+        even, next_even = _both(_get(table, at), second)
+        first = _times(_get(table, at + 2 * quarter), twiddles[turn].conjugate())
+        third = _times(_get(table, at + 3 * quarter), twiddles[turn + turn + turn].conjugate())
+        odd, next_odd = _both(first, third)
+        early, late = _both(even, odd)
+        _put(table, at, early)
+        _put(table, at + 2 * quarter, late)
+        early, late = _both(next_even, _times_i(next_odd))
+        _put(table, at + quarter, early)
+        _put(table, at + 3 * quarter, late)
+
+
+@helper
+def _sums_and_differences(table: Floats, leaf: int) -> None:
+    """The one step of two points that an odd power of two leaves."""
+    for at in range(leaf, leaf + LEAF, 2):
+        total, difference = _both(_get(table, at), _get(table, at + 1))
+        _put(table, at, total)
+        _put(table, at + 1, difference)
+
+
+# A point is a pair of vectors: the real parts and the imaginary parts.
+@helper
+def _get(table: Floats, point: int) -> Any:
+    return load(table, POINT * point), load(table, POINT * point + LANES)
+
+
+@helper
+def _put(table: Floats, point: int, value: Any) -> None:
+    real, imaginary = value
+    store(table, POINT * point, real)
+    store(table, POINT * point + LANES, imaginary)
+
+
+@helper
+def _both(a: Any, b: Any) -> Any:
+    """a + b and a − b."""
+    (a_real, a_imaginary), (b_real, b_imaginary) = a, b
+    total = a_real + b_real, a_imaginary + b_imaginary
+    return total, (a_real - b_real, a_imaginary - b_imaginary)
+
+
+@helper
+def _times(value: Any, factor: complex) -> Any:
+    real, imaginary = value
+    return (
+        real * factor.real - imaginary * factor.imag,
+        real * factor.imag + imaginary * factor.real,
+    )
+
+
+@helper
+def _times_i(value: Any) -> Any:
+    real, imaginary = value
+    return -1.0 * imaginary, real
+
 
 # Transforms what its `series_table` holds at the time. It takes a C-contiguous output, and the
 # column at which the first series goes. Series that find no column are left out.
@@ -131,8 +270,8 @@ def _hermitian(
             forward(work, twiddles)
             for point in range(length):
                 cell = (frequencies[point] + r) * n_columns + column
-                _put(work, POINT * point, cells, cell, room)
-                _put(work, POINT * point + LANES, cells, cell + LANES, room - LANES)
+                _put_lanes(work, POINT * point, cells, cell, room)
+                _put_lanes(work, POINT * point + LANES, cells, cell + LANES, room - LANES)
 
 
 @kernel
@@ -159,11 +298,11 @@ def _power(
                 real, imag = load(work, at), load(work, at + LANES)
                 store(work, at, real * real + imag * imag)
                 cell = (frequencies[point] + r) * n_columns + column
-                _put(work, at, cells, cell, n_columns - column)
+                _put_lanes(work, at, cells, cell, n_columns - column)
 
 
 @helper
-def _put(source: Floats, at: int, cells: Floats, cell: int, room: int) -> None:
+def _put_lanes(source: Floats, at: int, cells: Floats, cell: int, room: int) -> None:
     """Copy a vector, or those of its lanes that there is `room` for."""
     if room >= LANES:
         store(cells, cell, load(source, at))
