@@ -7,7 +7,7 @@ import xarray as xr
 from eegx.engine.declaration import Feature
 from eegx.engine.decorators import computation_of
 from eegx.engine.extraction import ADDED_DIMS, extract_labeled
-from eegx.engine.request import make_request
+from eegx.engine.requests import make_request
 from eegx.features._images import image, image_frequencies
 
 

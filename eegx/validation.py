@@ -1,10 +1,11 @@
-"""Checks on what users pass, and the wording of their errors."""
+"""Checks of arguments and of optional packages, with errors that name the remedy."""
 
 import difflib
 import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -91,3 +92,15 @@ def printable(text: object) -> str:
     line = _BREAKS.sub(" ", str(text))
     line = _CONTROLS.sub("", line)
     return _RAW_BYTE.sub(lambda found: f"\\x{ord(found.group()) % 256:02x}", line)
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import `module`, or say how to install the extra that brings it."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{purpose} needs {module}, which is not installed. In eegx's source folder, run: "
+            f"pip install '.[{extra}]'",
+            name=module,
+        ) from error

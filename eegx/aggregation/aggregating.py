@@ -11,8 +11,8 @@ from eegx.aggregation.reducing import LEFT_OUT, reduce_rows
 from eegx.aggregation.regions import Regions, by_region
 from eegx.aggregation.statistics import STATISTICS
 from eegx.archive.origin import without_origin
-from eegx.recording.flags import marks_of
-from eegx.recording.groups import AGGREGATED_BY, group_dims
+from eegx.recording.marks import marks_of
+from eegx.recording.schema import AGGREGATED_BY, group_dims
 from eegx.validation import one_of
 
 Features = TypeVar("Features", xr.Dataset, xr.DataArray)

@@ -9,13 +9,12 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.aggregation.aggregating import Features
 from eegx.archive.origin import without_origin
-from eegx.archive.reserved import CHANNEL_FLAGS
 from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.channels import POSITION
-from eegx.recording.mirroring import (
+from eegx.recording.electrodes import (
     ASYMMETRY,
     LEFT_CHANNEL,
     RIGHT_CHANNEL,
@@ -23,6 +22,7 @@ from eegx.recording.mirroring import (
     mirrored_pairs,
     on_midline,
 )
+from eegx.recording.schema import CHANNEL_FLAGS
 from eegx.validation import some_of
 
 # Their zero is not the least that they can be, so a sum of two is no measure of their size.

@@ -10,8 +10,13 @@ import xarray as xr
 
 from eegx.engine.extraction import ADDED_DIMS, added_dims
 from eegx.notices import warn
-from eegx.recording.electrodes import contacts_among, is_scalp_site, modern_names, other_names
-from eegx.recording.mirroring import RIGHT_CHANNEL
+from eegx.recording.electrodes import (
+    RIGHT_CHANNEL,
+    contacts_among,
+    is_scalp_site,
+    modern_names,
+    other_names,
+)
 from eegx.validation import some_of, unknown_name
 
 Regions = str | Mapping[str, str | Iterable[str]]

@@ -9,8 +9,8 @@ import numpy as np
 
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.origin import Origin
+from eegx.files import fingerprint
 from eegx.notices import warn
-from eegx.storage.files import fingerprint
 from eegx.validation import some_of
 
 MOST_NAMED = 3

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from eegx._version import __version__
 from eegx.archive import attributes
-from eegx.storage.files import Stamp, require_unchanged, stamp
-from eegx.storage.netcdf import as_stored, reading, require_usable
+from eegx.files import Stamp, require_unchanged, stamp
+from eegx.storage.netcdf import as_stored, format_in, reading, require_usable
 
 FORMAT = 1
 OWN_NAME = "eegx_name"  # an attribute of a coordinate that is stored under another name
@@ -59,17 +59,11 @@ class Outline:
         return self.sizes.get(dim, 1)
 
 
-def format_of(path: Path) -> int | None:
-    """The format version of an archive; None for any other file."""
-    with reading(path) as file:
-        return _version(file)
-
-
 def read_outline(path: Path) -> Outline:
     require_usable(path)
     before = stamp(path)
     with reading(path) as file:
-        _require_known_format(path, _version(file))
+        _require_known_format(path, format_in(file))
         try:
             return outline_of(file, before)
         except RuntimeError as error:
@@ -144,10 +138,6 @@ def _is_plain(dtype: np.dtype[Any], attrs: dict[str, Any]) -> bool:
 
 def _public(attrs: dict[str, Any]) -> dict[str, Any]:
     return attributes.decode({k: v for k, v in attrs.items() if k not in _OF_THE_ENCODING})
-
-
-def _version(file: Any) -> int | None:
-    return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None
 
 
 def _require_known_format(path: Path, version: int | None) -> None:

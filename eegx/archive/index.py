@@ -22,8 +22,8 @@ import numpy as np
 
 from eegx._version import __version__
 from eegx.archive.decoding import Field, Outline, read_outline
+from eegx.files import Stamp
 from eegx.storage.drafts import draft_beside, publish
-from eegx.storage.files import Stamp
 
 NAME = ".eegx-index.json.gz"
 _PARTS = ("attrs", "sizes", "coords", "features")  # of an Outline

@@ -12,10 +12,9 @@ from eegx.archive.index import Index
 from eegx.archive.joining import join
 from eegx.archive.upgrading import in_one_spelling
 from eegx.archive.values import Layout, Stretch, lazy_arrays
+from eegx.files import PathLike, broken_link, distinct, existing, walk
 from eegx.notices import warn
 from eegx.recording.passband import passband_of
-from eegx.storage.files import PathLike, broken_link, existing
-from eegx.storage.walking import distinct, walk
 
 
 def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:

@@ -12,9 +12,9 @@ import xarray as xr
 
 from eegx.archive.tables import to_table
 from eegx.engine.registry import FEATURES
-from eegx.extras import require
 from eegx.storage.drafts import replacing
 from eegx.storage.outputs import require_replaceable
+from eegx.validation import require
 
 # Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
 _STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")

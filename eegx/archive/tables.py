@@ -12,10 +12,10 @@ import xarray as xr
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.archive.table_units import unit_in_words, units_column
 from eegx.engine.extraction import added_dims
-from eegx.engine.lifting import require_memory
+from eegx.engine.program import require_memory
 from eegx.engine.registry import FEATURES, presets
-from eegx.recording.flags import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
-from eegx.recording.groups import group_dims
+from eegx.recording.marks import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
+from eegx.recording.schema import group_dims
 from eegx.validation import one_of
 
 _FLAGS = {

@@ -19,8 +19,8 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from eegx.archive.decoding import read_values
+from eegx.files import Stamp
 from eegx.recording.chunks import CHUNK_SAMPLES
-from eegx.storage.files import Stamp
 
 MOST_FILES_A_CHUNK = 32
 MOST_VALUES_TOGETHER = 2**17  # in an average archive

@@ -17,14 +17,13 @@ import xarray as xr
 
 from eegx._version import __version__
 from eegx.archive import attributes, origin
-from eegx.archive.decoding import FORMAT, OWN_NAME, Outline, format_of, outline_of
+from eegx.archive.decoding import FORMAT, OWN_NAME, Outline, outline_of
 from eegx.archive.tables import as_dataset
-from eegx.execution.pools import active_workers
-from eegx.execution.streaming import stream
-from eegx.execution.workers import Advance, Workers, ignore_progress
+from eegx.engine.cluster import active_workers
+from eegx.engine.workers import Advance, Workers, ignore_progress, stream
+from eegx.files import PathLike, stamp
 from eegx.storage.drafts import replacing
-from eegx.storage.files import PathLike, stamp
-from eegx.storage.netcdf import exclusive, require_usable
+from eegx.storage.netcdf import exclusive, format_of, require_usable
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21

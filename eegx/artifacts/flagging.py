@@ -17,8 +17,8 @@ from eegx.artifacts.judging import (
 )
 from eegx.artifacts.robust import Flags
 from eegx.artifacts.rules import SegmentThresholds
-from eegx.recording.flags import ADDED_BY_RULES
-from eegx.recording.mirroring import RIGHT_CHANNEL
+from eegx.recording.electrodes import RIGHT_CHANNEL
+from eegx.recording.marks import ADDED_BY_RULES
 
 _OURS = "auto:"  # tells these marks from those of the file or the user
 # As objects, signals share their texts, and take 8 bytes each in place of 68.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegx.batch.identity import Recording
+from eegx.files import PathLike, distinct, walk
 from eegx.notices import collecting
 from eegx.readers.formats.table import (
     BTI,
@@ -20,8 +21,6 @@ from eegx.readers.formats.table import (
     is_recording_folder,
 )
 from eegx.storage import bids
-from eegx.storage.files import PathLike
-from eegx.storage.walking import distinct, walk
 
 # Files that accompany a recording, and the later parts of a split one.
 _NOTE = re.compile(

@@ -19,7 +19,7 @@ from eegx.batch.backlog import Backlog
 from eegx.batch.progress import Progress
 from eegx.batch.recipe import Recipe
 from eegx.batch.task import KILLED, Assignment, Outcome, Status, make_archive, run_on_worker
-from eegx.execution.workers import Pool, SchedulerLostError, Stopped, WorkerDiedError
+from eegx.engine.workers import Pool, SchedulerLostError, Stopped, WorkerDiedError
 from eegx.notices import warn
 
 TASKS_A_THREAD = 6  # in flight, so that no worker waits for the client

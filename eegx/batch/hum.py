@@ -4,8 +4,7 @@ from collections import Counter
 
 import xarray as xr
 
-from eegx.execution.streaming import BLOCK_BYTES
-from eegx.execution.workers import Advance, Workers, ignore_progress
+from eegx.engine.workers import BLOCK_BYTES, Advance, Workers, ignore_progress
 from eegx.features._inspection import as_signals, hum_in, sample_of
 from eegx.notices import warn
 

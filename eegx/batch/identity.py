@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from eegx.files import BLOCK_BYTES, digest, fingerprint, stamp
 from eegx.readers.formats.table import parts_of
-from eegx.storage.files import BLOCK_BYTES, digest, fingerprint, stamp
 
 MARK_DIGITS = 3  # enough to pick a few names from a folder, and too few to give one away
 

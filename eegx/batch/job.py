@@ -24,16 +24,15 @@ from eegx.batch.recipe import Recipe, make_recipe
 from eegx.batch.remarks import Remarks
 from eegx.batch.selection import select, warn_of_leftovers, warn_of_unmatched
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
-from eegx.engine.bands import BandsLike
-from eegx.engine.request import FeaturesLike
+from eegx.engine.requests import BandsLike, FeaturesLike
+from eegx.engine.workers import SchedulerLostError
 from eegx.execution.pools import start_pool
-from eegx.execution.workers import SchedulerLostError
+from eegx.files import PathLike, Stamp, stamp
 from eegx.notices import warn
 from eegx.readers.annotations.recognition import lists_many_recordings
 from eegx.readers.channels.positions import montage_file
 from eegx.recording.channels import Picks
 from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
-from eegx.storage.files import PathLike, Stamp, stamp
 from eegx.storage.netcdf import require_usable
 
 INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed

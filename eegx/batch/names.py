@@ -21,7 +21,7 @@ from eegx.archive.origin import Origin
 from eegx.batch.freshness import has_same_inputs
 from eegx.batch.identity import Recording, Tracker, place_of, split_name
 from eegx.batch.recipe import Recipe
-from eegx.storage.files import stamp
+from eegx.files import stamp
 from eegx.storage.netcdf import fault_in
 
 MOST_FOLDERS_IN_A_NAME = 4

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from eegx.archive.reserved import RESERVED
 from eegx.batch.identity import split_name
 from eegx.batch.placeholders import STEM, Placeholder, split_fields
+from eegx.recording.schema import RESERVED
 from eegx.validation import printable
 
 MOST_PARTS = 100

@@ -18,10 +18,10 @@ from eegx.batch.recipe_file import read_recipe
 from eegx.batch.settings import DEFAULT_DURATION, check_settings, merge_settings
 from eegx.batch.steps import Settings, is_bank, run_steps, steps_in
 from eegx.batch.template import Template, is_template
-from eegx.engine.bands import BandsLike
 from eegx.engine.extraction import extract_labeled, require_no_band_features
-from eegx.engine.request import Request, parse_request
+from eegx.engine.requests import BandsLike, Request, parse_request
 from eegx.engine.user_code import frozen
+from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.readers.channels.positions import montage_file
 from eegx.readers.opening import open_with_source
@@ -33,7 +33,6 @@ from eegx.recording.epoching import epoch
 from eegx.recording.provenance import to_json
 from eegx.recording.segmenting import segment
 from eegx.recording.time import require_clock
-from eegx.storage.files import PathLike, existing
 
 LABEL_REVISION = 2  # of how annotation files and triggers are read
 

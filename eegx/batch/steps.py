@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from eegx import preprocess
-from eegx.engine.bands import BandsLike
+from eegx.engine.requests import BandsLike
 from eegx.validation import unknown_name
 
 Settings = dict[str, Any]

@@ -20,18 +20,18 @@ from eegx.batch.hum import with_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim
 from eegx.batch.recipe import Recipe
-from eegx.engine.lifting import count_tasks
-from eegx.execution.workers import (
+from eegx.engine.program import count_tasks
+from eegx.engine.workers import (
     THIS_THREAD,
     Advance,
     SchedulerLostError,
     WorkerDiedError,
     Workers,
 )
+from eegx.files import Stamp, existing, is_unchanged
 from eegx.notices import collecting
-from eegx.recording.computing import SYNCHRONOUS, on_this_thread
+from eegx.recording.chunks import SYNCHRONOUS, on_this_thread
 from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
-from eegx.storage.files import Stamp, existing, is_unchanged
 from eegx.storage.netcdf import exclusive, require_usable
 from eegx.validation import one_line
 

@@ -162,7 +162,7 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 
 def _say_errors(failed: "pd.DataFrame", names_file: bool) -> None:
     """A lost scheduler fails every file that was left, and is said once."""
-    from eegx.execution.workers import SCHEDULER_LOST
+    from eegx.engine.workers import SCHEDULER_LOST
 
     is_cut_off = failed.error == SCHEDULER_LOST
     own = failed[~is_cut_off]

@@ -4,9 +4,9 @@ import textwrap
 from pathlib import Path
 from uuid import uuid4
 
-from eegx.archive.decoding import format_of
 from eegx.archive.opening import archives_in
 from eegx.cli.terminal import table
+from eegx.files import existing
 from eegx.metadata.opening import open_features
 from eegx.notices import collecting
 from eegx.readers.formats.table import header_of
@@ -16,7 +16,7 @@ from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.faults import fault_facts
 from eegx.report.summaries import Facts, archive_facts, recording_facts
-from eegx.storage.files import existing
+from eegx.storage.netcdf import format_of
 from eegx.validation import one_line, printable
 
 

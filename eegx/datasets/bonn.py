@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from eegx.files import PathLike, existing
 from eegx.kernels.jit import Floats
 from eegx.recording.arrays import from_array
-from eegx.storage.files import PathLike, existing
 from eegx.validation import unknown_name
 
 SFREQ = 173.61

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from eegx.engine.declaration import Computation, Feature, Hook
 from eegx.engine.extraction import extract_bare, extract_labeled
 from eegx.engine.registry import USER_FAMILY, register
-from eegx.engine.request import make_request
+from eegx.engine.requests import make_request
 from eegx.validation import integer
 
 Function = Callable[..., Any]

@@ -1,22 +1,76 @@
-"""Compute requests on data, and label the result."""
+"""Compute features of a recording, as labeled variables."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import is_dask_collection
 
-from eegx.engine.bands import BandsLike
 from eegx.engine.declaration import FOR_UNIT, Coordinate
-from eegx.engine.plan import Context, Planned
-from eegx.engine.request import FeaturesLike, Request, parse_request
-from eegx.engine.variables import compute_variables
+from eegx.engine.plan import Context, Planned, compile_program, plan
+from eegx.engine.program import lift
+from eegx.engine.requests import BandsLike, FeaturesLike, Request, parse_request
+from eegx.engine.user_code import frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_samples, require_real
 from eegx.recording.passband import PassBand, in_every_band, is_by_band, passband_of
 from eegx.recording.provenance import CARRIED, recipe_with, to_json
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE
+
+
+def compute_variables(
+    signals: xr.Variable, requests: list[Request], context: Context
+) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
+    """The plan, and the variables in the order in which they were asked for."""
+    if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
+        requests = frozen(requests)
+    planned = plan(requests, context)
+    _require_free_dims(planned, signals)
+
+    per_signal = [item for item in planned if not item.request.feature.across_channels]
+    across_channels = [item for item in planned if item.request.feature.across_channels]
+    variables: dict[str, xr.Variable] = {}
+    for group in (per_signal, across_channels):
+        if group:
+            variables |= _run_together(group, signals, context)
+    return planned, {request.name: variables[request.name] for request in requests}
+
+
+def _require_free_dims(planned: list[Planned], signals: xr.Variable) -> None:
+    added = {dim for item in planned for dim in item.sizes}
+    remaining = set(signals.dims) - {"time"}
+    if taken := added & remaining:
+        raise ValueError(f"A feature adds the dimension {taken.pop()!r}. Rename the data's own.")
+
+
+def _run_together(
+    group: list[Planned], signals: xr.Variable, context: Context
+) -> dict[str, xr.Variable]:
+    """As one program. Its features are all per signal, or all across channels."""
+    program = compile_program(group, context)
+    # Data without channels is passed as one channel to a feature that expects them.
+    lacks_channel = program.across_channels and context.n_channels is None
+    given = signals.set_dims(("channel", *signals.dims)) if lacks_channel else signals
+    dims, arrays = lift(program, given)
+
+    variables: dict[str, xr.Variable] = {}
+    for item, array in zip(group, arrays, strict=True):
+        variable = xr.Variable((*dims, *item.sizes), array)
+        if lacks_channel:
+            variable = variable.squeeze("channel")
+        variables[item.request.name] = variable.transpose(*_leading_dims(item, signals), ...)
+    return variables
+
+
+def _leading_dims(item: Planned, signals: xr.Variable) -> list[Hashable]:
+    """Those of the data, in its order, with a pair's second channel after its first."""
+    dims = [dim for dim in signals.dims if dim != "time"]
+    if item.request.feature.is_pairwise:
+        dims.insert(dims.index("channel") + 1, "other_channel")
+    return dims
+
 
 ADDED_DIMS = "feature_dims"  # an attribute, so that a table knows them wherever it is made
 DIAGNOSTIC = "diagnostic"  # an attribute of the variables that a classifier leaves out

@@ -11,10 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from eegx.engine.bands import Bands, BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.engine.declaration import Computation, Coordinate, call_hook
 from eegx.engine.program import SIGNALS, Output, Program, Step
-from eegx.engine.request import Request
+from eegx.engine.requests import (
+    Bands,
+    BandsLike,
+    Request,
+    band_coordinates,
+    resolve_bands,
+    warn_of_stop_bands,
+)
 from eegx.notices import collecting, warn
 from eegx.recording.passband import PassBand
 

@@ -26,7 +26,7 @@ from dask.tokenize import TokenizationError, tokenize
 
 from eegx.engine.declaration import Computation, Feature
 from eegx.engine.registry import USER_FAMILY
-from eegx.engine.request import Request
+from eegx.engine.requests import Request
 
 LARGEST_COPY = 2**20  # bytes of an array, which would travel with each task
 _ATOMS = (bool, int, float, complex, str, bytes, np.generic, EllipsisType)

@@ -16,9 +16,8 @@ import dask.threaded
 import psutil
 from numpy.typing import NDArray
 
-from eegx.execution.sealed import Sealed
-from eegx.execution.subprocesses import Subprocess
-from eegx.execution.workers import (
+from eegx.engine.cluster import Sealed
+from eegx.engine.workers import (
     Advance,
     Item,
     LocalScheduler,
@@ -26,6 +25,7 @@ from eegx.execution.workers import (
     Stopped,
     WorkerDiedError,
 )
+from eegx.execution.subprocesses import Subprocess
 
 PROCESS_BYTES = 400e6
 # Between kernels a thread needs the GIL, and by default waits 5 ms for one that opens a file.

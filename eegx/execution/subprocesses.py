@@ -15,9 +15,9 @@ import threading
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
 
+from eegx.engine.cluster import Sealed, run_sealed
+from eegx.engine.workers import WorkerDiedError
 from eegx.execution.loading import loading_libraries
-from eegx.execution.sealed import Sealed, run_sealed
-from eegx.execution.workers import WorkerDiedError
 from eegx.validation import one_line
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

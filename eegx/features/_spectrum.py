@@ -1,12 +1,16 @@
-"""The power spectrum that features share, and its bins."""
+"""Spectra and their fitted models, which the spectral features share."""
 
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
-from eegx.engine.bands import is_band
+import numpy as np
+from numpy.typing import NDArray
+
 from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import intermediate
+from eegx.engine.requests import is_band
+from eegx.kernels.aperiodic import Search, find_peaks, fit_lines
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import (
     Tapers,
@@ -18,7 +22,19 @@ from eegx.kernels.spectra import (
     welch_density,
 )
 from eegx.notices import warn
-from eegx.validation import POSITIVE, Rule, one_of
+from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand, near_notches
+from eegx.validation import FRACTION, NOT_NEGATIVE, POSITIVE, Rule, one_of
+
+Split = Annotated[float, POSITIVE]
+Fraction = Annotated[float, FRACTION]
+
+
+def require_split(split: float, sfreq: float) -> None:
+    if split >= sfreq / 2:
+        raise ValueError(
+            f"split={split:g} leaves nothing above it. Use a frequency below {sfreq / 2:g} Hz."
+        )
+
 
 # Of the bandwidth, in bins. The default is MNE's; below the least, even the best taper leaks.
 DEFAULT_BANDWIDTH, LEAST_BANDWIDTH = 8, 1.5
@@ -174,3 +190,226 @@ def requiring_bins(n_bins: int) -> Any:
             )
 
     return check
+
+
+FEWEST_FITTED_BINS = 5
+SLOW_REACH_HZ = 1
+PEAK_REACH_HZ = 1
+# How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
+PEAK_SDS, LEAST_PEAK = 2, 0.15
+
+_FREQUENCIES = Rule(
+    "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
+)
+Notches = Annotated[Sequence[float] | None, _FREQUENCIES.or_none()]
+
+
+def fitted_bins(
+    fmin: float,
+    fmax: float | None,
+    notches: Sequence[float] | None,
+    bandwidth: float | None,
+    length: int,
+    sfreq: float,
+) -> NDArray[np.intp]:
+    bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
+    step = sfreq / length
+    bins = bins[~near_notches(bins * step, notches or [], step, bandwidth)]
+    if bandwidth:
+        bins = bins[bins >= bins_below(lowest_under_tapers(bandwidth, step), length, sfreq)]
+    return bins
+
+
+def lowest_under_tapers(bandwidth: float, step: float) -> float:
+    """In Hz. Multitapers spread the slowest power, which is the strongest, over what is below."""
+    return max(step, bandwidth / 2) + SLOW_REACH_HZ
+
+
+def _fit_into_passband(
+    fmin: float,
+    fmax: float | None,
+    notches: Sequence[float] | None,
+    bandwidth: float | None,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+    passband: PassBand,
+    given: Sequence[str],
+) -> dict[str, Any]:
+    """A filter's slope is far steeper than the brain's, and would take over the fit."""
+    requiring_bins(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
+    low, high = passband.narrow_fit(fmin, fmax)
+    top = min(high or math.inf, sfreq / 2)
+    has_moved = (low, high) != (fmin, fmax)
+    if notches is None:
+        notches = list(passband.notches) or None
+
+    length = window_length(window_duration, n_samples, sfreq)
+    if len(fitted_bins(low, high, notches, None, length, sfreq)) < FEWEST_FITTED_BINS:
+        warn(
+            "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
+            "Fit before filtering, or give fmin and fmax within the pass band."
+        )
+    elif len(fitted_bins(low, high, notches, bandwidth, length, sfreq)) < FEWEST_FITTED_BINS:
+        warn(
+            f"The aperiodic fit is NaN, since a bandwidth of {bandwidth:.3g} Hz blurs too much of "
+            "its range. Give a narrower bandwidth, or a wider range."
+        )
+    elif low < passband.low or top > passband.high:
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, so it measures the "
+            "filter's slope. Leave out fmin and fmax, or fit before filtering."
+        )
+    elif has_moved and top < 2 * low:
+        warn(
+            "The pass band leaves the aperiodic fit less than an octave, where a peak cannot be "
+            "told from the background. Fit before filtering."
+        )
+    elif (low != fmin and "fmin" in given) or (high != fmax and "fmax" in given):
+        warn(
+            "The range of the aperiodic fit reaches beyond the pass band, and is narrowed to it. "
+            "Leave out fmin and fmax, or fit before filtering."
+        )
+    return {"fmin": low, "fmax": high, "notches": notches}
+
+
+@intermediate(needs=spectrum, resolve=_fit_into_passband)
+def aperiodic_line(
+    welch: Spectrum,
+    sfreq: float,
+    fmin: Annotated[float, NOT_NEGATIVE] = FIT_FMIN,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = FIT_FMAX,
+    notches: Annotated[Notches, ADDED] = None,
+) -> Floats:
+    """The slope and intercept of ln density on ln frequency."""
+    length = welch.window_length
+    bins = fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
+    if len(bins) < FEWEST_FITTED_BINS:
+        return np.full((len(welch.density), 2), np.nan)
+    return fit_background(welch, bins, sfreq)
+
+
+def smoothing_bins(length: int, sfreq: float) -> int:
+    """To either side of a bin, where a peak is looked for."""
+    return max(1, round(PEAK_REACH_HZ * length / sfreq))
+
+
+def fit_background(welch: Spectrum, bins: NDArray[np.intp], sfreq: float) -> Floats:
+    """The line through `bins`, apart from their peaks."""
+    length = welch.window_length
+    hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
+    reach = smoothing_bins(length, sfreq)
+    # The logarithm of a mean of few powers varies more than they do.
+    variance = welch.variance(2 * reach + 1) * (1 + 0.6 / (welch.n_windows * welch.n_tapers))
+    threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
+    return fit_lines(np.log(hertz), welch.density.take(bins, axis=1), reach, threshold)
+
+
+ALPHA_FMIN, ALPHA_FMAX = 7, 14
+FEWEST_SEARCHED_BINS = 3
+# How far a peak stands out: in SDs of the smoothed estimate, and at least as a ratio.
+LEAST_SDS, LEAST_RATIO = 2.8, 1.3
+FOOT_HZ, PULL_HZ = 4, 2.5
+
+
+def _obstacle(
+    fmin: float,
+    fmax: float | None,
+    fit_range: Sequence[float],
+    notches: Sequence[float] | None,
+    bandwidth: float | None,
+    length: int,
+    sfreq: float,
+) -> str | None:
+    """Why no peak can be found, and the remedy."""
+    low, high = fit_range
+    width = min(fmax or math.inf, high) - max(fmin, low)
+    if fmax is not None and fmin >= fmax:
+        return f"fmin={fmin:g} is not below fmax={fmax:g}. Give it a range of its own."
+    if width <= 0 or high < 2 * low:
+        return (
+            "its background needs an octave or more that reaches between fmin and fmax, and has "
+            f"{low:g} to {high:g} Hz. Look for the peak before filtering, or change the ranges."
+        )
+    if bandwidth and width < bandwidth:
+        return f"the bandwidth of {bandwidth:.3g} Hz is wider than its range. Give a narrower one."
+    n_fitted = len(fitted_bins(low, high, notches, bandwidth, length, sfreq))
+    if width < FEWEST_SEARCHED_BINS * sfreq / length or n_fitted < FEWEST_FITTED_BINS:
+        return (
+            f"{length} samples resolve too few frequencies from fmin to fmax. Widen the range, or "
+            "use longer segments and windows."
+        )
+    return None
+
+
+def _choose_background(
+    fmin: float,
+    fmax: float | None,
+    fit_range: Sequence[float] | None,
+    notches: Sequence[float] | None,
+    bandwidth: float | None,
+    window_duration: float,
+    n_samples: int,
+    sfreq: float,
+    passband: PassBand,
+) -> dict[str, Any]:
+    """It warns where others refuse, since the preset `welch` ran on such requests without it."""
+    is_chosen = fmin != ALPHA_FMIN and fmax != ALPHA_FMAX
+    if is_chosen and fmax is not None and fmin >= fmax:
+        raise ValueError(f"fmin={fmin:g} must be below fmax={fmax:g}.")
+    if fit_range is None:
+        highest = max(FIT_FMAX, (fmax or math.inf) + FOOT_HZ)
+        fit_range = [max(FIT_FMIN, passband.low), min(highest, passband.high, sfreq / 2)]
+    elif fit_range[0] < passband.low or fit_range[1] > passband.high:
+        warn(
+            "The fit_range of alpha_peak reaches beyond the pass band, so its background has the "
+            "filter's slope. Leave out fit_range, or look for the peak before filtering."
+        )
+    if notches is None:
+        notches = list(passband.notches) or None
+    length = window_length(window_duration, n_samples, sfreq)
+    if obstacle := _obstacle(fmin, fmax, fit_range, notches, bandwidth, length, sfreq):
+        warn(f"alpha_peak is NaN, since {obstacle}")
+    return {"fit_range": fit_range, "notches": notches}
+
+
+def _threshold(variance: float) -> float:
+    """The cube root of a mean of powers is nearly Gaussian (Wilson and Hilferty 1931)."""
+    root = 1 - variance / 9 + LEAST_SDS * math.sqrt(variance) / 3
+    return max(LEAST_RATIO, root**3)
+
+
+@intermediate(needs=spectrum, resolve=_choose_background)
+def peak_above_background(
+    welch: Spectrum,
+    sfreq: float,
+    fmin: Annotated[float, NOT_NEGATIVE] = ALPHA_FMIN,
+    fmax: Annotated[float | None, POSITIVE.or_none()] = ALPHA_FMAX,
+    fit_range: Edges = None,
+    notches: Notches = None,
+) -> Floats:
+    """In Hz, or NaN."""
+    assert fit_range is not None  # the hook has chosen it
+    length, bandwidth = welch.window_length, welch.bandwidth
+    if _obstacle(fmin, fmax, fit_range, notches, bandwidth, length, sfreq):
+        return np.full(len(welch.density), np.nan)
+    low, high = fit_range
+    line = fit_background(welch, fitted_bins(low, high, notches, bandwidth, length, sfreq), sfreq)
+
+    step, blur = sfreq / length, (bandwidth or 0) / 2
+    low, high = max(fmin, low), min(fmax or math.inf, high)
+    smoothing = smoothing_bins(length, sfreq)
+    foot = max(math.ceil((FOOT_HZ + blur) / step), smoothing + 2)  # past the window's main lobe
+    margin = foot + 2 * smoothing
+    first = max(1, math.floor(low / step) - margin)
+    bins = np.arange(first, min(math.ceil(high / step) + margin + 1, (length + 1) // 2))
+    background = np.exp(line[:, :1] * np.log(bins * step) + line[:, 1:])
+    search = Search(
+        low=low / step - first,
+        high=high / step - first,
+        smoothing=smoothing,
+        foot=foot,
+        pull=max((PULL_HZ + blur) / step, 3.0),
+        threshold=_threshold(welch.variance(2 * smoothing + 1)),
+    )
+    return (first + find_peaks(welch.density.take(bins, axis=1), background, search)) * step

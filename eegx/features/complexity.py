@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from eegx.engine.decorators import feature
-from eegx.features._limits import require_short
+from eegx.features._signals import require_short
 from eegx.features.amplitude import Extremes, ascending, extremes, line_length, mean, std
 from eegx.features.embedding import DEFAULT_R, Matches, template_matches
 from eegx.kernels.embedding import mean_log_distances

@@ -4,11 +4,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from eegx.engine.bands import Bands
 from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature, intermediate
-from eegx.features._band_signals import band_signals
-from eegx.features._limits import require_band_bins
+from eegx.engine.requests import Bands
+from eegx.features._signals import band_signals, require_band_bins
 from eegx.kernels.connectivity import (
     correlations,
     debiased_phase_lags,

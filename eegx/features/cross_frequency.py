@@ -5,9 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
-from eegx.engine.bands import is_band
 from eegx.engine.decorators import feature
-from eegx.features._limits import require_band_bins
+from eegx.engine.requests import is_band
+from eegx.features._signals import require_band_bins
 from eegx.kernels.connectivity import analytic_bands, means_by_phase
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_between

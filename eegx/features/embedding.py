@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
-from eegx.features._limits import require_short
+from eegx.features._signals import require_short
 from eegx.features.hjorth import Variances, variances
 from eegx.kernels.embedding import singular_values
 from eegx.kernels.entropies import MAX_TEMPLATE, match_counts, mean_log_fraction

@@ -6,7 +6,7 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import analytic
-from eegx.features._splits import Fraction, Split, require_split
+from eegx.features._spectrum import Fraction, Split, require_split
 from eegx.features.intensity import magnitudes
 from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_below

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegx.engine.bands import Bands, union
 from eegx.engine.decorators import feature, intermediate
+from eegx.engine.requests import Bands, union
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bin_at, fft_magnitudes
 from eegx.kernels.statistics import normalise, shannon_entropy

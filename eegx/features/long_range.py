@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.engine.bands import Bands, is_band, listed, warn_of_stop_bands
 from eegx.engine.decorators import feature
+from eegx.engine.requests import Bands, is_band, listed, warn_of_stop_bands
 from eegx.kernels.connectivity import soft_envelope
 from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import overlapping_fluctuations

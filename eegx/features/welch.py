@@ -7,21 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 
-from eegx.engine.bands import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
 from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import feature
-from eegx.features._aperiodic import aperiodic_line
-from eegx.features._limits import require_band_bins
-from eegx.features._peaks import peak_above_background
+from eegx.engine.requests import DEFAULT_BANDS, Bands, is_band, listed, union, warn_of_stop_bands
+from eegx.features._signals import require_band_bins
 from eegx.features._spectrum import (
     Edges,
+    Fraction,
     Spectrum,
+    aperiodic_line,
     bins_within,
+    peak_above_background,
     requiring_bins,
     spectrum,
     window_length,
 )
-from eegx.features._splits import Fraction
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_between
 from eegx.kernels.statistics import entropy_and_flatness, first_reaching

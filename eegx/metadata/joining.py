@@ -7,14 +7,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.archive.reserved import RESERVED
+from eegx.files import PathLike
 from eegx.metadata.headings import Kind, kind_of
 from eegx.metadata.matching import Match, match
 from eegx.metadata.tables import Column, read_tables
 from eegx.metadata.values import is_missing, values_of
 from eegx.notices import warn
+from eegx.recording.schema import RESERVED
 from eegx.storage import bids
-from eegx.storage.files import PathLike
 from eegx.validation import some_of
 
 NO_ROW = -1

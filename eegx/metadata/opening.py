@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from eegx.archive.opening import open_archives
-from eegx.storage.files import PathLike
+from eegx.files import PathLike
 
 
 def open_features(

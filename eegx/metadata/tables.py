@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegx.extras import require
+from eegx.files import PathLike, existing
 from eegx.metadata.headings import kind_of
 from eegx.readers.annotations import cells
 from eegx.readers.formats import workbook
-from eegx.storage.files import PathLike, existing
-from eegx.validation import one_line, printable
+from eegx.validation import one_line, printable, require
 
 MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
 

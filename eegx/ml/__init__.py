@@ -4,7 +4,7 @@ from typing import Any
 
 import lazy_loader
 
-from eegx.extras import require
+from eegx.validation import require
 
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

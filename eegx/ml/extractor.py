@@ -12,8 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from eegx.api import extract
 from eegx.archive.tables import labels_and_values
-from eegx.engine.bands import BandsLike
-from eegx.engine.request import FeaturesLike
+from eegx.engine.requests import BandsLike, FeaturesLike
 from eegx.kernels.jit import Floats
 from eegx.ml.conditions import Conditions
 from eegx.notices import warn

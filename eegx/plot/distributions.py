@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 
 from eegx.kernels.jit import Floats
 from eegx.plot import labels, layout, panels, scales, study
-from eegx.recording.groups import group_dims
+from eegx.recording.schema import group_dims
 from eegx.validation import unknown_name
 
 MOST_POINTS = 200  # of a group's segments

@@ -14,7 +14,7 @@ from eegx.notices import warn
 from eegx.plot import layout, masks, panels, scales, study
 from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
-from eegx.recording.mirroring import RIGHT_CHANNEL
+from eegx.recording.electrodes import RIGHT_CHANNEL
 
 FEWEST_SENSORS = 3
 FEWEST_FOR_A_WHOLE_HEAD = 12

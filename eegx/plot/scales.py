@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 
 from eegx.notices import warn
-from eegx.recording.mirroring import ASYMMETRY
+from eegx.recording.electrodes import ASYMMETRY
 
 COLOURS = "viridis"
 SIGNED_COLOURS = "RdBu_r"

@@ -8,8 +8,8 @@ import xarray as xr
 
 from eegx.aggregation.aggregating import aggregate
 from eegx.plot import labels
-from eegx.recording.flags import from_bad_signal, marks_of
-from eegx.recording.groups import group_dims
+from eegx.recording.marks import from_bad_signal, marks_of
+from eegx.recording.schema import group_dims
 from eegx.validation import unknown_name
 
 MEMBER = "member_of_study"  # a dimension: the subjects, or else the recordings

@@ -8,7 +8,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from eegx import distributions, features
 from eegx.plot import layout, panels, scales, study
-from eegx.recording.groups import group_dims
+from eegx.recording.schema import group_dims
 
 
 class _Parts(NamedTuple):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.plot import labels, panels, stages, study
-from eegx.recording.groups import group_dims
+from eegx.recording.schema import group_dims
 
 MOST_COLUMNS = 1200
 MOST_LABELS = 7

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.signal import hilbert
 
-from eegx.engine.bands import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
+from eegx.engine.requests import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.kernels.jit import Floats
 from eegx.preprocess.fir import apply_bank, design_band, warn_if_short
 from eegx.preprocess.steps import recorded, require_modest_growth

@@ -20,11 +20,10 @@ from eegx.readers.mne_geometry import describe_geometry
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.readers.source_estimates import are_estimates, estimates_source
 from eegx.recording import units
-from eegx.recording.annotations import Annotation, on_channels
+from eegx.recording.annotations import Annotation, bad_marks, on_channels
 from eegx.recording.channels import Picks, channel_coordinates
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import Geometry
-from eegx.recording.labels import bad_marks
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
 

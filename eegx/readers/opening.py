@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
+from eegx.files import PathLike, existing, stamp
 from eegx.readers.annotations.files import with_given_annotations, with_stored_annotations
 from eegx.readers.channels.settling import settle_channels
 from eegx.readers.formats import through_mne
@@ -19,7 +20,6 @@ from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
 from eegx.storage import bids
-from eegx.storage.files import PathLike, existing, stamp
 from eegx.validation import POSITIVE, one_line, printable, unknown_name
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegx.files import Stamp, require_unchanged, stamp
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording import units
@@ -20,7 +21,6 @@ from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
 from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.triggers import trigger_coordinates
-from eegx.storage.files import Stamp, require_unchanged, stamp
 
 # Takes channels and a stretch of samples, or of epochs. It must survive pickling.
 Read = Callable[[list[int], int, int], Floats]

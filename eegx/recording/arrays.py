@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from eegx.recording.channel_types import check_types, infer_type
-from eegx.recording.channels import channel_coordinates, default_names
+from eegx.recording.channels import channel_coordinates, check_types, default_names, infer_type
 from eegx.recording.clock import Clock
 from eegx.recording.time import time_coordinate
 from eegx.recording.units import to_si

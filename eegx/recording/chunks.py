@@ -1,14 +1,22 @@
-"""Dask graphs over the samples of a recording."""
+"""Choose the chunks of a lazy recording, and compute small results from it.
+
+Code that is itself a worker's task must keep to its thread: the other cores have tasks of their
+own. Dask's configuration cannot say so, since it is the whole process's.
+"""
 
 import operator
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
+import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
@@ -81,3 +89,28 @@ def map_spans(
 
 def _join(function: Callable[[NDArray[Any]], NDArray[Any]], pieces: list[NDArray[Any]]) -> Any:
     return function(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1))
+
+
+# Dask's synchronous scheduler. Given its name, Dask would import distributed to look for a client.
+SYNCHRONOUS = dask.get
+
+_is_confined = ContextVar("is_confined", default=False)
+
+
+@contextmanager
+def on_this_thread() -> Iterator[None]:
+    token = _is_confined.set(True)
+    try:
+        yield
+    finally:
+        _is_confined.reset(token)
+
+
+def is_on_this_thread() -> bool:
+    return _is_confined.get()
+
+
+def values_of(array: xr.DataArray) -> NDArray[Any]:
+    """Computed by the active scheduler, unless this thread is to work alone."""
+    scheduler = SYNCHRONOUS if is_on_this_thread() else None
+    return array.variable.compute(scheduler=scheduler).values

@@ -1,6 +1,11 @@
-"""When each sample was taken."""
+"""The sampling rate and the clock of a recording.
 
+Frequency axes are joined by their values, so rates that differ in the last bit would not line up.
+"""
+
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -8,7 +13,56 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.recording import rates
+
+ARITHMETIC_ERROR = 1e-15  # relative: what a few divisions and products can add up to
+LARGEST_DENOMINATOR = 10**5
+MOST_DIGITS = 12  # beyond these, what time stamps tell of a rate depends on how many there are
+
+
+def tidy(sfreq: float) -> float:
+    """Undo the rounding errors of arithmetic: 384 / 2.1 and 128 / 0.7 are both 1280 / 7."""
+    if not math.isfinite(sfreq):
+        return sfreq
+    nearest = float(Fraction(sfreq).limit_denominator(LARGEST_DENOMINATOR))
+    return nearest if math.isclose(nearest, sfreq, rel_tol=ARITHMETIC_ERROR) else sfreq
+
+
+def identify(measured: float, within: float, original: float | None) -> float:
+    """The rate of time stamps that give `measured` ± `within`.
+
+    It is the `original` rate of the samples, or that of every n-th, if the stamps bear it out.
+    Otherwise it is the number that takes the fewest digits to write, as a decimal or a fraction:
+    256 where rounded stamps give 255.99999, and 1280 / 7 where they give 182.8571.
+    """
+    within += ARITHMETIC_ERROR * measured
+    if original is not None:
+        step = max(1, round(original / measured))
+        if abs(original / step - measured) <= within:
+            return original / step
+
+    fraction = _plainest_fraction(measured, within)
+    fraction_digits = len(f"{fraction.numerator}{fraction.denominator}")
+    for digits in range(1, MOST_DIGITS + 1):
+        decimal = float(f"{measured:.{digits}g}")
+        if abs(decimal - measured) <= within:
+            return decimal
+        if digits == fraction_digits:
+            return float(fraction)
+    return decimal
+
+
+def _plainest_fraction(value: float, within: float) -> Fraction:
+    """By continued fractions: take off the whole part, invert the rest, and go on."""
+    low, high = Fraction(max(value - within, value / 2)), Fraction(value + within)
+    wholes = []
+    while math.ceil(low) > high:
+        whole = math.floor(low)
+        wholes.append(whole)
+        low, high = 1 / (high - whole), 1 / (low - whole)
+    fraction = Fraction(math.ceil(low))
+    for whole in reversed(wholes):
+        fraction = whole + 1 / fraction
+    return fraction
 
 
 @dataclass(frozen=True)
@@ -20,7 +74,7 @@ class Clock:
     onsets: tuple[float, ...] = (0.0,)  # the time of each run's first sample
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sfreq", rates.tidy(float(self.sfreq)))
+        object.__setattr__(self, "sfreq", tidy(float(self.sfreq)))
 
     @property
     def n_samples(self) -> int:
@@ -94,7 +148,7 @@ def _rate_of(run: Floats, original: float | None) -> float:
     measured = (len(run) - 1) / span
     rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
     rounding += np.spacing(np.abs(run[[0, -1]]).max())  # that of the floats themselves
-    return rates.identify(measured, within=2 * rounding / span * measured, original=original)
+    return identify(measured, within=2 * rounding / span * measured, original=original)
 
 
 def _as_seconds(time: NDArray[Any]) -> Floats:

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from eegx.recording.annotations import annotations_of
+from eegx.recording.annotations import annotations_of, segment_labels
 from eegx.recording.clock import Clock
-from eegx.recording.labels import segment_labels
 from eegx.recording.provenance import recipe_with
 from eegx.recording.windows import continuous_clock, count_samples, cut
 from eegx.validation import NOT_NEGATIVE, POSITIVE

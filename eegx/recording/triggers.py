@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.recording.computing import values_of
+from eegx.recording.chunks import values_of
 
 Codes = NDArray[np.int64]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from eegx.recording.pairs import rows_of_others
+from eegx.recording.schema import rows_of_others
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."

@@ -10,10 +10,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eegx.recording.annotations import annotations_of
+from eegx.recording.annotations import annotations_of, bad_marks
 from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
-from eegx.recording.labels import bad_marks
 from eegx.recording.time import require_clock, time_coordinate, timeless_coords
 
 Samples = NDArray[np.intp]

@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eegx import plot
-from eegx.engine.threads import single_threaded_blas
+from eegx.engine.program import single_threaded_blas
 from eegx.plot import layout, panels
 from eegx.plot.maps import FEWEST_SENSORS, has_position
 from eegx.plot.timecourses import MOST_LINES

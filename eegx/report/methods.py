@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.engine.bands import resolve_bands
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.registry import FUNCTIONS
+from eegx.engine.requests import resolve_bands
 from eegx.features import welch
 from eegx.recording.provenance import recipe_of, steps_of
 from eegx.report.marks import has_been_flagged

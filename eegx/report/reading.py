@@ -13,7 +13,7 @@ from eegx.aggregation.reducing import LEFT_OUT
 from eegx.artifacts.judging import SIGNALS
 from eegx.plot import panels
 from eegx.recording.channels import DESCRIPTION
-from eegx.recording.groups import AGGREGATED_BY, group_dims
+from eegx.recording.schema import AGGREGATED_BY, group_dims
 from eegx.report.quality import assess
 
 SUBJECTS_AT_A_TIME = 50

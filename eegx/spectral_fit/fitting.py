@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.engine.bands import Bands, BandsLike, band_coordinates
 from eegx.engine.extraction import ADDED_DIMS, DIAGNOSTIC
-from eegx.engine.threads import spread_over_threads
+from eegx.engine.program import spread_over_threads
+from eegx.engine.requests import Bands, BandsLike, band_coordinates
 from eegx.kernels import spectral_model as columns
 from eegx.kernels.jit import Floats
 from eegx.recording import units
-from eegx.recording.groups import AGGREGATED_BY
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN
 from eegx.recording.provenance import CARRIED, to_json
+from eegx.recording.schema import AGGREGATED_BY
 from eegx.spectral_fit.frequencies import bands_within
 from eegx.spectral_fit.model import Model, require_power
 from eegx.spectral_fit.request import model_for, spectra_in

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.engine.bands import Bands, BandsLike, listed, resolve_bands
-from eegx.features._aperiodic import lowest_under_tapers
-from eegx.features._spectrum import DEFAULT_BANDWIDTH
+from eegx.engine.requests import Bands, BandsLike, listed, resolve_bands
+from eegx.features._spectrum import DEFAULT_BANDWIDTH, lowest_under_tapers
 from eegx.kernels.jit import Floats
 from eegx.kernels.spectral_model import FEWEST_BINS
 from eegx.notices import warn

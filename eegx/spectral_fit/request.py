@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from eegx.engine.bands import is_band
+from eegx.engine.requests import is_band
 from eegx.recording.passband import narrowest, passband_of
 from eegx.recording.provenance import plain
 from eegx.spectral_fit.frequencies import fitted_range

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eegx.aggregation.aggregating import aggregate
 from eegx.notices import warn
-from eegx.recording.groups import AGGREGATED_BY
+from eegx.recording.schema import AGGREGATED_BY
 from eegx.validation import some_of, unknown_name
 
 CELL = "eegx_cell"  # a subject at one level

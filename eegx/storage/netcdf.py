@@ -62,3 +62,13 @@ def fault_in(name: str) -> str | None:
 def require_usable(path: Path) -> None:
     if fault := fault_in(str(path)):
         raise ValueError(f"{path} has {fault} in its name, which netCDF cannot take. Rename it.")
+
+
+def format_of(path: Path) -> int | None:
+    """The format version of an archive; None for any other file."""
+    with reading(path) as file:
+        return format_in(file)
+
+
+def format_in(file: Any) -> int | None:
+    return int(file.eegx_format) if file and "eegx_format" in file.ncattrs() else None

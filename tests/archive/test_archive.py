@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import eegx
-from eegx.execution import streaming
+from eegx.engine import workers
 from eegx.storage import netcdf
 from tests.signals import write_edf
 
@@ -41,7 +41,7 @@ def assert_holds(path, features):
 
 @pytest.mark.parametrize("scheduler", ["threads", "synchronous", "cluster"])
 def test_everything_comes_back_exactly(features, path, scheduler, request, monkeypatch):
-    monkeypatch.setattr(streaming, "BLOCK_BYTES", 1)
+    monkeypatch.setattr(workers, "BLOCK_BYTES", 1)
     chosen = request.getfixturevalue("cluster") if scheduler == "cluster" else scheduler
     with dask.config.set(scheduler=chosen):
         eegx.save_features(features, path)

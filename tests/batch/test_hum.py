@@ -5,7 +5,7 @@ import eegx
 from eegx.archive.origin import hum_of
 from eegx.batch.hum import with_hum
 from eegx.cli.info import summarise
-from eegx.execution.workers import THIS_THREAD, ignore_progress
+from eegx.engine.workers import THIS_THREAD, ignore_progress
 from eegx.readers.reading import Reading
 
 

@@ -14,8 +14,8 @@ import eegx
 from eegx.batch import backlog, dispatch, job, task
 from eegx.batch.names import Claim
 from eegx.batch.recipe import make_recipe
+from eegx.engine.workers import THIS_THREAD, ignore_progress
 from eegx.execution import pools
-from eegx.execution.workers import THIS_THREAD, ignore_progress
 from tests.signals import write_edf
 
 RECIPE = {

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import eegx
 from eegx.engine.extraction import extract_labeled
-from eegx.engine.request import parse_request
+from eegx.engine.requests import parse_request
 from eegx.engine.user_code import frozen
 from tests.signals import write_edf
 

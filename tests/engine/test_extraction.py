@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.engine.request import parse_request
+from eegx.engine.requests import parse_request
 from tests.signals import SFREQ, eeg_like, short_features, write_edf
 
 

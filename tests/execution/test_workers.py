@@ -1,8 +1,8 @@
 import dask.array as da
 import pytest
 
-from eegx.execution.sealed import Sealed, run_sealed
-from eegx.execution.workers import THIS_THREAD
+from eegx.engine.cluster import Sealed, run_sealed
+from eegx.engine.workers import THIS_THREAD
 
 
 def test_dasks_private_callback_tuple_still_reports_each_task():

@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import eegx
-from eegx.recording.annotations import Annotation
-from eegx.recording.labels import segment_labels
+from eegx.recording.annotations import Annotation, segment_labels
 from tests.signals import eeg_like
 
 CHANNELS = ["C3", "C4", "P3"]

@@ -14,6 +14,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from eegx.files import existing
 from eegx.notices import warn
 from eegx.readers.annotations import cells, seizures, sleep_xml, tables, text
 from eegx.readers.annotations.options import Options, adjusted, checked_options, renamed
@@ -23,7 +24,6 @@ from eegx.readers.mne_objects import convert_annotations, log_level
 from eegx.readers.reading import Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import on_channels
-from eegx.storage.files import existing
 from eegx.validation import printable
 
 _DAMAGED = "it is damaged, or not in the format that its extension says. Export it as a table"

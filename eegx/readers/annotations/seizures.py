@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 
-from eegx.extras import require
 from eegx.notices import warn
 from eegx.readers.annotations.timeline import Target, Timeline
 from eegx.recording.annotations import Annotation
-from eegx.validation import some_of
+from eegx.validation import require, some_of
 
 LABEL = "seizure"
 

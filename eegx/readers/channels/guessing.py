@@ -13,7 +13,7 @@ from eegx.kernels.jit import Floats
 from eegx.readers.channels.records import Channel
 from eegx.readers.source import Source
 from eegx.recording import units
-from eegx.recording.channel_types import BAND, BAND_POWER, guess_type, words_of
+from eegx.recording.channels import BAND, BAND_POWER, guess_type, words_of
 from eegx.recording.electrodes import bare, contacts_among, is_scalp_site
 
 MOST_VALUES = 2**20  # that are looked at, of all channels together

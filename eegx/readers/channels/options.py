@@ -6,8 +6,7 @@ from typing import Any
 
 from eegx.readers.channels.guessing import says_eeg
 from eegx.readers.channels.records import Channel, Directory
-from eegx.recording.channel_types import check_types, guess_type
-from eegx.recording.channels import BRAIN_TYPES
+from eegx.recording.channels import BRAIN_TYPES, check_types, guess_type
 from eegx.recording.electrodes import bare
 from eegx.validation import some_of, unknown_name
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from eegx.recording.channel_types import guess_type
-from eegx.recording.channels import POSITION, channel_coordinates, rows_by_key
+from eegx.recording.channels import POSITION, channel_coordinates, guess_type, rows_by_key
 from eegx.recording.electrodes import bare, other_names, standard_positions, standard_spelling
 
 Position = tuple[float, ...]

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from eegx.files import beside
 from eegx.readers.formats.runs import with_runs
 from eegx.readers.source import Source
-from eegx.storage.files import beside
 
 DAY = 86_400  # seconds
 DAYS_BEFORE_1970 = 25_569  # its dates count days as a spreadsheet's do

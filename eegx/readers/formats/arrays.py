@@ -17,8 +17,7 @@ from eegx.readers.source import Source, StoredTrigger
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real
-from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import POSITION, channel_coordinates, default_names
+from eegx.recording.channels import POSITION, channel_coordinates, default_names, infer_type
 from eegx.recording.geometry import geometry_of
 from eegx.recording.passband import stated_passband
 from eegx.recording.time import read_clock

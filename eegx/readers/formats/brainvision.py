@@ -9,7 +9,7 @@ import xarray as xr
 from eegx.readers.formats.edf_header import decode
 from eegx.readers.mne_objects import describe_channels
 from eegx.recording import units
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import infer_type
 
 _COMPANIONS = ("DataFile", "MarkerFile")
 _KNOWN_TO_MNE = ("V", "mV", "µV", "uV", "nV")

@@ -21,8 +21,7 @@ from eegx.readers.formats.edf_timing import Timing, record_timing
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, on_channels
-from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import channel_coordinates
+from eegx.recording.channels import channel_coordinates, infer_type
 from eegx.recording.clock import Clock
 from eegx.validation import unknown_name
 

@@ -13,7 +13,7 @@ from eegx.readers.formats.edf_header import BLOCK, decode
 from eegx.readers.mne_objects import describe_channels
 from eegx.readers.source import Source
 from eegx.recording import units
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import infer_type
 from eegx.recording.clock import Clock
 
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}  # of GDF 2

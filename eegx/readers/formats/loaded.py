@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from eegx.kernels.jit import Floats
 from eegx.readers.source import Source
 from eegx.recording import units
-from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import channel_coordinates
+from eegx.recording.channels import channel_coordinates, infer_type
 from eegx.recording.clock import Clock
 
 

@@ -10,11 +10,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from eegx.extras import require
 from eegx.readers.formats import bag, eeglab_struct, fieldtrip, named_arrays
 from eegx.readers.formats.guards import SAMPLE_BYTES, as_damage, require_modest
 from eegx.readers.source import Source
-from eegx.validation import some_of
+from eegx.validation import require, some_of
 
 HEADER_BYTES, TAG_BYTES, BLOCK_BYTES = 128, 8, 2**14
 COMPRESSED = 15  # the type of an element

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.extras import require
 from eegx.readers.formats import typed_tables
 from eegx.readers.formats.guards import (
     SAMPLE_BYTES,
@@ -20,6 +19,7 @@ from eegx.readers.formats.guards import (
 from eegx.readers.formats.text.reading import from_table
 from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
+from eegx.validation import require
 
 _KIND = "a Parquet file"
 _OWN_COLUMNS = ({"segment", "bad_segment"}, {"recording", "sfreq"})  # as `eegx table` writes them

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegx.archive.decoding import format_of
+from eegx.files import beside
 from eegx.readers.annotations.recognition import holds_annotations
 from eegx.readers.formats import (
     arrays,
@@ -27,7 +27,7 @@ from eegx.readers.formats.guards import is_zip
 from eegx.readers.formats.text import reading as text
 from eegx.readers.formats.text.search import has_rows_of_numbers, is_text_table
 from eegx.readers.source import Source
-from eegx.storage.files import beside
+from eegx.storage.netcdf import format_of
 
 
 @dataclass(frozen=True)

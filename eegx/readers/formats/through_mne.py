@@ -19,7 +19,7 @@ from eegx.readers.formats import ant, brainvision, bti, ctf, egi, evoked, gdf
 from eegx.readers.formats.guards import begins_with
 from eegx.readers.mne_objects import describe_channels, epochs_source, log_level, raw_source
 from eegx.readers.source import Source
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import infer_type
 from eegx.validation import unknown_name
 
 _FIF = (".fif", ".fif.gz")

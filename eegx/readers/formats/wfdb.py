@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from eegx.extras import require
 from eegx.kernels.jit import Floats
 from eegx.readers.formats.guards import as_damage
 from eegx.readers.formats.loaded import named_channels
@@ -15,6 +14,7 @@ from eegx.readers.formats.through_mne import without_missing_tail
 from eegx.readers.source import Source
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
+from eegx.validation import require
 
 _KIND = "a WFDB record"
 DIFFERENCES = "8"  # a format whose samples are sums of all before them

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.extras import require
 from eegx.readers.formats import typed_tables
 from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
 from eegx.readers.formats.loaded import as_label
@@ -19,7 +18,7 @@ from eegx.readers.formats.text.reading import from_table
 from eegx.readers.formats.text.table import Table
 from eegx.readers.source import Source
 from eegx.recording import units
-from eegx.validation import some_of, unknown_name
+from eegx.validation import require, some_of, unknown_name
 
 SAMPLED_ROWS = 200
 CELL_BYTES = 32  # what calamine takes for a cell, be it empty

@@ -11,7 +11,6 @@ from typing import Any
 
 import xarray as xr
 
-from eegx.extras import require
 from eegx.notices import warn
 from eegx.readers.formats import xdf_clock
 from eegx.readers.formats.guards import SAMPLE_BYTES, as_damage, begins_with, require_modest
@@ -19,7 +18,7 @@ from eegx.readers.formats.loaded import as_label, loaded_source, named_channels
 from eegx.readers.source import Source
 from eegx.recording.annotations import Annotation
 from eegx.recording.channels import default_names
-from eegx.validation import some_of
+from eegx.validation import require, some_of
 
 SIGNATURE, GZIP = b"XDF:", b"\x1f\x8b"
 STREAM_HEADER, SAMPLES = 2, 3  # the tags of chunks

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import infer_type
 from tests.signals import eeg_like
 
 CAP = ["Fp1", "Fp2", "C3", "C4", "Cz", "O1", "O2"]

@@ -24,7 +24,7 @@ from eegx.readers.formats.text.names import (
     UNUSED,
     says,
 )
-from eegx.recording.channel_types import infer_type
+from eegx.recording.channels import infer_type
 from eegx.validation import unknown_name
 
 CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eegx.files import beside
 from eegx.notices import warn
 from eegx.readers.formats.text import devices, layouts, sources
 from eegx.readers.formats.text import preamble as text_preamble
@@ -21,7 +22,6 @@ from eegx.readers.formats.text.names import split_unit
 from eegx.readers.formats.text.table import Table, read_table
 from eegx.readers.source import Source
 from eegx.recording.channels import default_names
-from eegx.storage.files import beside
 
 SLOWEST_FOR_FEATURES = 20  # Hz
 

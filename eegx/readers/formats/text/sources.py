@@ -27,8 +27,7 @@ from eegx.readers.formats.text.devices import Device
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
-from eegx.recording.channel_types import infer_type
-from eegx.recording.channels import channel_coordinates, default_names
+from eegx.recording.channels import channel_coordinates, default_names, infer_type
 from eegx.validation import some_of
 
 

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from eegx.recording.pairs import rows_of_others
+from eegx.recording.schema import rows_of_others
 
 # The coordinates in which `flag_artifacts` notes its own marks, so that it can take them back.
 ADDED_BY_RULES = {"bad_channel": "flagged_channel", "bad_segment": "flagged_segment"}

@@ -1,4 +1,7 @@
-"""A Dask cluster as a pool.
+"""Run tasks on the workers of a Dask cluster.
+
+A function is pickled once for a whole run. A scheduler passes the bytes on without importing what
+is in them, and a worker looks at the version before it opens them.
 
 Nothing here blocks for long. Dask's own ``result`` and ``gather`` wait without end once all workers
 have died, so results are awaited on the client's event loop, and callers get plain futures.
@@ -7,25 +10,55 @@ have died, so results are awaited on the client's event loop, and callers get pl
 import asyncio
 import logging
 import pickle
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+import cloudpickle
+import dask.config
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from eegx._version import __version__
-from eegx.execution.sealed import Sealed, run_sealed
-from eegx.execution.workers import (
+from eegx.engine.workers import (
     SCHEDULER_LOST,
     Advance,
     Item,
+    LocalScheduler,
     Result,
     SchedulerLostError,
     WorkerDiedError,
+    Workers,
+    ignore_progress,
 )
+
+
+class Sealed(NamedTuple):
+    version: str
+    function: bytes
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "Sealed":
+        return cls(__version__, cloudpickle.dumps(function))
+
+
+def run_sealed(item: bytes, version: str, function: bytes) -> Any:
+    if version != __version__:
+        raise ImportError(
+            f"A worker has eegx {__version__}, and the client has {version}. "
+            "Start both from one environment."
+        )
+    return _unseal(function)(pickle.loads(item), ignore_progress)
+
+
+_unseal = lru_cache(maxsize=4)(pickle.loads)
+
 
 CONNECT_SECONDS = 15
 RECOUNT_SECONDS = 2
@@ -153,3 +186,20 @@ def connected_to(address: Any) -> Iterator[Any]:
             yield client
     finally:
         log.setLevel(level)
+
+
+def active_workers() -> Workers:
+    """As Dask is set: the active client, or else its local scheduler."""
+    client = active_client()
+    return Cluster(client) if client else LocalScheduler(usual_threads())
+
+
+def active_client() -> Any:
+    if "distributed" not in sys.modules:  # so there is no client, and Dask need not import it
+        return None
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "nthreads") else None
+
+
+def usual_threads() -> int:
+    return dask.config.get("num_workers", None) or CPU_COUNT

@@ -1,14 +1,36 @@
-"""The analytic signal of each band, on which features of phase and amplitude rest."""
+"""Band-passed signals, and the least length of signal that a feature needs."""
+
+import math
 
 import numpy as np
 
-from eegx.engine.bands import Bands, listed
 from eegx.engine.decorators import intermediate
-from eegx.features._limits import require_band_bins
+from eegx.engine.requests import Bands, listed
 from eegx.kernels.connectivity import analytic_bands
 from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_between
 from eegx.notices import warn
+
+
+def require_short(n_samples: int, longest: int) -> None:
+    if n_samples > longest:
+        raise ValueError(
+            f"its time grows with the square of the length, and {n_samples} samples is past the "
+            f"limit of {longest}. Cut the signal with eegx.segment."
+        )
+
+
+def require_band_bins(bands: Bands, length: int, sfreq: float) -> None:
+    """Each band must hold a bin, other than that of the mean, of an FFT of `length` samples."""
+    for name, (low, high) in bands.items():
+        if not any(bins_between(low, high, length, sfreq)):
+            enough = math.ceil(sfreq / (min(high, sfreq / 2) - low)) + 1
+            raise ValueError(
+                f"{length} samples resolve no frequency in band {name!r} ({low:g} to {high:g} Hz). "
+                f"Widen the band, or use segments and windows of at least {enough} samples "
+                f"({enough / sfreq:.3g} s)."
+            )
+
 
 FEW_BINS = 3  # with no more in a band, unrelated signals have a plv over 0.5
 
