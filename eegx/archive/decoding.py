@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from eegx._version import __version__
 from eegx.archive import attributes
 from eegx.files import Stamp, require_unchanged, stamp
-from eegx.storage.netcdf import as_stored, format_in, reading, require_usable
+from eegx.readers.netcdf import as_stored, format_in, reading, require_usable
 
 FORMAT = 1
 OWN_NAME = "eegx_name"  # an attribute of a coordinate that is stored under another name

@@ -23,11 +23,11 @@ from eegx.archive.axes import Axis, shared_axis, shared_rates
 from eegx.archive.decoding import Field, Outline
 from eegx.archive.origin import JOINED_HUM, Origin
 from eegx.archive.values import Layout, Stretch, assemble, lazy_arrays
+from eegx.readers import bids
 from eegx.recording import units
 from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.provenance import to_json
 from eegx.recording.schema import CHANNEL_FLAGS
-from eegx.storage import bids
 
 Fields = list[Field | None]  # of one name, in each archive
 

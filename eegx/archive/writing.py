@@ -22,8 +22,8 @@ from eegx.archive.tables import as_dataset
 from eegx.engine.cluster import active_workers
 from eegx.engine.workers import Advance, Workers, ignore_progress, stream
 from eegx.files import PathLike, stamp
+from eegx.readers.netcdf import exclusive, format_of, require_usable
 from eegx.storage.drafts import replacing
-from eegx.storage.netcdf import exclusive, format_of, require_usable
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21

@@ -11,7 +11,8 @@ from pathlib import Path
 from eegx.batch.identity import Recording
 from eegx.files import PathLike, distinct, walk
 from eegx.notices import collecting
-from eegx.readers.formats.table import (
+from eegx.readers import bids
+from eegx.readers.formats.registry import (
     BTI,
     UNREAD,
     Format,
@@ -20,7 +21,6 @@ from eegx.readers.formats.table import (
     header_of,
     is_recording_folder,
 )
-from eegx.storage import bids
 
 # Files that accompany a recording, and the later parts of a split one.
 _NOTE = re.compile(

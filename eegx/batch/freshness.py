@@ -10,8 +10,8 @@ from eegx.batch.identity import Recording
 from eegx.batch.recipe import Recipe
 from eegx.files import Stamp, digest, existing, is_unchanged, stamp
 from eegx.notices import warn
-from eegx.readers.channels.positions import montage_file
-from eegx.storage import bids
+from eegx.readers import bids
+from eegx.readers.montages import montage_file
 
 
 def is_current(origin: Origin, recording: Recording, recipe: Recipe) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from eegx.files import BLOCK_BYTES, digest, fingerprint, stamp
-from eegx.readers.formats.table import parts_of
+from eegx.readers.formats.registry import parts_of
 
 MARK_DIGITS = 3  # enough to pick a few names from a folder, and too few to give one away
 

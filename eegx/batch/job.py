@@ -29,11 +29,11 @@ from eegx.engine.workers import SchedulerLostError
 from eegx.execution.pools import start_pool
 from eegx.files import PathLike, Stamp, stamp
 from eegx.notices import warn
-from eegx.readers.annotations.recognition import lists_many_recordings
-from eegx.readers.channels.positions import montage_file
+from eegx.readers.annotations.files import lists_many_recordings
+from eegx.readers.montages import montage_file
+from eegx.readers.netcdf import require_usable
 from eegx.recording.channels import Picks
 from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
-from eegx.storage.netcdf import require_usable
 
 INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 

@@ -22,7 +22,7 @@ from eegx.batch.freshness import has_same_inputs
 from eegx.batch.identity import Recording, Tracker, place_of, split_name
 from eegx.batch.recipe import Recipe
 from eegx.files import stamp
-from eegx.storage.netcdf import fault_in
+from eegx.readers.netcdf import fault_in
 
 MOST_FOLDERS_IN_A_NAME = 4
 

@@ -23,9 +23,9 @@ from eegx.engine.requests import BandsLike, Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.files import PathLike, existing
 from eegx.notices import warn
-from eegx.readers.channels.positions import montage_file
+from eegx.readers.montages import montage_file
 from eegx.readers.opening import open_with_source
-from eegx.readers.reading import READING_KEYS, Reading
+from eegx.readers.options import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.channels import Picks

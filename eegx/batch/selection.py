@@ -11,7 +11,7 @@ from eegx.batch.identity import Recording
 from eegx.batch.names import known_archives
 from eegx.batch.recipe import Recipe
 from eegx.notices import warn
-from eegx.readers.annotations.recognition import lists_many_recordings
+from eegx.readers.annotations.files import lists_many_recordings
 from eegx.validation import printable, some_of
 
 

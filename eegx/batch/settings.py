@@ -7,9 +7,9 @@ from typing import Any
 from eegx.batch.recipe_file import require_shallow
 from eegx.batch.steps import Settings, check_arguments, parse_step, steps_in
 from eegx.engine.requests import require_few_bands, resolve_bands
-from eegx.readers.annotations.options import checked_options
-from eegx.readers.channels.options import check_names
-from eegx.readers.channels.positions import montage_for_recipe, read_montage
+from eegx.readers.annotations.timeline import checked_options
+from eegx.readers.channels import check_names
+from eegx.readers.montages import montage_for_recipe, read_montage
 from eegx.recording import units
 from eegx.recording.channels import check_types
 from eegx.recording.epoching import epoch

@@ -30,9 +30,9 @@ from eegx.engine.workers import (
 )
 from eegx.files import Stamp, existing, is_unchanged
 from eegx.notices import collecting
+from eegx.readers.netcdf import exclusive, require_usable
 from eegx.recording.chunks import SYNCHRONOUS, on_this_thread
 from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
-from eegx.storage.netcdf import exclusive, require_usable
 from eegx.validation import one_line
 
 MOST_TASKS_FOR_ONE_WORKER = 2  # of a recording that would keep the others waiting

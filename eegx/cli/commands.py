@@ -281,7 +281,7 @@ def info(file: Path, **options: Any) -> None:
     The description of archives is a recipe, which `extract --recipe` runs again.
     """
     from eegx.cli.info import summarise
-    from eegx.readers.reading import Reading
+    from eegx.readers.options import Reading
 
     say(*summarise(file, Reading(**options)).splitlines())
 

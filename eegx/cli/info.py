@@ -9,14 +9,14 @@ from eegx.cli.terminal import table
 from eegx.files import existing
 from eegx.metadata.opening import open_features
 from eegx.notices import collecting
-from eegx.readers.formats.table import header_of
+from eegx.readers.formats.registry import header_of
+from eegx.readers.netcdf import format_of
 from eegx.readers.opening import describe
-from eegx.readers.reading import Reading
+from eegx.readers.options import Reading
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.faults import fault_facts
 from eegx.report.summaries import Facts, archive_facts, recording_facts
-from eegx.storage.netcdf import format_of
 from eegx.validation import one_line, printable
 
 

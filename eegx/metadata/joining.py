@@ -8,13 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.files import PathLike
-from eegx.metadata.headings import Kind, kind_of
 from eegx.metadata.matching import Match, match
-from eegx.metadata.tables import Column, read_tables
-from eegx.metadata.values import is_missing, values_of
 from eegx.notices import warn
+from eegx.readers import bids
+from eegx.readers.subjects import Column, Kind, is_missing, kind_of, read_tables, values_of
 from eegx.recording.schema import RESERVED
-from eegx.storage import bids
 from eegx.validation import some_of
 
 NO_ROW = -1

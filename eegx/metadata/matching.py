@@ -5,9 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from eegx.metadata.headings import Kind, kind_of
-from eegx.metadata.tables import Column, Table
-from eegx.metadata.values import is_missing
+from eegx.readers.subjects import Column, Kind, Table, is_missing, kind_of
 from eegx.validation import some_of
 
 Names = dict[str, list[str]]  # a study's distinct subjects and recordings, by coordinate

@@ -8,8 +8,7 @@ import mne
 import numpy as np
 
 from eegx.kernels.jit import Floats
-from eegx.readers.mne_geometry import fitted_sphere
-from eegx.readers.mne_objects import log_level
+from eegx.readers.mne_objects import fitted_sphere, log_level
 from eegx.recording.geometry import Coil, Point, Sphere
 
 

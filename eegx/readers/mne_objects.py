@@ -1,4 +1,4 @@
-"""MNE's Raw and Epochs objects as sources."""
+"""Turn MNE's recordings, epochs and source estimates into DataArrays."""
 
 import threading
 import uuid
@@ -16,16 +16,62 @@ from mne.io.constants import FIFF
 
 from eegx.kernels.jit import Floats
 from eegx.readers import mne_private
-from eegx.readers.mne_geometry import describe_geometry
 from eegx.readers.source import Source, picked_rows, to_recording
-from eegx.readers.source_estimates import are_estimates, estimates_source
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, bad_marks, on_channels
-from eegx.recording.channels import Picks, channel_coordinates
+from eegx.recording.channels import Picks, channel_coordinates, source_names
 from eegx.recording.clock import Clock
-from eegx.recording.geometry import Geometry
+from eegx.recording.geometry import Coil, Geometry, Point, Sphere
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
+
+_USUAL_CENTRE = (0.0, 0.0, 0.04)  # of a head, in head coordinates
+_COIL_BITS = 0xFFFF  # the higher ones hold CTF's compensation grade
+
+
+def describe_geometry(info: Any) -> Geometry:
+    head = fitted_sphere(info)
+    centre = np.array(head.centre if head else _USUAL_CENTRE)
+    if info["dev_head_t"] is not None:
+        # pinv, as a damaged transform must not keep a file from opening.
+        centre = (np.linalg.pinv(np.nan_to_num(info["dev_head_t"]["trans"])) @ [*centre, 1])[:3]
+    electrodes: dict[str, Point] = {}
+    coils = {}
+    for channel in info["chs"]:
+        label, location = channel["ch_name"], channel["loc"]
+        if channel["kind"] == FIFF.FIFFV_MEG_CH and _is_known(location):
+            coils[label] = Coil(int(channel["coil_type"]) & _COIL_BITS, tuple(location.tolist()))
+        elif channel["kind"] == FIFF.FIFFV_EEG_CH and head and _is_known(location[:3]):
+            electrodes[label] = tuple(location[:3].tolist())
+    projectors = [
+        {label: weight for label, weight in weights.items() if weight and label in coils}
+        for weights in _projector_weights(info)
+    ]
+    return Geometry(head, tuple(centre.tolist()), electrodes, coils, projectors)
+
+
+def fitted_sphere(info: Any) -> Sphere | None:
+    """As MNE fits it: to the head-shape points, or else to the digitized electrodes."""
+    if not info["dig"]:
+        return None
+    try:
+        radius, centre, _ = mne.bem.fit_sphere_to_headshape(info)
+    except (RuntimeError, ValueError):  # too few points, or not in head coordinates
+        return None
+    return Sphere(tuple(centre.tolist()), float(radius))
+
+
+def _is_known(location: Any) -> bool:
+    return bool(np.isfinite(location).all() and location.any())
+
+
+def _projector_weights(info: Any) -> list[dict[str, float]]:
+    return [
+        dict(zip(projector["data"]["col_names"], vector.tolist(), strict=True))
+        for projector in info["projs"]
+        for vector in np.atleast_2d(projector["data"]["data"])
+    ]
+
 
 _UNITS = {
     FIFF.FIFF_UNIT_V_M2: units.CSD,
@@ -197,3 +243,56 @@ class _Epochs:
         with log_level("error"):
             epochs = self.epochs() if callable(self.epochs) else self.epochs
             return epochs.get_data(rows, item=slice(start, stop)).swapaxes(0, 1)
+
+
+def are_estimates(given: Any) -> bool:
+    """Whether it is a source estimate, or a list of them."""
+    items = _listed(given)
+    return bool(items) and all(_is_scalar(item) or _is_vector(item) for item in items)
+
+
+def _is_scalar(given: Any) -> bool:
+    # Not a constant: MNE imports much of itself when one of these classes is first named.
+    kinds = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+    return isinstance(given, kinds)
+
+
+def _is_vector(given: Any) -> bool:
+    kinds = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+    return isinstance(given, kinds)
+
+
+def _is_complex(estimate: Any) -> bool:
+    # From NumPy 2.5 on, MNE's beamformers give real values a complex type.
+    return np.iscomplexobj(estimate.data) and bool(estimate.data.imag.any())
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def estimates_source(given: Any) -> Source:
+    """A list gives segments. They are laid end to end, as an estimate has no onset."""
+    is_list = isinstance(given, list | tuple)
+    first, *others = _listed(given)
+    if any(_is_vector(each) or _is_complex(each) for each in _listed(given)):
+        raise ValueError(
+            "A source needs one real value at each time, but the estimate has vectors or complex "
+            "numbers. Use its project('pca') or magnitude(), or a fixed orientation."
+        )
+    names = source_names(first.vertices)
+    for other in others:
+        if source_names(other.vertices) != names or not np.array_equal(other.times, first.times):
+            raise ValueError("The estimates differ in sources or times. Morph or crop them alike.")
+    channels = channel_coordinates(names, ["source"] * len(names), [units.UNKNOWN] * len(names))
+    n_samples, sfreq = len(first.times), float(first.sfreq)
+    clocks = [Clock(sfreq, (0, n_samples), (float(first.tmin),))] * len(names)
+    values = np.stack([each.data.real for each in given], axis=1) if is_list else first.data.real
+
+    def read(rows: list[int], start: int, stop: int) -> Floats:
+        return np.asarray(values[rows, start:stop], np.float64)
+
+    if not is_list:
+        return Source(channels, clocks, read)
+    onsets = np.arange(len(given)) * n_samples / sfreq
+    return Source(channels, clocks, read, epochs={"onset": ("segment", onsets, {"units": "s"})})

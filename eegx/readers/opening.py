@@ -1,4 +1,4 @@
-"""Open a recording from a file."""
+"""Open a recording of any format as a lazy DataArray."""
 
 import inspect
 import math
@@ -10,17 +10,61 @@ import xarray as xr
 from dask.base import tokenize
 
 from eegx.files import PathLike, existing, stamp
+from eegx.readers import bids, montages
 from eegx.readers.annotations.files import with_given_annotations, with_stored_annotations
-from eegx.readers.channels.settling import settle_channels
+from eegx.readers.channels import (
+    Channel,
+    apply_channel_table,
+    apply_names,
+    apply_types,
+    from_coordinates,
+    leave_out_others,
+    to_coordinates,
+)
 from eegx.readers.formats import through_mne
-from eegx.readers.formats.table import format_for, header_extensions, header_of
-from eegx.readers.reading import Reading
+from eegx.readers.formats.registry import format_for, header_extensions, header_of
+from eegx.readers.options import Reading
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
-from eegx.storage import bids
 from eegx.validation import POSITIVE, one_line, printable, unknown_name
+
+
+def settle_channels(source: Source, reading: Reading, sidecars: Mapping[str, Path]) -> None:
+    """A user's word goes before a sidecar's, that before the file's, and guesses come last."""
+    channels = from_coordinates(source.channels, are_guessed=not source.has_stated_types)
+    as_read = [vars(channel).copy() for channel in channels]
+
+    if "channels" in sidecars:
+        apply_channel_table(channels, sidecars["channels"])
+    if "electrodes" in sidecars and reading.montage is None:
+        table, coordsystem = sidecars["electrodes"], sidecars.get("coordsystem")
+        source.notes.append(montages.apply_electrodes(channels, table, coordsystem))
+
+    if reading.channels is not None:
+        apply_names(channels, plain(reading.channels))
+        if not isinstance(reading.channels, Mapping):  # each column is known now
+            source.needs_picks = None
+    if reading.channel_types is not None:
+        apply_types(channels, reading.channel_types)
+    leave_out_others(channels, source)
+    if reading.montage is not None:
+        montages.apply_montage(channels, reading.montage)
+
+    source.type_reasons = [channel.reason for channel in channels]
+    if list(map(vars, channels)) != as_read:
+        _replace_channels(source, channels)
+
+
+def _replace_channels(source: Source, channels: list[Channel]) -> None:
+    before = source.channels["channel"].values.tolist()
+    source.channels = to_coordinates(channels)
+    renamed = dict(zip(before, source.channels["channel"].values.tolist(), strict=True))
+    source.annotations = [
+        annotation._replace(channels=tuple(renamed.get(name, name) for name in annotation.channels))
+        for annotation in source.annotations
+    ]
 
 
 def open_recording(

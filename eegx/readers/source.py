@@ -1,21 +1,23 @@
-"""What every reader returns, and how it becomes a recording."""
+"""A source of samples, which every format's reader returns, and its lazy array."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from eegx.files import Stamp, require_unchanged, stamp
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording import units
-from eegx.recording.annotations import Annotation, encode, on_channels
+from eegx.recording.annotations import BOUNDARY, Annotation, encode, on_channels
 from eegx.recording.arrays import assemble
-from eegx.recording.channels import BRAIN_TYPES, Picks, pick
+from eegx.recording.channels import BRAIN_TYPES, Picks, channel_coordinates, infer_type, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
@@ -194,3 +196,67 @@ def _trigger_rows(source: Source, clock: Clock) -> list[int]:
         if summed := [row for row in rows if labels[row] == name]:
             return summed
     return sorted(rows, key=lambda row: labels[row] not in _MAIN_TRIGGERS)
+
+
+def named_channels(
+    names: Sequence[str],
+    spelt_units: Sequence[str] | None = None,
+    stated_types: Sequence[str | None] | None = None,
+    positions: ArrayLike = np.nan,
+) -> xr.Coordinates:
+    """A type that is not stated follows from the name and the unit."""
+    spelt = spelt_units or [""] * len(names)
+    stated = stated_types or [None] * len(names)
+    types = [
+        kind or infer_type(name, unit)
+        for name, unit, kind in zip(names, spelt, stated, strict=True)
+    ]
+    return channel_coordinates(names, types, list(map(units.recognise, spelt)), False, positions)
+
+
+def loaded_source(samples: NDArray[Any], channels: xr.Coordinates, clock: Clock) -> Source:
+    """Of (channel, time) or (channel, segment, time) samples."""
+    return Source(channels, [clock] * len(samples), partial(_part, samples))
+
+
+def epoch_coordinates(
+    n_epochs: int, labels: Sequence[str] | None = None, onsets: ArrayLike = np.nan
+) -> dict[str, Any]:
+    return {
+        "onset": ("segment", np.full(n_epochs, onsets, np.float64), {"units": "s"}),
+        "label": ("segment", np.array(labels or [""] * n_epochs, str)),
+        "bad_segment": ("segment", np.zeros(n_epochs, bool)),
+    }
+
+
+def as_label(value: Any) -> str:
+    """A code is written as a whole number, though MATLAB keeps it as 7.0."""
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value is None or np.isnan(value) else f"{float(value):.15g}"
+
+
+def _part(samples: NDArray[Any], rows: list[int], start: int, stop: int) -> Floats:
+    return np.ascontiguousarray(samples[rows, start:stop], np.float64)
+
+
+def with_runs(source: Source, lengths: Sequence[int], onsets: Floats) -> Source:
+    """Runs get their `onsets`. If those are NaN or make them overlap, the joins are marked."""
+    joined = source.clocks[0]
+    bounds = np.cumsum([0, *lengths])
+    lateness = np.diff(onsets) * joined.sfreq - lengths[:-1]  # in samples
+    if (lateness > -0.5).all():
+        clock = Clock(joined.sfreq, tuple(bounds.tolist()), tuple((onsets - onsets[0]).tolist()))
+        joins = bounds[1:-1][lateness <= 0.5]
+    else:
+        clock, joins = joined, bounds[1:-1]
+
+    def moved(annotation: Annotation) -> Annotation:
+        sample = round(max(0, annotation.onset) * joined.sfreq)
+        return annotation._replace(
+            onset=annotation.onset + float(clock.times(sample) - joined.times(sample))
+        )
+
+    marks = [Annotation(time, 0, BOUNDARY) for time in clock.times(joins).tolist()]
+    annotations = [*map(moved, source.annotations), *marks]
+    return replace(source, clocks=[clock] * len(source.clocks), annotations=annotations)

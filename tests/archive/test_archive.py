@@ -11,7 +11,7 @@ import xarray as xr
 
 import eegx
 from eegx.engine import workers
-from eegx.storage import netcdf
+from eegx.readers import netcdf
 from tests.signals import write_edf
 
 

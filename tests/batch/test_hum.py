@@ -6,7 +6,7 @@ from eegx.archive.origin import hum_of
 from eegx.batch.hum import with_hum
 from eegx.cli.info import summarise
 from eegx.engine.workers import THIS_THREAD, ignore_progress
-from eegx.readers.reading import Reading
+from eegx.readers.options import Reading
 
 
 def write(path, hum):

@@ -12,7 +12,7 @@ import pytest
 
 import eegx
 from eegx.batch import task
-from eegx.readers.formats.text import reading as text
+from eegx.readers.formats.text import recordings
 from tests.signals import eeg_like, write_edf
 
 
@@ -168,10 +168,10 @@ def test_a_text_file_replaced_while_it_is_parsed_is_done_again(tmp_path, monkeyp
         source.write_text("Cz\n" + "0\n100\n" * 200)
         return table
 
-    source, read_table = tmp_path / "a.csv", text.read_table
+    source, read_table = tmp_path / "a.csv", recordings.read_table
     source.write_text("Cz\n" + "0\n2\n" * 200)
     with monkeypatch.context() as patch:
-        patch.setattr(text, "read_table", replace_after_reading)
+        patch.setattr(recordings, "read_table", replace_after_reading)
         with pytest.warns(UserWarning, match="a.csv: It changed while it was read"):
             run(source, sfreq=100)
     assert run(source, sfreq=100) == {"a.nc": "written"}

@@ -1,12 +1,14 @@
-"""One table of the formats of annotations, and which annotations a recording gets.
+"""Recognise a file of annotations, and read it.
 
 To add a format, write a function from a path and a `Target` to a `Timeline`, and give it a row in
 `READERS`. It raises ValueError with the cause; the file's name, the alignment and the channels are
 seen to here.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +18,98 @@ import pandas as pd
 
 from eegx.files import existing
 from eegx.notices import warn
-from eegx.readers.annotations import cells, seizures, sleep_xml, tables, text
-from eegx.readers.annotations.options import Options, adjusted, checked_options, renamed
-from eegx.readers.annotations.timeline import Target, Timeline, aligned
-from eegx.readers.formats import edf, edf_header
+from eegx.readers.annotations import clinical, columns, tables
+from eegx.readers.annotations.columns import SAMPLES, Role, heading_of
+from eegx.readers.annotations.timeline import (
+    Options,
+    Target,
+    Timeline,
+    adjusted,
+    aligned,
+    checked_options,
+    renamed,
+)
+from eegx.readers.formats import edf
 from eegx.readers.mne_objects import convert_annotations, log_level
-from eegx.readers.reading import Reading
+from eegx.readers.options import Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import on_channels
 from eegx.validation import printable
+
+HEAD_BYTES = 2**13
+MOST_COLUMNS = 30  # a wider table is not searched for a header, which would take long
+SLOWEST_STEP = 2  # seconds between rows; no recording is this slow, and an index steps by 1
+
+
+def holds_annotations(file: Path) -> bool:
+    """Whether it is a hypnogram, an events table or a summary. In doubt it is not."""
+    lines = _head(file)
+    rows = [line for line in lines if not (columns.is_blank(line) or columns.is_comment(line))]
+    later = [re.split(r"[\s,;|]+", row.strip(' \t,;|"')) for row in rows[len(rows) // 10 :]]
+    if not later or len(later[-1]) > MOST_COLUMNS:
+        return False
+    if clinical.is_summary(lines):
+        return True
+    if header := columns.find_header(lines[:30]):
+        return _heads_annotations(header.names)
+    return _are_stages(later) or _are_events(later)
+
+
+def lists_many_recordings(file: Path) -> bool:
+    return clinical.is_summary(_head(file))
+
+
+def _head(file: Path) -> list[str]:
+    """Enough of any encoding to know digits and English words."""
+    try:
+        with file.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+    except OSError:  # whoever reads it will say so
+        return []
+    lines = head.replace(b"\0", b"").decode("ascii", errors="ignore").splitlines()
+    return lines[:-1] if len(head) == HEAD_BYTES else lines
+
+
+def _heads_annotations(names: list[str]) -> bool:
+    headings = list(map(heading_of, names))
+    roles = {heading.role for heading in headings}
+    keys = {heading.key for heading in headings}
+    has_start = any(re.search("onset|start|begin", key) for key in keys)
+    if has_start and roles & {Role.DURATION, Role.END}:
+        return True
+    if keys & {"onset", "latency"} and not keys & {"time", "timestamp"}:
+        return True
+    could_hold_samples = None in roles or Role.CHANNELS in roles or "value" in keys
+    could_hold_samples |= any(heading.unit == SAMPLES for heading in headings[1:])
+    return Role.LABEL in roles and not could_hold_samples
+
+
+def _are_stages(rows: list[list[str]]) -> bool:
+    """Alone, or after a number or a time. A column that never changes may be a dead channel."""
+    stages = {row[-1] for row in rows}
+    is_narrow = all(len(row) == 1 for row in rows) or _steps(rows, 2) is not None
+    return is_narrow and 1 < len(stages) <= 10 and all(map(clinical.is_stage, stages))
+
+
+def _are_events(rows: list[list[str]]) -> bool:
+    steps = _steps(rows, 3)
+    return (
+        steps is not None
+        and sorted(steps)[len(steps) // 2] >= SLOWEST_STEP
+        and all(not columns.is_time_or_number(row[-1]) for row in rows)
+    )
+
+
+def _steps(rows: list[list[str]], most_columns: int) -> list[float] | None:
+    """Of the first column, if the rows are narrow and it rises."""
+    if len(rows) < 2 or not all(1 < len(row) <= most_columns for row in rows):
+        return None
+    try:
+        steps = [after - before for before, after in pairwise(float(row[0]) for row in rows)]
+    except ValueError:
+        return None
+    return steps if min(steps) >= 0 and max(steps) >= 1 else None
+
 
 _DAMAGED = "it is damaged, or not in the format that its extension says. Export it as a table"
 
@@ -96,11 +181,11 @@ def _warn_of_unused(options: Options, used: tuple[str, ...]) -> None:
 
 def _load(given: Any, target: Target) -> Timeline:
     if isinstance(given, pd.DataFrame):
-        return tables.from_table(cells.from_frame(given), target)
+        return tables.from_table(columns.from_frame(given), target)
     if isinstance(given, mne.Annotations):
         return _from_mne(given)
     path = existing(given)
-    read = READERS.get(path.suffix.lower(), text.read)
+    read = READERS.get(path.suffix.lower(), tables.read)
     try:
         return read(path, target)
     except (ImportError, PermissionError, Warning):
@@ -128,7 +213,7 @@ def _read_through_mne(path: Path, target: Target) -> Timeline:
 
 
 def _read_edf(path: Path, target: Target) -> Timeline:
-    header = edf_header.read_header(path)
+    header = edf.read_header(path)
     _, annotations = edf.read_annotations(path, header)
     return Timeline(annotations, header.start)
 
@@ -142,8 +227,8 @@ _MNE = ".fif .gz .vmrk .amrk .set .gdf .cnt .ds .cdt .cef .dat .mat"
 READERS: dict[str, Callable[[Path, Target], Timeline]] = {
     ".edf": _read_edf,
     ".bdf": _read_edf,
-    ".xml": sleep_xml.read,
-    ".seizures": seizures.read_wfdb,
+    ".xml": clinical.read,
+    ".seizures": clinical.read_wfdb,
     **dict.fromkeys((".xlsx", ".xls", ".ods"), _refuse_workbook),
     **dict.fromkeys(_MNE.split(), _read_through_mne),
 }

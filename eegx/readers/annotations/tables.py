@@ -1,26 +1,137 @@
-"""Tables with a row for each annotation: BIDS, MNE, TUH, SzCORE, EEGLAB, and typed ones."""
+"""Read events from tables and from lines of text."""
 
 import re
+from collections import Counter, defaultdict
 from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.readers.annotations import hypnograms, labels
-from eegx.readers.annotations.cells import Cells
-from eegx.readers.annotations.headings import (
+from eegx.readers.annotations import clinical
+from eegx.readers.annotations.columns import (
     SAMPLES,
     SECONDS_IN,
+    Cells,
+    Header,
     Heading,
+    Kind,
     Role,
+    Times,
+    below,
+    find_header,
+    from_first_sample,
     heading_of,
+    is_blank,
+    is_comment,
+    is_missing,
+    is_time_or_number,
+    read_lines,
+    read_times,
+    split,
     with_role,
 )
 from eegx.readers.annotations.timeline import DAY, Target, Timeline
-from eegx.readers.annotations.times import Kind, Times, from_first_sample, is_missing, read_times
 from eegx.recording.annotations import Annotation
-from eegx.validation import some_of
+from eegx.validation import some_of, unknown_name
+
+UNLABELED = "event"
+# The columns of BIDS and MNE. A row that is empty in one has its label in the next.
+_STANDARD = ("trialtype", "description", "label", "value")
+_EVERY_CHANNEL = ("all", "term", "0")  # TUH writes TERM, and EEGLAB 0
+_REMEDY = "annotation_options={'column': ...}"
+
+
+def label_columns(table: Cells, target: Target) -> list[str]:
+    """In order of preference."""
+    if (wanted := target.options.column) is not None:
+        matches = [name for name in table.columns if name.lower() == wanted.lower()]
+        if not matches:
+            raise ValueError(unknown_name("column", wanted, table.columns))
+        return [wanted] if wanted in matches else matches[:1]
+    filled = [name for name, cells in table.columns.items() if any(map(_is_filled, cells))]
+    named = with_role(filled, Role.LABEL)
+    if standard := [heading.name for heading in named if heading.key in _STANDARD]:
+        return standard
+    others = [heading.name for heading in with_role(filled, None)]
+    texts = [name for name in others if not all(map(_is_no_text, table.columns[name]))]
+    candidates = [h.name for h in named if h.rank == named[0].rank] or texts or others
+    if len(candidates) < 2:
+        return candidates
+    doubt = f"The labels could be in {some_of(candidates)}. Choose with {_REMEDY}."
+    if not target.is_sidecar:
+        raise ValueError(doubt)
+    warn(doubt)  # a table that was not asked for must not keep its recording from opening
+    return []
+
+
+def read_labels(table: Cells, names: list[str]) -> list[str]:
+    """Empty for a row that has none."""
+    labels = [""] * len(table.places)
+    for name in reversed(names):
+        cells = table.columns[name]
+        labels = [new if _is_filled(new) else old for new, old in zip(cells, labels, strict=True)]
+    keys = {heading_of(name).key: name for name in names}
+    if "trialtype" in keys and "value" in keys:
+        return _with_values(labels, table.columns[keys["trialtype"]], table.columns[keys["value"]])
+    return labels
+
+
+def warn_of_unlabeled(labels: list[str], table: Cells) -> None:
+    if places := [place for place, label in zip(table.places, labels, strict=True) if not label]:
+        warn(
+            f"Annotations without a label are called {UNLABELED!r}: {some_of(places)}. Give them "
+            f"one, or name the column of labels with {_REMEDY}."
+        )
+
+
+def read_channels(table: Cells) -> list[tuple[str, ...]]:
+    headings = with_role(table.columns, Role.CHANNELS)
+    if not headings:
+        return [()] * len(table.places)
+    names = _mne_channels if headings[0].key == "chnames" else _listed_channels
+    return [names(cell) if _is_filled(cell) else () for cell in table.columns[headings[0].name]]
+
+
+def _mne_channels(cell: str) -> tuple[str, ...]:
+    return tuple(name.replace("{COLON}", ":") for name in cell.split(":"))
+
+
+def _listed_channels(cell: str) -> tuple[str, ...]:
+    names = (name.strip(" []'\"") for name in re.split("[,;]", cell))
+    return tuple(name for name in names if name and name.lower() not in _EVERY_CHANNEL)
+
+
+def _with_values(labels: list[str], types: list[str], values: list[str]) -> list[str]:
+    """A type that has several values becomes ``type/value``, as in MNE-BIDS.
+
+    Beside types that tell the events apart, plain numbers are only the codes of their triggers.
+    """
+    values_of = defaultdict(set)
+    for kind, value in zip(types, values, strict=True):
+        if _is_filled(kind) and _is_filled(value) and not Annotation(0, 0, kind).is_boundary:
+            values_of[kind].add(value)
+    divided = {
+        kind
+        for kind, own in values_of.items()
+        if len(own) > 1 and (len(values_of) == 1 or not all(map(is_time_or_number, own)))
+    }
+    return [
+        f"{kind}/{value}" if kind in divided and _is_filled(value) else label
+        for label, kind, value in zip(labels, types, values, strict=True)
+    ]
+
+
+def _is_filled(cell: str) -> bool:
+    return cell not in ("", "n/a")  # "none" and "NA" may be what a condition is called
+
+
+def _is_no_text(cell: str) -> bool:
+    return not _is_filled(cell) or is_time_or_number(cell)
+
 
 EARLIEST_UNIX_TIME = 1e8
 
@@ -39,20 +150,20 @@ def from_table(table: Cells, target: Target, epoch_duration: float | None = None
     onsets, origin = _onsets(starts, unit, onset, table, target)
     durations = _durations(table, onset, starts, unit, target)
 
-    names = labels.label_columns(table, target)
-    texts = labels.read_labels(table, names)
-    labels.warn_of_unlabeled(texts, table)
+    names = label_columns(table, target)
+    texts = read_labels(table, names)
+    warn_of_unlabeled(texts, table)
     used: tuple[str, ...] = ("column",)
     if durations is None:
         stated = target.options.epoch_duration or epoch_duration
         durations = np.zeros(len(onsets))
         if stated or any(heading_of(name).is_stage for name in names):
-            durations = hypnograms.stage_durations(onsets, stated, target)
+            durations = clinical.stage_durations(onsets, stated, target)
             used = ("column", "epoch_duration")
 
-    columns = (onsets.tolist(), durations.tolist(), texts, labels.read_channels(table))
+    columns = (onsets.tolist(), durations.tolist(), texts, read_channels(table))
     annotations = [
-        Annotation(start, duration, text or labels.UNLABELED, channels)
+        Annotation(start, duration, text or UNLABELED, channels)
         for start, duration, text, channels in zip(*columns, strict=True)
     ]
     # Of labels that cover a segment alike, the first wins. TUH's background of one channel must
@@ -67,7 +178,7 @@ def _first(table: Cells, role: Role) -> Heading | None:
 
 def _stages_without_times(table: Cells, target: Target, stated: float | None) -> Timeline:
     numbering = _first(table, Role.EPOCH)
-    names = labels.label_columns(table, target)
+    names = label_columns(table, target)
     has_stages = any(heading_of(name).is_stage for name in table.columns)
     has_lengths = _first(table, Role.DURATION) or _first(table, Role.END)
     is_row_an_epoch = (has_stages or target.options.epoch_duration) and not has_lengths
@@ -85,8 +196,8 @@ def _stages_without_times(table: Cells, target: Target, stated: float | None) ->
             raise ValueError(f"Each row needs a whole number in {numbering.name}. Mend the rest.")
         if 0 not in numbers:  # they count from 1
             numbers -= 1
-    stages = labels.read_labels(table, names)
-    timeline = hypnograms.from_stages(stages, target, stated, numbers)
+    stages = read_labels(table, names)
+    timeline = clinical.from_stages(stages, target, stated, numbers)
     return replace(timeline, options_used=("column", "epoch_duration"))
 
 
@@ -223,3 +334,208 @@ def _seconds(times: Times, unit: str, target: Target) -> Floats:
     if unit == SAMPLES:
         return times.values / target.clock.sfreq
     return times.values * SECONDS_IN[unit]
+
+
+MOST_TITLE_LINES = 20
+MOST_STAGES = 20  # a column with more distinct values is a signal, or a list of times
+
+_TSE_VERSION = re.compile(r"\s*version\s*=\s*tse", re.IGNORECASE)
+_MNE_ORIGIN = re.compile(r"# orig_time : (\d{4}-\d\d-\d\d[ T][\d:.]+)")
+_ADD_HEADER = "Add a first line that names the columns, such as onset,duration,label"
+
+
+def read(path: Path, target: Target) -> Timeline:
+    lines = read_lines(path)
+    if clinical.is_summary(lines):
+        return clinical.from_summary(lines, target)
+    header = _tse_header(lines) or find_header(lines)
+    if header is None or _is_one_stage_a_line(header):
+        return _without_header(lines, header, path, target)
+    table = below(header, lines)
+    is_like_mne = path.suffix.lower() != ".tsv" and "description" in table.columns
+    if is_like_mne and not target.options.column:
+        table.columns.pop("trial_type", None)  # beside MNE's label, it is one of the extras
+    above = lines[: header.position]
+    timeline = from_table(table, target, clinical.stated_epoch(above))
+    if origin := next(filter(None, map(_MNE_ORIGIN.match, above)), None):
+        date = datetime.fromisoformat(origin[1]).replace(tzinfo=UTC)
+        return replace(timeline, origin=date.timestamp())
+    return timeline
+
+
+def _is_one_stage_a_line(header: Header) -> bool:
+    return len(header.names) == 1 and heading_of(header.names[0]).is_stage
+
+
+def _tse_header(lines: list[str]) -> Header | None:
+    for position, line in enumerate(lines[:MOST_TITLE_LINES]):
+        if _TSE_VERSION.match(line):
+            return Header(position, ["start", "stop", "label", "probability"], " ")
+    return None
+
+
+def _without_header(lines: list[str], title: Header | None, path: Path, target: Target) -> Timeline:
+    first = title.position + 1 if title else 0
+    # By their position among the lines, and without the delimiters of empty cells at their ends.
+    rows = {at: lines[at].strip(' \t,;|"') for at in range(first, len(lines)) if _is_row(lines[at])}
+    if not rows:
+        raise ValueError("it has no rows. Export it again")
+    if stages := _stages_in_one_row(list(rows.values())):
+        stated = clinical.stated_epoch(lines[: min(rows)])
+        return clinical.from_stages(stages, target, stated)
+    if title or _is_one_column(list(rows.values())):
+        return _stage_a_line(lines, rows, target)
+    return _unheaded_table(lines, rows, path, target)
+
+
+def _is_row(line: str) -> bool:
+    declares_delimiter = line.strip().startswith("sep=")  # as spreadsheets write it
+    return not (is_blank(line) or is_comment(line) or declares_delimiter)
+
+
+def _stages_in_one_row(rows: list[str]) -> list[str] | None:
+    """Of a hypnogram that is written on a single line."""
+    if len(rows) != 1:
+        return None
+    words = re.split(r"[\s,;]+", rows[0])
+    # "0,3,W" is an onset, a duration and a label.
+    is_event = len(words) <= 3 and is_time_or_number(words[0]) and not is_time_or_number(words[-1])
+    return words if all(map(clinical.is_stage, words)) and not is_event else None
+
+
+def _unheaded_table(lines: list[str], rows: dict[int, str], path: Path, target: Target) -> Timeline:
+    delimiter = _delimiter(list(rows.values()))
+    with_times = (at for at in rows if any(map(is_time_or_number, split(lines[at], delimiter))))
+    start = next(with_times, None)
+    if start is None or start > min(rows) + MOST_TITLE_LINES:
+        raise ValueError(f"it has neither a column of onsets nor a stage a line. {_ADD_HEADER}")
+    first_row = split(rows[start], delimiter)
+    above = [lines[at].strip(" \t,;|") for at in rows if at < start]
+    if above and len(split(above[-1], delimiter)) >= len(first_row):  # else it is a title
+        raise ValueError(
+            f"none of the headings in {above[-1][:80]!r} is known as an onset. Head the columns "
+            "onset, duration or end, and label"
+        )
+    names = _names(first_row, delimiter)
+    table = below(Header(start - 1, names, delimiter), lines)
+    is_like_mne = path.suffix.lower() == ".txt" and delimiter == ","
+    table = _with_roles_settled(table, is_like_mne, target)
+    return from_table(table, target, clinical.stated_epoch(lines[:start]))
+
+
+def _is_one_column(rows: list[str]) -> bool:
+    later = rows[min(len(rows) // 2, MOST_TITLE_LINES) :]
+    return all(
+        clinical.is_stage(row) or not re.search(r"[\t,;|]|^[\d.:]+ |\s[\d.:]{2,}$", row)
+        for row in later
+    )
+
+
+def _stage_a_line(lines: list[str], rows: dict[int, str], target: Target) -> Timeline:
+    """`rows` are by their position among the `lines`."""
+    first = _first_stage(rows)
+    stages = {at: row for at, row in rows.items() if at >= first}
+    known = set(stages.values())
+    if len(known) > MOST_STAGES or any(re.fullmatch(r"\d+[.:]\d*[1-9]\d*", s) for s in known):
+        raise ValueError(f"its one column holds no sleep stages. {_ADD_HEADER}")
+    gaps = [at for at in range(first, max(stages)) if is_blank(lines[at])]
+    if 0 < len(gaps) < len(stages) - 1:  # and not a file that is double-spaced throughout
+        warn(
+            f"The hypnogram's empty lines, such as line {gaps[0] + 1}, count as no epoch. "
+            "Write ? for an epoch that was not scored."
+        )
+    stated = clinical.stated_epoch(lines[:first])
+    return clinical.from_stages(list(stages.values()), target, stated)
+
+
+def _first_stage(rows: dict[int, str]) -> int:
+    """Its position. Lines above the first usual stage are titles, unless they come again."""
+    usual = [at for at, row in rows.items() if clinical.is_stage(row)]
+    if len(usual) <= len(rows) / 2:
+        return min(rows)
+    counts = Counter(rows.values())
+    titles = [row for at, row in rows.items() if at < usual[0]]
+    if not titles or any(counts[title] > 1 for title in titles):
+        return min(rows)
+    warn(
+        f"The hypnogram's line {titles[-1][:60]!r} is taken for a title, and no epoch. If it is "
+        "one, start it with #."
+    )
+    return usual[0]
+
+
+def _delimiter(rows: list[str]) -> str:
+    for delimiter in "\t;|,":
+        if sum(delimiter in row for row in rows) > len(rows) / 2:
+            has_decimal_commas = delimiter == "," and re.match(r"\d+,\d+ ", rows[-1])
+            return " " if has_decimal_commas else delimiter
+    return " "
+
+
+def _names(row: list[str], delimiter: str) -> list[str]:
+    """From which of the first row's cells are times (t), and which are words (w)."""
+    shape = "".join("t" if is_time_or_number(cell) else "w" for cell in row)
+    if delimiter == " ":
+        shape = re.sub("(?<=tw)[tw]+", "", shape)  # the label's further words
+    layouts = {
+        "tw": ["onset", "label"],
+        "tt": ["onset", "label"],
+        "wt": ["label", "onset"],
+        "ttw": ["onset", "duration", "label"],
+        "ttt": ["onset", "duration", "label"],
+        "wtt": ["label", "onset", "duration"],
+        "ttww": ["onset", "duration", "label", "ch_names"],
+    }
+    if shape not in layouts:
+        raise ValueError(f"it does not say what its {len(row)} columns hold. {_ADD_HEADER}")
+    return layouts[shape]
+
+
+def _with_roles_settled(table: Cells, is_like_mne: bool, target: Target) -> Cells:
+    """The first number may count epochs, and the second may be an end."""
+    onsets = read_times(table, "onset", "onsets", target).values
+    if "duration" not in table.columns:
+        renames = _names_of_two_columns(onsets, table.columns["label"])
+    elif _has_ends(table, onsets, is_like_mne, target):
+        renames = {"duration": "end"}
+    else:
+        renames = {}
+    columns = {renames.get(name, name): column for name, column in table.columns.items()}
+    return replace(table, columns=columns)
+
+
+def _has_ends(table: Cells, onsets: Floats, is_like_mne: bool, target: Target) -> bool:
+    """Whether the second time of each row is its end, and not its duration. Refuses to guess."""
+    second = read_times(table, "duration", "durations", target).values
+    could_be_ends = (second >= onsets).all() and onsets.any()
+    if not could_be_ends:
+        has_codes = all(map(str.isdigit, table.columns["label"]))
+        if has_codes and not second.any() and not is_like_mne:
+            raise ValueError(f"its onsets could be samples, as in MNE's events. {_ADD_HEADER}")
+        return False
+    follow_on = len(onsets) > 1 and (second[:-1] == onsets[1:]).all()
+    # The rows "0, 30" and "30, 30" follow on as well, but they are two equal durations.
+    if follow_on and (len(onsets) > 2 or second[0] != second[1]):
+        return True
+    if not is_like_mne:
+        raise ValueError(f"its second time could be an end or a duration. {_ADD_HEADER}")
+    warn(f"The annotations' second column is read as durations, not ends. {_ADD_HEADER}.")
+    return False
+
+
+def _names_of_two_columns(onsets: Floats, labels: list[str]) -> dict[str, str]:
+    """New names for ``onset`` and ``label``, if the table is a hypnogram."""
+    are_numbers = all(map(is_time_or_number, labels))
+    if not all(map(clinical.is_stage, labels)):
+        if are_numbers:
+            raise ValueError(
+                f"its second column could be a label, an end or a duration. {_ADD_HEADER}"
+            )
+        return {}
+    steps = {after - before for before, after in pairwise(onsets)}
+    if steps == {1} and onsets[0] in (0, 1):
+        return {"onset": "epoch", "label": "stage"}
+    is_even = len(onsets) > 2 and len(steps) == 1
+    if is_even or not are_numbers:  # small numbers at uneven times are the codes of events
+        return {"label": "stage"}
+    return {}

@@ -1,18 +1,20 @@
-"""Arrays saved by NumPy or xarray."""
+"""Read plain arrays, and tell their axes apart."""
 
 import json
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.readers.formats.axes import AXES, Axes, checked_axes, in_order
 from eegx.readers.formats.guards import as_damage
+from eegx.readers.netcdf import briefly_open
 from eegx.readers.source import Source, StoredTrigger
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of
@@ -22,8 +24,50 @@ from eegx.recording.geometry import geometry_of
 from eegx.recording.passband import stated_passband
 from eegx.recording.time import read_clock
 from eegx.recording.triggers import trigger_names
-from eegx.storage.netcdf import briefly_open
 from eegx.validation import unknown_name
+
+ORDER = ("channel", "segment", "time")
+AXES = {1: ("time",), 2: ("channel", "time"), 3: ORDER}
+FEWEST_SAMPLES = 32
+SAMPLES_PER_CHANNEL = 4  # with fewer, either axis could be time
+
+Axes = tuple[str, ...]
+
+
+def checked_axes(axes: Sequence[str] | str, shape: tuple[int, ...]) -> Axes:
+    """The option ``axes``. On a command line it is one text, such as ``time,channel``."""
+    listed = axes if isinstance(axes, list | tuple) else str(axes).strip("[]").split(",")
+    names = tuple(str(name).strip() for name in listed)
+    if "time" not in names or not set(names) <= set(ORDER) or len(set(names)) < len(names):
+        raise ValueError(
+            f"axes={axes!r} must name 'time', and may name 'channel' and 'segment', each once"
+        )
+    if len(shape) == 1 and set(names) == {"channel", "time"}:  # MATLAB's vector is a matrix
+        return ("time",)
+    if len(names) != len(shape):
+        raise ValueError(f"axes={axes!r} does not fit the shape {shape}. Name each axis once")
+    return names
+
+
+def possible_axes(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[Axes]:
+    """The readings that fit the `lengths` known of some axes. If one is plain, that alone."""
+    orders = list(permutations(AXES[len(shape)]))
+    for name, length in lengths.items():
+        fitting = [axes for axes in orders if name in axes and shape[axes.index(name)] == length]
+        orders = fitting or orders
+    orders = [axes for axes in orders if shape[axes.index("time")] >= FEWEST_SAMPLES] or orders
+    return [axes for axes in orders if _is_mostly_time(shape, axes)] or orders
+
+
+def _is_mostly_time(shape: tuple[int, ...], axes: Axes) -> bool:
+    sizes = dict(zip(axes, shape, strict=True))
+    return sizes["time"] >= SAMPLES_PER_CHANNEL * sizes.get("channel", 1)
+
+
+def in_order(array: NDArray[Any], axes: Axes) -> NDArray[Any]:
+    """A view as (channel, time) or (channel, segment, time)."""
+    ordered = array.transpose([axes.index(name) for name in ORDER if name in axes])
+    return ordered if "channel" in axes else ordered[None]
 
 
 def read_npy(path: Path, *, sfreq: float | None, axes: Sequence[str] | None = None) -> Source:

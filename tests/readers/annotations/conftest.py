@@ -7,7 +7,7 @@ import pytest
 
 from eegx.notices import collecting
 from eegx.readers.annotations.files import with_given_annotations
-from eegx.readers.reading import Reading
+from eegx.readers.options import Reading
 from eegx.readers.source import Source
 from eegx.recording.channels import channel_coordinates
 from eegx.recording.clock import Clock

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.storage import bids
+from eegx.readers import bids
 
 NAME = "sub-1_task-a_eeg.edf"
 

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 
 import eegx
 from eegx.batch.discovery import find_recordings, may_be_recording, tally
-from eegx.readers.formats import ant, guards
+from eegx.readers.formats import guards, through_mne
 from eegx.readers.mne_objects import raw_source
 from eegx.recording.annotations import annotations_of
 from eegx.recording.time import read_clock
@@ -153,13 +153,13 @@ def test_a_list_of_runs_moves_samples_and_events(tmp_path):
     raw.set_meas_date(1577836800).set_annotations(mne.Annotations([3], [0], ["go"]))
     runs = tmp_path / "a.seg"
     runs.write_text(f"NumberSegments=   2\r\n{43831 + 10 / 86400} 0.5 300\r\n")
-    source = ant.with_listed_runs(raw_source(raw), tmp_path / "a.cnt")
+    source = through_mne._with_ant_runs(raw_source(raw), tmp_path / "a.cnt")
     assert (source.clocks[0].bounds, source.clocks[0].onsets) == ((0, 200, 500), (0, 10.5))
     assert (source.annotations[0].onset, source.files) == (11.5, [runs])
     for text, fault in [("NumberSegments=2\n1 0 900", "do not fit"), ("Number", "damaged")]:
         runs.write_text(text)
         with pytest.raises(ValueError, match=fault):
-            ant.with_listed_runs(raw_source(raw), tmp_path / "a.cnt")
+            through_mne._with_ant_runs(raw_source(raw), tmp_path / "a.cnt")
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if "fif" not in name])

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import eegx
 from eegx.batch.discovery import find_recordings, tally
-from eegx.readers.formats.text import dialect as text_dialect
-from eegx.readers.formats.text.table import read_table
+from eegx.readers import tables
+from eegx.readers.formats.text.cells import read_table
 from eegx.recording.annotations import annotations_of
 from tests.signals import eeg_like
 
@@ -341,7 +341,7 @@ def test_a_search_finds_each_layout(tmp_path):
 def test_cells_survive_wherever_the_blocks_end(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     for limit in ("SMALLEST_BLOCK", "LARGEST_BLOCK"):
-        monkeypatch.setattr(text_dialect, limit, int(rng.integers(200, 900)))
+        monkeypatch.setattr(tables, limit, int(rng.integers(200, 900)))
     growing = np.rint(rng.normal(size=150) * np.geomspace(1, 1e10, 150))  # through each type
     holed = np.where(rng.random(150) < 0.1, np.nan, rng.normal(size=150).round(4))
     notes = np.where(rng.random(150) < 0.03, "é a", "")

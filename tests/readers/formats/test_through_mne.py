@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import eegx
-from eegx.readers.formats import ctf
+from eegx.readers.formats import through_mne
 from eegx.readers.mne_objects import raw_source
 from tests.signals import eeg_like
 
@@ -102,7 +102,7 @@ def test_ctf_trials_get_their_onsets_or_a_boundary(tmp_path, clock_name):
     raw = mne.io.RawArray(X[:2, :300], mne.create_info(["Cz", clock_name], 100), verbose="error")
     raw._filenames, raw._cals[1] = [tmp_path / "a.meg4"], 0.01
     raw._raw_extras = [{"res4_nsamp": 100, "n_samp_tot": 300}]
-    source = ctf.with_gaps(raw_source(raw), raw)
+    source = through_mne._with_ctf_gaps(raw_source(raw), raw)
     joins = [annotation.onset for annotation in source.annotations if annotation.is_boundary]
     expected = ((0,), [1, 2]) if clock_name == "other" else ((0, 50), [])
     assert (source.clocks[0].onsets, joins) == expected

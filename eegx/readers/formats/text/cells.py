@@ -1,9 +1,17 @@
-"""Lines of text as arrays, in little more memory than the arrays take."""
+"""Find the header and the numbers in a text file.
+
+The file is read twice, a block at a time: for a sample of its lines, which shows how it is
+written, and then for its cells.
+"""
 
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, zip_longest
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +19,143 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.readers.formats.text.dialect import MISSING, Dialect
-from eegx.readers.formats.text.header import Shape
-from eegx.readers.formats.text.names import LABEL, says
+from eegx.notices import warn
+from eegx.readers.formats.text.devices import LABEL, says
+from eegx.readers.tables import (
+    MISSING,
+    Dialect,
+    blocks_of_lines,
+    detect,
+    encoding_of,
+    is_number,
+    require_modest_lines,
+)
+from eegx.recording import units
+
+COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
+MOST_CELLS_SAMPLED = 4000
+_JSON = re.compile(r'\s*([{}]|"[^"]*":)')
+_REMARK = re.compile(r"[:=]|\bhz\b|\s\d+\b", re.IGNORECASE)  # it states a setting or a number
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of a table are like."""
+
+    is_numeric: list[bool]  # of each column; an empty one counts too
+    is_empty: list[bool]
+    fewest_cells: int  # some programs leave out the text at the end of a row, where there is none
+
+    @property
+    def width(self) -> int:
+        return len(self.is_numeric)
+
+    def widened(self, width: int) -> "Shape":
+        more = [True] * (width - self.width)
+        return Shape(self.is_numeric + more, self.is_empty + more, self.fewest_cells)
+
+
+def shape_of(lines: list[str], dialect: Dialect) -> Shape:
+    """From some lines of samples."""
+    n_lines = min(200, max(1, MOST_CELLS_SAMPLED // len(dialect.split(lines[-1]))))
+    rows = [dialect.split(line) for line in lines[:: max(1, len(lines) // n_lines)]]
+    widths = Counter(map(len, rows))
+    common = [width for width, count in widths.items() if count > max(1, len(rows) / 20)]
+    if len(common) > 1:
+        shape = _shape([row for row in rows if len(row) in common])
+        if not any(shape.is_numeric[shape.fewest_cells :]):
+            return shape
+    usual = widths.most_common(1)[0][0]
+    return _shape([row for row in rows if len(row) == usual])
+
+
+def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> bool:
+    """Whether a line is a row of the table, and no title or header."""
+    cells = dialect.split(line)
+    values = [cell for cell, numeric in zip(cells, shape.is_numeric, strict=False) if numeric]
+    numbers = [cell for cell in values if is_number(cell)]
+    words = [cell for cell in values if not is_number(cell) and cell.lower() not in MISSING]
+    if _are_column_numbers(numbers) or len(cells) < shape.fewest_cells:
+        return False
+    # A stray word among numbers is reported later.
+    if len(numbers) > len(words):
+        return True
+    # Under a header this is a row of events, or a damaged one. Above it, it is a title.
+    is_blank = all(cell.lower() in MISSING for cell in cells)
+    is_headed = names_in(before[-2:], dialect, shape.width) is not None
+    return len(numbers) == len(words) and (is_blank or is_headed)
+
+
+def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | None:
+    """The nearest line above the samples that has a name for each column.
+
+    It may go on to name columns of labels, which most rows leave out.
+    """
+    stated = [""] * width
+    for distance, line in enumerate(reversed(before)):
+        cells = _possible_names(line, dialect, width, is_last=distance == 0)
+        if cells is None:
+            continue
+        bare = [cell.strip("()[]") for cell in cells[:width]]
+        if not any(stated) and _are_units(bare):  # the names are further up
+            stated = [cell.strip("-") for cell in bare]
+            continue
+        names = list(map(with_unit, cells, stated))
+        return names + [cell for cell in cells[width:] if cell]
+    return [f"ch{at} ({unit})" for at, unit in enumerate(stated)] if any(stated) else None
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A name and the unit from the row under it, as one heading."""
+    return f"{name} ({unit})" if unit else name
+
+
+def _possible_names(line: str, dialect: Dialect, width: int, is_last: bool) -> list[str] | None:
+    """Its cells, if they could be names or units. The last line is the one above the samples."""
+    is_comment = bool(COMMENT.match(line))
+    text = COMMENT.sub("", line, count=1) if is_comment else line
+    if _JSON.match(text):
+        return None
+    cells = dialect.split(text)
+    if line.lstrip().startswith("#") and cells and not cells[0]:
+        is_comment = False  # a column named #
+    # NumPy writes the header as a comment, right above the samples. Other comments are remarks.
+    if is_comment and (not is_last or width == 1 or _REMARK.search(line)):
+        return None
+    is_one_short = len(cells) == width - 1 and (width > 2 or line.startswith('"'))
+    if is_one_short and not is_comment and dialect.delimiter != " ":
+        cells = ["", *cells]  # R leaves the column of row names unnamed
+    if not all(says(LABEL, cell) for cell in cells[width:] if cell):
+        return None
+    n_filled = sum(map(bool, cells))
+    return cells if len(cells) >= width and 2 * n_filled >= width else None
+
+
+def _are_units(cells: list[str]) -> bool:
+    n_units = sum(units.recognise(cell) != units.UNKNOWN or cell == "-" for cell in cells)
+    return 2 * n_units >= len(cells)
+
+
+def _are_column_numbers(numbers: list[str]) -> bool:
+    """Whether they are 0, 1, 2, … or 1, 2, 3, …, as in a header that numbers the columns."""
+    counting = [str(n) for n in range(len(numbers) + 1)]
+    return len(numbers) > 1 and numbers in (counting[:-1], counting[1:])
+
+
+def _shape(rows: list[list[str]]) -> Shape:
+    is_numeric, is_empty = [], []
+    for column in zip_longest(*rows, fillvalue=""):
+        cells = [cell for cell in column if cell.lower() not in MISSING]
+        is_numeric.append(2 * sum(map(_is_sample, cells)) >= len(cells))
+        is_empty.append(not cells)
+    if is_numeric == is_empty:
+        raise ValueError("it has no column of numbers")
+    return Shape(is_numeric, is_empty, min(map(len, rows)))
+
+
+def _is_sample(cell: str) -> bool:
+    return is_number(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}.*", cell)  # not a date
+
 
 MOST_COLUMNS_FOR_PANDAS = 300  # it takes its time over each column of each block
 
@@ -27,7 +169,7 @@ class Rows(NamedTuple):
     numbers: Sequence[int]  # of those lines in the file, from 1
 
 
-def parse(
+def parse_cells(
     blocks: Iterable[Rows], most_rows: int, dialect: Dialect, shape: Shape, names: list[str] | None
 ) -> list[NDArray[Any]]:
     # These may have words among their numbers, as sleep stages do. Only the whole column tells.
@@ -203,3 +345,144 @@ def _codes(cells: NDArray[Any], dialect: Dialect) -> NDArray[Any]:
     distinct = pd.Index(pd.unique(cells), dtype=object)
     values = _compact(np.array([dialect.number(cell) for cell in distinct]))
     return values[distinct.get_indexer(pd.Index(cells, dtype=object, copy=False))]
+
+
+_EMPTY_ROW = re.compile(r'[\s,;|]*|\s*(?:""[,;\t|])+""\s*')
+_NO_ROW = re.compile(rf"{COMMENT.pattern}|(?:{_EMPTY_ROW.pattern})$")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?')  # as spreadsheets write it
+
+FIRST_LINES, MOST_SAMPLED_LINES = 50, 800
+LONGEST_SAMPLED_LINE = 2000  # characters: enough to show the delimiter and the decimal mark
+
+
+@dataclass(frozen=True)
+class Table:
+    preamble: str  # comments and titles
+    names: list[str] | None
+    columns: list[NDArray[Any]]  # of numbers, of times, or of objects for text
+
+
+def read_table(
+    path: Path,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    *,
+    has_long_rows: bool = False,
+) -> Table:
+    if not has_long_rows:
+        require_modest_lines(path, delimiter)
+    encoding = encoding or encoding_of(path)
+    sample, n_lines = _sample(blocks_of_lines(path, encoding))
+    if sample and (declared := _DECLARED_DELIMITER.fullmatch(sample[0])):
+        delimiter, sample = delimiter or declared[1], sample[1:]
+    if len(sample) < (1 if has_long_rows else 2):
+        raise ValueError("it has no table of numbers")
+    dialect = detect(list(map(_shortened, sample)), delimiter, decimal)
+    shape = shape_of(sample[len(sample) // 2 :], dialect)
+    del sample
+
+    before, blocks = _split_off_preamble(_numbered(blocks_of_lines(path, encoding)), dialect, shape)
+    names = names_in(before, dialect, shape.width)
+    if names:
+        shape = shape.widened(len(names))
+    rows = _whole_rows(path, _filled_rows(path, blocks), dialect, shape)
+    return Table("\n".join(before), names, parse_cells(rows, n_lines, dialect, shape, names))
+
+
+def _sample(blocks: Iterable[list[str]]) -> tuple[list[str], int]:
+    """The first lines and some from all over, without comments; and how many lines there are."""
+    first: list[str] = []
+    later: list[str] = []
+    n_lines, step = 0, 1
+    for lines in blocks:
+        n_lines += len(lines)
+        at = 0
+        while len(first) < FIRST_LINES and at < len(lines):
+            if not _NO_ROW.match(lines[at]):
+                first.append(lines[at])
+            at += 1
+        step = max(step, len(lines) // MOST_SAMPLED_LINES)
+        # An odd step, so that the empty lines of a double-spaced file are not all that it meets.
+        later += [line for line in lines[at :: step | 1] if not _NO_ROW.match(line)]
+        if len(later) > MOST_SAMPLED_LINES:
+            later, step = later[::2], 2 * step
+    return first + later, n_lines
+
+
+def _shortened(line: str) -> str:
+    if len(line) <= LONGEST_SAMPLED_LINE:
+        return line
+    return re.sub(r"[,;|\s][^,;|\s]*$", "", line[:LONGEST_SAMPLED_LINE])
+
+
+def _numbered(blocks: Iterable[list[str]]) -> Iterator[Rows]:
+    start = 1
+    for lines in blocks:
+        yield Rows(lines, range(start, start + len(lines)))
+        start += len(lines)
+
+
+def _split_off_preamble(
+    blocks: Iterator[Rows], dialect: Dialect, shape: Shape
+) -> tuple[list[str], Iterator[Rows]]:
+    before: list[str] = []
+    for block in blocks:
+        for at, line in enumerate(block.lines):
+            if _EMPTY_ROW.fullmatch(line) or _DECLARED_DELIMITER.fullmatch(line):
+                continue
+            if not COMMENT.match(line) and is_samples(line, dialect, shape, before):
+                return before, chain([Rows(block.lines[at:], block.numbers[at:])], blocks)
+            before.append(line)
+    raise ValueError("it has no row of numbers")
+
+
+def _filled_rows(path: Path, blocks: Iterable[Rows]) -> Iterator[Rows]:
+    """Without comments and empty rows."""
+    n_rows = n_empty = n_empty_at_end = 0
+    for block in blocks:
+        if block.lines and not n_empty_at_end and not any(map(_NO_ROW.match, block.lines)):
+            n_rows += len(block.lines)
+            yield block
+            continue
+        numbers: list[int] = []
+        rows = Rows([], numbers)
+        for line, number in zip(block.lines, block.numbers, strict=True):
+            if not _NO_ROW.match(line):
+                rows.lines.append(line)
+                numbers.append(number)
+                n_empty += n_empty_at_end
+                n_empty_at_end = 0
+            elif not line.strip(" \t,;|"):
+                n_empty_at_end += 1
+        n_rows += len(numbers)
+        if numbers:
+            yield rows
+    if 0 < n_empty < n_rows - 1:  # else the file is double-spaced
+        warn(
+            f"{path.name} has {n_empty} empty rows among its samples, which are skipped. If they "
+            "are missing samples, write NaN in them."
+        )
+
+
+def _whole_rows(
+    path: Path, blocks: Iterator[Rows], dialect: Dialect, shape: Shape
+) -> Iterator[Rows]:
+    delimiter, fewest, width = dialect.delimiter, shape.fewest_cells, shape.width
+    for block in blocks:
+        for at, line in enumerate(block.lines):
+            if delimiter != " " and fewest <= line.count(delimiter) + 1 <= width:
+                continue
+            cells = line.split() if delimiter == " " and '"' not in line else dialect.split(line)
+            if len(cells) >= fewest and not any(cells[width:]):
+                continue
+            is_last = at == len(block.lines) - 1 and next(blocks, None) is None
+            if len(cells) > width or not is_last:
+                raise ValueError(
+                    f"line {block.numbers[at]} has {len(cells)} cells where the others have "
+                    f"{fewest}. Mend that line, or start it with # to skip it"
+                )
+            warn(f"{path.name} is truncated: its last line is left out.")
+            block.lines.pop()
+        if block.lines:
+            yield block

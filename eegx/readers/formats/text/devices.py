@@ -1,9 +1,72 @@
-"""What eegx knows of the devices that export text. To add one, add a row."""
+"""Recognise the exports of consumer devices, and read their preambles."""
 
+import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, TypeGuard
 
-from eegx.readers.formats.text.names import ELECTRODE
+from eegx.recording import units
+
+SECONDS_IN = {
+    "s": 1,
+    "sec": 1,
+    "seconds": 1,
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "us": 1e-6,
+    "µs": 1e-6,
+    "ns": 1e-9,
+}
+ELECTRODE = r"(?:fp|af|ft|fc|tp|cp|po|[fctpoi])(?:z|\d\d?)h?"
+
+# Each is matched against the whole heading, as `words` spells it.
+TIME = r"(\w+ )*(time ?(stamp)?s?|date ?time|zeit|temps|tiempo)( .*)?|t|ts|sec(ond)?s?|ms|date"
+COUNTER = (
+    r"(sample|packet|package|frame)s? ?(index|idx|number|num|no|id|count(er)?)|index|idx|#|n|nr|no|"
+    r"row|(\w+ )?(counter|seq|sequence)|unnamed:? \d+|"
+)
+ID = (
+    r"(.* )?id|(subject|subj|participant|patient|user|person|session|trial|run|block|epoch|"
+    r"segment|video|recording|file)( ?(id|identifier|name|number|num|no|nr|index))?|name"
+)
+PERSON = r"(subj|participant|patient|user|person).*|id|name"
+LABEL = (
+    r"(marker|event|trigger|stim|class|annotation|condition|note|comment)s?(?![a-z]).*|.*label.*|"
+    r"elements|stimulus|eye ?(detection|state)|(sleep )?stage"
+)
+MAYBE_LABEL = r"y|(.* )?(target|state|status|group|category|emotion|task|diagnosis|outcome|seizure)"
+UNUSED = r"not used|other.*|(digital|analog) channel.*"
+CHANNEL = rf"(eeg )?{ELECTRODE}([ -].*)?|(eeg|exg|ch|chan|channel|electrode|e)( channel)? ?\d+"
+NUMBERED = r"[a-z]{0,3}'? ?\d+"  # as the contacts of an electrode or the channels of a cap are
+NAME_OF_CHANNEL = r"(ch|chan|channel|electrode|sensor|lead|variable)s?( (name|label|position|id))?"
+FEATURE = (
+    r"(.*[^a-z])?((low|high|mid)?(delta|theta|alpha|beta|gamma)|mean|std|stddev|var|variance|min|"
+    r"max|skew|skewness|kurt|kurtosis|moments|entropy|hjorth|fft|psd|pow|power|coh|covmat|"
+    r"correlate|logm|eigen|freq)([^a-z].*)?"
+)
+
+_UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[_ /]([umnµμ]V|[mnuµ]?s))")
+
+
+def says(pattern: str, name: str) -> bool:
+    spellings = (words(name), name.lower())
+    return any(re.fullmatch(pattern, spelling) for spelling in spellings)
+
+
+def words(name: str) -> str:
+    """``SubjectID``, ``subject_id`` and ``Subject.ID`` are all ``subject id``."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\s]+", " ", name)
+    return spaced.lower().strip()
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    found = _UNIT_IN_NAME.fullmatch(heading)
+    unit = (found[2] or found[3] or "") if found else ""
+    is_unit = units.recognise(unit) != units.UNKNOWN or unit.lower() in SECONDS_IN
+    return (found[1], unit) if found and is_unit else (heading, "")
+
 
 # A computer's clock, which stamps samples as they arrive, never gives one of these exactly.
 USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
@@ -137,3 +200,81 @@ def _has_columns(device: Device, names: list[str]) -> bool:
         return False
     # A full cap has a Muse's four electrodes too.
     return all(match(device.eeg, name) for name in names if match(ELECTRODE, name))
+
+
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sampling(?=:)|sfreq|srate|\bfs)(?:[\W_]*hz)?\W*(?:eeg_)?"
+    r"(\d+(?:[.,]\d+)?) *(k?)",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"units?\b[\"']?\s*[=:][\s,;\"']*(\w+)", re.IGNORECASE)
+_CHANNEL_COUNT = re.compile(r"Number of (?:EEG )?channels\W+(\d+)")
+_NUMBERED_CHANNEL = re.compile(r"^\s*Channel \d+: *(.+?)\s*$", re.MULTILINE)
+_LISTED_NAMES = re.compile(r"\blabels:([^,;\n]+)")
+_ARFF_NAME = re.compile(r"^@attribute\s+['\"]?([^\s'\"]+)", re.IGNORECASE | re.MULTILINE)
+_KEYS_OF_NAMES = ("column", "columns", "ch_names", "channel_names", "channels", "labels", "label")
+
+
+def stated_rate(preamble: str) -> float | None:
+    found = _RATE.search(preamble)
+    if not found:
+        return None
+    # Nothing is recorded at 2.048 Hz, so that mark sets off the thousands.
+    is_grouped = not found[2] and re.fullmatch(r"[1-9][.,]\d{3}|\d\d,000", found[1])
+    number = re.sub("[.,]", "" if is_grouped else ".", found[1])
+    return float(number) * (1000 if found[2] else 1) or None
+
+
+def stated_unit(preamble: str) -> str:
+    spellings = (found[1] for found in _UNIT.finditer(preamble))
+    return next((unit for unit in spellings if units.recognise(unit) != units.UNKNOWN), "")
+
+
+def listed_names(preamble: str, width: int) -> list[str] | None:
+    """From a JSON or ARFF header, or from a list such as ``labels:AF3 F7``."""
+    lists = [record.get(key) for record in _records(preamble) for key in _KEYS_OF_NAMES]
+    lists += [found[1].split() for found in _LISTED_NAMES.finditer(preamble)]
+    lists.append(_ARFF_NAME.findall(preamble))
+    return next((names for names in lists if _is_names(names) and len(names) == width), None)
+
+
+def sensors(preamble: str) -> dict[str, str]:
+    """What is plugged into each input, where a JSON header says so, as that of OpenSignals does."""
+    for record in _records(preamble):
+        labels, kinds = record.get("label"), record.get("sensor")
+        if _is_names(labels) and _is_names(kinds):
+            return dict(zip(labels, kinds, strict=False))
+    return {}
+
+
+def device_names(device: Device, preamble: str, width: int) -> list[str] | None:
+    """For a file with no header, from the order in which its device writes the columns."""
+    room = width - len(device.before) - len(device.last)
+    fitting = [count for count in device.channel_counts if count <= room]
+    stated = _CHANNEL_COUNT.search(preamble)
+    n_channels = int(stated[1]) if stated else max(fitting, default=0)
+    if not device.channel_name or not n_channels:
+        return None
+    if n_channels > room:
+        raise ValueError(
+            f"it is said to have {n_channels} channels, but has room for {room}. Mend that count"
+        )
+    channels = _NUMBERED_CHANNEL.findall(preamble)[:n_channels]
+    if len(channels) < n_channels:
+        channels = [device.channel_name.format(device.first_number + n) for n in range(n_channels)]
+    names = [*device.before, *channels, *device.after, *["Other"] * width]
+    return [*names[: width - len(device.last)], *device.last]
+
+
+def _is_names(value: Any) -> TypeGuard[list[str]]:
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+def _records(preamble: str) -> Iterator[dict[str, Any]]:
+    """The object of a JSON header, and those directly within it."""
+    text = re.sub(r"(?m)^\s*(#|%|//)", "", preamble)
+    header: dict[str, Any] = {}
+    with suppress(ValueError, RecursionError):
+        header = json.JSONDecoder().raw_decode(text[text.index("{") :])[0]
+    yield header
+    yield from (value for value in header.values() if isinstance(value, dict))

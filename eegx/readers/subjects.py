@@ -1,21 +1,56 @@
-"""A table of subjects as columns of text, from a file or a DataFrame."""
+"""Read a table that has a row for each subject."""
 
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, time
+from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from eegx.files import PathLike, existing
-from eegx.metadata.headings import kind_of
-from eegx.readers.annotations import cells
-from eegx.readers.formats import workbook
+from eegx.notices import warn
+from eegx.readers.annotations.columns import (
+    ALIGNED,
+    DELIMITERS,
+    MOST_LINES_ABOVE,
+    decoded_lines,
+    is_blank,
+    is_comment,
+    records,
+    split,
+)
+from eegx.readers.formats import sheets
+from eegx.readers.tables import MISSING, Dialect, decimal_of, is_number
 from eegx.validation import one_line, printable, require
+
+
+class Kind(IntEnum):
+    """In order of preference: a table of recordings may also name the subject of each."""
+
+    RECORDING = 1
+    SUBJECT = 2
+    EITHER = 3
+
+
+_ID = "(id|ids|code|name|label|no|nr|num|number)?"
+_HEADINGS = {
+    Kind.RECORDING: re.compile(f"(recording|record|file|archive|source|path){_ID}"),
+    Kind.SUBJECT: re.compile(f"(subject|subj|sub|participant|patient)s?{_ID}"),
+    Kind.EITHER: re.compile("[ps]?id"),
+}
+
+
+def kind_of(heading: str) -> Kind | None:
+    key = re.sub(r"[\W_]", "", heading.lower())
+    return next((kind for kind, known in _HEADINGS.items() if known.fullmatch(key)), None)
+
 
 MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
 
@@ -89,7 +124,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
 
 def _from_workbook(path: Path) -> list[Table]:
     tables = []
-    for sheet, values in workbook.load_sheets(path).items():
+    for sheet, values in sheets.load_sheets(path).items():
         rows = [Row(f"row {at}", list(map(_as_text, row))) for at, row in enumerate(values, 1)]
         rows = [row for row in rows if row.n_filled]
         if len(rows) > 1:
@@ -98,26 +133,26 @@ def _from_workbook(path: Path) -> list[Table]:
 
 
 def _from_text(path: Path) -> list[Table]:
-    lines = cells.decoded_lines(path)
+    lines = decoded_lines(path)
     lines = ["" if _is_decoration(line) else line for line in lines]
     if sum(map(bool, lines)) < 2:
         return []
     delimiter = _delimiter([line for line in lines if line])
-    rows = [Row(f"line {number}", row) for number, row in cells.records(lines, 0, delimiter)]
+    rows = [Row(f"line {number}", row) for number, row in records(lines, 0, delimiter)]
     return [_tabulate([row for row in rows if row.n_filled], path.name, delimiter)]
 
 
 def _is_decoration(line: str) -> bool:
     """An empty row, a rule under the headings, or Excel's note of the delimiter."""
-    return cells.is_blank(line) or bool(re.fullmatch(r'[-=+:|\s]{3,}|"?sep=.{0,2}', line))
+    return is_blank(line) or bool(re.fullmatch(r'[-=+:|\s]{3,}|"?sep=.{0,2}', line))
 
 
 def _delimiter(lines: list[str]) -> str:
     """The first that splits most lines. A title may have any, and so may a cell's text."""
-    sample = [line for line in lines if not cells.is_comment(line)][-cells.MOST_LINES_ABOVE :]
+    sample = [line for line in lines if not is_comment(line)][-MOST_LINES_ABOVE:]
     n_split = {
-        delimiter: sum(len(cells.split(line, delimiter)) > 1 for line in sample)
-        for delimiter in cells.DELIMITERS
+        delimiter: sum(len(split(line, delimiter)) > 1 for line in sample)
+        for delimiter in DELIMITERS
     }
     for delimiter, count in n_split.items():
         if count > len(sample) / 2 or (count > 1 and _heads_ids(lines, delimiter)):
@@ -126,7 +161,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _heads_ids(lines: list[str], delimiter: str) -> bool:
-    rows = (cells.split(line, delimiter) for line in lines[: cells.MOST_LINES_ABOVE])
+    rows = (split(line, delimiter) for line in lines[:MOST_LINES_ABOVE])
     return any(len(row) > 1 and any(map(kind_of, row)) for row in rows)
 
 
@@ -153,7 +188,7 @@ def _has_row_numbers(body: list[Row], n_headings: int) -> bool:
 
 def _padded(row: Row, width: int, delimiter: str | None) -> list[str]:
     """A short row ends in empty cells. Between spaces, it is unknown which cell is missing."""
-    is_shifted = delimiter in (" ", cells.ALIGNED) and len(row.cells) < width
+    is_shifted = delimiter in (" ", ALIGNED) and len(row.cells) < width
     if any(row.cells[width:]) or is_shifted:
         raise ValueError(
             f"{row.place} has {len(row.cells)} cells for {width} columns. Fill each cell, and "
@@ -166,7 +201,7 @@ def _header_position(rows: list[Row]) -> int:
     """Of the first row that is about as full as the usual one, since a title fills few cells."""
     counts = Counter(row.n_filled for row in rows if row.n_filled > 1)
     usual = max(counts, key=lambda count: (counts[count], count), default=1)
-    first = rows[: cells.MOST_LINES_ABOVE]
+    first = rows[:MOST_LINES_ABOVE]
     full = [at for at, row in enumerate(first) if row.n_filled >= usual - 1]
     naming = [at for at in full if any(map(_is_surely_a_heading, rows[at].cells))]
     if naming:
@@ -182,7 +217,7 @@ def _is_surely_a_heading(cell: str) -> bool:
 
 
 def _is_remark(row: Row) -> bool:
-    return cells.is_comment(row.cells[0]) and not re.fullmatch(r"#\w+", row.cells[0])
+    return is_comment(row.cells[0]) and not re.fullmatch(r"#\w+", row.cells[0])
 
 
 def _as_text(value: Any) -> str:
@@ -193,3 +228,85 @@ def _as_text(value: Any) -> str:
     if isinstance(value, datetime) and value.time() == time():
         return str(value.date())
     return str(value).strip()
+
+
+_NO_TEXT = MISSING - {"none"} | {"<na>"}  # "none" is an answer, as to a question on medication
+_NO_NUMBER = MISSING | _NO_TEXT | {"-", "–", "—", ".", "?"}
+_CODE = re.compile(r"0\d+|\d{16,}")  # as a number, it would lose its zeros or its last digits
+_GROUPED_BY_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Full-width digits and signs, as East Asian keyboards type them.
+_NARROW = {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,"}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _NO_TEXT
+
+
+def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[Any]:
+    """The values in `rows`, where -1 is no row. Their type follows from the whole column."""
+    cells = [*column.cells, ""]
+    numbers = _numbers(Column(column.heading, [cell.translate(_NARROW) for cell in cells]), table)
+    if numbers is not None:
+        known = numbers[np.isfinite(numbers)]
+        is_whole = (known == known.round()).all() and (abs(known) < 2**53).all()
+        taken = numbers[rows]
+        return taken.astype(np.int64) if is_whole and np.isfinite(taken).all() else taken
+    texts = np.array(["" if is_missing(cell) else cell for cell in cells])
+    if {text.lower() for text in texts} <= {"true", "false", ""}:
+        flags = np.strings.lower(texts[rows]) == "true"
+        is_known = texts[rows] != ""
+        return flags if is_known.all() else np.where(is_known, flags, np.nan)
+    return texts[rows]
+
+
+def _numbers(column: Column, table: Table) -> NDArray[np.float64] | None:
+    """None for a column of text."""
+    filled = [cell for cell in column.cells if cell.lower() not in _NO_NUMBER]
+    if not filled and not all(map(is_missing, column.cells)):
+        return None
+    if any(map(_CODE.fullmatch, filled)):
+        return None
+    dialect = _dialect(filled, table)
+    if dialect is None:
+        marked = next(cell for cell in filled if not cell.isdigit())
+        warn(
+            f"The column {column.heading!r} of {table.name} stays text: the mark in {marked!r} "
+            "could be a decimal one or group thousands. Write it with a decimal point and no other."
+        )
+        return None
+    numbers = {}
+    for cell in filled:
+        with suppress(ValueError):
+            numbers[cell] = dialect.number(cell)
+    words = [cell for cell in filled if cell not in numbers]
+    if not words:
+        return np.array([numbers.get(cell, np.nan) for cell in column.cells])
+    if len(words) < len(filled) / 2:
+        warn(
+            f"The column {column.heading!r} of {table.name} stays text, since {words[0]!r} in "
+            f"{table.places[column.cells.index(words[0])]} is no number. If the column holds "
+            "numbers, mend that cell or write n/a."
+        )
+    return None
+
+
+def _dialect(filled: list[str], table: Table) -> Dialect | None:
+    """None if neither the column nor the rest of the table tells what its decimal mark is."""
+    delimiter = table.delimiter or ","
+    own = _with_a_mark(filled)
+    if not own:
+        return Dialect(delimiter, ".")
+    everywhere = _with_a_mark([cell for column in table.columns for cell in column.cells])
+    for marked in (own, everywhere):
+        could_be_grouped = all(map(_GROUPED_BY_COMMA.fullmatch, marked))
+        if not could_be_grouped or delimiter == ";":
+            with suppress(ValueError):
+                whole = list(filter(str.isdigit, filled))
+                return Dialect(delimiter, decimal_of([*marked, *whole], delimiter))
+    return None
+
+
+def _with_a_mark(cells: list[str]) -> list[str]:
+    """The numbers with a point or a comma. A date such as 31.01.2020 is none."""
+    marked = [cell for cell in cells if is_number(cell) and re.search("[.,]", cell)]
+    return [cell for cell in marked if not re.search(r"[.,]\d{1,2}[.,]", cell)]

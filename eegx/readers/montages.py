@@ -12,8 +12,7 @@ import numpy as np
 
 from eegx.files import existing
 from eegx.notices import warn
-from eegx.readers.channels.records import Channel, Directory, Position
-from eegx.readers.channels.table import read_rows
+from eegx.readers.channels import Channel, Directory, Position, read_rows
 from eegx.readers.mne_objects import log_level
 from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS, LARGEST_HEAD_RADIUS
 from eegx.recording.electrodes import builtin_montages, montage_positions

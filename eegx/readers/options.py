@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from eegx.readers.channels.positions import montage_for_recipe
+from eegx.readers.montages import montage_for_recipe
 from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain
 

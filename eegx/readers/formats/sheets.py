@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Read recordings from workbooks and Parquet files."""
 
 import re
 import zipfile
@@ -7,18 +7,43 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.readers.formats import typed_tables
-from eegx.readers.formats.guards import as_damage, require_modest, require_modest_zip
-from eegx.readers.formats.loaded import as_label
-from eegx.readers.formats.text.dialect import MISSING
-from eegx.readers.formats.text.header import with_unit
-from eegx.readers.formats.text.reading import from_table
-from eegx.readers.formats.text.table import Table
-from eegx.readers.source import Source
+from eegx.readers.formats.guards import (
+    SAMPLE_BYTES,
+    Refusal,
+    as_damage,
+    begins_with,
+    require_modest,
+    require_modest_zip,
+)
+from eegx.readers.formats.text.cells import Table, with_unit
+from eegx.readers.formats.text.recordings import from_table
+from eegx.readers.source import Source, as_label
+from eegx.readers.tables import MISSING
 from eegx.recording import units
 from eegx.validation import require, some_of, unknown_name
+
+FEWEST_SAMPLES_IN_A_SEARCH = 50
+MOST_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
+_OF_PEOPLE = re.compile(
+    r"(age|sex|gender|group|diagnosis|(participant|subject|patient)s?)(?![a-z]).*", re.IGNORECASE
+)
+
+
+def _table_has_signals(table: Table) -> bool:
+    """Tells a recording from a list of subjects, of settings or of results."""
+    n_numeric = sum(column.dtype != object for column in table.columns)
+    if not n_numeric:
+        return False
+    length = max(len(table.columns[0]), n_numeric)  # a row may be a channel
+    if length > MOST_PEOPLE:
+        return True
+    is_of_people = any(map(_OF_PEOPLE.fullmatch, table.names or []))
+    is_mostly_numbers = 2 * n_numeric >= len(table.columns)
+    return length >= FEWEST_SAMPLES_IN_A_SEARCH and is_mostly_numbers and not is_of_people
+
 
 SAMPLED_ROWS = 200
 CELL_BYTES = 32  # what calamine takes for a cell, be it empty
@@ -27,7 +52,7 @@ _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # of a
 Rows = list[list[Any]]
 
 
-def read(
+def read_workbook(
     path: Path,
     *,
     sfreq: float | None,
@@ -43,12 +68,12 @@ def read(
     return source
 
 
-def has_signals(path: Path) -> bool:
+def workbook_has_signals(path: Path) -> bool:
     return any(map(_has_signals, load_sheets(path).values()))
 
 
 def _has_signals(rows: Rows) -> bool:
-    return _has_numbers(rows) and typed_tables.has_signals(_table(rows, is_strict=False))
+    return _has_numbers(rows) and _table_has_signals(_table(rows, is_strict=False))
 
 
 def _has_numbers(rows: Rows) -> bool:
@@ -191,3 +216,90 @@ def _column_number(letters: bytes) -> int:
     for letter in letters.upper():
         number = 26 * number + letter - ord("A") + 1
     return number
+
+
+_KIND = "a Parquet file"
+_OWN_COLUMNS = ({"segment", "bad_segment"}, {"recording", "sfreq"})  # as `eegx table` writes them
+_UNNAMED_INDEX = "__index_level_0__"  # of pandas
+
+
+def read_parquet(
+    path: Path,
+    *,
+    sfreq: float | None,
+    axes: Sequence[str] | None = None,
+    label_column: str | int | None = None,
+) -> Source:
+    if is_table_of_features(path):
+        raise ValueError("it is a table of features that eegx wrote. Open it with pandas")
+    return from_table(_load_parquet(path), path, sfreq, axes=axes, label_column=label_column)
+
+
+def is_parquet(path: Path) -> bool:
+    return begins_with(path, b"PAR1")
+
+
+def is_table_of_features(path: Path) -> bool:
+    with as_damage(_KIND):
+        names = set(_parquet_library().read_schema(path).names)
+    return any(own <= names for own in _OWN_COLUMNS)
+
+
+def parquet_has_signals(path: Path) -> bool:
+    if is_table_of_features(path):
+        return False
+    with as_damage(_KIND):
+        is_long = _parquet_library().read_metadata(path).num_rows > MOST_PEOPLE
+    return is_long or _table_has_signals(_load_parquet(path))
+
+
+def _parquet_library() -> Any:
+    return require("pyarrow.parquet", extra="parquet", purpose="Parquet")
+
+
+def _load_parquet(path: Path) -> Table:
+    with as_damage(_KIND):
+        metadata = _parquet_library().read_metadata(path)
+        require_modest(path, _expanded_bytes(metadata))
+        schema = metadata.schema.to_arrow_schema()
+        if nested := [field.name for field in schema if field.type.num_fields]:
+            raise Refusal(
+                f"its column {nested[0]!r} holds lists or records. Save a number in each cell"
+            )
+        if not metadata.num_rows:
+            raise Refusal("it has no rows")
+        # As a dictionary, a text that repeats is held once.
+        with _parquet_library().ParquetFile(path, read_dictionary=schema.names) as file:
+            frame = file.read().to_pandas(ignore_metadata=True)
+        remarks = {
+            key.decode(errors="replace"): value.decode(errors="replace")
+            for key, value in (schema.metadata or {}).items()
+            if key != b"pandas"
+        }
+        return Table(
+            "\n".join(f"{key}: {value}" for key, value in remarks.items()),
+            [_heading(str(name), column) for name, column in frame.items()],
+            [_values(column) for _, column in frame.items()],
+        )
+
+
+def _expanded_bytes(metadata: Any) -> int:
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    return sum(max(c.total_uncompressed_size, c.num_values * SAMPLE_BYTES) for c in chunks)
+
+
+def _heading(name: str, column: "pd.Series[Any]") -> str:
+    if column.dtype.kind in "mM":
+        return "time (s)"
+    if name == _UNNAMED_INDEX:
+        return "time" if column.dtype.kind == "f" else "index"
+    return name
+
+
+def _values(column: "pd.Series[Any]") -> NDArray[Any]:
+    if column.dtype.kind in "mM":
+        return (column - column.min()).dt.total_seconds().to_numpy()
+    if column.dtype.kind in "fiub" or pd.api.types.infer_dtype(column) == "decimal":
+        return column.astype(np.float64).to_numpy(copy=True)
+    return np.array(["" if pd.isna(cell) else str(cell) for cell in column], object)

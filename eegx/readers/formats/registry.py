@@ -6,28 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegx.files import beside
-from eegx.readers.annotations.recognition import holds_annotations
-from eegx.readers.formats import (
-    arrays,
-    brainvision,
-    bti,
-    edf,
-    edf_header,
-    egi,
-    fif,
-    matlab,
-    npz,
-    parquet,
-    through_mne,
-    wfdb,
-    workbook,
-    xdf,
-)
+from eegx.readers.annotations.files import holds_annotations
+from eegx.readers.formats import arrays, edf, matlab, named_arrays, sheets, through_mne, wfdb, xdf
 from eegx.readers.formats.guards import is_zip
-from eegx.readers.formats.text import reading as text
-from eegx.readers.formats.text.search import has_rows_of_numbers, is_text_table
+from eegx.readers.formats.text import recordings
+from eegx.readers.formats.text.recordings import has_rows_of_numbers, is_text_table
+from eegx.readers.netcdf import format_of
 from eegx.readers.source import Source
-from eegx.storage.netcdf import format_of
 
 
 @dataclass(frozen=True)
@@ -58,32 +43,36 @@ def _if_small(has_signals: Callable[[Path], bool]) -> Callable[[Path], bool]:
     return lambda file: file.stat().st_size > LARGEST_PROBED_BYTES or has_signals(file)
 
 
-BTI = Format("BTi", (), has_signature=bti.has_config)  # known by its name
+BTI = Format("BTi", (), has_signature=through_mne.has_bti_config)  # known by its name
 FORMATS = (
     Format(
         "EDF and BDF",
         (".edf", ".bdf", ".rec"),
         edf.read,
-        is_accessory=edf_header.holds_annotations_only,
+        is_accessory=edf.holds_annotations_only,
     ),
     Format(
         "Text",
         (".txt", ".csv", ".tsv"),
-        text.read,
+        recordings.read,
         has_signals=has_rows_of_numbers,
         is_accessory=holds_annotations,
     ),
     Format(
-        "Enobio", (".easy",), text.read, companions=(".info",), named_companions=lambda file: [file]
+        "Enobio",
+        (".easy",),
+        recordings.read,
+        companions=(".info",),
+        named_companions=lambda file: [file],
     ),
     Format("NumPy", (".npy",), arrays.read_npy),
     Format("netCDF", (".nc",), arrays.read_netcdf, has_signals=lambda file: not format_of(file)),
     Format(
         "NumPy archive",
         (".npz",),
-        npz.read,
+        named_arrays.read_npz,
         has_signature=is_zip,
-        has_signals=_if_small(npz.has_signals),
+        has_signals=_if_small(named_arrays.npz_has_signals),
     ),
     Format(
         "MATLAB",
@@ -95,16 +84,16 @@ FORMATS = (
     Format(
         "Excel",
         (".xlsx", ".xlsm"),
-        workbook.read,
+        sheets.read_workbook,
         has_signature=is_zip,
-        has_signals=_if_small(workbook.has_signals),
+        has_signals=_if_small(sheets.workbook_has_signals),
     ),
     Format(
         "Parquet",
         (".parquet", ".pq"),
-        parquet.read,
-        has_signature=parquet.is_parquet,
-        has_signals=parquet.has_signals,
+        sheets.read_parquet,
+        has_signature=sheets.is_parquet,
+        has_signals=sheets.parquet_has_signals,
     ),
     Format("XDF", (".xdf", ".xdfz", ".xdf.gz"), xdf.read, has_signature=xdf.is_xdf),
     Format("GDF", (".gdf",)),
@@ -112,13 +101,13 @@ FORMATS = (
         "BrainVision",
         (".vhdr", ".ahdr"),
         companions=(".eeg", ".vmrk"),
-        named_companions=brainvision.companions,
+        named_companions=through_mne.brainvision_companions,
     ),
     Format("EEGLAB", (".set",), companions=(".fdt",)),
-    Format("FIF", (".fif", ".fif.gz"), is_accessory=fif.is_accessory),
+    Format("FIF", (".fif", ".fif.gz"), is_accessory=through_mne.is_fif_accessory),
     Format("CTF", (".ds",), is_folder=True),
     Format("EGI", (".mff",), is_folder=True),
-    Format("EGI simple binary", (".raw",), has_signature=egi.is_egi),
+    Format("EGI simple binary", (".raw",), has_signature=through_mne.is_egi),
     BTI,
     Format("MEF", (".mefd",), is_folder=True),
     Format("Neuroscan and ANT", (".cnt",)),
@@ -143,10 +132,10 @@ FORMATS = (
 _OTHER_TEXT = Format(
     "Text",
     (".dat", ".data", ".asc", ".ascii", ".eeg", ".raw", ".log", ".tab", ".prn", ""),
-    text.read,
+    recordings.read,
     has_signals=has_rows_of_numbers,
 )
-_ANY_TEXT = Format("Text", (), text.read, must_be_named=True)
+_ANY_TEXT = Format("Text", (), recordings.read, must_be_named=True)
 # Recordings that eegx has no reader for, which a user should hear of: NWB and others.
 UNREAD = re.compile(r".*\.(nwb|h5|hdf5|mef|trc|e|ns\d|xls)", re.IGNORECASE)
 
@@ -160,7 +149,7 @@ def extension_of(file: Path) -> str:
 
 
 def format_for(file: Path) -> Format | None:
-    if bti.NAME.fullmatch(file.name) and extension_of(file) not in _BY_EXTENSION:
+    if through_mne.BTI_NAME.fullmatch(file.name) and extension_of(file) not in _BY_EXTENSION:
         return BTI
     extension = extension_of(file)
     format = _BY_EXTENSION.get(extension)
@@ -204,6 +193,6 @@ def parts_of(recording: Path) -> list[Path]:
     if format.named_companions:
         return [*format.named_companions(recording), recording]
     if format is BTI:
-        return [recording, *bti.sidecars(recording)]
+        return [recording, *through_mne._bti_sidecars(recording)]
     companions = (beside(recording, extension) for extension in format.companions)
     return [*filter(None, companions), recording]

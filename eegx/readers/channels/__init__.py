@@ -1,1 +1,0 @@
-"""What each channel of a file is: its name, type, unit and position."""
