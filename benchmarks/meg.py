@@ -7,7 +7,7 @@ import mne
 
 import eegx
 from benchmarks.job import extract
-from eegx.datasets.sensors import sensor_info
+from eegx.datasets.simulation import sensor_info
 
 
 def write_meg(folder):

@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegx._version import __version__
-from eegx.archive.decoding import Field, Outline, read_outline
+from eegx.archive.drafts import draft_beside, publish
+from eegx.archive.storage import Field, Outline, read_outline
 from eegx.files import Stamp
-from eegx.storage.drafts import draft_beside, publish
 
 NAME = ".eegx-index.json.gz"
 _PARTS = ("attrs", "sizes", "coords", "features")  # of an Outline

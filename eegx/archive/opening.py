@@ -1,17 +1,17 @@
-"""Open one archive, or many as one Dataset."""
+"""Open one archive, or a folder of them, as one Dataset."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from eegx.archive.decoding import Field, Outline, read_outline
 from eegx.archive.index import Index
 from eegx.archive.joining import join
+from eegx.archive.storage import Field, Layout, Outline, Stretch, lazy_arrays, read_outline
 from eegx.archive.upgrading import in_one_spelling
-from eegx.archive.values import Layout, Stretch, lazy_arrays
 from eegx.files import PathLike, broken_link, distinct, existing, walk
 from eegx.notices import warn
 from eegx.recording.passband import passband_of
@@ -79,3 +79,34 @@ def _open_one(outline: Outline) -> xr.Dataset:
         }
 
     return xr.Dataset(variables(outline.features), variables(outline.coords), outline.attrs)
+
+
+def open_features(
+    path: PathLike | Iterable[PathLike], *, metadata: PathLike | pd.DataFrame | None = None
+) -> xr.Dataset:
+    """Open an archive lazily, or join a folder or a list of them along ``segment``.
+
+    Joined archives get the coordinates ``recording`` and ``sfreq``, and from BIDS names
+    ``subject``, ``session``, ``task`` and ``run``. The fields of `extract_files`'s ``pattern``
+    are coordinates too. A channel that a recording lacks is NaN there. Archives made with different
+    parameters do not join, and two of one recording give a warning.
+
+    A folder keeps a hidden index of its archives' labels, so that it opens quickly.
+
+    Parameters
+    ----------
+    path
+        An archive, a folder of them, or a list of either.
+    metadata
+        A table with a row for each subject or recording, such as ``participants.tsv``: a text
+        file, an Excel workbook, Parquet or a DataFrame. Its columns become coordinates under their
+        own names. ``sub-01`` matches ``01``. Recordings without a row are named in a warning, and
+        get NaN or empty text.
+    """
+    features = open_archives(path)
+    if metadata is None:
+        return features
+    from eegx.archive.metadata import with_metadata  # the readers are slow to import
+
+    name = Path(path).stem if isinstance(path, str | os.PathLike) else ""
+    return with_metadata(features, metadata, archive_name=name)

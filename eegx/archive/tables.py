@@ -1,22 +1,84 @@
-"""Features as a table."""
+"""Turn features into tables, and save them."""
 
+import csv
+import json
 import math
+import re
 from collections.abc import Hashable
+from functools import cache, partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import eegx.features  # noqa: F401  (fills the registry)
-from eegx.archive.table_units import unit_in_words, units_column
+from eegx.archive.drafts import replacing, require_replaceable
 from eegx.engine.extraction import added_dims
 from eegx.engine.program import require_memory
 from eegx.engine.registry import FEATURES, presets
+from eegx.recording import units
 from eegx.recording.marks import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
 from eegx.recording.schema import group_dims
-from eegx.validation import one_of
+from eegx.validation import one_of, require
+
+
+def units_column(array: xr.DataArray) -> "str | pd.Series[str]":
+    """One unit for all values, or one for each where it differs by channel."""
+    stated = array.attrs.get("units", "")
+    if not _differs_by_channel(stated, array):
+        return stated
+    each = array.unit.variable.set_dims(array.sizes).values.ravel()
+    others = each
+    if _is_of_pairs(array):
+        others = units.of_other_channels(array).set_dims(array.sizes).values.ravel()
+    of_pair = cache(partial(units.for_pair, stated))
+    return pd.Series(list(map(of_pair, each, others)))
+
+
+def unit_in_words(array: xr.DataArray) -> str:
+    """Such as ``V^2``; or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
+    stated = str(array.attrs.get("units", ""))
+    if not _differs_by_channel(stated, array):
+        return stated
+    channels_by_unit = _channels_by_unit(stated, array)
+    words = " and ".join(f"{unit} for {channels}" for unit, channels in channels_by_unit.items())
+    if _has_unlike_pairs(array):
+        return f"{words}; a pair of unlike channels has the product of their units"
+    return next(iter(channels_by_unit)) if len(channels_by_unit) == 1 else words
+
+
+def _differs_by_channel(stated: str, array: xr.DataArray) -> bool:
+    return units.is_by_channel(stated) and "unit" in array.coords
+
+
+def _channels_by_unit(stated: str, array: xr.DataArray) -> dict[str, str]:
+    """For each unit of the feature, the channels that have it: their names, or else numbers."""
+    of_signals = array["unit"].values.ravel()
+    has_names = "channel" in array.coords or "channel" in array.dims
+    if has_names and set(array["channel"].dims) <= set(array["unit"].dims):
+        channels = array["channel"].variable.set_dims(array["unit"].sizes).values.ravel()
+    else:
+        channels = np.arange(len(of_signals))
+    listed = {}
+    for unit in pd.unique(of_signals[pd.notna(of_signals)]):
+        members = pd.unique(channels[of_signals == unit])
+        listed[units.for_channel(stated, unit)] = ", ".join(map(str, members))
+    return listed
+
+
+def _has_unlike_pairs(array: xr.DataArray) -> bool:
+    if not _is_of_pairs(array):
+        return False
+    return bool((units.of_other_channels(array) != array["unit"].variable).any())
+
+
+def _is_of_pairs(array: xr.DataArray) -> bool:
+    """Not by its coordinates: selecting one ``other_channel`` leaves that on every variable."""
+    dims = {*array.dims, *added_dims(array)}
+    return bool(dims & {"other_channel", "other_region"})
+
 
 _FLAGS = {
     "bad_channel": from_bad_channel,
@@ -218,3 +280,97 @@ def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.Dat
 
 def _as_text(label: object) -> str:
     return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+# Where a decimal comma is used, a spreadsheet starts a new cell at each semicolon.
+_STARTS_A_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=;))(?=\s*[-=+@])")
+_ADDED_SINCE_0_1 = ("bad_channel", "bad_channels", "interpolated", "artifact", "artifacts")
+_TELLING_LABELS = ({"segment", "bad_segment"}, {"recording", "sfreq"}, {"n_segments", "n_rejected"})
+_UNITS_KEY = "eegx_units"
+
+
+def write_table(features: xr.Dataset, path: Path, layout: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise ValueError(f"{path} must end in .csv or .parquet.")
+    if suffix == ".parquet":
+        require("pyarrow", extra="parquet", purpose="Parquet")
+    table = to_table(features, layout=layout)
+    if suffix == ".csv":
+        table = _without_formulas(table)
+    require_replaceable(path, partial(_is_earlier_table, table), "a table")
+    # A column of units would break scripts that take the numbers by position. Parquet keeps attrs.
+    units_file = path.with_suffix(".units.json")
+    needs_units_file = layout == "wide" and suffix == ".csv"
+    if needs_units_file:
+        require_replaceable(units_file, _is_units_file, "a list of units")
+    with replacing(path) as draft:
+        if suffix == ".parquet":
+            table.to_parquet(draft, index=False)
+        else:
+            _write_csv(table, draft)
+    if needs_units_file:
+        with replacing(units_file) as draft:
+            content = {_UNITS_KEY: table.attrs["units"]}
+            draft.write_text(json.dumps(content, indent=2, ensure_ascii=False), "utf-8")
+
+
+def _is_units_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _UNITS_KEY.encode() in file.read(100)
+
+
+def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
+    """Told by the headings: those of any table of eegx, or the very ones of `table`."""
+    found = _headings(path)
+    has_labels = any(labels <= set(found) for labels in _TELLING_LABELS)
+    if has_labels and _is_last_column(found[-1]):
+        return True
+    theirs = [name for name in found if name not in _ADDED_SINCE_0_1]
+    ours = [name for name in table.columns if name not in _ADDED_SINCE_0_1]
+    return theirs == ours
+
+
+def _is_last_column(heading: str) -> bool:
+    """Of the long layout, or of the wide one. A user adds columns after it."""
+    return heading == "units" or any(f"{heading}_".startswith(f"{name}_") for name in FEATURES)
+
+
+def _headings(path: Path) -> list[str]:
+    """Empty for a file that is no table."""
+    try:
+        if path.suffix.lower() == ".parquet":
+            from pyarrow import parquet
+
+            return parquet.read_schema(path).names
+        with path.open(encoding="utf-8", newline="") as file:
+            return next(csv.reader(file), [])
+    except (ValueError, OSError, csv.Error):
+        return []
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Labels come from other people's files, and a spreadsheet would run one such as ``=A1``."""
+    safe = table.rename(columns=_as_plain_text)
+    for name in _text_columns(safe):
+        changed = {value: _as_plain_text(value) for value in safe[name].dropna().unique()}
+        safe[name] = safe[name].map(changed)
+    return safe
+
+
+def _as_plain_text(value: Any) -> Any:
+    return _STARTS_A_FORMULA.sub("'", value) if isinstance(value, str) else value
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    # Left to itself, the writer quotes a line feed but not a carriage return, which ends a row too.
+    texts = [table.columns, *(table[name].unique() for name in _text_columns(table))]
+    has_return = any("\r" in str(text) for column in texts for text in column)
+    if has_return:
+        table.to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC)
+    else:
+        table.to_csv(path, index=False)
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return list(table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]).columns)

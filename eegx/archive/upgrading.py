@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import eegx.features  # noqa: F401  (fills the registry)
-from eegx.archive.decoding import Field, Outline
+from eegx.archive.storage import Field, Outline
 from eegx.engine.registry import FEATURES, USER_FAMILY
 from eegx.recording.provenance import to_json
 

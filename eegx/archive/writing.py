@@ -16,14 +16,14 @@ import numpy as np
 import xarray as xr
 
 from eegx._version import __version__
-from eegx.archive import attributes, origin
-from eegx.archive.decoding import FORMAT, OWN_NAME, Outline, outline_of
+from eegx.archive import origin, storage
+from eegx.archive.drafts import replacing
+from eegx.archive.storage import FORMAT, OWN_NAME, Outline, outline_of
 from eegx.archive.tables import as_dataset
 from eegx.engine.cluster import active_workers
 from eegx.engine.workers import Advance, Workers, ignore_progress, stream
 from eegx.files import PathLike, stamp
 from eegx.readers.netcdf import exclusive, format_of, require_usable
-from eegx.storage.drafts import replacing
 
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21
@@ -122,7 +122,7 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
         if not isinstance(coord.dtype, np.dtype):  # pandas' categories and intervals
             dataset.coords[name] = (coord.dims, coord.values.astype(str), coord.attrs)
     dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
-    attributes.convert(dataset, attributes.encode)
+    storage.convert_attrs(dataset, storage.encode_attrs)
     # With variable-length strings, HDF5 crashes once a file has been open twice (its issue 5359).
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "UOT":

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from eegx.archive.drafts import draft_beside, remove_abandoned_drafts
 from eegx.archive.index import Index
 from eegx.batch.backlog import weight
 from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording, tally
 from eegx.batch.dispatch import Dispatcher
 from eegx.batch.freshness import is_current
-from eegx.batch.hum import warn_of_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
 from eegx.batch.outcome_table import outcome_table
@@ -29,11 +29,11 @@ from eegx.engine.workers import SchedulerLostError
 from eegx.execution.pools import start_pool
 from eegx.files import PathLike, Stamp, stamp
 from eegx.notices import warn
+from eegx.preprocess.hum import warn_of_hum
 from eegx.readers.annotations.files import lists_many_recordings
 from eegx.readers.montages import montage_file
 from eegx.readers.netcdf import require_usable
 from eegx.recording.channels import Picks
-from eegx.storage.drafts import draft_beside, remove_abandoned_drafts
 
 INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 

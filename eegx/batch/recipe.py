@@ -23,15 +23,14 @@ from eegx.engine.requests import BandsLike, Request, parse_request
 from eegx.engine.user_code import frozen
 from eegx.files import PathLike, existing
 from eegx.notices import warn
+from eegx.preprocess.segments import epoch, segment
 from eegx.readers.montages import montage_file
 from eegx.readers.opening import open_with_source
 from eegx.readers.options import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import annotations_of, bad_segments
 from eegx.recording.channels import Picks
-from eegx.recording.epoching import epoch
 from eegx.recording.provenance import to_json
-from eegx.recording.segmenting import segment
 from eegx.recording.time import require_clock
 
 LABEL_REVISION = 2  # of how annotation files and triggers are read

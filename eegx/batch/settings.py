@@ -7,12 +7,12 @@ from typing import Any
 from eegx.batch.recipe_file import require_shallow
 from eegx.batch.steps import Settings, check_arguments, parse_step, steps_in
 from eegx.engine.requests import require_few_bands, resolve_bands
+from eegx.preprocess.segments import epoch
 from eegx.readers.annotations.timeline import checked_options
 from eegx.readers.channels import check_names
 from eegx.readers.montages import montage_for_recipe, read_montage
 from eegx.recording import units
 from eegx.recording.channels import check_types
-from eegx.recording.epoching import epoch
 from eegx.recording.provenance import plain
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 

@@ -12,11 +12,11 @@ import netCDF4
 import xarray as xr
 
 from eegx.archive import index
-from eegx.archive.decoding import read_outline
+from eegx.archive.drafts import draft_beside, publish, publish_unless_taken
 from eegx.archive.origin import Origin
+from eegx.archive.storage import read_outline
 from eegx.archive.writing import require_replaceable, write_draft
 from eegx.batch.freshness import Snapshot, is_current
-from eegx.batch.hum import with_hum
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim
 from eegx.batch.recipe import Recipe
@@ -30,9 +30,9 @@ from eegx.engine.workers import (
 )
 from eegx.files import Stamp, existing, is_unchanged
 from eegx.notices import collecting
+from eegx.preprocess.hum import with_hum
 from eegx.readers.netcdf import exclusive, require_usable
 from eegx.recording.chunks import SYNCHRONOUS, on_this_thread
-from eegx.storage.drafts import draft_beside, publish, publish_unless_taken
 from eegx.validation import one_line
 
 MOST_TASKS_FOR_ONE_WORKER = 2  # of a recording that would keep the others waiting

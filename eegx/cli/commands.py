@@ -217,11 +217,10 @@ def table(
     reject: bool,
 ) -> None:
     """Write an archive, or a folder of them, as a table."""
-    from eegx.aggregation.aggregating import aggregate
-    from eegx.archive.table_files import write_table
-    from eegx.archive.tables import select
-    from eegx.artifacts.flagging import flag_artifacts
-    from eegx.metadata.opening import open_features
+    from eegx.analysis.artifacts import flag_artifacts
+    from eegx.analysis.means import aggregate
+    from eegx.archive.opening import open_features
+    from eegx.archive.tables import select, write_table
 
     content = open_features(archive, metadata=metadata)
     if reject:
@@ -248,8 +247,8 @@ def report(
     archive: Path, output: Path, metadata: Path | None, reject: bool, by: str | None
 ) -> None:
     """Write one page about an archive, or a folder of them."""
-    from eegx.artifacts.flagging import flag_artifacts
-    from eegx.metadata.opening import open_features
+    from eegx.analysis.artifacts import flag_artifacts
+    from eegx.archive.opening import open_features
     from eegx.report.page import write_report
 
     with open_features(archive, metadata=metadata) as opened:

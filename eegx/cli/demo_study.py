@@ -6,9 +6,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eegx.datasets.sensors import sensor_info
-from eegx.datasets.simulation import ALPHA_HZ, simulate
-from eegx.storage.outputs import require_replaceable
+from eegx.archive.drafts import require_replaceable
+from eegx.datasets.simulation import ALPHA_HZ, sensor_info, simulate
 
 N_SUBJECTS, SECONDS, SFREQ, SENSORS = 8, 40, 128, "biosemi32"
 PATTERN = "{subject}_{eyes}_raw.fif"

@@ -8,11 +8,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eegx import plot
-from eegx.datasets.sensors import sensor_info
-from eegx.datasets.simulation import simulate
-from eegx.metadata.opening import open_features
+from eegx.archive.drafts import require_replaceable
+from eegx.archive.opening import open_features
+from eegx.datasets.simulation import sensor_info, simulate
 from eegx.recording.annotations import annotations_of
-from eegx.storage.outputs import require_replaceable
 
 SECONDS, SFREQ = 240, 256
 

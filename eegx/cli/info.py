@@ -4,10 +4,9 @@ import textwrap
 from pathlib import Path
 from uuid import uuid4
 
-from eegx.archive.opening import archives_in
+from eegx.archive.opening import archives_in, open_features
 from eegx.cli.terminal import table
 from eegx.files import existing
-from eegx.metadata.opening import open_features
 from eegx.notices import collecting
 from eegx.readers.formats.registry import header_of
 from eegx.readers.netcdf import format_of

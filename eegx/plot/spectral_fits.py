@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegx.analysis.spectral_fit import (
+    Model,
+    model_for,
+    require_power,
+    spectra_in,
+    warn_of_stop_band,
+)
 from eegx.kernels import spectral_model as columns
 from eegx.kernels.jit import Floats
 from eegx.plot import layout, panels, study
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN
-from eegx.spectral_fit.model import Model, require_power
-from eegx.spectral_fit.request import model_for, spectra_in
-from eegx.spectral_fit.stop_bands import warn_of_stop_band
 
 N_DRAWN = 400  # points of a curve
 

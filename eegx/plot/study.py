@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.aggregation.aggregating import aggregate
+from eegx.analysis.means import aggregate
 from eegx.plot import labels
 from eegx.recording.marks import from_bad_signal, marks_of
 from eegx.recording.schema import group_dims

@@ -1,12 +1,12 @@
-from .bank import filter_bank as filter_bank
+from .bad_channels import mark_bad_channels as mark_bad_channels
 from .embedding import embed_seq as embed_seq
 from .embedding import first_order_diff as first_order_diff
-from .filtering import bandpass as bandpass
-from .filtering import notch as notch
+from .filters import bandpass as bandpass
+from .filters import detrend as detrend
+from .filters import filter_bank as filter_bank
+from .filters import notch as notch
 from .interpolation import csd as csd
 from .interpolation import interpolate as interpolate
-from .marking import mark_bad_channels as mark_bad_channels
 from .referencing import rereference as rereference
 from .resampling import resample as resample
 from .spatial import spatial_filter as spatial_filter
-from .trends import detrend as detrend

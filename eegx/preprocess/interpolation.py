@@ -1,13 +1,17 @@
-"""Steps that follow from where the sensors are: interpolation and current source density."""
+"""Interpolate bad channels, and compute the current source density."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import mne
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess import mne_matrices
-from eegx.preprocess.mixing import (
+from eegx.preprocess.spatial import (
     channel_column,
     is_marked_bad,
     mix_within,
@@ -15,12 +19,82 @@ from eegx.preprocess.mixing import (
     stating_unit,
 )
 from eegx.preprocess.steps import recorded
+from eegx.readers.mne_objects import fitted_sphere, log_level
 from eegx.recording import units
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
-from eegx.recording.geometry import Geometry, Point, Sphere, geometry_of
+from eegx.recording.geometry import Coil, Geometry, Point, Sphere, geometry_of
 from eegx.recording.provenance import steps_of
 from eegx.validation import some_of
+
+
+def sphere_through(positions: Floats) -> Sphere | None:
+    with log_level("error"):
+        return fitted_sphere(_on_scalp(positions).info)
+
+
+def spline_matrix(positions: Floats, is_bad: Any, centre: Point) -> Floats:
+    """(bad electrode, electrode)."""
+    with log_level("error"):
+        return _interpolation(_on_scalp(positions), is_bad, centre)
+
+
+def density_matrix(positions: Floats, sphere: Sphere) -> Floats:
+    with log_level("error"):
+        density = mne.preprocessing.compute_current_source_density(
+            _on_scalp(positions), (*sphere.centre, sphere.radius)
+        )
+        return density.get_data()
+
+
+@lru_cache(maxsize=32)  # it takes seconds, and the runs of a session repeat it
+def field_matrix(
+    coils: tuple[Coil, ...],
+    types: tuple[str, ...],
+    is_bad: tuple[bool, ...],
+    projectors: tuple[tuple[float, ...], ...],
+    centre: Point,
+) -> Floats:
+    """(bad coil, coil). `centre` is the head's, in device coordinates."""
+    with log_level("error"):
+        identity = _identity(types)
+        identity.info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+        for channel, coil in zip(identity.info["chs"], coils, strict=True):
+            channel["coil_type"] = coil.kind
+            channel["loc"][:] = coil.location
+        for number, weights in enumerate(projectors):
+            vector = {
+                "nrow": 1,
+                "ncol": len(coils),
+                "row_names": None,
+                "col_names": identity.ch_names,
+                "data": np.array([weights]),
+            }
+            identity.add_proj(mne.Projection(data=vector, desc=str(number)))
+        try:
+            return _interpolation(identity, is_bad, centre)
+        except RuntimeError as error:
+            raise ValueError(
+                f"MNE cannot model these MEG sensors: {error}. Drop the bad channels instead."
+            ) from error
+
+
+def _identity(types: Sequence[str]) -> Any:
+    info = mne.create_info(len(types), 1.0, list(types))
+    return mne.io.RawArray(np.eye(len(types)), info)
+
+
+def _on_scalp(positions: Floats) -> Any:
+    identity = _identity(["eeg"] * len(positions))
+    places = dict(zip(identity.ch_names, positions, strict=True))
+    return identity.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+
+
+def _interpolation(identity: Any, is_bad: Any, centre: Point) -> Floats:
+    rows = np.flatnonzero(is_bad)
+    identity.info["bads"] = [identity.ch_names[row] for row in rows]
+    return identity.interpolate_bads(origin=centre).get_data(rows)
+
 
 Mask = NDArray[np.bool_]
 
@@ -110,7 +184,7 @@ def csd(data: xr.DataArray) -> xr.DataArray:
             "Give montage= when opening, or drop them."
         )
     matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
-    matrix[:, is_eeg] = mne_matrices.density_matrix(_positions(eeg), _density_sphere(eeg))
+    matrix[:, is_eeg] = density_matrix(_positions(eeg), _density_sphere(eeg))
     old_units = channel_column(data, "unit", units.unit_of(data))
     density_units = np.where(old_units == "V", units.CSD, units.UNKNOWN)
     old_types = channel_column(data, "channel_type", "")
@@ -136,7 +210,7 @@ def _warn_of_left(data: xr.DataArray, is_left: Mask) -> None:
 def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
     _require_comparable(eeg)
     head = _digitized_head(eeg, geometry) or _fitted_head(eeg)
-    return mne_matrices.spline_matrix(_positions(eeg), is_bad, head.centre)
+    return spline_matrix(_positions(eeg), is_bad, head.centre)
 
 
 def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
@@ -145,7 +219,7 @@ def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
         raise ValueError(
             "Interpolation needs magnetometers in T and gradiometers in T/m. Rescale them after it."
         )
-    return mne_matrices.field_matrix(
+    return field_matrix(
         tuple(geometry.coils[label] for label in labels),
         tuple(types),
         tuple(is_bad.tolist()),
@@ -174,7 +248,7 @@ def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
 
 
 def _fitted_head(eeg: xr.DataArray) -> Sphere:
-    head = mne_matrices.sphere_through(_positions(eeg))
+    head = sphere_through(_positions(eeg))
     if head is None or not _SMALLEST_HEAD < head.radius < _LARGEST_HEAD:
         raise ValueError(
             f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "

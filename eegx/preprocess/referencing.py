@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.preprocess.mixing import across_channels, channel_column, is_marked_bad
+from eegx.preprocess.spatial import across_channels, channel_column, is_marked_bad
 from eegx.preprocess.steps import recorded
 from eegx.recording.channels import ELECTRODE_TYPES, POSITION
 from eegx.recording.electrodes import other_names

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from eegx.aggregation.reducing import LEFT_OUT
+from eegx.analysis.means import LEFT_OUT
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.notices import warn
 from eegx.report import group_figures

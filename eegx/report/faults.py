@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from eegx.features._inspection import as_signals, hum_in, sample_of
 from eegx.features.quality import clipped_fraction, flat_fraction
 from eegx.kernels.jit import Floats
+from eegx.preprocess.hum import as_signals, hum_in, sample_of
 from eegx.recording.channels import BRAIN_TYPES
 from eegx.recording.time import require_clock
 from eegx.report.summaries import Facts, some

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.aggregation.grouping import group_by
-from eegx.aggregation.reducing import LEFT_OUT
-from eegx.artifacts.judging import on_grid
+from eegx.analysis.artifacts import on_grid
+from eegx.analysis.means import LEFT_OUT, group_by
 from eegx.plot.labels import NO_LABEL
 from eegx.report.reading import subjects_of
 from eegx.report.recordings import Recording

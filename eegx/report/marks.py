@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.artifacts.judging import on_grid
+from eegx.analysis.artifacts import on_grid
 from eegx.report.summaries import Facts, some
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from eegx.artifacts.judging import SIGNALS
+from eegx.analysis.artifacts import SIGNALS
 from eegx.recording import units
 from eegx.report.summaries import Facts, some
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.aggregation.aggregating import aggregate
-from eegx.aggregation.reducing import LEFT_OUT
-from eegx.artifacts.judging import SIGNALS
+from eegx.analysis.artifacts import SIGNALS
+from eegx.analysis.means import LEFT_OUT, aggregate
 from eegx.plot import panels
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.schema import AGGREGATED_BY, group_dims

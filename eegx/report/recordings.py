@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from eegx.analysis.artifacts import on_grid
 from eegx.archive.origin import hum_of
-from eegx.artifacts.judging import on_grid
 from eegx.recording.provenance import recipe_of
 from eegx.report.summaries import Facts, some
 from eegx.report.wording import counted, duration

@@ -6,10 +6,9 @@ from typing import Any
 
 import jinja2
 
+from eegx.archive.drafts import replacing, require_replaceable
 from eegx.report.summaries import some
 from eegx.report.wording import duration, p_value
-from eegx.storage.drafts import replacing
-from eegx.storage.outputs import require_replaceable
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("eegx.report"),

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.aggregation.aggregating import aggregate
+from eegx.analysis.means import aggregate
 from eegx.notices import warn
 from eegx.recording.schema import AGGREGATED_BY
 from eegx.validation import some_of, unknown_name

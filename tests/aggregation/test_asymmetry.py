@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import eegx
-from eegx.aggregation.asymmetries import SIGNED
+from eegx.analysis.asymmetries import SIGNED
 from eegx.engine.registry import FEATURES
 from eegx.notices import collecting
 from eegx.recording.electrodes import builtin_montages, standard_positions

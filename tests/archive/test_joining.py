@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import eegx
-from eegx.archive import values
+from eegx.archive import storage
 from tests.signals import eeg_like
 
 
@@ -17,7 +17,7 @@ def archive(path, channels, sfreq=256, seconds=6, request="psi", unit="V", durat
 
 @pytest.mark.parametrize("chunk_samples", [20, 2**21])
 def test_archives_join_by_label_and_lazily(tmp_path, no_compute, monkeypatch, chunk_samples):
-    monkeypatch.setattr(values, "CHUNK_SAMPLES", chunk_samples)
+    monkeypatch.setattr(storage, "CHUNK_SAMPLES", chunk_samples)
     first = archive(tmp_path / "a.nc", ["O1", "Cz"])
     second = archive(tmp_path / "more/b.nc", ["Fp1", "Cz"], sfreq=50, seconds=4, unit=["T", "V"])
     with no_compute(), pytest.warns(UserWarning, match="at 50, 256 Hz"):
@@ -154,8 +154,8 @@ def test_a_small_feature_is_read_without_the_large_ones(tmp_path, monkeypatch, i
         reads.append(sorted(names))
         return read_values(archive, names, *rest)
 
-    reads, read_values = [], values.read_values
-    monkeypatch.setattr(values, "read_values", spy)
+    reads, read_values = [], storage.read_values
+    monkeypatch.setattr(storage, "read_values", spy)
     archive(tmp_path / "a.nc", ["Cz"], request=["psd", "dfa", "psi"])
     opened = eegx.open_features(tmp_path if is_joined else tmp_path / "a.nc")
     opened.dfa.compute()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import eegx
-from eegx.artifacts.robust import median
+from eegx.analysis.artifacts import median
 from eegx.preprocess import mark_bad_channels, rereference
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped rules")

@@ -4,7 +4,7 @@ import pytest
 
 import eegx
 from benchmarks.faults import found, plant
-from eegx.artifacts.rules import Measures
+from eegx.analysis.artifacts import Measures
 from eegx.preprocess import bandpass, mark_bad_channels
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped rules")

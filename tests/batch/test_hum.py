@@ -3,9 +3,9 @@ import pytest
 
 import eegx
 from eegx.archive.origin import hum_of
-from eegx.batch.hum import with_hum
 from eegx.cli.info import summarise
 from eegx.engine.workers import THIS_THREAD, ignore_progress
+from eegx.preprocess.hum import with_hum
 from eegx.readers.options import Reading
 
 
@@ -54,7 +54,7 @@ def test_the_hum_of_a_real_study_survives_a_band_pass_but_not_a_notch(data, tmp_
 
 @pytest.mark.parametrize("block_bytes", [1, 2**24])
 def test_hum_is_found_in_a_recording_of_several_chunks(block_bytes, tmp_path, monkeypatch):
-    monkeypatch.setattr("eegx.batch.hum.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("eegx.preprocess.hum.BLOCK_BYTES", block_bytes)
     recording = eegx.from_array(write(tmp_path / "a.npy", 1), 250).chunk(time=2000)
     segments = eegx.segment(recording, 4)
     lazy = eegx.extract(segments, "std")

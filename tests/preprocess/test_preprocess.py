@@ -232,7 +232,7 @@ def test_a_gap_adds_only_a_few_tasks(name):
 
 
 def test_long_and_short_runs_are_detrended_alike(monkeypatch):
-    monkeypatch.setattr("eegx.preprocess.trends.CHUNK_SAMPLES", 3000)
+    monkeypatch.setattr("eegx.preprocess.filters.CHUNK_SAMPLES", 3000)
     runs = np.split(X, [100, 900, 4000, 4100], axis=1)
     delays = np.repeat(np.arange(5), [run.shape[1] for run in runs])
     gapped = recording().assign_coords(time=recording().time + delays).chunk(time=700)
@@ -269,7 +269,7 @@ def test_how_the_samples_are_stored_changes_nothing(name, how):
 
 
 def test_a_reference_keeps_the_chunks_that_it_was_given(monkeypatch):
-    monkeypatch.setattr("eegx.preprocess.mixing.CHUNK_SAMPLES", 3000)
+    monkeypatch.setattr("eegx.preprocess.spatial.CHUNK_SAMPLES", 3000)
     by_channel = recording().chunk(channel=1)
     result = preprocess.rereference(by_channel)
     assert result.chunks == by_channel.chunks

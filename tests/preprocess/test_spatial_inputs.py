@@ -9,7 +9,7 @@ import pytest
 
 import eegx
 from eegx import preprocess
-from eegx.preprocess.mne_matrices import field_matrix
+from eegx.preprocess.interpolation import field_matrix
 
 
 def marked(recording, rows):

@@ -3,7 +3,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from eegx.storage import drafts
+from eegx.archive import drafts
 
 
 def test_only_drafts_whose_writer_is_gone_are_removed(tmp_path):

@@ -1,20 +1,155 @@
-"""Cut windows around events."""
+"""Cut a recording into segments or into epochs."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.recording.annotations import annotations_of
+from eegx.recording.annotations import annotations_of, bad_marks, segment_labels
+from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import plain, recipe_with
+from eegx.recording.time import require_clock, time_coordinate, timeless_coords
 from eegx.recording.triggers import LOW_BYTE, Triggers, find_triggers, trigger_names
-from eegx.recording.windows import Samples, continuous_clock, count_samples, cut
-from eegx.validation import NUMBER, integer, unknown_name
+from eegx.validation import NOT_NEGATIVE, NUMBER, POSITIVE, integer, unknown_name
+
+Samples = NDArray[np.intp]
+
+
+def continuous_clock(recording: xr.DataArray) -> Clock:
+    clock = require_clock(recording, "Cutting segments")
+    if "segment" in recording.dims:
+        raise ValueError("The data has segments already. Pass it to eegx.extract as it is.")
+    if "onset" in recording.coords:
+        raise ValueError(
+            "The data is one segment, whose time no longer counts from the recording's start. "
+            "Crop the recording instead, with sel(time=slice(start, stop))."
+        )
+    return clock
+
+
+def count_samples(seconds: float, clock: Clock) -> int:
+    """The nearest number of samples; but at most twice the recording's, so that none overflows."""
+    most = 2 * clock.n_samples / clock.sfreq
+    return round(min(max(float(seconds), -most), most) * clock.sfreq)
+
+
+def cut(
+    recording: xr.DataArray, clock: Clock, anchors: Samples, window: range, labels: Any
+) -> xr.DataArray:
+    """(…, segment, time): the samples `window` away from each of the ascending `anchors`."""
+    variable = recording.variable.transpose(..., "time")
+    array, length = variable.data, len(window)
+    blocks = list(_blocks(array, anchors + window.start, length))
+    jobs = [_job(block, length) for block in blocks]
+    chunks = (tuple(map(len, blocks)), (length,))
+    segments = xr.DataArray(
+        map_spans(jobs, array, chunks, array.dtype, "segment"),
+        dims=(*variable.dims[:-1], "segment", "time"),
+        coords=timeless_coords(recording),
+        name=recording.name,
+        attrs=recording.attrs,
+    )
+    starts = clock.times(anchors + window.start)
+    stops = starts + length / clock.sfreq
+    marks = bad_marks(annotations_of(recording), recording.coords, starts, stops)
+    time = time_coordinate(Clock(clock.sfreq, (0, length), (window.start / clock.sfreq,)))
+    return (
+        segments.assign_coords(time)
+        .assign_coords(
+            onset=("segment", clock.times(anchors), {"units": "s"}),
+            label=("segment", labels),
+        )
+        .assign_coords(marks)
+    )
+
+
+def _blocks(array: Any, starts: Samples, length: int) -> Iterator[Samples]:
+    """Group windows by the chunk in which they start, and keep each group near a chunk's size."""
+    lead = getattr(array, "chunksize", array.shape)[:-1]
+    most = max(1, CHUNK_SAMPLES // max(1, length * math.prod(lead)))
+    for group in np.split(starts, np.searchsorted(starts, time_edges(array))):
+        if len(group):
+            yield from np.array_split(group, max(1, round(len(group) / most)))
+
+
+def _job(starts: Samples, length: int) -> Job:
+    """The samples that hold these windows, and the function that cuts the windows from those."""
+    span = range(starts[0], starts[-1] + length)
+    return span, partial(_windows, starts - span.start, length)
+
+
+def _windows(starts: Samples, length: int, array: NDArray[Any]) -> NDArray[Any]:
+    windows = sliding_window_view(array, length, axis=-1)
+    steps = np.unique(np.diff(starts))
+    if len(steps) == 1 and steps[0] > 0:
+        return windows[..., :: steps[0], :]  # a view
+    return windows[..., starts, :]
+
+
+def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> xr.DataArray:
+    """Cut a recording into windows of one length.
+
+    A window never spans a gap or a boundary, and the incomplete tail before a gap or the end is
+    dropped. A lazy recording gives lazy segments.
+
+    Parameters
+    ----------
+    recording
+        Any DataArray with a ``time`` coordinate.
+    duration, overlap
+        Seconds, rounded to whole samples.
+
+    Returns
+    -------
+    xarray.DataArray
+        (…, segment, time), with ``onset``, ``label`` and ``bad_segment`` along ``segment``.
+        ``time`` counts from the start of the segment. If a channel has a BAD span of its own,
+        ``artifact`` (channel, segment) holds that span's label for each signal that it overlaps.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.segment(eegx.datasets.simulate(10), duration=4, overlap=1).onset.values
+    array([0., 3., 6.])
+    """
+    clock = continuous_clock(recording)
+    length, step = _window_samples(clock, duration, overlap)
+    starts = np.concatenate([np.arange(r.start, r.stop - length + 1, step) for r in clock.runs])
+    onsets = clock.times(starts)
+    labels = segment_labels(annotations_of(recording), onsets, onsets + length / clock.sfreq)
+    segments = cut(recording, clock, starts, range(length), labels)
+    return segments.assign_attrs(recipe=recipe_with(recording, duration=duration, overlap=overlap))
+
+
+def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int, int]:
+    POSITIVE.check("duration", duration)
+    NOT_NEGATIVE.check("overlap", overlap)
+    length = count_samples(duration, clock)
+    step = length - count_samples(overlap, clock)
+    longest = max(map(len, clock.runs))
+    if length < 2:
+        raise ValueError(
+            f"duration={duration:g} s is under two samples at {clock.sfreq:g} Hz. "
+            f"Use at least {2 / clock.sfreq:g} s."
+        )
+    if length > longest:
+        what = "the recording" if len(clock.runs) == 1 else "the longest stretch without a gap"
+        raise ValueError(
+            f"A segment of {duration:g} s is longer than {what}. "
+            f"Use a duration of at most {longest / clock.sfreq:g} s."
+        )
+    if step < 1:
+        raise ValueError(f"overlap={overlap:g} s must be shorter than duration={duration:g} s.")
+    return length, step
+
 
 Label = str | int
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
-from eegx.aggregation.aggregating import Features
+from eegx.analysis.means import Features
 from eegx.archive.origin import without_origin
 from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES

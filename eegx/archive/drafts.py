@@ -1,11 +1,11 @@
-"""Files are written under a hidden name, and take their own only once they are whole."""
+"""Write a file beside its place and rename it, so that a failure loses nothing."""
 
 import os
 import socket
 import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -82,3 +82,14 @@ def _is_abandoned(draft: Path) -> bool:
 def _flush(draft: Path) -> None:
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
+
+
+def require_replaceable(path: Path, is_ours: Callable[[Path], bool], kind: str) -> None:
+    if not path.exists():
+        return
+    if path.is_file() and (path.stat().st_size == 0 or is_ours(path)):
+        return
+    raise FileExistsError(
+        f"{path} exists and is not {kind} that eegx wrote; it may be a recording or your own "
+        "work. Choose another name, or delete it."
+    )

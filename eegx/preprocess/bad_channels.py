@@ -6,13 +6,17 @@ import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401
-from eegx.artifacts.flagging import is_stated_reason
-from eegx.artifacts.judging import judge_channels, on_grid, warn_of_skipped
-from eegx.artifacts.rules import Measures, Thresholds
+from eegx.analysis.artifacts import (
+    Measures,
+    Thresholds,
+    is_stated_reason,
+    judge_channels,
+    on_grid,
+    warn_of_skipped,
+)
 from eegx.engine.extraction import extract
+from eegx.preprocess.segments import continuous_clock, segment
 from eegx.preprocess.steps import recorded
-from eegx.recording.segmenting import segment
-from eegx.recording.windows import continuous_clock
 
 WINDOW = 2.0  # seconds
 MOST_SEGMENTS = 150

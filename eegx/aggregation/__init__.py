@@ -1,1 +1,0 @@
-"""From segments to one value for each recording, subject or group."""

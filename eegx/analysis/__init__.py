@@ -1,0 +1,1 @@
+"""Analyses of features: means, marks of artifacts and spectral fits."""

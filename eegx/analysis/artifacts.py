@@ -1,0 +1,437 @@
+"""Mark bad segments and bad channels from their features.
+
+A rule that has too little to go on adds a note to `skipped`.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from eegx.kernels.jit import Floats
+from eegx.notices import warn
+from eegx.recording.electrodes import RIGHT_CHANNEL
+from eegx.recording.marks import ADDED_BY_RULES
+from eegx.validation import POSITIVE, Rule, is_number, some_of
+
+Flags = NDArray[np.bool_]
+
+LEAST_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
+_QUARTILE_Z = 0.6745  # SDs from the median to a quartile of a normal distribution
+
+
+def median(values: Floats, where: Flags | bool = True) -> Floats:
+    """Of the numbers among `where`, or NaN. On short rows, it is far faster than `nanmedian`."""
+    ordered = np.sort(np.where(where, values, np.nan), axis=-1)  # NaN goes last
+    count = np.sum(~np.isnan(ordered), axis=-1, keepdims=True)
+    lower = np.take_along_axis(ordered, (count - 1) // 2, axis=-1)
+    upper = np.take_along_axis(ordered, count // 2, axis=-1)
+    return (lower + upper)[..., 0] / 2
+
+
+def is_outlying(
+    amplitudes: Floats, is_standard: Flags, max_z: float, most_spread: float = np.inf
+) -> Flags:
+    """Far above those that are the standard, on a log scale.
+
+    Artefacts only add amplitude, so the spread is that of the lower half. A spread above
+    `most_spread` shows that they have reached the median too, and then the lower quartile, which
+    they reach last, tells where the median would have been.
+    """
+    logs = np.log(np.where(amplitudes > 0, amplitudes, np.nan))
+    middle = median(logs, is_standard)[..., None]
+    quartile = median(logs, is_standard & (logs <= middle))[..., None]
+    spread = np.minimum((middle - quartile) / _QUARTILE_Z, most_spread)
+    usual = quartile + _QUARTILE_Z * spread
+    return logs - usual > np.maximum(max_z * spread, LEAST_EXCESS)
+
+
+FEWEST_TO_COMPARE = 8
+FEWEST_TO_CORRELATE = 16  # in a sparser montage, a sound channel may resemble no other
+FEWEST_TO_ACQUIT = 3  # segments
+LEAST_USUAL_CORRELATION = 0.6  # independent sources lie below it, and sensors above
+MOST_SPREAD = 0.35  # of log amplitude over segments; resting EEG has about 0.2
+DEAD_SHARE = 1 / 20  # of the usual amplitude: only the amplifier's noise is left
+SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Those that channels are judged by."""
+
+    max_channel_z: float
+    min_correlation: float
+    max_flat: float
+    max_clipped: float
+
+    def __post_init__(self) -> None:
+        POSITIVE.check("max_channel_z", self.max_channel_z)
+        for name in ("min_correlation", "max_flat", "max_clipped"):
+            SHARE.check(name, getattr(self, name))
+
+
+@dataclass(frozen=True)
+class SegmentThresholds(Thresholds):
+    """With those for signals and segments."""
+
+    max_z: float
+    max_share: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        POSITIVE.check("max_z", self.max_z)
+        SHARE.check("max_share", self.max_share)
+
+
+class Measures(NamedTuple):
+    """Each is (channel, segment)."""
+
+    std: Floats
+    peak_to_peak: Floats
+    flat_fraction: Floats
+    clipped_fraction: Floats
+    high_frequency_ratio: Floats
+    max_correlation: Floats
+
+    @property
+    def fast_amplitude(self) -> Floats:
+        """Unlike the ratio, it does not move with alpha or blinks."""
+        return self.std * np.sqrt(self.high_frequency_ratio)
+
+
+class Signals(NamedTuple):
+    """What is known of each signal. One that is marked already is no standard for the others."""
+
+    measures: Measures
+    labels: NDArray[Any]  # one for each segment
+    in_bad_channel: Flags
+    in_bad_span: Flags
+
+    def at(self, channels: NDArray[np.intp], segments: NDArray[np.intp]) -> "Signals":
+        grid = np.ix_(channels, segments)
+        return Signals(
+            Measures(*(measure[grid] for measure in self.measures)),
+            self.labels[segments],
+            self.in_bad_channel[grid],
+            self.in_bad_span[grid],
+        )
+
+
+def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
+    """The channels that each rule marks, by their median segment."""
+    measures = signals.measures
+    # Segments that are marked bad are passed over, unless a channel has no others.
+    is_counted = ~signals.in_bad_span | signals.in_bad_span.all(axis=1, keepdims=True)
+    missing = np.isnan(median(measures.std))
+    flat = median(measures.flat_fraction, is_counted) > limits.max_flat
+    clipped = median(measures.clipped_fraction, is_counted) > limits.max_clipped
+    is_standard = ~(missing | flat | clipped | signals.in_bad_channel.all(axis=1))
+    odd = _odd_channels(measures, is_counted, is_standard, limits, skipped)
+
+    # A focal seizure that fills most segments sets its channels apart, but only while it lasts.
+    is_other = signals.labels != _commonest(signals.labels)
+    if is_other.sum() >= FEWEST_TO_ACQUIT:
+        elsewhere = _odd_channels(measures, is_counted & is_other, is_standard, limits, set())
+        stays_odd = np.any(list(elsewhere.values()), axis=0)
+        stays_odd |= np.isnan(median(measures.std, is_counted & is_other))
+        odd = {name: flags & stays_odd for name, flags in odd.items()}
+    return {"missing": missing, "flat": flat | odd.pop("flat"), "clipped": clipped, **odd}
+
+
+def signal_faults(
+    signals: Signals, limits: SegmentThresholds, skipped: set[str]
+) -> dict[str, Flags]:
+    """The signals that each rule marks. Only segments of one label are compared."""
+    measures = signals.measures
+    missing = np.isnan(measures.std)
+    flat = measures.flat_fraction > limits.max_flat
+    is_standard = ~(missing | flat | signals.in_bad_span)
+    sizes = np.stack([measures.peak_to_peak, measures.fast_amplitude])
+    outlying = np.zeros(sizes.shape, bool)
+    for label in np.unique(signals.labels):
+        alike = signals.labels == label
+        if alike.sum() < FEWEST_TO_COMPARE:
+            skipped.add(f"amplitude and muscle (under {FEWEST_TO_COMPARE} segments of a label)")
+        else:
+            outlying[..., alike] = is_outlying(
+                sizes[..., alike], is_standard[:, alike], limits.max_z, MOST_SPREAD
+            )
+    large, muscle = outlying
+    clipped = measures.clipped_fraction > limits.max_clipped
+    return {
+        "missing": missing,
+        "flat": flat,
+        "clipped": clipped,
+        "amplitude": large,
+        "muscle": muscle,
+    }
+
+
+def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
+    """Segments in which too many good channels are marked. That takes two, or all of them."""
+    n_marked = (is_marked & is_good).sum(axis=0)
+    n_good = is_good.sum(axis=0)
+    return (n_marked > np.maximum(max_share * n_good, 1)) | (n_marked == n_good)
+
+
+def _odd_channels(
+    measures: Measures, is_counted: Flags, is_standard: Flags, limits: Thresholds, skipped: set[str]
+) -> dict[str, Flags]:
+    """The rules that compare channels with each other, over the signals that count."""
+    size = median(measures.std, is_counted)
+    usual_size = median(size, is_standard)
+    fast_amplitude = median(measures.fast_amplitude, is_counted)
+    likeness = median(measures.max_correlation, is_counted)
+    faults = {"flat": np.zeros(len(size), bool)}
+    if is_standard.any() and np.isnan(fast_amplitude).all():
+        skipped.add("noisy and muscle (no high frequencies)")
+
+    if is_standard.sum() < FEWEST_TO_COMPARE:
+        skipped.add(f"noisy (under {FEWEST_TO_COMPARE} channels of a type)")
+    else:
+        faults["flat"] = size < DEAD_SHARE * usual_size
+        faults["noisy"] = is_outlying(fast_amplitude, is_standard, limits.max_channel_z)
+
+    if is_standard.sum() < FEWEST_TO_CORRELATE:
+        skipped.add(f"uncorrelated (under {FEWEST_TO_CORRELATE} channels of a type)")
+    elif median(likeness, is_standard) < LEAST_USUAL_CORRELATION:
+        skipped.add("uncorrelated (most channels resemble no other)")
+    else:
+        # A loose electrode is large and weakly correlated. Blinks and alpha are large but shared.
+        is_loose = (size > 2 * usual_size) & (likeness < (1 + limits.min_correlation) / 2)
+        faults["uncorrelated"] = (likeness < limits.min_correlation) | is_loose
+    return faults
+
+
+def _commonest(labels: NDArray[Any]) -> Any:
+    names, counts = np.unique(labels, return_counts=True)
+    return names[counts.argmax()]
+
+
+SIGNALS = ("channel", "segment")
+REASONS = ("", "missing", "flat", "clipped", "noisy", "uncorrelated", "amplitude", "muscle")
+
+Indices = NDArray[np.intp]
+
+
+class Verdict(NamedTuple):
+    reasons: NDArray[np.uint8]  # for each signal, a position in REASONS
+    in_bad_channel: Flags
+    is_bad_segment: Flags
+    skipped: set[str]
+
+
+def judge(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> Verdict:
+    """Every rule. `is_stated` tells the signals that the file or the user has marked."""
+    signals = _signals(features, is_stated)
+    reasons = np.zeros(is_stated.shape, np.uint8)
+    in_bad_channel = np.zeros(is_stated.shape, bool)
+    is_good = np.zeros(is_stated.shape, bool)
+    skipped: set[str] = set()
+    for channels, segments in _comparable(features, signals):
+        part, grid = signals.at(channels, segments), np.ix_(channels, segments)
+        of_channels = _first_reason(channel_faults(part, limits, skipped))[:, None]
+        of_signals = _first_reason(signal_faults(part, limits, skipped))
+        is_bad = of_channels > 0
+        reasons[grid] = np.where(is_bad, of_channels, of_signals)
+        in_bad_channel[grid] = is_bad
+        is_good[grid] = ~(is_bad | part.in_bad_channel)
+    is_spoiled = spoiled_segments(is_stated | (reasons > 0), is_good, limits.max_share)
+    return Verdict(reasons, in_bad_channel, is_spoiled, skipped)
+
+
+def judge_channels(
+    features: xr.Dataset, is_stated: Flags, limits: Thresholds
+) -> tuple[Flags, set[str]]:
+    """The channels that the channel rules mark, and the rules that were skipped."""
+    signals = _signals(features, is_stated)
+    is_bad = np.zeros(features.sizes["channel"], bool)
+    skipped: set[str] = set()
+    for channels, segments in _comparable(features, signals):
+        faults = channel_faults(signals.at(channels, segments), limits, skipped)
+        is_bad[channels] |= _first_reason(faults) > 0
+    return is_bad, skipped
+
+
+def warn_of_skipped(caller: str, skipped: set[str]) -> None:
+    if skipped:
+        warn(f"{caller} skipped rules: {'; '.join(sorted(skipped))}.")
+
+
+def require_measures(features: xr.Dataset) -> None:
+    if not isinstance(features, xr.Dataset):
+        raise TypeError("flag_artifacts takes the Dataset from extract or open_features.")
+    if lacking := [name for name in Measures._fields if name not in features]:
+        raise ValueError(
+            f"The features lack {some_of(lacking)}, which artefacts are judged by. Add the preset "
+            "quality: eegx.extract(segments, ['pyeeg', 'quality']), or eegx extract --features "
+            "pyeeg,quality."
+        )
+    sizes = dict(features[list(Measures._fields)].sizes)
+    if "band" in features[Measures._fields[0]].coords:
+        raise ValueError(
+            "Artefacts are judged on whole signals, and these measures are by band. Extract the "
+            "preset quality from the data without filter_bank."
+        )
+    if set(sizes) != set(SIGNALS) or 0 in sizes.values():
+        raise ValueError(
+            f"Artefacts are judged by channel and segment, but the measures have the sizes "
+            f"{sizes}. Extract from eegx.segment(...), and select afterwards."
+        )
+
+
+def on_grid(features: xr.Dataset | xr.DataArray, name: str, default: object) -> np.ndarray:
+    """A coordinate's value for each signal."""
+    values = features[name].variable if name in features.coords else xr.Variable((), default)
+    return values.to_base_variable().set_dims({dim: features.sizes[dim] for dim in SIGNALS}).values
+
+
+def _signals(features: xr.Dataset, is_stated: Flags) -> Signals:
+    chosen = features[list(Measures._fields)].reset_coords(drop=True).compute().transpose(*SIGNALS)
+    return Signals(
+        Measures(*(chosen[name].values for name in Measures._fields)),
+        labels=_codes(features, "label", "segment"),
+        in_bad_channel=on_grid(features, "bad_channel", False) == 1,
+        in_bad_span=is_stated | (on_grid(features, "bad_segment", False) == 1),
+    )
+
+
+def _comparable(features: xr.Dataset, signals: Signals) -> Iterator[tuple[Indices, Indices]]:
+    """The channels and segments of each sensor type in each recording."""
+    types = on_grid(features, "channel_type", "")
+    for segments in _groups(_codes(features, "recording", "segment")):
+        present = np.arange(features.sizes["channel"])
+        if "recording" in features.coords:  # joining fills an absent channel with NaN
+            present = present[~np.isnan(signals.measures.std[:, segments]).all(axis=1)]
+        for of_type in _groups(types[present, segments[0]].astype(str)):
+            yield present[of_type], segments
+
+
+def _first_reason(faults: dict[str, Flags]) -> NDArray[np.int_]:
+    return np.select(list(faults.values()), [REASONS.index(name) for name in faults])
+
+
+def _codes(features: xr.Dataset, name: str, dim: str) -> Indices:
+    """Equal numbers for the equal values of a coordinate, if it lies along `dim`."""
+    if name in features.coords and features[name].dims == (dim,):
+        return pd.factorize(features[name].values)[0]
+    return np.zeros(features.sizes[dim], np.intp)
+
+
+def _groups(keys: np.ndarray) -> list[Indices]:
+    return [np.asarray(at) for at in pd.Series(keys).groupby(keys).indices.values()]
+
+
+_OURS = "auto:"  # tells these marks from those of the file or the user
+# As objects, signals share their texts, and take 8 bytes each in place of 68.
+_TEXTS = np.array([_OURS + reason if reason else "" for reason in REASONS], object)
+
+
+def flag_artifacts(
+    features: xr.Dataset,
+    *,
+    max_z: float = 3.0,
+    max_channel_z: float = 5.0,
+    min_correlation: float = 0.4,
+    max_flat: float = 0.05,
+    max_clipped: float = 0.02,
+    max_share: float = 0.1,
+) -> xr.Dataset:
+    """Mark bad channels, signals and segments from the measures of the preset ``quality``.
+
+    Channels are compared within their recording and sensor type, and segments within their
+    recording and label. No value changes. ``bad_channel`` and ``bad_segment`` gain marks, and
+    ``artifact`` gives each marked signal its reason. A second call replaces the marks of the
+    first. The attribute ``flag_artifacts`` holds the thresholds and the rules that were skipped.
+
+    Parameters
+    ----------
+    features
+        Of one recording, or of a study from `open_features`. Only the measures are read.
+    max_z, max_channel_z
+        Robust standard deviations of log amplitude beyond which a signal is marked among its
+        channel's segments, and a channel among the channels. Either must be twice the usual too.
+    min_correlation
+        The least that a channel typically correlates with its most similar one.
+    max_flat, max_clipped
+        The largest shares of a signal that may be flat, and at its extremes.
+    max_share
+        A segment is bad if more than this share of its good channels is marked, and more than one.
+
+    Examples
+    --------
+    >>> import eegx, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(20, 4000)) + 2 * rng.normal(size=4000)
+    >>> x[2] = 0
+    >>> segments = eegx.segment(eegx.from_array(x, sfreq=100), 4)
+    >>> flagged = eegx.flag_artifacts(eegx.extract(segments, "quality"))
+    >>> flagged.artifact.values[2, 0]
+    'auto:flat'
+    """
+    limits = SegmentThresholds(
+        max_z=max_z,
+        max_channel_z=max_channel_z,
+        min_correlation=min_correlation,
+        max_flat=max_flat,
+        max_clipped=max_clipped,
+        max_share=max_share,
+    )
+    if RIGHT_CHANNEL in getattr(features, "coords", ()):
+        raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
+    require_measures(features)
+    features = _without_earlier_flags(features)
+    stated = on_grid(features, "artifact", "")
+    is_stated = is_stated_reason(stated)
+    verdict = judge(features, is_stated, limits)
+    warn_of_skipped("flag_artifacts", verdict.skipped)
+
+    reasons = _TEXTS[verdict.reasons]
+    reasons[is_stated] = stated[is_stated]
+    marks = {
+        "artifact": xr.Variable(SIGNALS, reasons, fastpath=True),  # or pandas copies each text
+        **_added(features, "bad_channel", _by_channel(features, verdict.in_bad_channel)),
+        **_added(features, "bad_segment", xr.Variable("segment", verdict.is_bad_segment)),
+    }
+    record = _record(limits, verdict.skipped)
+    return features.assign_coords(marks).assign_attrs(flag_artifacts=record)
+
+
+def is_stated_reason(reasons: np.ndarray) -> Flags:
+    """Where the file or the user gave the reason, and not a rule."""
+    is_stated = (reasons != "") & pd.notna(reasons)
+    is_stated[is_stated] = [not str(reason).startswith(_OURS) for reason in reasons[is_stated]]
+    return is_stated
+
+
+def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
+    """With the marks of the file and of the user only."""
+    restored = {}
+    for name, added in ADDED_BY_RULES.items():
+        if name in features.coords and added in features.coords:
+            is_marked = features[name].variable == 1
+            restored[name] = is_marked & (features[added].variable != 1)
+    return features.assign_coords(restored)
+
+
+def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:
+    """In a study, a channel is bad only in the segments of some recordings."""
+    flags = xr.Variable(SIGNALS, in_bad_channel)
+    is_study = "recording" in features.coords and len(set(features.recording.values.flat)) > 1
+    return flags if is_study else flags.any("segment")
+
+
+def _added(features: xr.Dataset, name: str, found: xr.Variable) -> dict[str, xr.Variable]:
+    """The marks `name` with those `found`, and which of them are new."""
+    before = features[name].variable.compute() == 1 if name in features.coords else np.False_
+    return {name: found | before, ADDED_BY_RULES[name]: found & ~before}
+
+
+def _record(limits: SegmentThresholds, skipped: set[str]) -> str:
+    settings = {name: float(value) for name, value in asdict(limits).items()}
+    return json.dumps(settings | {"skipped": sorted(skipped)})

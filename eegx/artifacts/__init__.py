@@ -1,1 +1,0 @@
-"""Finding bad channels and artefacts from the measures of the preset ``quality``."""

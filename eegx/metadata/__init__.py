@@ -1,1 +1,0 @@
-"""What a table says about the subjects or recordings of a study."""

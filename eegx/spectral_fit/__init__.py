@@ -1,1 +1,0 @@
-"""Spectra as an aperiodic curve with peaks on it."""

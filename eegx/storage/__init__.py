@@ -1,1 +1,0 @@
-"""Files on disk: stamps, safe replacement, and turn-taking for netCDF."""
