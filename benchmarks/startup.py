@@ -25,7 +25,7 @@ eegx.extract(eegx.from_array(np.random.default_rng(0).normal(size=(2, 1024)), 25
 """
 LIBRARIES = """
 import gc
-from eegx.execution.loading import loading_libraries
+from eegx.batch.loading import loading_libraries
 with loading_libraries():
     import xarray, dask.array, numba, netCDF4
 gc.freeze()

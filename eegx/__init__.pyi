@@ -17,7 +17,7 @@ from .api import list_features as list_features
 from .archive.opening import open_features as open_features
 from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
-from .batch.job import extract_files as extract_files
+from .batch.study import extract_files as extract_files
 from .distributions import tfd as tfd
 from .preprocess.segments import epoch as epoch
 from .preprocess.segments import segment as segment

@@ -9,7 +9,7 @@ from scipy.stats import zscore
 
 import eegx
 from benchmarks import coupling, peers
-from eegx.batch.recipe import make_recipe
+from eegx.batch.recipes import make_recipe
 from eegx.cli.catalogue import markdown
 from tests.signals import SFREQ, eeg_like
 

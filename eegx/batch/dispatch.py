@@ -1,4 +1,6 @@
-"""The client's part of a run: it submits tasks, and passes on their outcomes.
+"""Hand a study's recordings to workers, and show the progress.
+
+The largest go first. A recording stays with one worker, unless the run would then wait for it.
 
 A worker takes whole recordings to their archives. What it hands back, because it is long or out of
 the worker's reach, gets a thread here. That thread opens the recording, spreads its chunks over
@@ -8,19 +10,118 @@ the pool, and writes what comes back.
 import math
 import os
 import queue
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Self
 
-from eegx.batch.backlog import Backlog
-from eegx.batch.progress import Progress
-from eegx.batch.recipe import Recipe
+from tqdm import tqdm
+
+from eegx.batch.recipes import Recipe
 from eegx.batch.task import KILLED, Assignment, Outcome, Status, make_archive, run_on_worker
 from eegx.engine.workers import Pool, SchedulerLostError, Stopped, WorkerDiedError
 from eegx.notices import warn
+
+_LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+
+
+class Progress:
+    def __init__(self, sizes: dict[Path, int], shown: bool | None) -> None:
+        self._sizes = sizes
+        self._left: dict[Path, float] = dict(self._sizes)
+        self._lock = threading.Lock()
+        if shown is None:
+            shown = sys.stderr.isatty() or "ipykernel" in sys.modules
+        total = sum(self._sizes.values())
+        self._bar = tqdm(
+            desc=self._title(),
+            total=total,
+            bar_format=_LAYOUT,
+            disable=not shown,
+            leave=False,
+            smoothing=0.05,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def advance(self, file: Path, fraction: float) -> None:
+        with self._lock:
+            step = int(min(fraction * self._sizes[file], self._left[file]))
+            self._left[file] -= step
+            self._bar.update(step)
+
+    def finish(self, file: Path) -> None:
+        with self._lock:
+            step = self._left.pop(file)
+            self._bar.set_description_str(self._title(), refresh=False)
+            self._bar.update(step)
+
+    def _title(self) -> str:
+        return f"{len(self._sizes) - len(self._left)}/{len(self._sizes)} files"
+
+
+TASK_SECONDS = 2  # long enough to dwarf the scheduler's work, and short enough to repeat
+MOST_FILES_A_TASK = 32
+OPENING_BYTES = 2**19  # opening a file and writing its archive cost as much as these samples
+# One client can drive about this many workers through the chunks of long recordings. With more
+# long recordings than that, a worker for each is quicker.
+MOST_STRAGGLERS = 32
+FEWEST_ROUNDS = 8  # with as many recordings for each worker, the last one is no long wait
+
+
+class Backlog:
+    def __init__(self, assignments: list[Assignment]) -> None:
+        self._waiting = deque(sorted(assignments, key=weight, reverse=True))
+        self._total = self._remaining = sum(map(weight, assignments))
+        is_many = len(assignments) > MOST_STRAGGLERS
+        self._usual = weight(self._waiting[MOST_STRAGGLERS]) if is_many else 0
+        self._weight_a_second: float | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def is_timed(self) -> bool:
+        return self._weight_a_second is not None
+
+    def note_time(self, assignment: Assignment, seconds: float) -> None:
+        self._weight_a_second = weight(assignment) / max(seconds, 1e-3)
+
+    def take(self, n_threads: int) -> list[Assignment]:
+        """The recordings of one task. Tasks shrink as the run goes, so workers end together."""
+        first = self._pop()
+        stands_out = weight(first) > 2 * self._usual
+        if stands_out and weight(first) * FEWEST_ROUNDS * max(1, n_threads) > self._total:
+            return [replace(first, is_straggler=True)]
+
+        fair_share = self._remaining / (2 * max(1, n_threads))
+        room = min(fair_share, TASK_SECONDS * (self._weight_a_second or 0)) - weight(first)
+        taken = [first]
+        while self._waiting and len(taken) < MOST_FILES_A_TASK:
+            room -= weight(self._waiting[0])
+            if room < 0:
+                break
+            taken.append(self._pop())
+        return taken
+
+    def _pop(self) -> Assignment:
+        assignment = self._waiting.popleft()
+        self._remaining -= weight(assignment)
+        return assignment
+
+
+def weight(assignment: Assignment) -> int:
+    return OPENING_BYTES + assignment.size
+
 
 TASKS_A_THREAD = 6  # in flight, so that no worker waits for the client
 CHUNK_BYTES = 2**22  # on disk, roughly

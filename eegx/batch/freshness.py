@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegx.archive.origin import Origin
 from eegx.batch.identity import Recording
-from eegx.batch.recipe import Recipe
+from eegx.batch.recipes import Recipe
 from eegx.files import Stamp, digest, existing, is_unchanged, stamp
 from eegx.notices import warn
 from eegx.readers import bids

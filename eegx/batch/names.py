@@ -20,7 +20,7 @@ from eegx.archive.index import Index
 from eegx.archive.origin import Origin
 from eegx.batch.freshness import has_same_inputs
 from eegx.batch.identity import Recording, Tracker, place_of, split_name
-from eegx.batch.recipe import Recipe
+from eegx.batch.recipes import Recipe
 from eegx.files import stamp
 from eegx.readers.netcdf import fault_in
 

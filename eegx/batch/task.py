@@ -19,7 +19,7 @@ from eegx.archive.writing import require_replaceable, write_draft
 from eegx.batch.freshness import Snapshot, is_current
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim
-from eegx.batch.recipe import Recipe
+from eegx.batch.recipes import Recipe
 from eegx.engine.program import count_tasks
 from eegx.engine.workers import (
     THIS_THREAD,

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from eegx._version import __version__
+from eegx.batch.loading import loading_libraries
 from eegx.cli.terminal import Commands, say
-from eegx.execution.loading import loading_libraries
 from eegx.validation import printable
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     INPUT is a file, a glob pattern, a folder or a BIDS tree. Finished archives are skipped.
     """
     with loading_libraries():
-        from eegx.batch.job import extract_files
+        from eegx.batch.study import extract_files
 
     outcomes = extract_files(inputs, output, **options)
     failed = outcomes[outcomes.status == "failed"]

@@ -16,7 +16,7 @@ import xarray as xr
 from distributed import Client
 
 import eegx
-from eegx.execution import pools
+from eegx.batch import pools
 from tests.signals import write_edf
 
 pytestmark = pytest.mark.slow

@@ -11,11 +11,10 @@ import pytest
 import xarray as xr
 
 import eegx
-from eegx.batch import backlog, dispatch, job, task
+from eegx.batch import dispatch, pools, task
 from eegx.batch.names import Claim
-from eegx.batch.recipe import make_recipe
+from eegx.batch.recipes import make_recipe
 from eegx.engine.workers import THIS_THREAD, ignore_progress
-from eegx.execution import pools
 from tests.signals import write_edf
 
 RECIPE = {
@@ -109,7 +108,7 @@ def test_an_output_folder_that_only_the_client_sees(
     def elsewhere(recipe, pool, beacon, bar):  # as if each host had a /tmp of its own
         return dispatch.Dispatcher(recipe, pool, beacon.with_name("absent"), bar)
 
-    monkeypatch.setattr(job, "Dispatcher", elsewhere)
+    monkeypatch.setattr(study, "Dispatcher", elsewhere)
     extract(study, tmp_path, scheduler=cluster)
     assert len(spread) == 10
     assert_same_archives(tmp_path, expected)
@@ -200,7 +199,7 @@ def test_a_feature_that_cannot_be_pickled_runs_on_threads(study, tmp_path, monke
 
 def shares(sizes, n_threads, seconds=0.1):
     assignments = [task.Assignment(Path(), Claim(Path()), size, ()) for size in sizes]
-    waiting = backlog.Backlog(assignments)
+    waiting = dispatch.Backlog(assignments)
     waiting.note_time(assignments[-1], seconds)
     tasks = []
     while waiting:

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import eegx
-from eegx.batch.pattern import Pattern
+from eegx.batch.patterns import Pattern
 from tests.signals import write_edf
 
 PATTERN = "{group}/{subject}_{task}.edf"

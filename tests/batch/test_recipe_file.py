@@ -1,6 +1,6 @@
 import pytest
 
-from eegx.batch.recipe import make_recipe
+from eegx.batch.recipes import make_recipe
 
 TOO_MUCH = {
     "lists": ("bands = " + "[" * 5000 + "]" * 5000, "16 deep"),

@@ -7,7 +7,7 @@ import netCDF4
 import pytest
 
 import eegx
-from eegx.batch import recipe
+from eegx.batch import recipes
 from eegx.engine import registry
 from tests.signals import write_edf
 
@@ -65,5 +65,5 @@ def test_an_archive_without_revisions_has_the_first(study, correct):
 def test_labels_from_a_file_are_redone_once_corrected(study, monkeypatch, tmp_path):
     (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n0\t4\trest\n")
     run("study/a.edf", annotations="events.tsv")
-    monkeypatch.setattr(recipe, "LABEL_REVISION", recipe.LABEL_REVISION + 1)
+    monkeypatch.setattr(recipes, "LABEL_REVISION", recipes.LABEL_REVISION + 1)
     assert run("study/a.edf", annotations="events.tsv") == ["written"]

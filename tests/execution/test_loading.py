@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from eegx.execution.loading import loading_libraries
+from eegx.batch.loading import loading_libraries
 
 COUNT_THREADS = """
 from threadpoolctl import threadpool_info
-from eegx.execution.loading import loading_libraries
+from eegx.batch.loading import loading_libraries
 
 with loading_libraries():
     import numpy

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import eegx
 from eegx import features
-from eegx.batch.recipe import make_recipe
+from eegx.batch.recipes import make_recipe
 from eegx.notices import collecting
 from eegx.preprocess import bandpass, notch, resample
 

@@ -1,32 +1,37 @@
-"""Extract the features of many files: find them, name their archives, and do those that are due."""
+"""Extract features from every recording of a study."""
 
 import os
+import re
 import time
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from eegx.archive.drafts import draft_beside, remove_abandoned_drafts
 from eegx.archive.index import Index
-from eegx.batch.backlog import weight
-from eegx.batch.discovery import Found, find_recordings, in_words, may_be_recording, tally
-from eegx.batch.dispatch import Dispatcher
+from eegx.batch.discovery import (
+    Found,
+    find_recordings,
+    in_words,
+    may_be_recording,
+    select,
+    tally,
+    warn_of_leftovers,
+    warn_of_unmatched,
+)
+from eegx.batch.dispatch import Dispatcher, Progress, weight
 from eegx.batch.freshness import is_current
 from eegx.batch.identity import Recording
 from eegx.batch.names import Claim, assign_archives
-from eegx.batch.outcome_table import outcome_table
-from eegx.batch.progress import Progress
-from eegx.batch.recipe import Recipe, make_recipe
-from eegx.batch.remarks import Remarks
-from eegx.batch.selection import select, warn_of_leftovers, warn_of_unmatched
+from eegx.batch.pools import start_pool
+from eegx.batch.recipes import Recipe, make_recipe
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
 from eegx.engine.requests import BandsLike, FeaturesLike
 from eegx.engine.workers import SchedulerLostError
-from eegx.execution.pools import start_pool
 from eegx.files import PathLike, Stamp, stamp
 from eegx.notices import warn
 from eegx.preprocess.hum import warn_of_hum
@@ -34,6 +39,78 @@ from eegx.readers.annotations.files import lists_many_recordings
 from eegx.readers.montages import montage_file
 from eegx.readers.netcdf import require_usable
 from eegx.recording.channels import Picks
+from eegx.validation import some_of
+
+_NUMBER = re.compile(r"\b\d+(\.\d+)?(e[-+]?\d+)?\b")
+
+
+@dataclass(frozen=True, order=True)
+class _Remark:
+    recording: str
+    text: str
+
+
+class Remarks:
+    """Warnings that differ only in the file's name and in their numbers are of one kind."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, list[_Remark]] = {}
+
+    def add(self, recording: str, warnings: list[str]) -> None:
+        for text in warnings:
+            kind = _NUMBER.sub("", text.replace(recording, ""))
+            self._kinds.setdefault(kind, []).append(_Remark(recording, text))
+
+    def warn(self) -> None:
+        for remarks in self._kinds.values():
+            first, *others = sorted(remarks)  # whatever order they finished in
+            text = first.text
+            if first.recording not in text:
+                text = f"{first.recording}: {text}"
+            if others:
+                text += f" Likewise for {some_of([other.recording for other in others])}."
+            warn(text)
+
+
+class _Row(NamedTuple):
+    """Its fields are the table's columns. The defaults describe a failure."""
+
+    source: str
+    archive: str = ""
+    status: str = Status.FAILED.value
+    error: str = ""
+    warnings: str = ""
+    seconds: float = 0
+    hum: str = ""
+
+
+def outcome_table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
+    """A row for each recording, and then one for each folder that could not be read."""
+    rows = [_row(outcome, folder) for outcome in outcomes]
+    for path, message in found.unreadable.items():
+        rows.append(_Row(source=_text(path), error=_text(message)))
+    table = pd.DataFrame(rows)
+    table.attrs["passed_over"] = tally(found.passed_over)
+    table.attrs["unmatched"] = len(found.unmatched)
+    return table
+
+
+def _row(outcome: Outcome, folder: Path) -> _Row:
+    return _Row(
+        source=_text(outcome.recording),
+        archive=_text(folder / outcome.archive.name),
+        status=outcome.status.value,
+        error=_text(outcome.error),
+        warnings=_text(" ".join(outcome.warnings)),
+        seconds=outcome.seconds,
+        hum=" ".join(map(str, outcome.hum or [])),
+    )
+
+
+def _text(value: object) -> str:
+    """Bytes of a file's name that are not UTF-8 become escapes, since pandas refuses them."""
+    return str(value).encode(errors="surrogateescape").decode(errors="backslashreplace")
+
 
 INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 

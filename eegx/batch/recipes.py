@@ -1,37 +1,235 @@
-"""A recipe: all that decides an archive's content, apart from the recording."""
+"""Read, check and write the recipe of a study."""
 
+import inspect
 import json
-from collections.abc import Container, Iterable, Mapping
+import re
+import tomllib
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import compress
-from pathlib import Path
+from itertools import chain, compress
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-import eegx.features  # noqa: F401  (fills the registry)
+from eegx import preprocess
 from eegx.archive.upgrading import SPELT_OUT_DEFAULTS
-from eegx.batch.pattern import Fields, Pattern
-from eegx.batch.recipe_file import read_recipe
-from eegx.batch.settings import DEFAULT_DURATION, check_settings, merge_settings
-from eegx.batch.steps import Settings, is_bank, run_steps, steps_in
-from eegx.batch.template import Template, is_template
+from eegx.batch.patterns import Fields, Pattern, Template, is_template
 from eegx.engine.extraction import extract_labeled, require_no_band_features
-from eegx.engine.requests import BandsLike, Request, parse_request
+from eegx.engine.requests import BandsLike, Request, parse_request, require_few_bands, resolve_bands
 from eegx.engine.user_code import frozen
 from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.preprocess.segments import epoch, segment
-from eegx.readers.montages import montage_file
+from eegx.readers.annotations.timeline import checked_options
+from eegx.readers.channels import check_names
+from eegx.readers.montages import montage_file, montage_for_recipe, read_montage
 from eegx.readers.opening import open_with_source
 from eegx.readers.options import READING_KEYS, Reading
 from eegx.readers.source import Source
+from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
-from eegx.recording.channels import Picks
-from eegx.recording.provenance import to_json
+from eegx.recording.channels import Picks, check_types
+from eegx.recording.provenance import plain, to_json
 from eegx.recording.time import require_clock
+from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
+
+MOST_BYTES = 2**18
+MOST_LEVELS = 16
+
+_TOO_DEEP = f"A recipe may nest tables and lists {MOST_LEVELS} deep. Check its brackets and dots."
+_PART_OF_A_KEY = r"""\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*"""
+_LONG_KEY = re.compile(f"(?:{_PART_OF_A_KEY}){{{MOST_LEVELS}}}")
+
+
+def read_recipe(path: Path) -> dict[str, Any]:
+    """A file that it names is looked for beside it first."""
+    if path.stat().st_size > MOST_BYTES:
+        raise ValueError(
+            f"{path.name} is over {MOST_BYTES // 2**10} kB, the limit for a recipe. Check the path."
+        )
+    content = path.read_bytes()
+    # The parser's time and memory grow with the square of a key's length.
+    if _LONG_KEY.search(content.decode(errors="replace")):
+        raise ValueError(f"{path.name}: {_TOO_DEEP}")
+    try:
+        recipe = tomllib.loads(content.decode("utf-8-sig"))
+    except RecursionError:
+        raise ValueError(f"{path.name}: {_TOO_DEEP}") from None
+    except ValueError as error:
+        raise ValueError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
+    for key in ("annotations", "montage"):
+        if isinstance(name := recipe.get(key), str) and (path.parent / name).is_file():
+            recipe[key] = str(path.parent / name)
+    return recipe
+
+
+def require_shallow(values: list[Any]) -> None:
+    for _ in range(MOST_LEVELS + 1):
+        tables = [value.values() for value in values if isinstance(value, Mapping)]
+        lists = [value for value in values if isinstance(value, list | tuple)]
+        values = list(chain(*tables, *lists))
+    if values:
+        raise ValueError(_TOO_DEEP)
+
+
+Settings = dict[str, Any]
+
+
+def parse_step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str, Any]]:
+    """The function that an entry names, and its arguments."""
+    settings = dict(entry)
+    name = settings.pop("step", None)
+    if name not in dir(preprocess):
+        raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
+    if name == "spatial_filter":
+        raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
+    return getattr(preprocess, name), settings
+
+
+def check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> None:
+    """Whether `settings` fit the parameters that follow the data."""
+    _, *parameters = inspect.signature(function).parameters.values()
+    names = [parameter.name for parameter in parameters]
+    required = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
+    if unknown := [key for key in settings if key not in names]:
+        raise ValueError(f"{function.__name__}: {unknown_name('key', unknown[0], names)}")
+    if missing := [name for name in required if name not in settings]:
+        raise ValueError(
+            f"{function.__name__} needs {' and '.join(missing)}. Add it to the recipe."
+        )
+
+
+def run_steps(data: xr.DataArray, entries: list[Settings] | None, bands: BandsLike) -> xr.DataArray:
+    """A filter bank without bands of its own takes the recipe's `bands`."""
+    for entry in entries or []:
+        function, settings = parse_step(entry)
+        if is_bank(entry):
+            settings.setdefault("bands", bands)
+        data = function(data, **settings)
+    return data
+
+
+def is_bank(entry: Settings) -> bool:
+    return entry.get("step") == "filter_bank"
+
+
+def steps_in(settings: Settings) -> list[Settings]:
+    return [*settings.get("preprocess", []), *settings.get("preprocess_segments", [])]
+
+
+DEFAULT_DURATION = 4
+_WAYS_TO_CUT = ("duration", "whole", "epoch")
+
+_TEXT = Rule("text", lambda value: isinstance(value, str))
+_TABLE = Rule("a table", lambda value: isinstance(value, dict))
+_STEPS = Rule(
+    "a list of tables, each with a step",
+    lambda v: isinstance(v, list) and all(map(_TABLE.accepts, v)),
+)
+_ANYTHING = Rule("", lambda value: True)  # checked by the code that takes it
+_KEYS = {
+    "pattern": _TEXT,
+    "picks": Rule("a name or a list", lambda value: isinstance(value, str | int | list)),
+    "sfreq": POSITIVE,
+    "unit": _TEXT,
+    "channels": Rule("a list or a table", lambda value: isinstance(value, list | dict)),
+    "channel_types": _TABLE,
+    "montage": Rule("a name, a path or a table", lambda value: isinstance(value, str | dict)),
+    "annotations": _TEXT,
+    "annotation_options": _TABLE,
+    "reader_options": _TABLE,
+    "preprocess": _STEPS,
+    "duration": POSITIVE,
+    "overlap": NOT_NEGATIVE,
+    "whole": BOOLEAN,
+    "epoch": _TABLE,
+    "preprocess_segments": _STEPS,
+    "bands": _ANYTHING,
+    "features": _ANYTHING,
+}
+_CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
+    "channels": check_names,
+    "channel_types": check_types,
+    "montage": read_montage,
+}
+
+
+def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    """Both as one table of plain values, without those that are None or False."""
+    # The limits come first, since `plain` walks through everything.
+    require_few_bands(stated.get("bands"))
+    require_few_bands(overrides.get("bands"))
+    require_shallow([stated, overrides])
+
+    base = plain(stated)
+    given = {key: plain(value) for key, value in overrides.items() if value is not None}
+    merged = _without_replaced_cut(base, given) | given
+    settings = {
+        key: value for key, value in merged.items() if value is not None and value is not False
+    }
+    for key in ("annotations", "pattern"):
+        if isinstance(settings.get(key), PurePath):
+            settings[key] = str(settings[key])
+    if "montage" in settings:
+        settings["montage"] = montage_for_recipe(settings["montage"])
+    return settings
+
+
+def _without_replaced_cut(base: Settings, given: Settings) -> Settings:
+    """A way to cut that is given replaces the recipe's own. The overlap goes with a duration."""
+    if not any(given.get(key) for key in _WAYS_TO_CUT):
+        return base
+    replaced = set(_WAYS_TO_CUT)
+    if "duration" not in given:
+        replaced.add("overlap")
+    return {key: value for key, value in base.items() if key not in replaced}
+
+
+def check_settings(settings: Settings) -> None:
+    _check_keys(settings)
+    _check_cut(settings)
+    for entry in steps_in(settings):
+        check_arguments(*parse_step(entry))
+        _check_bands(entry.get("bands"))
+    _check_reading(settings)
+    _check_bands(settings.get("bands"))
+
+
+def _check_keys(settings: Settings) -> None:
+    for key, value in settings.items():
+        if key not in _KEYS:
+            raise ValueError(unknown_name("recipe key", key, _KEYS))
+        _KEYS[key].check(key, value)
+
+
+def _check_cut(settings: Settings) -> None:
+    ways = [key for key in _WAYS_TO_CUT if key in settings]
+    overlap = settings.get("overlap", 0)
+    if overlap and ways and "duration" not in ways:
+        ways.append("overlap")
+    if len(ways) > 1:
+        raise ValueError(f"{ways[0]} and {ways[1]} exclude each other. Give one or the other.")
+    if overlap >= settings.get("duration", DEFAULT_DURATION):
+        raise ValueError(f"overlap={overlap:g} s must be shorter than the duration.")
+    if "epoch" in settings:
+        check_arguments(epoch, settings["epoch"])
+
+
+def _check_reading(settings: Settings) -> None:
+    for key, check in _CHANNEL_CHECKS.items():
+        if key in settings:
+            check(settings[key])
+    checked_options(settings.get("annotation_options"))
+    units.to_si(settings.get("unit"))
+
+
+def _check_bands(bands: Any) -> None:
+    """Only their form: the Nyquist frequency is known once a recording is open."""
+    resolve_bands(bands, sfreq=float("inf"))
+
 
 LABEL_REVISION = 2  # of how annotation files and triggers are read
 

@@ -1,1 +1,0 @@
-"""Where tasks run: in this thread, on this machine, or on a cluster."""
