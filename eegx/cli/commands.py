@@ -292,29 +292,35 @@ def demo(output: Path) -> None:
 
     Simulates a recording, extracts and draws its features, and reports on a simulated study.
     """
-    from eegx.cli import demo_study, demonstration
+    from eegx.cli.demo import (
+        draw,
+        findings,
+        require_room,
+        require_room_for_study,
+        write_recording,
+    )
 
     recording, archive = output / "simulated_raw.fif", output / "simulated.nc"
     figure = output / "simulated.png"
-    demonstration.require_room(recording, figure)
-    demo_study.require_room(output / "study")
-    demonstration.write_recording(recording)
+    require_room(recording, figure)
+    require_room_for_study(output / "study")
+    write_recording(recording)
     say(f"Wrote {recording}: simulated EEG with an alpha rhythm and a seizure")
     extract.main([str(recording), "-o", str(archive)], standalone_mode=False)
-    demonstration.draw(archive, figure)
+    draw(archive, figure)
     say(f"Wrote {figure}")
-    say("", *demonstration.findings(archive).splitlines(), "")
+    say("", *findings(archive).splitlines(), "")
     _demonstrate_study(output)
 
 
 def _demonstrate_study(output: Path) -> None:
-    from eegx.cli import demo_study
+    from eegx.cli.demo import N_SUBJECTS, PATTERN, paths_in, write_study
 
     study, archives = output / "study", str(output / "simulated-study")
-    demo_study.write_study(study)
-    say(f"Wrote {study}: {demo_study.N_SUBJECTS} simulated subjects, with eyes closed and open")
-    recipe = ["--pattern", demo_study.PATTERN, "--features", "band_power,psd,quality"]
-    files = map(str, demo_study.paths_in(study))
+    write_study(study)
+    say(f"Wrote {study}: {N_SUBJECTS} simulated subjects, with eyes closed and open")
+    recipe = ["--pattern", PATTERN, "--features", "band_power,psd,quality"]
+    files = map(str, paths_in(study))
     # Further workers would take longer to start than these few files take.
     extract.main([*files, "-o", archives, *recipe, "--workers", "1"], standalone_mode=False)
     page = str(output / "report.html")

@@ -14,8 +14,7 @@ from eegx.readers.opening import describe
 from eegx.readers.options import Reading
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording.provenance import recipe_as_toml
-from eegx.report.faults import fault_facts
-from eegx.report.summaries import Facts, archive_facts, recording_facts
+from eegx.report.recordings import Facts, archive_facts, fault_facts, recording_facts
 from eegx.validation import one_line, printable
 
 

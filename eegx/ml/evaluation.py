@@ -1,24 +1,52 @@
-"""How well features tell classes apart."""
+"""Evaluate a model on subjects that it has not seen."""
 
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
+from eegx.kernels.jit import Floats
 from eegx.ml.folds import Fold, Groups, among_kept, are_together, is_fixed, make_folds, subjects_of
-from eegx.ml.model import make_model
-from eegx.ml.permutations import p_value, permuted_scores
-from eegx.ml.predictions import predict
+from eegx.ml.mrmr import MRMR
+from eegx.ml.permutations import p_value, permuted_scores, plan_shuffling
 from eegx.ml.result import attach_tables
 from eegx.ml.samples import Samples, make_samples
-from eegx.ml.scores import summarize, warn_if_flattering
-from eegx.ml.shuffling import plan_shuffling
-from eegx.ml.votes import vote, voters_of
+from eegx.ml.scores import predict, summarize, vote, voters_of, warn_if_flattering
 from eegx.notices import collecting, warn
 from eegx.validation import integer
+
+
+class _LogOfPositive(TransformerMixin, BaseEstimator):
+    """Powers span orders of magnitude, and standardising alone leaves most of them near zero."""
+
+    def fit(self, X: Floats, y: Any = None) -> Self:
+        self.smallest_ = np.fmin.reduce(X, axis=0)
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        positive = self.smallest_ > 0
+        columns, out = X[:, positive], X.copy()
+        out[:, positive] = np.log(np.where(columns <= 0, self.smallest_[positive], columns))
+        return out
+
+
+def make_model(estimator: Any, select: Any, compress: bool) -> Any:
+    return make_pipeline(
+        _LogOfPositive() if compress else "passthrough",
+        SimpleImputer(strategy="median", keep_empty_features=True),
+        StandardScaler(),
+        MRMR(select) if np.isscalar(select) else select,  # type: ignore[arg-type]
+        SVC(kernel="linear") if estimator is None else estimator,
+    )
 
 
 class _Default(str):

@@ -1,17 +1,146 @@
-"""How often a classifier does as well on shuffled labels."""
+"""Test a score against shuffled labels.
 
+Segments lie within blocks of time, those within recordings, and those within subjects. The largest
+of these units that has one label throughout is shuffled as a whole, and only within the next larger
+unit. All that its segments share besides the label is thus as it was in the real study.
+"""
+
+import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from eegx.kernels.jit import Floats
-from eegx.ml.folds import Fold, can_train
-from eegx.ml.predictions import predict
-from eegx.ml.scores import balanced_accuracy
-from eegx.ml.shuffling import Shuffling
-from eegx.notices import collecting
+from eegx.ml.folds import Fold, Groups, can_train, subjects_of
+from eegx.ml.scores import balanced_accuracy, predict
+from eegx.notices import collecting, warn
+
+Codes = NDArray[np.intp]
+
+# Swapping two labels throughout scores about the same, so p is seldom below 2 in this many.
+FEW_ARRANGEMENTS = 40
+
+
+class _Level(NamedTuple):
+    name: str
+    units: Codes  # each row's, numbered from 0
+
+
+@dataclass(frozen=True)
+class Shuffling:
+    description: str
+    units: Codes  # each row's
+    labels: NDArray[Any]  # each unit's
+    pools: list[Codes]  # the units that trade labels with each other
+
+    def draw(self, rng: np.random.Generator) -> NDArray[Any]:
+        """Another label for each row."""
+        labels = self.labels.copy()
+        for pool in self.pools:
+            labels[pool] = rng.permutation(labels[pool])
+        return labels[self.units]
+
+    def count_arrangements(self) -> int:
+        total = 1
+        for pool in self.pools:
+            _, counts = np.unique(self.labels[pool], return_counts=True)
+            total *= math.factorial(len(pool)) // math.prod(map(math.factorial, counts))
+        return total
+
+
+def plan_shuffling(table: pd.DataFrame, classes: NDArray[Any], groups: Groups | None) -> Shuffling:
+    levels = _levels(table, groups)
+    levels.append(_blocks(table, classes, levels[-1].units))
+    # The largest unit that has one label throughout, and the unit around it.
+    outer, inner = next(
+        (larger, level) for larger, level in pairwise(levels) if _decides(level.units, classes)
+    )
+    _, first_rows = np.unique(inner.units, return_index=True)
+    pool_of_unit = outer.units[first_rows]
+    description = f"labels of whole {inner.name}s"
+    if outer.units.any():  # there are several
+        description += f" within each {outer.name}"
+    shuffling = Shuffling(
+        description=description,
+        units=inner.units,
+        labels=classes[first_rows],
+        pools=[np.flatnonzero(pool_of_unit == pool) for pool in np.unique(pool_of_unit)],
+    )
+    _check(shuffling, outer.name)
+    return shuffling
+
+
+def _levels(table: pd.DataFrame, groups: Groups | None) -> list[_Level]:
+    """From the whole study down, each within the one before."""
+    levels = []
+    if subjects := subjects_of(table):
+        levels.append(_Level("subject", _numbered(subjects.members)))
+    if "recording" in table:
+        # Each subject may have a recording called "rest".
+        of_subjects = [level.units for level in levels]
+        levels.append(_Level("recording", _numbered(*of_subjects, table["recording"])))
+    if groups and groups.members is not None:
+        own = _Level(groups.name, _numbered(groups.members))
+        n_larger = sum(not _decides(level.units, own.units) for level in levels)
+        levels.insert(n_larger, own)
+
+    nested = [_Level("study", np.zeros(len(table), np.intp))]
+    for level in levels:
+        units = _numbered(nested[-1].units, level.units)
+        if units.max() > nested[-1].units.max():
+            nested.append(_Level(level.name, units))
+    return nested
+
+
+def _blocks(table: pd.DataFrame, classes: NDArray[Any], recordings: Codes) -> _Level:
+    """Runs of one label in time."""
+    onsets = table["onset"].to_numpy() if "onset" in table else np.arange(len(table))
+    order = np.lexsort((onsets, recordings))
+    states = _numbered(recordings, classes)[order]
+    blocks = np.empty(len(table), np.intp)
+    blocks[order] = np.cumsum(np.diff(states, prepend=states[0]) != 0)
+    return _Level("block", blocks)
+
+
+def _check(shuffling: Shuffling, pool_name: str) -> None:
+    n_arrangements = shuffling.count_arrangements()
+    n_renamings = math.factorial(len(pd.unique(shuffling.labels)))
+    if n_arrangements <= n_renamings:
+        raise ValueError(
+            f"There is no valid permutation test here: the {shuffling.description} can be "
+            f"arranged in only {n_arrangements} ways, and single segments are not independent. "
+            "It needs more subjects, recordings or blocks of each label. If the rows are separate "
+            "trials or people, name those in groups=."
+        )
+    if n_arrangements < FEW_ARRANGEMENTS:
+        warn(
+            f"The {shuffling.description} can be arranged in only {n_arrangements} ways, so p "
+            "can hardly be small even if the effect is large."
+        )
+    n_fixed = sum(len(pd.unique(shuffling.labels[pool])) == 1 for pool in shuffling.pools)
+    if n_fixed:
+        warn(
+            f"{n_fixed} of {len(shuffling.pools)} {pool_name}s have one label, and keep it in "
+            f"every permutation. p tests only the differences within the other {pool_name}s."
+        )
+
+
+def _numbered(*columns: Any) -> Codes:
+    """A number for each combination of the columns' values."""
+    frame = pd.DataFrame(dict(enumerate(map(np.asarray, columns))))
+    numbers = frame.groupby(list(frame), sort=False, dropna=False).ngroup()
+    return np.asarray(numbers, np.intp)
+
+
+def _decides(units: Codes, values: NDArray[Any]) -> bool:
+    """Whether each unit has one value throughout."""
+    return _numbered(units, values).max() == units.max()
+
 
 Split = Callable[[NDArray[Any]], list[Fold]]  # from each row's label to the folds
 

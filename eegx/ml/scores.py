@@ -1,14 +1,104 @@
-"""How good predictions are, and how good they would be by chance."""
+"""Score predictions, by segment and by subject."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
 from eegx.kernels.jit import Floats
-from eegx.ml.predictions import Predictions
+from eegx.ml.folds import Fold, Groups, names_subject, subjects_of
 from eegx.notices import warn
+
+# What the columns of scores are called, and the method that gives them; in order of preference.
+_METHODS = {"probability": "predict_proba", "decision": "decision_function"}
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """An entry for each time that a row was tested: once, unless the test folds overlap."""
+
+    names: NDArray[Any]  # the labels, sorted
+    row: NDArray[np.intp]
+    fold: NDArray[np.intp]
+    actual: NDArray[np.intp]  # places in `names`
+    predicted: NDArray[np.intp]
+    scores: Floats  # (entry, label): higher for a likelier label; NaN where there is none
+    score_kind: str | None
+
+    def to_table(self, coordinates: pd.DataFrame) -> pd.DataFrame:
+        """Beside the `coordinates` of each row, in the order of the rows."""
+        columns = {
+            "fold": self.fold,
+            "actual": self.names[self.actual],
+            "predicted": self.names[self.predicted],
+        }
+        if self.score_kind:
+            for name, scores in zip(self.names, self.scores.T, strict=True):
+                columns[f"{self.score_kind}_{name}"] = scores
+        clashes = {name: f"{name}_coordinate" for name in columns}
+        table = coordinates.iloc[self.row].rename(columns=clashes).assign(**columns)
+        return table.sort_index(kind="stable")
+
+
+def predict(
+    model: Any, x: Floats, classes: NDArray[Any], folds: list[Fold], *, with_scores: bool = True
+) -> Predictions:
+    names, codes = np.unique(classes, return_inverse=True)
+    rows, predicted, scores, kinds = [], [], [], set()
+    for train, test in folds:
+        if not len(test):
+            continue
+        fitted = clone(model).fit(x[train], classes[train])
+        # Asked once it is fitted: a search or a stack has only then chosen its classifier.
+        kind = _score_kind(fitted, len(names)) if with_scores else None
+        kinds.add(kind)
+        rows.append(np.arange(len(x))[test])  # a fold of the user's may be a mask
+        predicted.append(np.searchsorted(names, fitted.predict(x[test])))
+        scores.append(_scores(fitted, x[test], kind, np.unique(codes[train]), len(names)))
+    row = np.concatenate(rows)
+    kind = kinds.pop() if len(kinds) == 1 else None  # scores of two kinds cannot be pooled
+    return Predictions(
+        names=names,
+        row=row,
+        fold=np.repeat(np.arange(len(rows)), [len(test) for test in rows]),
+        actual=codes[row],
+        predicted=np.concatenate(predicted),
+        scores=np.vstack(scores) if kind else np.full((len(row), len(names)), np.nan),
+        score_kind=kind,
+    )
+
+
+def _score_kind(model: Any, n_labels: int) -> str | None:
+    """None if the model gives no score for each label."""
+    decides_by_pair = n_labels > 2 and any(
+        name.endswith("decision_function_shape") and value == "ovo"
+        for name, value in model.get_params().items()
+    )
+    kinds = ["probability"] if decides_by_pair else list(_METHODS)
+    return next((kind for kind in kinds if hasattr(model, _METHODS[kind])), None)
+
+
+def _scores(
+    fitted: Any, x: Floats, kind: str | None, learnt: NDArray[np.intp], n_labels: int
+) -> Floats:
+    """A column for each label, though the training fold may have lacked some."""
+    scores = np.full((len(x), n_labels), np.nan)
+    if kind is None:
+        return scores
+    given = np.asarray(getattr(fitted, _METHODS[kind])(x)).reshape(len(x), -1)
+    if kind == "decision" and given.shape[1] == 1:  # of two labels, that of the second
+        given = np.hstack([-given, given])
+    if given.shape[1] == len(learnt):
+        if kind == "probability":
+            scores[:] = 0
+        scores[:, learnt] = given
+    return scores
+
 
 # When accuracy flatters a classifier. See `warn_if_flattering`.
 UNEVEN = 0.05  # the commonest label's share, above an even one
@@ -77,3 +167,47 @@ def _auc(actual: NDArray[np.intp], scores: Floats) -> float:
     # Of two labels, scikit-learn scores the second alone.
     labels = [1] if n_labels == 2 else range(n_labels)
     return float(np.mean([roc_auc_score(actual == label, scores[:, label]) for label in labels]))
+
+
+def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
+    """A row for each voter and actual label: the commonest prediction among those segments."""
+    voters = voters.iloc[predictions.row]
+    keys = [*(voters[name].to_numpy() for name in voters), predictions.actual]
+    is_chosen = np.eye(len(predictions.names))[predictions.predicted]
+
+    def by_vote(values: Any) -> Any:
+        return pd.DataFrame(values).groupby(keys, sort=False, dropna=False)
+
+    shares = by_vote(is_chosen).mean().to_numpy()
+    winners = _winners(shares, by_vote(predictions.scores).mean().to_numpy())
+    entries = by_vote(np.arange(len(voters)))[0]
+    first = entries.first().to_numpy()
+    votes = voters.iloc[first].assign(
+        actual=predictions.names[predictions.actual[first]],
+        predicted=predictions.names[winners],
+        correct=predictions.actual[first] == winners,
+        share=shares.max(axis=1),
+        n_predictions=entries.size().to_numpy(),
+    )
+    return votes.sort_index(kind="stable").reset_index(drop=True)
+
+
+def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
+    """The columns that tell subjects apart, or what stands for them."""
+    if subjects_of(table):
+        is_known = names_subject(table)
+        if is_known.all() or "recording" not in table:
+            return table[["subject"]]
+        # A recording of no known subject votes by itself.
+        stand_ins = table["recording"].astype(str).mask(is_known, "")
+        return table[["subject"]].assign(recording=stand_ins)
+    if groups and groups.members is not None:
+        return pd.DataFrame({groups.name: groups.members}, table.index)
+    return table[["recording"] if "recording" in table else []]
+
+
+def _winners(shares: NDArray[np.float64], scores: NDArray[np.float64]) -> NDArray[np.intp]:
+    """A tie goes to the higher mean score, and failing that to the first label."""
+    is_leading = shares == shares.max(axis=1, keepdims=True)
+    lowest = np.finfo(np.float64).min
+    return np.where(is_leading, np.nan_to_num(scores, nan=lowest), -np.inf).argmax(axis=1)

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
 from eegx.kernels.jit import Floats
-from eegx.plot import labels, layout, panels, scales, study
+from eegx.plot import labels, layout, panels, study
 from eegx.recording.schema import group_dims
 from eegx.validation import unknown_name
 
@@ -87,7 +87,7 @@ def _note(means: study.Means, by: str, is_by_segment: bool, is_paired: bool) -> 
 
 def _choose_scale(ax: Any, values: Floats) -> None:
     """Logarithmic wherever a colour bar would be."""
-    norm = scales.colour_scale(values, trim=0)
+    norm = layout.colour_scale(values, trim=0)
     if isinstance(norm, LogNorm):
         ax.set_yscale("log")
         layout.plain_log_ticks(ax.yaxis, norm)

@@ -1,5 +1,6 @@
-"""Labels as text and as colours. Two labels that differ never look alike."""
+"""The labels of axes, units and sleep stages."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -7,8 +8,43 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
-from eegx.plot import stages
 from eegx.validation import printable
+
+_PREFIX = r"(sleep)?(stage)?"
+# From the top of a hypnogram down, in lower case and without spaces or punctuation.
+_SPELLINGS = [
+    r"w|wk|a?wake|wakefulness|[ns]?0",
+    r"r|rem(sleep)?",
+    r"(n|s|nrem|nonrem)?1",
+    r"(n|s|nrem|nonrem)?2|light(sleep)?|n|nrem",
+    r"(n|s|nrem|nonrem)?34?|sws|deep(sleep)?",
+    r"(n|s|nrem|nonrem)?4",
+]
+# These may as well be triggers, responses or the right hand.
+_AMBIGUOUS = r"s?\d+|r|n|light|deep"
+
+
+def stage_ranks(labels: Iterable[Any]) -> dict[Any, int]:
+    """The place of each label that is a stage. None is, unless they are plainly about sleep."""
+    found, is_sleep = {}, False
+    for label in labels:
+        if not isinstance(label, str):
+            continue
+        # Readers join a marker's type and its value with a slash.
+        plain = re.sub(r"[\W_]", "", re.sub(r"^\D*/", "", label.lower()))
+        for rank, spelling in enumerate(_SPELLINGS):
+            if re.fullmatch(f"{_PREFIX}({spelling})", plain):
+                found[label] = rank
+                is_sleep |= not re.fullmatch(_AMBIGUOUS, plain)
+    names = {label.upper() for label in found}
+    is_sleep |= "R" in names and not names.isdisjoint({"S1", "S2", "S3", "S4"})
+    return found if is_sleep and len(set(found.values())) > 1 else {}
+
+
+def without_prefix(label: str) -> str:
+    """Such as "W" for "Sleep stage W"."""
+    return re.sub(r"(?i)^(sleep)?[\W_]*stage[\W_]*", "", label)
+
 
 NO_LABEL = "(no label)"
 NO_LABEL_COLOUR = "grey"
@@ -38,7 +74,7 @@ def short(labels: Iterable[object], width: int = 18) -> list[str]:
 def ordered(labels: Iterable[Any]) -> list[Any]:
     """Sleep stages first, in their usual order. Other labels stay as they are."""
     given = list(labels)
-    ranks = stages.ranks(given)
+    ranks = stage_ranks(given)
     return sorted(given, key=lambda label: ranks.get(label, np.inf))
 
 

@@ -1,4 +1,4 @@
-"""Features over the head, and between its sensors."""
+"""Draw maps of the scalp, with marks on significant channels."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -11,10 +11,78 @@ from matplotlib.cm import ScalarMappable
 
 from eegx.kernels.jit import Floats
 from eegx.notices import warn
-from eegx.plot import layout, masks, panels, scales, study
+from eegx.plot import layout, panels, study
 from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 from eegx.recording.electrodes import RIGHT_CHANNEL
+from eegx.validation import some_of
+
+_EXAMPLE = "such as result.significant or result.p < 0.05"
+
+
+def _matched_mask(mask: Any, data: xr.DataArray) -> xr.Variable:
+    """True where `mask` is, on the labels of `data`."""
+    if mask is None:
+        return xr.Variable((), False)
+    if not isinstance(mask, xr.DataArray):
+        return _of_names(mask, data)
+    mask = mask.compute()
+    if mask.dtype.kind not in "biuf" or not mask.fillna(0).isin([0, 1]).all():
+        raise ValueError(f"mask must be true or false, {_EXAMPLE}.")
+    if "channel" not in mask.dims:
+        raise ValueError(f"mask has no dimension 'channel', only {mask.dims}.")
+    mask = mask == 1
+    for name in ("band", "frequency"):  # the marks of one must not show on another's map
+        if name in mask.coords and name in data.coords and not mask[name].dims:
+            mask = mask.expand_dims(name)
+    for dim in map(str, mask.dims):
+        mask = _along(dim, mask, data)
+    return mask.variable
+
+
+def _mask_note(mask: Any) -> str:
+    """What the marks mean. It claims no more than `eegx.stats.contrast` has stated."""
+    if mask is None:
+        return ""
+    holds_for = None
+    if getattr(mask, "name", None) == "significant":
+        holds_for = mask.attrs.get("holds_for")
+    if holds_for == "test":
+        return "White dots: significant sensors." if mask.any() else "No sensor is significant."
+    if holds_for == "cluster":
+        if mask.any():
+            return "White dots: sensors in a significant cluster."
+        return "No sensor is in a significant cluster."
+    return "White dots: marked sensors."
+
+
+def _of_names(mask: Any, data: xr.DataArray) -> xr.Variable:
+    is_several = isinstance(mask, Iterable) and not isinstance(mask, str | xr.Dataset)
+    names = list(mask) if is_several else [mask]
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(
+            f"mask is matched by label. Pass names of channels, or a DataArray {_EXAMPLE}."
+        )
+    if unknown := [name for name in names if name not in data.channel.values.tolist()]:
+        raise ValueError(f"mask names {some_of(unknown)}, which the map does not have.")
+    return xr.Variable("channel", np.isin(data.channel, names))
+
+
+def _along(dim: str, mask: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    if dim not in data.coords or dim not in mask.coords:
+        raise ValueError(
+            f"mask has the dimension {dim!r}, and it or the map has no labels of that name to "
+            "match. Select one with sel, or give both the same labels."
+        )
+    wanted, known = np.ravel(data[dim]).tolist(), mask[dim].values.tolist()
+    if missing := [label for label in wanted if label not in known]:
+        problem = f"mask has no {dim} {some_of(missing)}"
+        if dim != "channel" or len(missing) == len(wanted):
+            raise ValueError(f"{problem}. Make the same selection from the data and the mask.")
+        warn(f"{problem}, so no mark is drawn there.")
+    mask = mask.reset_coords(drop=True).reindex({dim: wanted}, fill_value=False)
+    return mask if dim in data.dims else mask.squeeze(dim, drop=True)
+
 
 FEWEST_SENSORS = 3
 FEWEST_FOR_A_WHOLE_HEAD = 12
@@ -78,7 +146,7 @@ def topomap(
     if "region" in getattr(data, "dims", ()):
         remedy = "Regions have no positions. Aggregate without them, or use eegx.plot.compare."
     data = panels.require_dims(data, "channel", remedy=remedy)
-    vmin, vmax = scales.checked_limit("vmin", vmin), scales.checked_limit("vmax", vmax)
+    vmin, vmax = layout.checked_limit("vmin", vmin), layout.checked_limit("vmax", vmax)
     cmap = None if cmap is None else colormaps.get_cmap(cmap)
     placed = has_position(data)
     if placed.sum() < FEWEST_SENSORS:
@@ -92,15 +160,15 @@ def topomap(
     are_pairs = RIGHT_CHANNEL in data.coords
     means = study.means_of(data.isel(channel=placed), by)
     mean = means.overall()
-    rows = panels.rows_of(mean.assign_coords({_MARKED: masks.matched(mask, mean)}), ["channel"])
+    rows = panels.rows_of(mean.assign_coords({_MARKED: _matched_mask(mask, mean)}), ["channel"])
     axes = layout.axes_for(rows, ax, (2.3, 2.5), most_columns=5)
     for row, row_axes in zip(rows, axes, strict=True):
-        is_signed = scales.is_signed(data, row.values(), row.label)
+        is_signed = layout.is_signed(data, row.values(), row.label)
         # A root mean square would lose the sign.
         is_amplitude = units.is_gradient_amplitude(data.attrs.get("units")) and not is_signed
         maps = [_merge_pairs(panel, is_amplitude) for _, panel in row.panels]
         values = np.concatenate([sensors.values for sensors in maps])
-        scale = scales.scale_for(values, is_signed, vmin, vmax)
+        scale = layout.scale_for(values, is_signed, vmin, vmax)
         scale = scale if cmap is None else scale._replace(colours=cmap)
         for (one, _), sensors in zip(layout.each_panel(row, row_axes), maps, strict=True):
             _draw_map(one, sensors, scale, are_pairs)
@@ -108,7 +176,7 @@ def topomap(
         layout.add_colourbar(
             image, row_axes, row.label, shrink=0.8, extend=scale.clipped_ends(values)
         )
-    notes = [means.note(), masks.note(mask), _PAIRS_NOTE if are_pairs else ""]
+    notes = [means.note(), _mask_note(mask), _PAIRS_NOTE if are_pairs else ""]
     if ax is None and any(notes):
         layout.add_note(axes, " ".join(filter(None, notes)), is_own_figure=True)
     return layout.drawn(axes)
@@ -139,7 +207,7 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
     rows = panels.rows_of(mean, [down, across])
     axes = layout.axes_for(rows, ax, (3.6, 3.6), most_columns=3)
     for row, row_axes in zip(rows, axes, strict=True):
-        scale = scales.scale_for(row.values(), scales.is_signed(data, row.values(), row.label))
+        scale = layout.scale_for(row.values(), layout.is_signed(data, row.values(), row.label))
         for one, panel in layout.each_panel(row, row_axes):
             image = one.imshow(
                 panel.transpose(down, across), scale.colours, scale.norm, interpolation="nearest"
@@ -200,7 +268,7 @@ def _flatten(places: Floats) -> Floats:
     return np.c_[radius * np.cos(turn), radius * np.sin(turn)]
 
 
-def _draw_map(ax: Any, sensors: _Sensors, scale: scales.Scale, are_pairs: bool) -> None:
+def _draw_map(ax: Any, sensors: _Sensors, scale: layout.Scale, are_pairs: bool) -> None:
     values, points, is_marked = sensors
     known = np.isfinite(values)
     if known.sum() < FEWEST_SENSORS:

@@ -1,23 +1,68 @@
-"""What the report's page holds."""
+"""Assemble the report as one HTML page."""
 
+import base64
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jinja2
 import xarray as xr
 
+from eegx.archive.drafts import replacing, require_replaceable
 from eegx.plot.maps import has_position
 from eegx.recording.provenance import recipe_as_toml
-from eegx.report.comparison import compare
+from eegx.report.comparison import Groups, compare
 from eegx.report.figures import View, views
-from eegx.report.groups import Groups
-from eegx.report.marks import has_been_flagged, marks_in_words, reason_facts
 from eegx.report.methods import methods
-from eegx.report.quality import quality_facts
-from eegx.report.reading import Digest, as_study, digest
-from eegx.report.recordings import describe_recordings, recording_totals
-from eegx.report.rendering import render, require_room
-from eegx.report.summaries import Facts, archive_facts, some
+from eegx.report.reading import Digest, as_study, digest, quality_facts
+from eegx.report.recordings import (
+    Facts,
+    archive_facts,
+    describe_recordings,
+    has_been_flagged,
+    marks_in_words,
+    reason_facts,
+    recording_totals,
+    some,
+)
+from eegx.report.wording import duration, p_value
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("eegx.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters |= {
+    "base64": lambda content: base64.b64encode(content).decode(),
+    "duration": duration,
+    "p_value": p_value,
+    "percent": "{:.0%}".format,
+    "some": some,
+}
+
+
+def require_room(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"{path} must end in .html.")
+    require_replaceable(path, _is_report, "a report")
+
+
+def render(path: Path, **content: Any) -> None:
+    pieces = _TEMPLATES.get_template("page.html").generate(content)
+    # A file's name can hold bytes that are no UTF-8.
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        file.writelines(pieces)
+
+
+def _is_report(path: Path) -> bool:
+    opening = _TEMPLATES.get_template("opening.html").render()
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(opening)) == opening
 
 
 class Section(NamedTuple):

@@ -1,7 +1,8 @@
-"""Each recording's length and quality, and what was rejected from it."""
+"""The report's account of each recording."""
 
+import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,9 +12,187 @@ import xarray as xr
 
 from eegx.analysis.artifacts import on_grid
 from eegx.archive.origin import hum_of
+from eegx.features.quality import clipped_fraction, flat_fraction
+from eegx.kernels.jit import Floats
+from eegx.notices import collecting
+from eegx.preprocess.hum import as_signals, hum_in, sample_of
+from eegx.readers.source import Source, picked_rows
+from eegx.recording.channels import BRAIN_TYPES
+from eegx.recording.clock import Clock
 from eegx.recording.provenance import recipe_of
-from eegx.report.summaries import Facts, some
+from eegx.recording.time import require_clock
 from eegx.report.wording import counted, duration
+from eegx.validation import printable
+
+Facts = list[tuple[str, str]]
+
+MOST_LISTED = 12
+
+
+def recording_facts(source: Source) -> Facts:
+    names, types = (source.channels[name].values for name in ("channel", "channel_type"))
+    rates = np.array([clock.sfreq for clock in source.clocks])
+    facts = []
+    for kind, rate in dict.fromkeys(zip(types.tolist(), rates.tolist(), strict=True)):
+        members = names[(types == kind) & (rates == rate)]
+        facts.append((kind, f"{len(members)} at {rate:g} Hz: {some(members)}"))
+    try:
+        with collecting():
+            rows = picked_rows(source, None)
+        facts.append(("Left out", f"{some(np.delete(names, rows))}, by the default picks"))
+        facts += _reasons(source, rows)
+    except ValueError as error:
+        rows = [0]
+        facts.append(("Left out", f"all. {error}"))
+        facts += _reasons(source, np.flatnonzero(np.isin(types, BRAIN_TYPES)).tolist())
+    is_placed = np.isfinite(source.channels["sensor_x"].values[np.isin(types, BRAIN_TYPES)])
+    facts.append(("Positions", f"{is_placed.sum()} of {len(is_placed)} brain channels"))
+    facts.append(("Marked bad", some(names[source.channels["bad_channel"].values])))
+
+    facts += _timing(source, source.clocks[rows[0]])
+    return facts + [("Note", note) for note in source.notes]
+
+
+def _timing(source: Source, clock: Clock) -> Facts:
+    seconds = f"{clock.n_samples / clock.sfreq:g} s"
+    if source.epochs:
+        labels = xr.as_variable(source.epochs["label"]).values.tolist()
+        return [("Epochs", f"{len(labels)} of {seconds}"), ("Labels", _tally(labels))]
+    return [
+        ("Duration", seconds),
+        ("Gaps", some(_gaps(source, clock))),
+        ("Annotations", _tally(annotation.label for annotation in source.annotations)),
+    ]
+
+
+def _gaps(source: Source, clock: Clock) -> Iterator[str]:
+    last_before_gap = np.array(clock.bounds[1:-1], int) - 1
+    starts = clock.times(last_before_gap) + 1 / clock.sfreq
+    for start, stop in zip(starts, clock.onsets[1:], strict=True):
+        yield f"{start:g} to {stop:g} s"
+    for annotation in source.annotations:
+        if annotation.is_boundary and annotation.onset:
+            yield f"a join at {annotation.onset:g} s"
+
+
+def _reasons(source: Source, picked: list[int]) -> Facts:
+    """Why the other channels are left out: a line for each reason."""
+    names, types = (source.channels[name].values for name in ("channel", "channel_type"))
+    by_reason: dict[str, list[str]] = {}
+    for row in np.delete(np.arange(len(names)), picked):
+        reason = "at another rate" if types[row] in BRAIN_TYPES else source.type_reasons[row]
+        by_reason.setdefault(reason, []).append(names[row])
+    return [("", f"{some(members)}: {reason}") for reason, members in by_reason.items()]
+
+
+def archive_facts(features: xr.Dataset) -> Facts:
+    version = features.attrs.get("eegx_version", "of several versions")
+    facts = [("Archive", f"format {features.eegx_format}, by eegx {version}")]
+    if "recording" in features.coords:
+        facts.append(("Recordings", some(dict.fromkeys(features.recording.values.ravel()))))
+    elif "source" in features.attrs:
+        facts.append(("Source", some([features.source])))
+    if hasattr(features, "sfreq"):
+        facts.append(("Rate", some(f"{rate:g} Hz" for rate in np.unique(features.sfreq))))
+    facts.append(("Sizes", ", ".join(f"{dim} {size}" for dim, size in features.sizes.items())))
+    if "label" in features.coords:
+        facts.append(("Labels", _tally(filter(None, features.label.values.ravel()))))
+    return [*facts, ("Features", some(features.data_vars))]
+
+
+def _tally(items: Iterable[str]) -> str:
+    return some(f"{item} ({count})" for item, count in Counter(items).most_common())
+
+
+def some(items: Iterable[object]) -> str:
+    texts = list(map(printable, items))
+    shown = ", ".join(texts[:MOST_LISTED])
+    if len(texts) > MOST_LISTED:
+        return f"{shown} and {len(texts) - MOST_LISTED} more"
+    return shown or "none"
+
+
+LEAST_FLAT, LEAST_CLIPPED = 0.1, 0.005  # shares of the samples
+# The SDs that a brain channel can have, with wide room for drift and artefacts.
+PLAUSIBLE_SD = {"V": (1e-8, 0.1), "T": (1e-16, 1e-7), "T/m": (1e-15, 1e-5)}
+
+
+def fault_facts(recording: xr.DataArray) -> Facts:
+    sfreq = require_clock(recording, "Checking").sfreq
+    sample = as_signals(sample_of(recording, sfreq, is_spread=False).values)
+    names = recording.channel.values
+    hum = hum_in(sample, sfreq)
+    flat = flat_fraction(sample, sfreq=sfreq).mean(axis=-1)
+    clipped = np.nan_to_num(clipped_fraction(sample)).mean(axis=-1)
+    facts = [
+        ("Checked", f"{sample[0].size / sfreq:.3g} s from the middle"),
+        ("Hum", f"at {some(map(str, hum))} Hz; notch({hum}) removes it" if hum else "none found"),
+        ("Flat", some(names[flat >= LEAST_FLAT])),
+        ("Clipped", some(names[clipped >= LEAST_CLIPPED])),
+    ]
+    if (has_gaps := ~np.isfinite(sample).all(axis=(1, 2))).any():
+        facts.append(("Not checked", f"{some(names[has_gaps])}, for missing samples"))
+    return facts + _amplitudes(recording, sample)
+
+
+def _amplitudes(recording: xr.DataArray, sample: Floats) -> Facts:
+    with np.errstate(all="ignore"):
+        sds = np.median(sample.std(axis=-1), axis=-1)
+    is_judged = np.isin(recording.channel_type.values, BRAIN_TYPES) & (sds > 0)
+    facts = []
+    for unit, (least, most) in PLAUSIBLE_SD.items():
+        own = sds[is_judged & (recording.unit.values == unit)]
+        if len(own) and not least <= (typical := np.median(own)) <= most:
+            size = "large" if typical > most else "small"
+            text = f"an SD of {typical:.2g} {unit} is too {size} for a brain. Check the unit"
+            facts.append(("Amplitude", text))
+    return facts
+
+
+def has_been_flagged(features: xr.Dataset) -> bool:
+    """The attribute alone is lost where joined archives were flagged differently."""
+    return "flag_artifacts" in features.attrs or "flagged_segment" in features.coords
+
+
+def marks_in_words(features: xr.Dataset) -> str:
+    n_segments = (on_grid(features, "bad_segment", False) == 1).any(axis=0).sum()
+    words = f"Channels: {some(_bad_channels(features))}. Segments: {n_segments}."
+    if "artifact" not in features.coords:
+        return words
+    in_good_channel = on_grid(features, "bad_channel", False) != 1
+    reasons = on_grid(features, "artifact", "")[in_good_channel]
+    return f"{words} Single signals: {_count_reasons(reasons).sum()}."
+
+
+def reason_facts(features: xr.Dataset) -> Facts:
+    facts = []
+    if "artifact" in features.coords:
+        tally = _count_reasons(on_grid(features, "artifact", ""))
+        facts.append(("Reasons", some(f"{reason} ({n})" for reason, n in tally.items())))
+    if skipped := json.loads(features.attrs.get("flag_artifacts", "{}")).get("skipped"):
+        facts.append(("Rules skipped", "; ".join(skipped)))
+    return facts
+
+
+def _bad_channels(features: xr.Dataset) -> list[str]:
+    """In a study, each with the number of recordings in which it is bad, the most first."""
+    is_bad = on_grid(features, "bad_channel", False) == 1
+    names = features.channel.values
+    recordings, distinct = pd.factorize(on_grid(features, "recording", "")[0])
+    may_differ = "bad_channel" in features and "segment" in features.bad_channel.dims
+    if len(distinct) == 1 or not may_differ:
+        return list(map(str, names[is_bad.any(axis=1)]))
+    counts = np.array([len(np.unique(recordings[row])) for row in is_bad])
+    return [
+        f"{names[at]} (in {counts[at]} of {len(distinct)} recordings)"
+        for at in np.argsort(-counts, kind="stable")
+        if counts[at]
+    ]
+
+
+def _count_reasons(reasons: np.ndarray) -> "pd.Series[int]":
+    return pd.Series(reasons[reasons != ""], dtype=object).value_counts()
+
 
 NOTABLE_SHARE = 0.25  # of a recording's segments that are rejected
 MARKED_EARLIER = "marked beforehand"  # by the file, the recipe or the user

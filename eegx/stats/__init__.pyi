@@ -1,1 +1,1 @@
-from .contrasting import contrast as contrast
+from .contrasts import contrast as contrast

@@ -91,15 +91,15 @@ def test_only_a_report_is_replaced(cli):
 
 
 def test_the_demo_replaces_only_an_earlier_one(cli):
-    from eegx.cli import demonstration
+    from eegx.cli import demo
 
     figure, recording = Path("simulated.png"), Path("simulated_raw.fif")
     figure.write_text("mine")
     assert "simulated.png exists" in cli("demo", "-o", ".", fails=True).output
     mne.io.RawArray(eeg_like(64, 512), mne.create_info(64, SFREQ, "eeg")).save(recording)
     assert "simulated_raw.fif exists" in cli("demo", "-o", ".", fails=True).output
-    demonstration.write_recording(recording)
-    demonstration.require_room(recording, figure)
+    demo.write_recording(recording)
+    demo.require_room(recording, figure)
     Path("study").mkdir()
     Path("study/sim2_open_raw.fif").write_text("mine")
     assert "sim2_open_raw.fif exists" in cli("demo", "-o", ".", fails=True).output

@@ -12,7 +12,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import eegx
 from eegx.ml import evaluate
-from eegx.ml.shuffling import plan_shuffling
+from eegx.ml.permutations import plan_shuffling
 from tests.ml.studies import between_subjects, within_subjects
 
 pytestmark = pytest.mark.filterwarnings("ignore:The accuracy of")

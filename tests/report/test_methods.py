@@ -3,7 +3,7 @@ import pytest
 
 import eegx
 from eegx import preprocess
-from eegx.report.preprocessing import _SENTENCES, step_in_words
+from eegx.report.methods import _SENTENCES, step_in_words
 from tests.report.pages import methods_of, tables
 from tests.signals import SFREQ, eeg_like
 
