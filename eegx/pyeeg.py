@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 from eegx import features
 from eegx.kernels import embedding, statistics
 from eegx.kernels.entropies import MAX_TEMPLATE, match_counts
-from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import mean_squared_fluctuations
 from eegx.recording.arrays import as_samples
+from eegx.types import Floats
 from eegx.validation import NOT_NEGATIVE, POSITIVE, integer
 
 __all__ = [

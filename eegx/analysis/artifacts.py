@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.electrodes import RIGHT_CHANNEL
 from eegx.recording.marks import ADDED_BY_RULES
+from eegx.types import Floats
 from eegx.validation import POSITIVE, Rule, is_number, some_of
 
 Flags = NDArray[np.bool_]

@@ -11,7 +11,6 @@ from eegx.analysis.means import Features
 from eegx.archive.origin import without_origin
 from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import (
@@ -23,6 +22,7 @@ from eegx.recording.electrodes import (
     on_midline,
 )
 from eegx.recording.schema import CHANNEL_FLAGS
+from eegx.types import Floats
 from eegx.validation import some_of
 
 # Their zero is not the least that they can be, so a sum of two is no measure of their size.

@@ -24,10 +24,10 @@ from numpy.typing import NDArray
 
 from eegx.analysis.regions import Regions, by_region
 from eegx.archive.origin import without_origin
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.marks import marks_of
 from eegx.recording.schema import AGGREGATED_BY, group_dims
+from eegx.types import Floats
 from eegx.validation import one_of, some_of
 
 TRIMMED_SHARE = 0.1  # at each end

@@ -19,7 +19,6 @@ from eegx.engine.program import spread_over_threads
 from eegx.engine.requests import Bands, BandsLike, band_coordinates, is_band, listed, resolve_bands
 from eegx.features._spectrum import DEFAULT_BANDWIDTH, lowest_under_tapers
 from eegx.kernels import spectral_model as columns
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectral_model import FEWEST_BINS, KNEE_FREQUENCY, fit_models
 from eegx.notices import warn
 from eegx.recording import units
@@ -33,6 +32,7 @@ from eegx.recording.passband import (
 )
 from eegx.recording.provenance import CARRIED, plain, to_json
 from eegx.recording.schema import AGGREGATED_BY
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, integer
 
 SLACK = 1e-6  # of a frequency, so that rounding does not cost the bin at an edge

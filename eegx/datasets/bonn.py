@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from eegx.files import PathLike, existing
-from eegx.kernels.jit import Floats
 from eegx.recording.arrays import from_array
+from eegx.types import Floats
 from eegx.validation import unknown_name
 
 SFREQ = 173.61

@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from eegx.kernels.jit import Floats
 from eegx.readers.mne_objects import describe_channels, geometry_from
 from eegx.recording.annotations import Annotation, encode
 from eegx.recording.arrays import assemble
 from eegx.recording.chunks import read_lazily, time_chunk
 from eegx.recording.clock import Clock
 from eegx.recording.electrodes import montage_positions
+from eegx.types import Floats
 from eegx.validation import POSITIVE, Rule, integer, is_number, unknown_name
 
 # The SD of the background, in SI units.

@@ -25,10 +25,10 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from eegx._version import __version__
-from eegx.kernels.jit import Floats
 from eegx.kernels.quality import screen
 from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES, is_on_this_thread
+from eegx.types import Floats
 
 SHARES_A_THREAD = 4  # so that a slow core does not hold up the rest
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from eegx.engine.decorators import intermediate
 from eegx.kernels import distributions
-from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import analytic_signal
+from eegx.types import Complexes, Floats
 from eegx.validation import POSITIVE, Rule, integer, one_of
 
 MOST_CELLS = 2**25  # 268 MB

@@ -7,9 +7,9 @@ import numpy as np
 from eegx.engine.decorators import intermediate
 from eegx.engine.requests import Bands, listed
 from eegx.kernels.connectivity import analytic_bands
-from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_between
 from eegx.notices import warn
+from eegx.types import Complexes, Floats
 
 
 def require_short(n_samples: int, longest: int) -> None:

@@ -11,7 +11,6 @@ from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import intermediate
 from eegx.engine.requests import is_band
 from eegx.kernels.aperiodic import Search, find_peaks, fit_lines
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import (
     Tapers,
     bin_at,
@@ -23,6 +22,7 @@ from eegx.kernels.spectra import (
 )
 from eegx.notices import warn
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand, near_notches
+from eegx.types import Floats
 from eegx.validation import FRACTION, NOT_NEGATIVE, POSITIVE, Rule, one_of
 
 Split = Annotated[float, POSITIVE]

@@ -6,9 +6,9 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features.intensity import magnitudes
-from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import mean_absolute_step, mean_teager_energy, sign_changes
 from eegx.kernels.statistics import FOURTH, MEAN, SECOND, THIRD, at_rank, moments
+from eegx.types import Floats
 from eegx.validation import FRACTION
 
 

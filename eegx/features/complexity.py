@@ -19,8 +19,8 @@ from eegx.kernels.entropies import (
     mean_similarity,
     ordinal_entropy,
 )
-from eegx.kernels.jit import Floats
 from eegx.kernels.statistics import slope
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, integer
 
 LONGEST_FOR_LYAPUNOV = 2**16

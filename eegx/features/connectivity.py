@@ -16,8 +16,8 @@ from eegx.kernels.connectivity import (
     unit_rows,
     weighted_phase_lags,
 )
-from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_between, windowed_spectra
+from eegx.types import Complexes, Floats
 from eegx.validation import BOOLEAN, POSITIVE
 
 BINS_TOGETHER = 4  # each takes a matrix of all pairs

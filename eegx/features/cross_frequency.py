@@ -9,11 +9,11 @@ from eegx.engine.decorators import feature
 from eegx.engine.requests import is_band
 from eegx.features._signals import require_band_bins
 from eegx.kernels.connectivity import analytic_bands, means_by_phase
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_between
 from eegx.kernels.statistics import normalise, shannon_entropy
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
+from eegx.types import Floats
 from eegx.validation import Rule, integer
 
 FEWEST_CYCLES = 4  # of the slowest phase

@@ -9,8 +9,8 @@ from eegx.features._signals import require_short
 from eegx.features.hjorth import Variances, variances
 from eegx.kernels.embedding import singular_values
 from eegx.kernels.entropies import MAX_TEMPLATE, match_counts, mean_log_fraction
-from eegx.kernels.jit import Floats
 from eegx.kernels.statistics import Positions, normalise, shannon_entropy
+from eegx.types import Floats
 from eegx.validation import NOT_NEGATIVE, integer
 
 DEFAULT_R = 0.2

@@ -4,7 +4,6 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import analytic
-from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.statistics import (
     ABSOLUTE,
     FOURTH,
@@ -15,6 +14,7 @@ from eegx.kernels.statistics import (
     moments,
     quartile_range,
 )
+from eegx.types import Complexes, Floats
 
 
 @intermediate(needs=analytic)

@@ -8,9 +8,9 @@ from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import analytic
 from eegx.features._spectrum import Fraction, Split, require_split
 from eegx.features.intensity import magnitudes
-from eegx.kernels.jit import Complexes, Floats
 from eegx.kernels.spectra import bins_below
 from eegx.kernels.statistics import entropy_and_flatness, first_reaching, normalise
+from eegx.types import Complexes, Floats
 
 
 @intermediate(needs=magnitudes, min_samples=4)

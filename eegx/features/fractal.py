@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from eegx.engine.decorators import feature
-from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import (
     mean_lagged_steps,
     mean_squared_fluctuations,
@@ -16,6 +15,7 @@ from eegx.kernels.scaling import (
     turning_points,
 )
 from eegx.kernels.statistics import slope
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, Rule, integer
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
-from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import derivative_variances
+from eegx.types import Floats
 
 
 class Variances(NamedTuple):

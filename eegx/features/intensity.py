@@ -8,10 +8,10 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.engine.requests import Bands, union
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bin_at, fft_magnitudes
 from eegx.kernels.statistics import normalise, shannon_entropy
 from eegx.notices import warn
+from eegx.types import Floats
 
 
 def _bins(low: float, high: float, n_samples: int, sfreq: float) -> range:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from eegx.engine.decorators import feature
 from eegx.engine.requests import Bands, is_band, listed, warn_of_stop_bands
 from eegx.kernels.connectivity import soft_envelope
-from eegx.kernels.jit import Floats
 from eegx.kernels.scaling import overlapping_fluctuations
 from eegx.kernels.statistics import slope
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
+from eegx.types import Floats
 from eegx.validation import Rule
 
 SIZES_A_DECADE = 10

@@ -9,9 +9,9 @@ from eegx.engine.decorators import feature
 from eegx.features._spectrum import Windows, windows
 from eegx.features.amplitude import Extremes, extremes
 from eegx.kernels.connectivity import inner_products, without_trend
-from eegx.kernels.jit import Floats
 from eegx.kernels.quality import share_at_limit, share_in_runs
 from eegx.kernels.spectra import LOWEST_HZ, MAINS, frequencies, lines, mains_share
+from eegx.types import Floats
 from eegx.validation import POSITIVE
 
 HIGH_HZ = 30

@@ -6,9 +6,9 @@ import numpy as np
 
 from eegx.engine.declaration import FOR_UNIT
 from eegx.engine.decorators import feature
-from eegx.kernels.jit import Floats
 from eegx.kernels.quality import share_in_runs, share_near_line
 from eegx.notices import warn
+from eegx.types import Floats
 from eegx.validation import POSITIVE, some_of
 
 USUAL_THRESHOLD = 5e-6  # V

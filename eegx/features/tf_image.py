@@ -6,7 +6,6 @@ import numpy as np
 
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import image
-from eegx.kernels.jit import Floats
 from eegx.kernels.statistics import (
     ABSOLUTE,
     FOURTH,
@@ -18,6 +17,7 @@ from eegx.kernels.statistics import (
     quartile_ranges,
     squared_steps,
 )
+from eegx.types import Floats
 from eegx.validation import POSITIVE, Rule, integer
 
 _ORDER = Rule("a positive number other than 1", lambda v: POSITIVE.accepts(v) and v != 1)

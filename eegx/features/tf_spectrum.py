@@ -5,9 +5,9 @@ import numpy as np
 from eegx.engine.decorators import feature, intermediate
 from eegx.features._images import image, image_frequencies
 from eegx.features._spectrum import Fraction, Split, require_split
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_below
 from eegx.kernels.statistics import first_reaching, normalise
+from eegx.types import Floats
 
 
 @intermediate(needs=image)

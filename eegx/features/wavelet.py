@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from eegx.engine.decorators import feature
-from eegx.kernels.jit import Floats
 from eegx.kernels.statistics import normalise
 from eegx.notices import warn
+from eegx.types import Floats
 from eegx.validation import Rule, integer, require
 
 MOST_DEFAULT_LEVELS = 6

@@ -22,11 +22,11 @@ from eegx.features._spectrum import (
     spectrum,
     window_length,
 )
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import bins_between
 from eegx.kernels.statistics import entropy_and_flatness, first_reaching
 from eegx.notices import warn
 from eegx.recording.passband import PassBand
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegx.kernels.jit import Floats, helper, kernel
+from eegx.kernels.jit import helper, kernel
+from eegx.types import Floats
 
 ROUNDS = 5
 LEAST_SHARE_KEPT = 0.3

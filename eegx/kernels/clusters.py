@@ -7,7 +7,8 @@ first member through a queue, and its mass is the sum of its members' absolute t
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, kernel
+from eegx.kernels.jit import kernel
+from eegx.types import Floats
 
 
 @kernel

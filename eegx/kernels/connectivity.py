@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Complexes, Floats, kernel, summing_kernel
+from eegx.kernels.jit import kernel, summing_kernel
+from eegx.types import Complexes, Floats
 
 FEWEST_FITTED_SAMPLES = 4
 SLOPE_HERTZ = 2

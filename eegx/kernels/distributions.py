@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 
 from eegx.kernels.fft import hermitian_transform, power_transform, series_table
-from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.jit import helper, kernel
 from eegx.kernels.vectors import LANES, load, store, zeros_for
+from eegx.types import Complexes, Floats
 
 SMOOTHED_TOGETHER = 4 * LANES  # times
 LONGEST_BLOCK = 128  # times: longer blocks leave the cache, and shorter ones repeat more products

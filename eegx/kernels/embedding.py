@@ -25,10 +25,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.logarithm import log
 from eegx.kernels.statistics import Positions, argsort
 from eegx.kernels.vectors import LANES, load, side_by_side, sqrt, store, where
+from eegx.types import Floats
 
 NEGLIGIBLE = 1e-32  # of a squared off-diagonal element
 MOST_SWEEPS = 30  # for one eigenvalue; three are usual

@@ -27,9 +27,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.statistics import Positions, argsort, shannon_entropy
 from eegx.kernels.vectors import LANES, excess, load, store, where
+from eegx.types import Floats
 
 MAX_TEMPLATE = 32  # the loop over a template's samples is unrolled
 

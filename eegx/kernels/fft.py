@@ -28,8 +28,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Complexes, Floats, helper, kernel
+from eegx.kernels.jit import helper, kernel
 from eegx.kernels.vectors import LANES, load, store, table
+from eegx.types import Complexes, Floats
 
 POINT = 2 * LANES  # numbers in a table for each point
 LEAF = 64  # points that are transformed in one go; also the shortest length

@@ -29,8 +29,9 @@ from numpy.typing import NDArray
 
 from eegx.kernels import vectors
 from eegx.kernels.fft import LEAF, POINT, bit_reversed, forward, inverse, multiply, twiddles_for
-from eegx.kernels.jit import Complexes, Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.vectors import LANES, load, store, zeros_for
+from eegx.types import Complexes, Floats
 
 LONGEST_SIDE_BY_SIDE = 2**17  # sixteen such blocks take 16 MB
 SMALLEST_SIZE = 1e-300  # of a block, so that its inverse is finite

@@ -20,10 +20,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
-from numpy.typing import NDArray
 
 
 def _digest_of_sources() -> str:
@@ -82,8 +80,6 @@ class _Cache(FunctionCache):
                     file.unlink()
 
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
+from eegx.types import Floats
 
 # Fourth powers of such amplitudes, and their sums, are well within the range of a float.
 SMALLEST_AMPLITUDE, LARGEST_AMPLITUDE = 1e-60, 1e60

@@ -26,9 +26,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegx.kernels import vectors
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.logarithm import log
 from eegx.kernels.vectors import LANES, side_by_side
+from eegx.types import Floats
 
 
 @kernel

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Complexes, Floats, kernel, summing_kernel
+from eegx.kernels.jit import kernel, summing_kernel
+from eegx.types import Complexes, Floats
 
 
 def bin_at(frequency: float, n: int, sfreq: float) -> int:

@@ -19,7 +19,8 @@ import math
 
 import numpy as np
 
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
+from eegx.types import Floats
 
 PEAKS, KNEE = 0, 1
 LN_10 = math.log(10)

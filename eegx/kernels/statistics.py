@@ -20,9 +20,10 @@ number of counts, and NumPy sorts that row. Either way, NaN ranks last.
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats, helper, kernel, summing_kernel
+from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.logarithm import log
 from eegx.kernels.vectors import LANES, load, store, table, where, zeros_for
+from eegx.types import Floats
 
 
 def slope(u: Floats, v: Floats) -> Floats:

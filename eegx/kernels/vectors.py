@@ -17,7 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from eegx.kernels.jit import Floats, helper
+from eegx.kernels.jit import helper
+from eegx.types import Floats
 
 BYTES = 64
 LANES = BYTES // 8  # of float64

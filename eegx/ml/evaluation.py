@@ -14,7 +14,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegx.kernels.jit import Floats
 from eegx.ml.folds import Fold, Groups, among_kept, are_together, is_fixed, make_folds, subjects_of
 from eegx.ml.mrmr import MRMR
 from eegx.ml.permutations import p_value, permuted_scores, plan_shuffling
@@ -22,6 +21,7 @@ from eegx.ml.result import attach_tables
 from eegx.ml.samples import Samples, make_samples
 from eegx.ml.scores import predict, summarize, vote, voters_of, warn_if_flattering
 from eegx.notices import collecting, warn
+from eegx.types import Floats
 from eegx.validation import integer
 
 

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from eegx.api import extract
 from eegx.archive.tables import labels_and_values
 from eegx.engine.requests import BandsLike, FeaturesLike
-from eegx.kernels.jit import Floats
 from eegx.ml.conditions import Conditions
 from eegx.notices import warn
 from eegx.readers.mne_objects import from_mne
 from eegx.recording.arrays import as_samples
 from eegx.recording.channels import default_names
+from eegx.types import Floats
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):

@@ -11,7 +11,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from eegx.kernels.jit import Floats
+from eegx.types import Floats
 from eegx.validation import integer, one_of
 
 Codes = NDArray[np.intp]

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.ml.folds import Fold, Groups, can_train, subjects_of
 from eegx.ml.scores import balanced_accuracy, predict
 from eegx.notices import collecting, warn
+from eegx.types import Floats
 
 Codes = NDArray[np.intp]
 

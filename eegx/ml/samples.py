@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.engine.extraction import DIAGNOSTIC
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.marks import artifact_of, from_bad_channel
 from eegx.recording.schema import group_dims
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 # A pair is marked by its second channel too.

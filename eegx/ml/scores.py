@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
-from eegx.kernels.jit import Floats
 from eegx.ml.folds import Fold, Groups, names_subject, subjects_of
 from eegx.notices import warn
+from eegx.types import Floats
 
 # What the columns of scores are called, and the method that gives them; in order of preference.
 _METHODS = {"probability": "predict_proba", "decision": "decision_function"}

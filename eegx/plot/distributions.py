@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from eegx.kernels.jit import Floats
 from eegx.plot import labels, layout, panels, study
 from eegx.recording.schema import group_dims
+from eegx.types import Floats
 from eegx.validation import unknown_name
 
 MOST_POINTS = 200  # of a group's segments

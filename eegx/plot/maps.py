@@ -9,12 +9,12 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.plot import layout, panels, study
 from eegx.recording import units
 from eegx.recording.channels import HEAD_RADIUS, POSITION
 from eegx.recording.electrodes import RIGHT_CHANNEL
+from eegx.types import Floats
 from eegx.validation import some_of
 
 _EXAMPLE = "such as result.significant or result.p < 0.05"

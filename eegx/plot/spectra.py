@@ -16,9 +16,9 @@ from eegx.analysis.spectral_fit import (
     warn_of_stop_band,
 )
 from eegx.kernels import spectral_model as columns
-from eegx.kernels.jit import Floats
 from eegx.plot import labels, layout, panels, study
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN
+from eegx.types import Floats
 
 
 def spectrum(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -> Any:

@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.plot import labels, layout, panels, study
 from eegx.plot.maps import has_position
 from eegx.recording.schema import group_dims
+from eegx.types import Floats
 
 MOST_COLUMNS = 1200
 MOST_LABELS = 7

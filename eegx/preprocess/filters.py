@@ -17,7 +17,6 @@ from scipy.signal import hilbert
 
 from eegx.engine.requests import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.kernels.filters import convolve
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.steps import in_batches, pieces, recorded, require_modest_growth, within
 from eegx.readers.mne_objects import log_level
@@ -26,6 +25,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.passband import passband_of
 from eegx.recording.provenance import plain
 from eegx.recording.time import read_clock, require_clock
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, Rule, integer, is_number
 
 # A filter beyond either of these is refused, unless the data is at least as long.

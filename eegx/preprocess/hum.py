@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.engine.workers import BLOCK_BYTES, Advance, Workers, ignore_progress
-from eegx.kernels.jit import Floats
 from eegx.kernels.spectra import MAINS, frequencies, lines, total_power, welch_density
 from eegx.notices import warn
+from eegx.types import Floats
 
 SAMPLE_SECONDS = 24
 MOST_VALUES = 2**20

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.spatial import (
     channel_column,
@@ -25,6 +24,7 @@ from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere, geometry_of
 from eegx.recording.provenance import steps_of
+from eegx.types import Floats
 from eegx.validation import some_of
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.spatial import across_channels, channel_column, is_marked_bad
 from eegx.preprocess.steps import recorded
@@ -16,6 +15,7 @@ from eegx.recording.channels import ELECTRODE_TYPES, POSITION
 from eegx.recording.electrodes import other_names
 from eegx.recording.provenance import plain
 from eegx.recording.time import require_time
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 

@@ -17,7 +17,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.filters import resample_rows
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.steps import (
     in_batches,
@@ -32,6 +31,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.passband import passband_of
 from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
 from eegx.recording.triggers import trigger_names
+from eegx.types import Floats
 from eegx.validation import POSITIVE
 
 LARGEST_DOWN = 20_000

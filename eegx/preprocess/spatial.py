@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.preprocess.steps import recorded
 from eegx.readers.mne_objects import log_level
@@ -20,6 +19,7 @@ from eegx.recording.channels import channel_coordinates, source_names
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.electrodes import other_names, standard_spelling
 from eegx.recording.time import require_time
+from eegx.types import Floats
 from eegx.validation import some_of
 
 

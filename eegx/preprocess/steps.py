@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.recording.chunks import CHUNK_SAMPLES, time_edges
 from eegx.recording.clock import Clock
 from eegx.recording.provenance import recipe_of, recipe_with
+from eegx.types import Floats
 
 MOST_GROWTH = 128  # times the samples that a step was given
 SMALL_RESULT = 2**24  # samples, or 128 MiB: up to here, any growth is allowed

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.edf import decode
 from eegx.readers.source import Source
@@ -41,6 +40,7 @@ from eegx.recording.electrodes import (
     standard_positions,
     standard_spelling,
 )
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 Position = tuple[float, ...]

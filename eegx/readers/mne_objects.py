@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from mne.io.constants import FIFF
 
-from eegx.kernels.jit import Floats
 from eegx.readers import mne_private
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording import units
@@ -24,6 +23,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
+from eegx.types import Floats
 
 _USUAL_CENTRE = (0.0, 0.0, 0.04)  # of a head, in head coordinates
 _COIL_BITS = 0xFFFF  # the higher ones hold CTF's compensation grade

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from eegx.kernels.jit import Floats
+from eegx.types import Floats
 
 
 class CtfFile(NamedTuple):

@@ -12,7 +12,6 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from eegx.files import Stamp, require_unchanged, stamp
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation, encode, on_channels
@@ -23,6 +22,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
 from eegx.recording.passband import PassBand, narrowest
 from eegx.recording.triggers import trigger_coordinates
+from eegx.types import Floats
 
 # Takes channels and a stretch of samples, or of epochs. It must survive pickling.
 Read = Callable[[list[int], int, int], Floats]

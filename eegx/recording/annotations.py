@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.recording.provenance import to_json
+from eegx.types import Floats
 
 # Files round their onsets; an overlap shorter than this is none.
 SLACK_SECONDS = 1e-6

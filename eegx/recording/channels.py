@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from eegx.kernels.jit import Floats
 from eegx.recording import units
 from eegx.recording.electrodes import (
     contacts_among,
@@ -20,6 +19,7 @@ from eegx.recording.electrodes import (
     standard_positions,
     standard_spelling,
 )
+from eegx.types import Floats
 from eegx.validation import unknown_name
 
 

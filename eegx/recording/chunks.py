@@ -21,7 +21,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
+from eegx.types import Floats
 
 # 16 MB of float64: long enough to dwarf a task's overhead, short enough for many workers' memory.
 CHUNK_SAMPLES = 2**21

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eegx.kernels.jit import Floats
+from eegx.types import Floats
 
 ARITHMETIC_ERROR = 1e-15  # relative: what a few divisions and products can add up to
 LARGEST_DENOMINATOR = 10**5

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from eegx.kernels.jit import Floats, cache_folder
+from eegx.kernels.jit import cache_folder
+from eegx.types import Floats
 
 # A type before the electrode's name; a common reference or padding after it.
 _DECORATION = re.compile(r"^(eeg[\s_:.-]*|pol\s+|raw[\s_.]+)|[\s_-]+(ref|le|ar|avg)$", re.I)

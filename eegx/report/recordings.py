@@ -13,7 +13,6 @@ import xarray as xr
 from eegx.analysis.artifacts import on_grid
 from eegx.archive.origin import hum_of
 from eegx.features.quality import clipped_fraction, flat_fraction
-from eegx.kernels.jit import Floats
 from eegx.notices import collecting
 from eegx.preprocess.hum import as_signals, hum_in, sample_of
 from eegx.readers.source import Source, picked_rows
@@ -22,6 +21,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.provenance import recipe_of
 from eegx.recording.time import require_clock
 from eegx.report.wording import counted, duration
+from eegx.types import Floats
 from eegx.validation import printable
 
 Facts = list[tuple[str, str]]

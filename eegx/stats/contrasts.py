@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from eegx.engine.extraction import ADDED_DIMS
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording import units
 from eegx.stats import corrections
@@ -22,6 +21,7 @@ from eegx.stats.design import Design, Kind, Model, as_text, design_of, is_text, 
 from eegx.stats.least_squares import Estimates, estimate, regressors_of, residuals_of
 from eegx.stats.neighbours import neighbours_of
 from eegx.stats.subjects import CELL, as_rows, cell_means, labels_of, require_coordinates, usable
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, integer, one_of
 
 _EFFECT_SIZES = {"paired": "Cohen's dz", "groups": "Hedges' g", "regression": "Pearson's r"}

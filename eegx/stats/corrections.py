@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 
 from eegx.kernels.clusters import cluster_masses, largest_masses
-from eegx.kernels.jit import Floats
 from eegx.stats.least_squares import Residuals, fit
+from eegx.types import Floats
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 Kind = Literal["paired", "groups", "regression"]

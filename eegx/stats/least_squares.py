@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from eegx.kernels.jit import Floats
 from eegx.stats.design import FEWEST_IN_A_GROUP, Kind, Model, of_length_one
+from eegx.types import Floats
 
 NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is rounding
 

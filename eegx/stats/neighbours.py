@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_positions
+from eegx.types import Floats
 from eegx.validation import some_of
 
 FARTHEST = 0.088  # metres. Next sites of the 10-20 system are nearer, and all others farther

@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.annotations.columns import decoded_lines
 from eegx.readers.annotations.timeline import Target, Timeline
 from eegx.recording.annotations import Annotation
+from eegx.types import Floats
 from eegx.validation import require, some_of
 
 USUAL_EPOCH = 30.0  # seconds

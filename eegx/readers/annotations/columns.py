@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegx.kernels.jit import Floats
 from eegx.notices import collecting, warn
 from eegx.readers import tables
 from eegx.readers.annotations.timeline import DAY, Target
 from eegx.readers.tables import require_modest_lines
+from eegx.types import Floats
 
 
 class Role(Enum):

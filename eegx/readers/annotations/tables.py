@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.annotations import clinical
 from eegx.readers.annotations.columns import (
@@ -36,6 +35,7 @@ from eegx.readers.annotations.columns import (
 )
 from eegx.readers.annotations.timeline import DAY, Target, Timeline
 from eegx.recording.annotations import Annotation
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 UNLABELED = "event"

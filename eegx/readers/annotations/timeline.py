@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.recording.annotations import Annotation
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import BOOLEAN, POSITIVE, Rule, is_number, some_of, unknown_name
 
 _RULES = {

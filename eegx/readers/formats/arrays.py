@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.readers.formats.guards import as_damage
 from eegx.readers.netcdf import briefly_open
 from eegx.readers.source import Source, StoredTrigger
@@ -24,6 +23,7 @@ from eegx.recording.geometry import geometry_of
 from eegx.recording.passband import stated_passband
 from eegx.recording.time import read_clock
 from eegx.recording.triggers import trigger_names
+from eegx.types import Floats
 from eegx.validation import unknown_name
 
 ORDER = ("channel", "segment", "time")

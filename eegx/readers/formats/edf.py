@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.source import Source
 from eegx.recording import units
@@ -24,6 +23,7 @@ from eegx.recording.annotations import Annotation, on_channels
 from eegx.recording.channels import channel_coordinates, infer_type
 from eegx.recording.clock import Clock
 from eegx.recording.passband import PassBand
+from eegx.types import Floats
 from eegx.validation import unknown_name
 
 BLOCK = 256

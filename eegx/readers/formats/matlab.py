@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats import named_arrays
 from eegx.readers.formats.guards import SAMPLE_BYTES, Refusal, as_damage, require_modest
@@ -27,6 +26,7 @@ from eegx.readers.source import (
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import require, some_of
 
 _EEGLAB_KIND = "an EEGLAB dataset"

@@ -17,7 +17,6 @@ import numpy as np
 import xarray as xr
 
 from eegx.files import beside
-from eegx.kernels.jit import Floats
 from eegx.notices import collecting, warn
 from eegx.readers import mne_private
 from eegx.readers.formats.edf import BLOCK, decode
@@ -36,6 +35,7 @@ from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import infer_type
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 DAY = 86_400  # seconds

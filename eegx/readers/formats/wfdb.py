@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from eegx.kernels.jit import Floats
 from eegx.readers.formats.guards import as_damage
 from eegx.readers.formats.through_mne import without_missing_tail
 from eegx.readers.source import Source, named_channels
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import require
 
 _KIND = "a WFDB record"

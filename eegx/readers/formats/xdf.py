@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.guards import SAMPLE_BYTES, as_damage, begins_with, require_modest
 from eegx.readers.source import Source, as_label, loaded_source, named_channels
 from eegx.recording.annotations import Annotation
 from eegx.recording.channels import default_names
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import require, some_of
 
 SHORTEST_GAP_IN_JITTER = 0.1  # seconds

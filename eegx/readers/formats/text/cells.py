@@ -18,7 +18,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.text.devices import LABEL, says
 from eegx.readers.tables import (
@@ -31,6 +30,7 @@ from eegx.readers.tables import (
     require_modest_lines,
 )
 from eegx.recording import units
+from eegx.types import Floats
 
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
 MOST_CELLS_SAMPLED = 4000

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.annotations import columns
 from eegx.readers.formats.text.columns import Column, counting_step
 from eegx.readers.formats.text.devices import SECONDS_IN, USUAL_RATES, Device
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import some_of
 
 # In seconds:

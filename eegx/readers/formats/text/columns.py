@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.kernels.jit import Floats
 from eegx.notices import warn
 from eegx.readers.formats.text import devices
 from eegx.readers.formats.text.cells import as_times
@@ -30,6 +29,7 @@ from eegx.readers.source import as_label
 from eegx.recording.annotations import Annotation
 from eegx.recording.channels import infer_type
 from eegx.recording.clock import Clock
+from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels

@@ -15,7 +15,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.files import beside
-from eegx.kernels.jit import Floats
 from eegx.notices import collecting, warn
 from eegx.readers.formats.text import devices
 from eegx.readers.formats.text.cells import Table, read_table
@@ -53,6 +52,7 @@ from eegx.readers.tables import read_lines
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import channel_coordinates, default_names, infer_type
+from eegx.types import Floats
 from eegx.validation import some_of
 
 FEWEST_ROWS = 50
