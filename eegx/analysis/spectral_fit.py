@@ -19,7 +19,7 @@ from eegx.engine.program import spread_over_threads
 from eegx.engine.requests import Bands, BandsLike, band_coordinates, is_band, listed, resolve_bands
 from eegx.features._spectrum import DEFAULT_BANDWIDTH, lowest_under_tapers
 from eegx.kernels import spectral_model as columns
-from eegx.kernels.spectral_model import FEWEST_BINS, KNEE_FREQUENCY, fit_models
+from eegx.kernels.spectral_model import KNEE_FREQUENCY, MIN_BINS, fit_models
 from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.passband import (
@@ -63,7 +63,7 @@ def fitted_range(
         raise ValueError("The spectrum repeats a frequency. Use drop_duplicates('frequency').")
     has_moved = bool((is_inside != _is_within(given, fmin, top)).any())
     is_left_out = _is_distorted(hertz, passband, _parameters_of(psd))
-    if (n_bins := np.count_nonzero(~is_left_out)) < FEWEST_BINS:
+    if (n_bins := np.count_nonzero(~is_left_out)) < MIN_BINS:
         if has_moved:
             raise ValueError(
                 f"A filter leaves only {n_bins} frequencies to fit. "
@@ -71,7 +71,7 @@ def fitted_range(
             )
         raise ValueError(
             f"The spectrum has {n_bins} frequencies from {low:g} to {high:g} Hz, and a fit needs "
-            f"{FEWEST_BINS}. Check that they are in Hz, widen the range, or use longer windows."
+            f"{MIN_BINS}. Check that they are in Hz, widen the range, or use longer windows."
         )
     _warn_of_filters(hertz, passband, has_moved)
     return FittedRange(low, hertz[-1] if fmax is None else high, places, hertz, is_left_out)

@@ -70,20 +70,20 @@ class Progress:
 
 
 TASK_SECONDS = 2  # long enough to dwarf the scheduler's work, and short enough to repeat
-MOST_FILES_A_TASK = 32
+MAX_FILES_PER_TASK = 32
 OPENING_BYTES = 2**19  # opening a file and writing its archive cost as much as these samples
 # One client can drive about this many workers through the chunks of long recordings. With more
 # long recordings than that, a worker for each is quicker.
-MOST_STRAGGLERS = 32
-FEWEST_ROUNDS = 8  # with as many recordings for each worker, the last one is no long wait
+MAX_STRAGGLERS = 32
+MIN_ROUNDS = 8  # with as many recordings for each worker, the last one is no long wait
 
 
-class Backlog:
+class TaskQueue:
     def __init__(self, assignments: list[Assignment]) -> None:
         self._waiting = deque(sorted(assignments, key=weight, reverse=True))
         self._total = self._remaining = sum(map(weight, assignments))
-        is_many = len(assignments) > MOST_STRAGGLERS
-        self._usual = weight(self._waiting[MOST_STRAGGLERS]) if is_many else 0
+        is_many = len(assignments) > MAX_STRAGGLERS
+        self._usual = weight(self._waiting[MAX_STRAGGLERS]) if is_many else 0
         self._weight_a_second: float | None = None
 
     def __bool__(self) -> bool:
@@ -100,13 +100,13 @@ class Backlog:
         """The recordings of one task. Tasks shrink as the run goes, so workers end together."""
         first = self._pop()
         stands_out = weight(first) > 2 * self._usual
-        if stands_out and weight(first) * FEWEST_ROUNDS * max(1, n_threads) > self._total:
+        if stands_out and weight(first) * MIN_ROUNDS * max(1, n_threads) > self._total:
             return [replace(first, is_straggler=True)]
 
         fair_share = self._remaining / (2 * max(1, n_threads))
         room = min(fair_share, TASK_SECONDS * (self._weight_a_second or 0)) - weight(first)
         taken = [first]
-        while self._waiting and len(taken) < MOST_FILES_A_TASK:
+        while self._waiting and len(taken) < MAX_FILES_PER_TASK:
             room -= weight(self._waiting[0])
             if room < 0:
                 break
@@ -126,21 +126,21 @@ def weight(assignment: Assignment) -> int:
 TASKS_A_THREAD = 6  # in flight, so that no worker waits for the client
 CHUNK_BYTES = 2**22  # on disk, roughly
 LONG_BYTES = 4 * CHUNK_BYTES  # no worker need open such a file to find that it is long
-MOST_SPREAD_AT_ONCE = 64
-MOST_OUT_OF_REACH_UNSAID = 48
+MAX_SPREAD_AT_ONCE = 64
+MAX_OUT_OF_REACH = 48
 
 Task = Future[list[Outcome]]
 
 
 class Dispatcher:
-    def __init__(self, recipe: Recipe, pool: Pool, beacon: Path | None, bar: Progress) -> None:
+    def __init__(self, recipe: Recipe, pool: Pool, probe_file: Path | None, bar: Progress) -> None:
         self._recipe, self._pool, self._bar = recipe, pool, bar
-        self._work = partial(run_on_worker, recipe, beacon)
+        self._work = partial(run_on_worker, recipe, probe_file)
         self._on_workers: dict[Task, list[Assignment]] = {}
         self._to_spread: deque[Assignment] = deque()
         self._spreading: dict[Task, Assignment] = {}
-        self._suspects: deque[Assignment] = deque()  # of having killed a worker
-        self._on_trial: Assignment | None = None
+        self._to_retry: deque[Assignment] = deque()  # their worker died
+        self._retrying: Assignment | None = None
         self._finished: queue.SimpleQueue[Task] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._is_stopped = False
@@ -149,19 +149,19 @@ class Dispatcher:
 
     def run(self, assignments: list[Assignment]) -> Generator[Outcome, None, None]:
         """The final outcome of each, as it comes."""
-        backlog = Backlog(assignments)
+        pending = TaskQueue(assignments)
         try:
-            while backlog or self._suspects or self._is_busy():
+            while pending or self._to_retry or self._is_busy():
                 n_threads = self._count_threads()
-                self._submit(backlog, n_threads)
+                self._submit(pending, n_threads)
                 self._spread(n_threads)
-                if not backlog and not self._is_busy():
-                    self._try_suspect()
+                if not pending and not self._is_busy():
+                    self._retry_alone()
                 try:
                     task = self._finished.get(timeout=1)
                 except queue.Empty:
                     continue
-                yield from self._collect(task, backlog)
+                yield from self._collect(task, pending)
         finally:
             self._is_stopped = True
             self._pool.stop()
@@ -181,15 +181,15 @@ class Dispatcher:
         self._is_waiting = n_threads == 0
         return max(1, n_threads)
 
-    def _submit(self, backlog: Backlog, n_threads: int) -> None:
+    def _submit(self, pending: TaskQueue, n_threads: int) -> None:
         """Top up in waves, since each call costs a scheduler more than each task does."""
         # Until a recording has been timed, each task has only one.
-        wanted = n_threads * (TASKS_A_THREAD if backlog.is_timed else 2)
+        wanted = n_threads * (TASKS_A_THREAD if pending.is_timed else 2)
         if len(self._on_workers) > wanted // 2:
             return
         batches: list[list[Assignment]] = []
-        while backlog and len(self._on_workers) + len(batches) < wanted:
-            batch = backlog.take(n_threads)
+        while pending and len(self._on_workers) + len(batches) < wanted:
+            batch = pending.take(n_threads)
             if batch[0].is_straggler and batch[0].size > LONG_BYTES:
                 self._to_spread += batch
             else:
@@ -202,17 +202,17 @@ class Dispatcher:
             self._on_workers[task] = batch
             task.add_done_callback(self._finished.put)
 
-    def _try_suspect(self) -> None:
+    def _retry_alone(self) -> None:
         """Alone, since a worker's death is blamed on all the tasks that it held."""
-        self._on_trial = self._suspects.popleft()
-        self._start([[self._on_trial]])
+        self._retrying = self._to_retry.popleft()
+        self._start([[self._retrying]])
 
     def _spread(self, n_threads: int) -> None:
         def load(assignment: Assignment) -> int:
             return min(n_threads, math.ceil((1 + assignment.size) / CHUNK_BYTES))
 
         # Twice what the workers can take: they need not wait while an archive is closed.
-        while self._to_spread and len(self._spreading) < MOST_SPREAD_AT_ONCE:
+        while self._to_spread and len(self._spreading) < MAX_SPREAD_AT_ONCE:
             if sum(map(load, self._spreading.values())) >= 2 * n_threads:
                 break
             task: Task = Future()
@@ -233,7 +233,7 @@ class Dispatcher:
         except BaseException as error:
             task.set_exception(error)
 
-    def _collect(self, task: Task, backlog: Backlog) -> Iterator[Outcome]:
+    def _collect(self, task: Task, pending: TaskQueue) -> Iterator[Outcome]:
         if self._spreading.pop(task, None):
             yield from task.result()
             return
@@ -241,10 +241,10 @@ class Dispatcher:
         try:
             outcomes = task.result()
         except WorkerDiedError:
-            if batch == [self._on_trial]:
+            if batch == [self._retrying]:
                 yield Outcome.without_archive(batch[0], Status.FAILED, KILLED)
             else:
-                self._suspects += batch
+                self._to_retry += batch
             return
         except SchedulerLostError:
             raise
@@ -253,7 +253,7 @@ class Dispatcher:
 
         for assignment, outcome in zip(batch, outcomes, strict=True):
             if outcome.status == Status.WRITTEN:
-                backlog.note_time(assignment, outcome.seconds)
+                pending.note_time(assignment, outcome.seconds)
             if outcome.status == Status.OUT_OF_REACH:
                 self._note_out_of_reach()
             wants_traceback = outcome.status == Status.FAILED and os.environ.get("EEGX_DEBUG")
@@ -264,7 +264,7 @@ class Dispatcher:
 
     def _note_out_of_reach(self) -> None:
         self._n_out_of_reach += 1
-        if self._n_out_of_reach == MOST_OUT_OF_REACH_UNSAID + 1:
+        if self._n_out_of_reach == MAX_OUT_OF_REACH + 1:
             warn(
                 "The workers cannot open many of the recordings, or cannot write in the output "
                 "folder, so this process does it, which is slow. Put both where all hosts see them."

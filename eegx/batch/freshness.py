@@ -56,7 +56,7 @@ class Snapshot:
             files=names,
             state=_state(stamps, recording, self._recipe, self._recipe.normal_form),
             samples=self._samples,
-            trail=recording.trail,
+            trail=recording.path_hashes,
             revisions=self._recipe.revisions,
         )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from eegx.files import BLOCK_BYTES, digest, fingerprint, stamp
 from eegx.readers.formats.registry import parts_of
 
-MARK_DIGITS = 3  # enough to pick a few names from a folder, and too few to give one away
+HASH_DIGITS = 3  # enough to pick a few names from a folder, and too few to give one away
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Recording:
         return place_of(self.real_path)
 
     @property
-    def trail(self) -> str:
-        return "/".join(map(_mark, self.real_path.parts[1:]))
+    def path_hashes(self) -> str:
+        return "/".join(map(_short_hash, self.real_path.parts[1:]))
 
     @cached_property
     def parts(self) -> list[Path]:
@@ -74,27 +74,27 @@ def split_name(name: str) -> tuple[str, str]:
     return stem, extension.removeprefix(".")
 
 
-class Tracker:
+class PathFinder:
     """Finds out whether a recording is still where its archive says that it was.
 
-    An archive may be shared, so it names no folder. It holds a trail: a few bits of each name in
-    the path. These lead down from the root, and the digest of the whole path confirms the find.
+    An archive may be shared, so it names no folder. It holds a short hash of each name in the
+    path. These lead down from the root, and the digest of the whole path confirms the find.
     """
 
     def __init__(self) -> None:
         self._listings: dict[Path, dict[str, list[str]] | None] = {}
 
-    def is_gone(self, trail: str, place: str, near: Path) -> bool:
+    def is_gone(self, path_hashes: str, place: str, near: Path) -> bool:
         """False where it cannot be told. The names in `near` get past folders that hide theirs."""
         paths = [Path(near.anchor)]
-        for mark in trail.split("/"):
-            hints = [name for name in near.parts[1:] if _mark(name) == mark]
+        for name_hash in path_hashes.split("/"):
+            hints = [name for name in near.parts[1:] if _short_hash(name) == name_hash]
             below = set()
             for folder in paths:
                 listing = self._listing(folder)
                 if listing is None and not hints:
                     return False
-                below |= {folder / name for name in [*hints, *(listing or {}).get(mark, [])]}
+                below |= {folder / name for name in [*hints, *(listing or {}).get(name_hash, [])]}
             paths = [path for path in below if os.path.lexists(path)]
         return place not in map(place_of, paths)
 
@@ -105,7 +105,7 @@ class Tracker:
             self._listings[folder] = listing
             try:
                 for child in folder.iterdir():
-                    listing.setdefault(_mark(child.name), []).append(child.name)
+                    listing.setdefault(_short_hash(child.name), []).append(child.name)
             except PermissionError:
                 self._listings[folder] = None
             except OSError:  # it is no folder
@@ -113,5 +113,5 @@ class Tracker:
         return self._listings[folder]
 
 
-def _mark(name: str) -> str:
-    return digest(os.fsencode(name))[:MARK_DIGITS]
+def _short_hash(name: str) -> str:
+    return digest(os.fsencode(name))[:HASH_DIGITS]

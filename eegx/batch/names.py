@@ -19,16 +19,16 @@ from pathlib import Path
 from eegx.archive.index import Index
 from eegx.archive.origin import Origin
 from eegx.batch.freshness import has_same_inputs
-from eegx.batch.identity import Recording, Tracker, place_of, split_name
+from eegx.batch.identity import PathFinder, Recording, place_of, split_name
 from eegx.batch.recipes import Recipe
 from eegx.files import stamp
 from eegx.readers.netcdf import fault_in
 
-MOST_FOLDERS_IN_A_NAME = 4
+MAX_FOLDERS_IN_A_NAME = 4
 
 
 @dataclass(frozen=True)
-class Claim:
+class ArchiveName:
     """A recording's right to a name."""
 
     archive: Path
@@ -39,7 +39,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownArchive:
     """An archive that a batch has written."""
 
     path: Path
@@ -47,42 +47,46 @@ class Known:
     source: str  # its recording's file name
 
 
-Unclaimed = dict[str, Known]  # by name in lower case, since some file systems ignore case
-Claims = dict[Recording, Claim]
-Rule = Callable[[Known, Recording], bool]  # whether an archive is a recording's own
+ArchivesByName = dict[
+    str, KnownArchive
+]  # by name in lower case, since some file systems ignore case
+ArchiveNames = dict[Recording, ArchiveName]
+IsOwn = Callable[[KnownArchive, Recording], bool]  # whether an archive is a recording's own
 
 
 def assign_archives(
     recordings: list[Recording], folder: Path, index: Index, recipe: Recipe
-) -> Claims:
+) -> ArchiveNames:
     known = known_archives(folder, index)
-    unclaimed = dict(known)
-    claims = _claim_by_name(recordings, unclaimed, _is_in_place)
-    others = [recording for recording in recordings if recording not in claims]
-    has_moved = partial(_has_moved, Tracker(), recipe)
-    claims |= _claim_by_name(others, unclaimed, has_moved)
-    new = [recording for recording in others if recording not in claims]
-    renamed = _former_archives(new, unclaimed, has_moved)
+    unassigned = dict(known)
+    assigned = _match_by_name(recordings, unassigned, _is_in_place)
+    others = [recording for recording in recordings if recording not in assigned]
+    has_moved = partial(_has_moved, PathFinder(), recipe)
+    assigned |= _match_by_name(others, unassigned, has_moved)
+    new = [recording for recording in others if recording not in assigned]
+    renamed = _former_archives(new, unassigned, has_moved)
     for recording, name in _shortest_free_names(new, recordings, set(known)).items():
-        claims[recording] = Claim(
+        assigned[recording] = ArchiveName(
             archive=folder / f"{name}.nc",
             spare=folder / f"{_unique_name(recording)}.nc",
             superseded=renamed.get(recording),
         )
-    return claims
+    return assigned
 
 
-def _is_in_place(known: Known, recording: Recording) -> bool:
+def _is_in_place(known: KnownArchive, recording: Recording) -> bool:
     return known.origin.path == recording.place
 
 
-def _has_moved(tracker: Tracker, recipe: Recipe, known: Known, recording: Recording) -> bool:
+def _has_moved(
+    finder: PathFinder, recipe: Recipe, known: KnownArchive, recording: Recording
+) -> bool:
     origin = known.origin
     if not origin.trail:
         return _seems_to_have_moved(recipe, known, recording)
     if origin.samples != recording.samples:
         return False
-    return tracker.is_gone(origin.trail, origin.path, near=recording.real_path)
+    return finder.is_gone(origin.trail, origin.path, near=recording.real_path)
 
 
 def _shortest_free_names(
@@ -105,7 +109,7 @@ def _shortest_free_names(
     return names
 
 
-def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> bool:
+def _seems_to_have_moved(recipe: Recipe, known: KnownArchive, recording: Recording) -> bool:
     """For an archive of eegx 0.1, which has neither a trail nor the samples' fingerprint."""
     origin = known.origin
     if origin.content != recording.content:
@@ -122,27 +126,29 @@ def _seems_to_have_moved(recipe: Recipe, known: Known, recording: Recording) -> 
     return has_fine_time and has_same_inputs(origin, recording, recipe)
 
 
-def _claim_by_name(recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule) -> Claims:
-    """Among the archives whose names fit. Those that are claimed leave `unclaimed`."""
-    if not unclaimed:
+def _match_by_name(
+    recordings: list[Recording], unassigned: ArchivesByName, is_own: IsOwn
+) -> ArchiveNames:
+    """Among the archives whose names fit. Those that are claimed leave `unassigned`."""
+    if not unassigned:
         return {}
-    claims = {}
+    assigned = {}
     for recording in recordings:
         for name in _names_it_may_have(recording):
-            known = unclaimed.get(name)
+            known = unassigned.get(name)
             if known and is_own(known, recording):
-                claims[recording] = Claim(known.path, known.origin)
-                del unclaimed[name]
+                assigned[recording] = ArchiveName(known.path, known.origin)
+                del unassigned[name]
                 break
-    return claims
+    return assigned
 
 
 def _former_archives(
-    recordings: list[Recording], unclaimed: Unclaimed, is_own: Rule
+    recordings: list[Recording], unassigned: ArchivesByName, is_own: IsOwn
 ) -> dict[Recording, Path]:
     """Of the recordings that have been renamed."""
-    by_samples: dict[str, list[Known]] = {}
-    for known in filter(_was_named_by_eegx, unclaimed.values()):
+    by_samples: dict[str, list[KnownArchive]] = {}
+    for known in filter(_was_named_by_eegx, unassigned.values()):
         by_samples.setdefault(known.origin.samples or known.origin.content, []).append(known)
     if not by_samples:  # then no recording need be read for its fingerprint
         return {}
@@ -156,13 +162,13 @@ def _former_archives(
     return former
 
 
-def known_archives(folder: Path, index: Index) -> Unclaimed:
+def known_archives(folder: Path, index: Index) -> ArchivesByName:
     known = {}
     for path in sorted(folder.glob("[!.]*.nc")):
         with suppress(ValueError, OSError):  # another kind of file, which is never replaced
             attrs = index.outline(path.name).attrs
             if origin := Origin.from_attrs(attrs):
-                known[path.stem.lower()] = Known(path, origin, attrs.get("source", ""))
+                known[path.stem.lower()] = KnownArchive(path, origin, attrs.get("source", ""))
     return known
 
 
@@ -173,7 +179,7 @@ def _names_it_may_have(recording: Recording) -> list[str]:
     return [name.lower() for name in [*names, _unique_name(recording)]]
 
 
-def _was_named_by_eegx(known: Known) -> bool:
+def _was_named_by_eegx(known: KnownArchive) -> bool:
     """A copy that someone keeps under a name of their own is left alone."""
     stem, extension = split_name(known.source)
     own = (stem, f"{stem}_{extension}", f"{stem}_{known.origin.path}")
@@ -186,7 +192,7 @@ def _plain_names(path: Path) -> list[str]:
     names = [stem, f"{stem}_{extension}"]
     longer = stem
     folders = path.parent.parts[1:]  # without the root
-    for folder in reversed(folders[-MOST_FOLDERS_IN_A_NAME:]):
+    for folder in reversed(folders[-MAX_FOLDERS_IN_A_NAME:]):
         if fault_in(folder):
             break
         longer = f"{folder}_{longer}"

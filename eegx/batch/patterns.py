@@ -46,7 +46,7 @@ def split_fields(text: str, what: str) -> list[str | Placeholder]:
     return parts
 
 
-MOST_PARTS = 100
+MAX_PARTS = 100
 
 Fields = dict[str, str]
 
@@ -124,7 +124,7 @@ class Pattern:
 
     def _check(self, path: str) -> None:
         problem = f"The pattern {self.text!r}"
-        if not 0 < len(self._parts) <= MOST_PARTS:
+        if not 0 < len(self._parts) <= MAX_PARTS:
             raise ValueError(f"{problem} describes no path. Give one like '{{subject}}_rest.edf'.")
         if "**" in path:
             raise ValueError(f"{problem} is matched from a path's end. Write */ for each folder.")

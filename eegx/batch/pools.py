@@ -28,11 +28,11 @@ from numpy.typing import NDArray
 from eegx.batch.loading import loading_libraries
 from eegx.engine.cluster import (
     Cluster,
-    Sealed,
+    PickledFunction,
     active_client,
     connected_to,
-    run_sealed,
-    usual_threads,
+    default_threads,
+    run_pickled,
 )
 from eegx.engine.workers import (
     Advance,
@@ -68,7 +68,7 @@ class Subprocess:
         self._requests = cast(IO[bytes], self._process.stdin)
         self._replies = cast(IO[bytes], self._process.stdout)
 
-    def run(self, function: Sealed, item: Any) -> Any:
+    def run(self, function: PickledFunction, item: Any) -> Any:
         try:
             pickle.dump({"item": pickle.dumps(item), **function._asdict()}, self._requests)
             self._requests.flush()
@@ -99,7 +99,7 @@ def serve() -> None:
     while True:
         request = requests.get()
         try:
-            reply = Reply(run_sealed(**request))
+            reply = Reply(run_pickled(**request))
         except Exception as error:
             reply = Reply(None, one_line(error))
         pickle.dump(reply, replies)
@@ -120,15 +120,15 @@ PROCESS_BYTES = 400e6
 SWITCH_SECONDS = 1e-4
 
 
-class Machine:
-    def __init__(self, n_threads: int, most_processes: int) -> None:
+class LocalPool:
+    def __init__(self, n_threads: int, max_processes: int) -> None:
         self._threads = ThreadPoolExecutor(n_threads)
         options = {"scheduler": dask.threaded.get, "pool": self._threads}
         self._scheduler = LocalScheduler(n_threads, options)
         fitting = int(psutil.virtual_memory().available / PROCESS_BYTES)
-        self._most_processes = min(most_processes, fitting)
+        self._max_processes = min(max_processes, fitting)
         self._processes: dict[int, Subprocess] = {}  # by the thread that each serves
-        self._sealed: dict[Callable[..., Any], Sealed | None] = {}
+        self._pickled: dict[Callable[..., Any], PickledFunction | None] = {}
         self._lock = threading.Lock()
         self._is_stopped = False
 
@@ -153,11 +153,11 @@ class Machine:
     def submit(
         self, function: Callable[[Item, Advance], Result], items: list[Item]
     ) -> list[Future[Result]]:
-        if function not in self._sealed:
-            self._sealed[function] = None
-            if self._most_processes:
+        if function not in self._pickled:
+            self._pickled[function] = None
+            if self._max_processes:
                 with suppress(Exception):  # what cannot be pickled still runs on threads
-                    self._sealed[function] = Sealed.of(function)
+                    self._pickled[function] = PickledFunction.of(function)
         return [self._threads.submit(self._run, function, item) for item in items]
 
     def stop(self) -> None:
@@ -167,12 +167,12 @@ class Machine:
                 process.kill()
 
     def _run(self, function: Callable[[Item, Advance], Result], item: Item) -> Result:
-        sealed = self._sealed[function]
-        process = self._own_process() if sealed else None
-        if sealed is None or process is None:
+        pickled = self._pickled[function]
+        process = self._own_process() if pickled else None
+        if pickled is None or process is None:
             return function(item, self._require_running)
         try:
-            return process.run(sealed, item)
+            return process.run(pickled, item)
         except WorkerDiedError:
             with self._lock:
                 del self._processes[threading.get_ident()]
@@ -183,7 +183,7 @@ class Machine:
         thread = threading.get_ident()
         with self._lock:
             self._require_running()
-            if thread not in self._processes and len(self._processes) < self._most_processes:
+            if thread not in self._processes and len(self._processes) < self._max_processes:
                 self._processes[thread] = Subprocess()
             return self._processes.get(thread)
 
@@ -193,8 +193,8 @@ class Machine:
 
 
 # A process takes seconds to start, which only many recordings repay.
-FEWEST_ITEMS_FOR_PROCESSES = 48
-FEWEST_ITEMS_A_PROCESS = 4
+MIN_ITEMS_FOR_PROCESSES = 48
+MIN_ITEMS_PER_PROCESS = 4
 
 
 @contextmanager
@@ -217,7 +217,7 @@ def start_pool(n_workers: int | None, scheduler: Any, n_items: int) -> Iterator[
             stack.callback(cluster.stop)
             yield cluster
         else:
-            n_threads = n_workers or usual_threads()
-            wants_processes = n_threads > 1 and n_items >= FEWEST_ITEMS_FOR_PROCESSES
-            most_processes = n_items // FEWEST_ITEMS_A_PROCESS if wants_processes else 0
-            yield stack.enter_context(Machine(n_threads, most_processes))
+            n_threads = n_workers or default_threads()
+            wants_processes = n_threads > 1 and n_items >= MIN_ITEMS_FOR_PROCESSES
+            max_processes = n_items // MIN_ITEMS_PER_PROCESS if wants_processes else 0
+            yield stack.enter_context(LocalPool(n_threads, max_processes))

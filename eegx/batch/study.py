@@ -26,7 +26,7 @@ from eegx.batch.discovery import (
 from eegx.batch.dispatch import Dispatcher, Progress, weight
 from eegx.batch.freshness import is_current
 from eegx.batch.identity import Recording
-from eegx.batch.names import Claim, assign_archives
+from eegx.batch.names import ArchiveName, assign_archives
 from eegx.batch.pools import start_pool
 from eegx.batch.recipes import Recipe, make_recipe
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
@@ -217,15 +217,15 @@ def extract_files(
 
     index = Index(folder)
     if is_named:
-        claims = {recording: _named(given.absolute()) for recording in recordings}
+        names = {recording: _named(given.absolute()) for recording in recordings}
     else:
-        claims = assign_archives(recordings, folder, index, checked)
+        names = assign_archives(recordings, folder, index, checked)
         warn_of_leftovers(found, folder, index)
-    outcomes = {recording.path: _skipped(recording, claims[recording]) for recording in recordings}
+    outcomes = {recording.path: _skipped(recording, names[recording]) for recording in recordings}
     due = [
-        _assignment(recording, claim, checked)
-        for recording, claim in claims.items()
-        if not _is_done(recording, claim, checked)
+        _assignment(recording, name, checked)
+        for recording, name in names.items()
+        if not _is_done(recording, name, checked)
     ]
     with closing(_run(due, checked, workers, scheduler, progress)) as finished:
         outcomes |= _gather(finished, None if is_named else index)
@@ -233,9 +233,9 @@ def extract_files(
     return outcome_table(outcomes.values(), found, shown_folder)
 
 
-def _skipped(recording: Recording, claim: Claim) -> Outcome:
-    hum = claim.origin.hum if claim.origin else None
-    return Outcome(recording.path, claim.archive, Status.SKIPPED, hum=hum)
+def _skipped(recording: Recording, name: ArchiveName) -> Outcome:
+    hum = name.origin.hum if name.origin else None
+    return Outcome(recording.path, name.archive, Status.SKIPPED, hum=hum)
 
 
 def _gather(finished: Iterable[Outcome], index: Index | None) -> dict[Path, Outcome]:
@@ -278,23 +278,23 @@ def _is_one_archive(output: Path, recipe: Recipe, n_recordings: int) -> bool:
     return suffix == ".nc"
 
 
-def _named(archive: Path) -> Claim:
+def _named(archive: Path) -> ArchiveName:
     with suppress(ValueError, OSError):  # the task says what is wrong with it
-        return Claim(archive, origin_of(archive))
-    return Claim(archive)
+        return ArchiveName(archive, origin_of(archive))
+    return ArchiveName(archive)
 
 
-def _is_done(recording: Recording, claim: Claim, recipe: Recipe) -> bool:
+def _is_done(recording: Recording, name: ArchiveName, recipe: Recipe) -> bool:
     """Told from the index, so that finished recordings cost no task.
 
     A recording that has moved is not done: a task must note the new place in its archive.
     """
-    if claim.origin is None or claim.origin.path != recording.place:
+    if name.origin is None or name.origin.path != recording.place:
         return False
-    return is_current(claim.origin, recording, recipe)
+    return is_current(name.origin, recording, recipe)
 
 
-def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignment:
+def _assignment(recording: Recording, name: ArchiveName, recipe: Recipe) -> Assignment:
     inputs = [recording.path]
     with suppress(OSError, ValueError):  # the task says what is wrong with it
         # Not made absolute, so that a worker in another folder sees that it cannot reach it.
@@ -305,7 +305,7 @@ def _assignment(recording: Recording, claim: Claim, recipe: Recipe) -> Assignmen
     seen: tuple[Stamp, ...] = ()
     with suppress(OSError):  # the task says what is wrong with it
         seen = tuple(map(stamp, inputs))
-    return Assignment(recording.path, claim, recording.size, seen)
+    return Assignment(recording.path, name, recording.size, seen)
 
 
 def _run(
@@ -318,17 +318,17 @@ def _run(
     if not due:
         return
     unfinished = {assignment.recording: assignment for assignment in due}
-    any_archive = due[0].claim.archive
+    any_archive = due[0].name.archive
     remarks = Remarks()
     with ExitStack() as stack:
         stack.callback(remarks.warn)  # last, and of an interrupted run too
         stack.callback(remove_abandoned_drafts, any_archive.parent)  # of workers that died
         pool = stack.enter_context(start_pool(workers, scheduler, len(due)))
         bar = stack.enter_context(Progress({a.recording: weight(a) for a in due}, progress))
-        beacon = None  # a file by which each worker tells whether it sees the output folder
+        probe_file = None  # a file by which each worker tells whether it sees the output folder
         with suppress(OSError):  # then each recording fails, and says why
-            beacon = stack.enter_context(draft_beside(any_archive))
-        outcomes = stack.enter_context(closing(Dispatcher(recipe, pool, beacon, bar).run(due)))
+            probe_file = stack.enter_context(draft_beside(any_archive))
+        outcomes = stack.enter_context(closing(Dispatcher(recipe, pool, probe_file, bar).run(due)))
         try:
             for outcome in outcomes:
                 del unfinished[outcome.recording]

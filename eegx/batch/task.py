@@ -18,7 +18,7 @@ from eegx.archive.storage import read_outline
 from eegx.archive.writing import require_replaceable, write_draft
 from eegx.batch.freshness import Snapshot, is_current
 from eegx.batch.identity import Recording
-from eegx.batch.names import Claim
+from eegx.batch.names import ArchiveName
 from eegx.batch.recipes import Recipe
 from eegx.engine.program import count_tasks
 from eegx.engine.workers import (
@@ -54,7 +54,7 @@ class Status(StrEnum):
 @dataclass(frozen=True)
 class Assignment:
     recording: Path
-    claim: Claim  # with absolute paths
+    name: ArchiveName  # with absolute paths
     size: int  # of its samples, in bytes
     seen: tuple[Stamp, ...]  # its inputs as the client sees them
     is_straggler: bool = False  # whether the run would wait for it, were it left to one worker
@@ -73,7 +73,7 @@ class Outcome:
 
     @classmethod
     def without_archive(cls, assignment: Assignment, status: Status, error: str = "") -> "Outcome":
-        return cls(assignment.recording, assignment.claim.archive, status, error)
+        return cls(assignment.recording, assignment.name.archive, status, error)
 
 
 class _HandedBackError(Exception):
@@ -82,10 +82,12 @@ class _HandedBackError(Exception):
 
 
 def run_on_worker(
-    recipe: Recipe, beacon: Path | None, assignments: list[Assignment], advance: Advance
+    recipe: Recipe, probe_file: Path | None, assignments: list[Assignment], advance: Advance
 ) -> list[Outcome]:
-    """`beacon` is a file in the output folder. A host's own folder of that name would lack it."""
-    can_write = beacon and os.access(beacon, os.F_OK) and os.access(beacon.parent, os.W_OK)
+    """`probe_file` is in the output folder. A host's own folder of that name would lack it."""
+    can_write = (
+        probe_file and os.access(probe_file, os.F_OK) and os.access(probe_file.parent, os.W_OK)
+    )
     outcomes = []
     for assignment in assignments:
         advance(0)
@@ -121,12 +123,12 @@ def make_archive(
 def _bring_up_to_date(
     assignment: Assignment, recipe: Recipe, workers: Workers, advance: Advance, warnings: list[str]
 ) -> Outcome:
-    recording, claim = Recording(assignment.recording), assignment.claim
+    recording, name = Recording(assignment.recording), assignment.name
     require_usable(Path(recording.path.name))
-    archive, origin = _own_archive(claim, recording)
+    archive, origin = _own_archive(name, recording)
     status, outline = Status.WRITTEN, None
     if origin and is_current(origin, recording, recipe):
-        if origin == claim.origin:  # else an earlier attempt, or another run, has just written it
+        if origin == name.origin:  # else an earlier attempt, or another run, has just written it
             status = Status.SKIPPED
         if origin.path != recording.place:
             _record_move(archive, origin, recording)
@@ -140,25 +142,25 @@ def _bring_up_to_date(
         features.attrs |= origin.as_attrs()
         with draft_beside(archive) as draft:
             outline = write_draft(features, draft, archive, workers, advance)
-            archive = _publish(draft, claim, recording)
-    if claim.superseded:
-        claim.superseded.unlink(missing_ok=True)
+            archive = _publish(draft, name, recording)
+    if name.superseded:
+        name.superseded.unlink(missing_ok=True)
     said = origin.warnings if status == Status.WRITTEN else []
     entry = index.read_entry(archive, outline)
     return Outcome(recording.path, archive, status, warnings=said, entry=entry, hum=origin.hum)
 
 
-def _own_archive(claim: Claim, recording: Recording) -> tuple[Path, Origin | None]:
+def _own_archive(name: ArchiveName, recording: Recording) -> tuple[Path, Origin | None]:
     """The name to write, and the origin of what is there now."""
-    require_replaceable(claim.archive)
-    origin = origin_of(claim.archive)
-    if claim.spare is None:  # the name is the recording's own, or the user gave it
-        return claim.archive, origin
-    if origin is None and claim.archive.exists() and claim.archive.stat().st_size:
-        raise FileExistsError(f"{claim.archive} was not written by a batch. Move it, or remove it.")
+    require_replaceable(name.archive)
+    origin = origin_of(name.archive)
+    if name.spare is None:  # the name is the recording's own, or the user gave it
+        return name.archive, origin
+    if origin is None and name.archive.exists() and name.archive.stat().st_size:
+        raise FileExistsError(f"{name.archive} was not written by a batch. Move it, or remove it.")
     if origin is None or origin.path == recording.place:
-        return claim.archive, origin
-    return claim.spare, origin_of(claim.spare)
+        return name.archive, origin
+    return name.spare, origin_of(name.spare)
 
 
 def origin_of(archive: Path) -> Origin | None:
@@ -190,17 +192,19 @@ def _hand_back_if_long(features: xr.Dataset) -> None:
         raise _HandedBackError(Status.TOO_LONG)
 
 
-def _publish(draft: Path, claim: Claim, recording: Recording) -> Path:
-    if claim.spare and publish_unless_taken(draft, claim.archive):
-        return claim.archive
-    archive, _ = _own_archive(claim, recording)  # again: a second run may have taken the name
+def _publish(draft: Path, name: ArchiveName, recording: Recording) -> Path:
+    if name.spare and publish_unless_taken(draft, name.archive):
+        return name.archive
+    archive, _ = _own_archive(name, recording)  # again: a second run may have taken the name
     publish(draft, archive)
     return archive
 
 
 def _record_move(archive: Path, origin: Origin, recording: Recording) -> None:
     """So that the archive is still the recording's own if that changes in its new place."""
-    moved = replace(origin, path=recording.place, trail=recording.trail, samples=recording.samples)
+    moved = replace(
+        origin, path=recording.place, trail=recording.path_hashes, samples=recording.samples
+    )
     with suppress(OSError, RuntimeError), draft_beside(archive) as draft:
         shutil.copyfile(archive, draft)
         with exclusive(), netCDF4.Dataset(draft, "a") as file:

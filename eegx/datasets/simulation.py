@@ -93,7 +93,7 @@ ALPHA_HZ, ALPHA_WIDTH_HZ = 10, 0.7
 ALPHA_SOURCES = [(-0.35, -1, -0.1), (0, -1, 0.1), (0.35, -1, -0.1)]
 SEIZURE_SOURCE = (-1, 0.15, 0.1)  # the left temporal lobe
 SEIZURE_HZ = (5, 3)  # at its start and at its end
-LONGEST_SEIZURE_SECONDS = 60
+MAX_SEIZURE_SECONDS = 60
 # At the strongest sensor, in SDs of the background.
 ALPHA_SIZE, SEIZURE_SIZE = 1.3, 9
 
@@ -134,7 +134,7 @@ def simulate(
     integer(0).check("seed", seed)
     clock = Clock(float(sfreq), (0, max(1, round(duration * sfreq))))
     info = sensor_info(sensors, sfreq)
-    seizure = Annotation(duration / 2, min(duration / 4, LONGEST_SEIZURE_SECONDS), "seizure")
+    seizure = Annotation(duration / 2, min(duration / 4, MAX_SEIZURE_SECONDS), "seizure")
     simulation = _Simulation(
         clock.sfreq,
         int(seed),

@@ -39,25 +39,25 @@ from eegx.engine.workers import (
 )
 
 
-class Sealed(NamedTuple):
+class PickledFunction(NamedTuple):
     version: str
     function: bytes
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "Sealed":
+    def of(cls, function: Callable[..., Any]) -> "PickledFunction":
         return cls(__version__, cloudpickle.dumps(function))
 
 
-def run_sealed(item: bytes, version: str, function: bytes) -> Any:
+def run_pickled(item: bytes, version: str, function: bytes) -> Any:
     if version != __version__:
         raise ImportError(
             f"A worker has eegx {__version__}, and the client has {version}. "
             "Start both from one environment."
         )
-    return _unseal(function)(pickle.loads(item), ignore_progress)
+    return _load_function(function)(pickle.loads(item), ignore_progress)
 
 
-_unseal = lru_cache(maxsize=4)(pickle.loads)
+_load_function = lru_cache(maxsize=4)(pickle.loads)
 
 
 CONNECT_SECONDS = 15
@@ -67,14 +67,14 @@ RECOUNT_SECONDS = 2
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._sealed: dict[Callable[..., Any], Sealed] = {}
+        self._pickled: dict[Callable[..., Any], PickledFunction] = {}
         self._awaited: set[Future[Any]] = set()
         self._n_threads = 0
         self._counted = -float("inf")
 
     def n_threads(self) -> int:
         if time.monotonic() - self._counted > RECOUNT_SECONDS:
-            with self._talking():
+            with self._checking_connection():
                 self._n_threads = sum(self._client.nthreads().values())
             self._counted = time.monotonic()
         return self._n_threads
@@ -82,19 +82,19 @@ class Cluster:
     def submit(
         self, function: Callable[[Item, Advance], Result], items: list[Item]
     ) -> list[Future[Result]]:
-        if function not in self._sealed:
-            self._sealed[function] = Sealed.of(function)
-        with self._talking():
+        if function not in self._pickled:
+            self._pickled[function] = PickledFunction.of(function)
+        with self._checking_connection():
             futures = self._client.map(
-                run_sealed,
+                run_pickled,
                 [pickle.dumps(item) for item in items],
                 key=[f"recordings-{uuid.uuid4().hex}" for _ in items],
-                **self._sealed[function]._asdict(),
+                **self._pickled[function]._asdict(),
             )
         return [self._awaiting(future) for future in futures]
 
     def compute(self, arrays: list[Any], advance: Advance) -> list[NDArray[Any]]:
-        with self._talking():
+        with self._checking_connection():
             arrays = self._client.persist(arrays)
             chunks = waiting = self._client.futures_of(arrays)
             result = self._awaiting(self._client.compute(arrays))
@@ -155,7 +155,7 @@ class Cluster:
             raise
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _checking_connection(self) -> Iterator[None]:
         if self._client.status != "running":
             raise SchedulerLostError(SCHEDULER_LOST)
         try:
@@ -191,7 +191,7 @@ def connected_to(address: Any) -> Iterator[Any]:
 def active_workers() -> Workers:
     """As Dask is set: the active client, or else its local scheduler."""
     client = active_client()
-    return Cluster(client) if client else LocalScheduler(usual_threads())
+    return Cluster(client) if client else LocalScheduler(default_threads())
 
 
 def active_client() -> Any:
@@ -201,5 +201,5 @@ def active_client() -> Any:
     return owner if hasattr(owner, "nthreads") else None
 
 
-def usual_threads() -> int:
+def default_threads() -> int:
     return dask.config.get("num_workers", None) or CPU_COUNT

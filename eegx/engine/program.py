@@ -202,8 +202,8 @@ def _read_only(value: Any) -> Any:
 
 
 PACKED = "__packed__"
-LARGEST_RESULT_CHUNK = 2**25  # bytes
-MOST_WORK = 2**29  # bytes of intermediates that one task goes through: a few seconds
+MAX_RESULT_CHUNK_BYTES = 2**25  # bytes
+MAX_WORK_BYTES = 2**29  # bytes of intermediates that one task goes through: a few seconds
 
 
 def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[Any]]:
@@ -244,7 +244,7 @@ def require_memory(n_bytes: int) -> None:
 
 
 def _beyond_memory(n_bytes: int) -> str | None:
-    if n_bytes > LARGEST_RESULT_CHUNK and n_bytes > (free := psutil.virtual_memory().available):
+    if n_bytes > MAX_RESULT_CHUNK_BYTES and n_bytes > (free := psutil.virtual_memory().available):
         return f"The result would take {n_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB is free."
     return None
 
@@ -257,7 +257,9 @@ def _map_chunks(program: Program, signals: da.Array) -> da.Array:
 def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:
     """Chunks that are whole along `core`, and whose results and running time are bounded."""
     n_samples, array = signals.sizes["time"], signals.data
-    most_signals = min(LARGEST_RESULT_CHUNK // (8 * program.width), MOST_WORK // program.workspace)
+    most_signals = min(
+        MAX_RESULT_CHUNK_BYTES // (8 * program.width), MAX_WORK_BYTES // program.workspace
+    )
     if any(len(signals.chunksizes[dim]) > 1 for dim in core):
         chunks = tuple(-1 if dim in core else "auto" for dim in signals.dims)
         array = array.rechunk(chunks, block_size_limit=CHUNK_SAMPLES * signals.dtype.itemsize)

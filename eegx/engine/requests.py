@@ -19,8 +19,8 @@ from eegx.validation import is_number, unknown_name
 Bands = dict[str, tuple[float, float]]
 BandsLike = Sequence[float] | Mapping[str, tuple[float, float]] | None
 
-MOST_BANDS = 10_000
-MOST_NAMED = 8
+MAX_BANDS = 10_000
+MAX_NAMED = 8
 DEFAULT_BANDS: Bands = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 7.0),
@@ -57,9 +57,9 @@ def require_few_bands(bands: object) -> None:
     if not isinstance(bands, Sized):
         return
     n_bands = len(bands) if isinstance(bands, Mapping) else len(bands) - 1
-    if n_bands > MOST_BANDS:
+    if n_bands > MAX_BANDS:
         raise ValueError(
-            f"{n_bands} bands are past the limit of {MOST_BANDS}. For a whole spectrum, use psd."
+            f"{n_bands} bands are past the limit of {MAX_BANDS}. For a whole spectrum, use psd."
         )
 
 
@@ -84,8 +84,8 @@ def union(bands: Bands) -> list[tuple[float, float]]:
 
 def listed(names: Sequence[str]) -> str:
     """Bands, as a warning names them."""
-    shown = ", ".join(map(repr, names[:MOST_NAMED]))
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    shown = ", ".join(map(repr, names[:MAX_NAMED]))
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
     return f"band {shown}" if len(names) == 1 else f"bands {shown}{more}"
 
 

@@ -82,7 +82,7 @@ def ignore_progress(fraction: float) -> None:
 
 
 # A block grows from the first size towards the second, to give every thread work.
-BLOCK_BYTES, LARGEST_BLOCK_BYTES = 2**24, 2**29
+BLOCK_BYTES, MAX_BLOCK_BYTES = 2**24, 2**29
 CHUNKS_A_THREAD = 2
 
 Region = tuple[slice, ...]
@@ -113,7 +113,7 @@ def _blocks(variables: Mapping[Hashable, xr.Variable], workers: Workers) -> Iter
         edges = [0, *accumulate(sizes)]
         while len(edges) > 1:
             wanted = CHUNKS_A_THREAD * workers.n_threads() * chunk_bytes  # workers come and go
-            n_chunks = max(BLOCK_BYTES, min(wanted, LARGEST_BLOCK_BYTES)) // chunk_bytes
+            n_chunks = max(BLOCK_BYTES, min(wanted, MAX_BLOCK_BYTES)) // chunk_bytes
             n_chunks = min(max(1, n_chunks), len(edges) - 1)
             span, edges = slice(edges[0], edges[n_chunks]), edges[n_chunks:]
             block: Block = {}

@@ -10,8 +10,8 @@ from eegx.kernels.spectra import analytic_signal
 from eegx.types import Complexes, Floats
 from eegx.validation import POSITIVE, Rule, integer, one_of
 
-MOST_CELLS = 2**25  # 268 MB
-MOST_DEFAULT_FREQS = 512
+MAX_CELLS = 2**25  # 268 MB
+MAX_DEFAULT_FREQS = 512
 _DEFAULTS: dict[str, dict[str, float]] = {
     "wvd": {},
     "swvd": {"window": np.nan},  # a quarter of the signal
@@ -40,12 +40,12 @@ def _fill_in(
     if foreign := [name for name in given if name not in _DEFAULTS[kind]]:
         owners = " or ".join(repr(other) for other in _DEFAULTS if foreign[0] in _DEFAULTS[other])
         raise ValueError(f"kind={kind!r} takes no {foreign[0]}. Leave it out, or use {owners}.")
-    n_freqs = n_freqs or min(n_samples, MOST_DEFAULT_FREQS)
-    if n_samples * n_freqs > MOST_CELLS:
+    n_freqs = n_freqs or min(n_samples, MAX_DEFAULT_FREQS)
+    if n_samples * n_freqs > MAX_CELLS:
         raise ValueError(
             f"an image of {n_samples} samples by {n_freqs} frequencies takes "
-            f"{8e-6 * n_samples * n_freqs:.0f} MB, and the limit is {8e-6 * MOST_CELLS:.0f} MB. "
-            f"Cut the signal to at most {MOST_CELLS // n_freqs} samples with eegx.segment, or "
+            f"{8e-6 * n_samples * n_freqs:.0f} MB, and the limit is {8e-6 * MAX_CELLS:.0f} MB. "
+            f"Cut the signal to at most {MAX_CELLS // n_freqs} samples with eegx.segment, or "
             "lower n_freqs."
         )
     if window is not None and window > n_freqs:

@@ -37,8 +37,8 @@ def require_split(split: float, sfreq: float) -> None:
 
 
 # Of the bandwidth, in bins. The default is MNE's; below the least, even the best taper leaks.
-DEFAULT_BANDWIDTH, LEAST_BANDWIDTH = 8, 1.5
-MOST_TAPER_SAMPLES = 2**24  # of all tapers together, which are kept in memory
+DEFAULT_BANDWIDTH, MIN_BANDWIDTH = 8, 1.5
+MAX_TAPER_SAMPLES = 2**24  # of all tapers together, which are kept in memory
 
 Edges = Annotated[Sequence[float] | None, Rule("a pair of edges in Hz", is_band).or_none()]
 
@@ -127,18 +127,18 @@ def _check_estimator(
 def _checked_bandwidth(bandwidth: float | None, length: int, sfreq: float) -> float:
     step = sfreq / length
     bandwidth = bandwidth or DEFAULT_BANDWIDTH * step
-    if bandwidth < LEAST_BANDWIDTH * step:
+    if bandwidth < MIN_BANDWIDTH * step:
         raise ValueError(
             f"bandwidth={bandwidth:g} is too narrow for windows of {length} samples. Use "
             f"{2 * step:.3g} Hz or more, or segments and windows of at least "
-            f"{math.ceil(LEAST_BANDWIDTH * sfreq / bandwidth)} samples."
+            f"{math.ceil(MIN_BANDWIDTH * sfreq / bandwidth)} samples."
         )
     if bandwidth >= sfreq / 2:
         raise ValueError(
             f"a bandwidth of {bandwidth:g} Hz blurs the whole spectrum. Give one well below "
             f"{sfreq / 2:g} Hz, with windows that are long enough for it."
         )
-    if length * bandwidth / step > MOST_TAPER_SAMPLES:
+    if length * bandwidth / step > MAX_TAPER_SAMPLES:
         raise ValueError(
             f"bandwidth={bandwidth:g} takes {bandwidth / step:.0f} tapers of {length} samples, "
             "which is too many to hold. Use a shorter window_duration, or a narrower bandwidth."
@@ -192,11 +192,11 @@ def requiring_bins(n_bins: int) -> Any:
     return check
 
 
-FEWEST_FITTED_BINS = 5
+MIN_FITTED_BINS = 5
 SLOW_REACH_HZ = 1
 PEAK_REACH_HZ = 1
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a log of a ratio.
-PEAK_SDS, LEAST_PEAK = 2, 0.15
+PEAK_SDS, MIN_PEAK = 2, 0.15
 
 _FREQUENCIES = Rule(
     "a list of frequencies in Hz", lambda v: isinstance(v, list) and all(map(POSITIVE.accepts, v))
@@ -237,7 +237,7 @@ def _fit_into_passband(
     given: Sequence[str],
 ) -> dict[str, Any]:
     """A filter's slope is far steeper than the brain's, and would take over the fit."""
-    requiring_bins(FEWEST_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
+    requiring_bins(MIN_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
     low, high = passband.narrow_fit(fmin, fmax)
     top = min(high or math.inf, sfreq / 2)
     has_moved = (low, high) != (fmin, fmax)
@@ -245,12 +245,12 @@ def _fit_into_passband(
         notches = list(passband.notches) or None
 
     length = window_length(window_duration, n_samples, sfreq)
-    if len(fitted_bins(low, high, notches, None, length, sfreq)) < FEWEST_FITTED_BINS:
+    if len(fitted_bins(low, high, notches, None, length, sfreq)) < MIN_FITTED_BINS:
         warn(
             "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
             "Fit before filtering, or give fmin and fmax within the pass band."
         )
-    elif len(fitted_bins(low, high, notches, bandwidth, length, sfreq)) < FEWEST_FITTED_BINS:
+    elif len(fitted_bins(low, high, notches, bandwidth, length, sfreq)) < MIN_FITTED_BINS:
         warn(
             f"The aperiodic fit is NaN, since a bandwidth of {bandwidth:.3g} Hz blurs too much of "
             "its range. Give a narrower bandwidth, or a wider range."
@@ -284,7 +284,7 @@ def aperiodic_line(
     """The slope and intercept of ln density on ln frequency."""
     length = welch.window_length
     bins = fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
-    if len(bins) < FEWEST_FITTED_BINS:
+    if len(bins) < MIN_FITTED_BINS:
         return np.full((len(welch.density), 2), np.nan)
     return fit_background(welch, bins, sfreq)
 
@@ -301,14 +301,14 @@ def fit_background(welch: Spectrum, bins: NDArray[np.intp], sfreq: float) -> Flo
     reach = smoothing_bins(length, sfreq)
     # The logarithm of a mean of few powers varies more than they do.
     variance = welch.variance(2 * reach + 1) * (1 + 0.6 / (welch.n_windows * welch.n_tapers))
-    threshold = max(LEAST_PEAK, PEAK_SDS * math.sqrt(variance))
+    threshold = max(MIN_PEAK, PEAK_SDS * math.sqrt(variance))
     return fit_lines(np.log(hertz), welch.density.take(bins, axis=1), reach, threshold)
 
 
 ALPHA_FMIN, ALPHA_FMAX = 7, 14
-FEWEST_SEARCHED_BINS = 3
+MIN_SEARCHED_BINS = 3
 # How far a peak stands out: in SDs of the smoothed estimate, and at least as a ratio.
-LEAST_SDS, LEAST_RATIO = 2.8, 1.3
+MIN_SDS, MIN_RATIO = 2.8, 1.3
 FOOT_HZ, PULL_HZ = 4, 2.5
 
 
@@ -334,7 +334,7 @@ def _obstacle(
     if bandwidth and width < bandwidth:
         return f"the bandwidth of {bandwidth:.3g} Hz is wider than its range. Give a narrower one."
     n_fitted = len(fitted_bins(low, high, notches, bandwidth, length, sfreq))
-    if width < FEWEST_SEARCHED_BINS * sfreq / length or n_fitted < FEWEST_FITTED_BINS:
+    if width < MIN_SEARCHED_BINS * sfreq / length or n_fitted < MIN_FITTED_BINS:
         return (
             f"{length} samples resolve too few frequencies from fmin to fmax. Widen the range, or "
             "use longer segments and windows."
@@ -375,8 +375,8 @@ def _choose_background(
 
 def _threshold(variance: float) -> float:
     """The cube root of a mean of powers is nearly Gaussian (Wilson and Hilferty 1931)."""
-    root = 1 - variance / 9 + LEAST_SDS * math.sqrt(variance) / 3
-    return max(LEAST_RATIO, root**3)
+    root = 1 - variance / 9 + MIN_SDS * math.sqrt(variance) / 3
+    return max(MIN_RATIO, root**3)
 
 
 @intermediate(needs=spectrum, resolve=_choose_background)

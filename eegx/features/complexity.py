@@ -23,8 +23,8 @@ from eegx.kernels.statistics import slope
 from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, integer
 
-LONGEST_FOR_LYAPUNOV = 2**16
-LONGEST_FOR_FUZZY = 2**16  # a few seconds a signal
+MAX_LYAPUNOV_SAMPLES = 2**16
+MAX_FUZZY_SAMPLES = 2**16  # a few seconds a signal
 ON_AN_EDGE = 1e-10  # SDs. Rounding must not decide the class of a sample that equals the mean
 
 
@@ -208,7 +208,7 @@ def katz_fd(x: Floats, ends: Extremes, step: Floats) -> Floats:
     min_samples=lambda dimension, delay, separation, steps: (
         (dimension - 1) * delay + steps + 2 * separation + 1
     ),
-    resolve=lambda n_samples: require_short(n_samples, LONGEST_FOR_LYAPUNOV),
+    resolve=lambda n_samples: require_short(n_samples, MAX_LYAPUNOV_SAMPLES),
 )
 def lyapunov(
     x: Floats,
@@ -246,7 +246,7 @@ def lyapunov(
 
 
 def _resolve_fuzzy(r: float | None, n_samples: int) -> dict[str, Any]:
-    require_short(n_samples, LONGEST_FOR_FUZZY)
+    require_short(n_samples, MAX_FUZZY_SAMPLES)
     # The preset passes on r=None, which goes with sample entropy's absolute tolerance.
     return {"r": DEFAULT_R} if r is None else {}
 

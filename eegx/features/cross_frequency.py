@@ -16,8 +16,8 @@ from eegx.recording.passband import PassBand
 from eegx.types import Floats
 from eegx.validation import Rule, integer
 
-FEWEST_CYCLES = 4  # of the slowest phase
-FEWEST_SAMPLES_A_BIN = 5
+MIN_CYCLES = 4  # of the slowest phase
+MIN_SAMPLES_PER_BIN = 5
 
 _EDGES = Rule(
     "two rising frequencies above 0 Hz, such as (4, 8)",
@@ -26,7 +26,7 @@ _EDGES = Rule(
 
 
 def _shortest(phase: Sequence[float], n_bins: int, sfreq: float) -> int:
-    return max(round(FEWEST_CYCLES * sfreq / phase[0]), FEWEST_SAMPLES_A_BIN * n_bins)
+    return max(round(MIN_CYCLES * sfreq / phase[0]), MIN_SAMPLES_PER_BIN * n_bins)
 
 
 def _check_bands(

@@ -14,7 +14,7 @@ from eegx.types import Floats
 from eegx.validation import NOT_NEGATIVE, integer
 
 DEFAULT_R = 0.2
-LONGEST_FOR_MATCHING = 2**18  # a few seconds a signal
+MAX_MATCHING_SAMPLES = 2**18  # a few seconds a signal
 
 
 class Matches(NamedTuple):
@@ -90,7 +90,7 @@ def fisher_info(spectrum: Floats) -> Floats:
 
 
 def _choose_tolerance(r: float | None, tolerance: float | None, n_samples: int) -> dict[str, Any]:
-    require_short(n_samples, LONGEST_FOR_MATCHING)
+    require_short(n_samples, MAX_MATCHING_SAMPLES)
     if tolerance is None and r is not None:
         return {}
     if tolerance is not None and r in (DEFAULT_R, None):

@@ -18,10 +18,10 @@ from eegx.types import Floats
 from eegx.validation import Rule
 
 SIZES_A_DECADE = 10
-SMALLEST_BOX = 4  # samples
+MIN_BOX = 4  # samples
 # A band's filter smooths its envelope over 1/bandwidth. These two are in that unit.
 END = 3  # left out at either end
-SHORTEST_UNBIASED_BOX = 5  # from a shorter one, white noise gives over 0.56
+MIN_UNBIASED_BOX = 5  # from a shorter one, white noise gives over 0.56
 
 _DURATIONS = Rule(
     "two rising durations above 0 s, such as (2, 30)", lambda ends: is_band(ends) and ends[0] > 0
@@ -55,19 +55,19 @@ def _check_boxes(
     fit_range: Sequence[float], bands: Bands, sfreq: float, passband: PassBand
 ) -> None:
     sizes = _box_sizes(fit_range, sfreq)
-    if sizes[0] < SMALLEST_BOX or len(sizes) < 2:
+    if sizes[0] < MIN_BOX or len(sizes) < 2:
         raise ValueError(
-            f"fit_range={fit_range} must hold two sizes of box, of {SMALLEST_BOX} samples or more. "
+            f"fit_range={fit_range} must hold two sizes of box, of {MIN_BOX} samples or more. "
             "Give a wider or later range, in seconds, such as (2, 30)."
         )
     # What a filter lets leak has an exponent like any signal's, however weak it is.
     warn_of_stop_bands(bands, passband.with_slopes())
     widths = _widths(bands, sfreq)
-    if narrow := [name for name in bands if widths[name] * fit_range[0] < SHORTEST_UNBIASED_BOX]:
+    if narrow := [name for name in bands if widths[name] * fit_range[0] < MIN_UNBIASED_BOX]:
         warn(
             f"amplitude_dfa: the filter of {listed(narrow)} smooths the envelope within "
             f"fit_range={fit_range}, which raises the exponent. Start fit_range at "
-            f"{SHORTEST_UNBIASED_BOX / min(widths.values()):.3g} s or more, or use wider bands."
+            f"{MIN_UNBIASED_BOX / min(widths.values()):.3g} s or more, or use wider bands."
         )
 
 

@@ -10,12 +10,12 @@ from eegx.features._spectrum import Windows, windows
 from eegx.features.amplitude import Extremes, extremes
 from eegx.kernels.connectivity import inner_products, without_trend
 from eegx.kernels.quality import share_at_limit, share_in_runs
-from eegx.kernels.spectra import LOWEST_HZ, MAINS, frequencies, lines, mains_share
+from eegx.kernels.spectra import MAINS, MIN_HZ, frequencies, lines, mains_share
 from eegx.types import Floats
 from eegx.validation import POSITIVE
 
 HIGH_HZ = 30
-SHORTEST_FLAT = 5  # samples
+MIN_FLAT_SAMPLES = 5  # samples
 
 
 @feature(
@@ -78,7 +78,7 @@ def high_frequency_ratio(cut: Windows, sfreq: float) -> Floats:
         for line in lines(density, hertz, mains):
             kept = np.fmin(line.background / line.power, 1)
             cleaned[:, line.bins] = density[:, line.bins] * kept[:, None]
-    low = density[:, (hertz >= LOWEST_HZ) & ~is_high].sum(axis=-1)
+    low = density[:, (hertz >= MIN_HZ) & ~is_high].sum(axis=-1)
     return cleaned[:, is_high].sum(axis=-1) / low
 
 
@@ -101,7 +101,7 @@ def flat_fraction(
     >>> eegx.features.flat_fraction([1, 2, 0, 0, 0, 0, 0, 3, 1, 2], sfreq=10)
     0.5
     """
-    return share_in_runs(x, max(SHORTEST_FLAT, round(min_duration * sfreq)))
+    return share_in_runs(x, max(MIN_FLAT_SAMPLES, round(min_duration * sfreq)))
 
 
 @feature(long_name="Clipped fraction", needs=extremes, if_flat=np.nan)

@@ -10,7 +10,7 @@ from eegx.notices import warn
 from eegx.types import Floats
 from eegx.validation import Rule, integer, require
 
-MOST_DEFAULT_LEVELS = 6
+MAX_DEFAULT_LEVELS = 6
 
 
 def _pywt() -> Any:
@@ -28,7 +28,7 @@ def _shortest(wavelet: str, levels: int | None) -> int:
 
 
 def _fill_in_levels(wavelet: str, levels: int | None, n_samples: int) -> dict[str, Any]:
-    return {"levels": levels or min(MOST_DEFAULT_LEVELS, _pywt().dwt_max_level(n_samples, wavelet))}
+    return {"levels": levels or min(MAX_DEFAULT_LEVELS, _pywt().dwt_max_level(n_samples, wavelet))}
 
 
 def _warn_of_one_level(levels: int) -> None:

@@ -30,8 +30,8 @@ from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
-NARROWEST_BAND, LOWEST_EDGE = 3, 0.75
-LEAST_SHARE_OF_BANDWIDTH = 0.7  # a narrower band loses much of a rhythm at its very centre
+NARROWEST_BAND, MIN_EDGE = 3, 0.75
+MIN_SHARE_OF_BANDWIDTH = 0.7  # a narrower band loses much of a rhythm at its very centre
 
 Band = Annotated[
     Any, Rule("a band's name, or its edges in Hz", lambda v: isinstance(v, str) or is_band(v))
@@ -56,7 +56,7 @@ def _require_bins(
     blurred = [
         name
         for name, (low, high) in bands.items()
-        if high - low < NARROWEST_BAND * step or 0 < low < LOWEST_EDGE * step
+        if high - low < NARROWEST_BAND * step or 0 < low < MIN_EDGE * step
     ]
     if blurred:
         warn(
@@ -66,7 +66,7 @@ def _require_bins(
 
 
 def _warn_of_bandwidth(bands: Bands, bandwidth: float) -> None:
-    least = LEAST_SHARE_OF_BANDWIDTH * bandwidth
+    least = MIN_SHARE_OF_BANDWIDTH * bandwidth
     if blurred := [name for name, (low, high) in bands.items() if high - low < least]:
         warn(
             f"A bandwidth of {bandwidth:.3g} Hz cannot resolve {listed(blurred)}. Power there may "

@@ -16,7 +16,7 @@ from eegx.kernels.jit import helper, kernel
 from eegx.types import Floats
 
 ROUNDS = 5
-LEAST_SHARE_KEPT = 0.3
+MIN_SHARE_KEPT = 0.3
 
 
 @kernel
@@ -37,7 +37,7 @@ def fit_lines(log_frequency: Floats, power: Floats, reach: int, threshold: float
                 low, high = max(0, i - reach), min(n, i + reach + 1)
                 if running[high] - running[low] > threshold * (2 * reach + 1):
                     kept[low:high] = 0.0
-            if kept.sum() < max(2, LEAST_SHARE_KEPT * n):
+            if kept.sum() < max(2, MIN_SHARE_KEPT * n):
                 kept[:] = 1.0
                 break
             slope, intercept = _line(u, v, kept)
@@ -62,7 +62,7 @@ def _line(u: Floats, v: Floats, weights: Floats) -> tuple[float, float]:
     return uv / uu, (sum_v - uv / uu * sum_u) / total
 
 
-MOST_STEPS, SETTLED_BINS = 100, 1e-10
+MAX_STEPS, SETTLED_BINS = 100, 1e-10
 
 
 class Search(NamedTuple):
@@ -122,7 +122,7 @@ def _centre(
 ) -> float:
     """The centre of gravity of the excess power, under a smooth window that moves along with it."""
     centre = float(top)
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         mass = moment = 0.0
         for i in range(left, right + 1):
             nearness = max(0.0, 1 - ((i - centre) / pull) ** 2)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from eegx.kernels.jit import kernel, summing_kernel
 from eegx.types import Complexes, Floats
 
-FEWEST_FITTED_SAMPLES = 4
+MIN_FITTED_SAMPLES = 4
 SLOPE_HERTZ = 2
 
 
@@ -35,7 +35,7 @@ def analytic_bands(x: Floats, bands: Sequence[range], gains: Floats | None = Non
     z = np.zeros((len(bands), *centred.shape), np.complex128)
     for band, bins in enumerate(bands):
         one_cycle = round(n / max(1, bins.start))
-        n_fitted = min(n, max(one_cycle, FEWEST_FITTED_SAMPLES))
+        n_fitted = min(n, max(one_cycle, MIN_FITTED_SAMPLES))
         jump, kink = _seam(centred, _end_fit(n_fitted))
         inside = slice(max(1, bins.start), bins.stop)
         _cut_out(

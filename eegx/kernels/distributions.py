@@ -23,7 +23,7 @@ from eegx.kernels.vectors import LANES, load, store, zeros_for
 from eegx.types import Complexes, Floats
 
 SMOOTHED_TOGETHER = 4 * LANES  # times
-LONGEST_BLOCK = 128  # times: longer blocks leave the cache, and shorter ones repeat more products
+MAX_BLOCK_LENGTH = 128  # times. Longer blocks leave the cache, and shorter ones repeat products
 
 
 @lru_cache(maxsize=1)
@@ -75,7 +75,7 @@ def spectrogram(z: Complexes, window: Floats, n_freqs: int) -> Floats:
 
 def _block_length(n_times: int) -> int:
     """Even shares of the signal, so that the last block is not mostly padding."""
-    n_blocks = math.ceil(n_times / LONGEST_BLOCK)
+    n_blocks = math.ceil(n_times / MAX_BLOCK_LENGTH)
     return SMOOTHED_TOGETHER * math.ceil(n_times / (n_blocks * SMOOTHED_TOGETHER))
 
 
@@ -90,7 +90,7 @@ def _blank_images(z: Complexes, n_freqs: int) -> Floats:
 def _padded_parts(z: Complexes, margin: int) -> Floats:
     """(signal, real or imaginary part, time), with room for a last block that overhangs."""
     n_signals, n = z.shape
-    parts = np.zeros((n_signals, 2, n + 2 * margin + LONGEST_BLOCK + LANES))
+    parts = np.zeros((n_signals, 2, n + 2 * margin + MAX_BLOCK_LENGTH + LANES))
     parts[:, 0, margin : margin + n] = z.real
     parts[:, 1, margin : margin + n] = z.imag
     return parts

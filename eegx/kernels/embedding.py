@@ -32,7 +32,7 @@ from eegx.kernels.vectors import LANES, load, side_by_side, sqrt, store, where
 from eegx.types import Floats
 
 NEGLIGIBLE = 1e-32  # of a squared off-diagonal element
-MOST_SWEEPS = 30  # for one eigenvalue; three are usual
+MAX_SWEEPS = 30  # for one eigenvalue; three are usual
 
 
 def eigenvalues(matrices: Floats) -> Floats:
@@ -107,7 +107,7 @@ def _tridiagonalise(
 @helper
 def _diagonalise(diagonal: Floats, squares: Floats) -> None:
     for last in range(len(diagonal) - 1, 0, -1):
-        for _ in range(MOST_SWEEPS):
+        for _ in range(MAX_SWEEPS):
             corner, bottom = load(squares, last - 1), load(diagonal, last)
             moving = corner > NEGLIGIBLE
             if not vectors.count(moving):

@@ -178,7 +178,7 @@ def _count(
 
 
 _FARTHEST = 31.0  # 2^(−31²) is still a normal float. Farther pairs count as this far
-_LEAST_MEAN = 2.0**-900  # below it, those pairs could show
+_MIN_MEAN = 2.0**-900  # below it, those pairs could show
 _ROUNDER = (
     2.0**52 + 1023
 )  # a sum with it has a whole number, biased as an exponent, in its low bits
@@ -193,7 +193,7 @@ _STEP = 0.45  # of the grid, for bells 2^(−d²). The integral is then right to
 _BELL_POINTS = 32  # at whose ends a bell has fallen to 1e-14
 _BELL: Floats = _STEP * (np.arange(_BELL_POINTS, dtype=np.float64) - (_BELL_POINTS // 2 - 1))
 _SELF_OVERLAP = math.sqrt(math.pi / math.log(4)) / _STEP
-_LONGEST_GRID = 2**14
+_MAX_GRID = 2**14
 
 
 def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) -> Floats:
@@ -207,8 +207,8 @@ def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) ->
         halves = np.diff(x[:, : n_templates + 1]) / 2
         places = (halves - halves.min(axis=-1, keepdims=True)) * gains[:, None]
         places *= math.sqrt(2) / _STEP
-        fits = places.max(axis=-1) < _LONGEST_GRID
-        sums[fits] = _sum_of_overlaps(places[fits], _BELL, np.zeros(_LONGEST_GRID + _BELL_POINTS))
+        fits = places.max(axis=-1) < _MAX_GRID
+        sums[fits] = _sum_of_overlaps(places[fits], _BELL, np.zeros(_MAX_GRID + _BELL_POINTS))
         sums[sums < n_templates] = np.nan  # too little is left beside the bells' own overlaps
 
     left = np.isnan(sums) & np.isfinite(gains)
@@ -218,7 +218,7 @@ def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) ->
             x[left], gains[left], (0,) * length, templates, np.empty(LANES)
         )
     means = sums / math.comb(n_templates, 2)
-    return np.where(means > _LEAST_MEAN, means, np.nan)
+    return np.where(means > _MIN_MEAN, means, np.nan)
 
 
 @helper
@@ -284,7 +284,7 @@ def _sum_over_pairs(
     return out
 
 
-MOST_TALLIED = 2**20  # patterns. Where more are possible, those that occur are sorted instead
+MAX_TALLIED = 2**20  # patterns. Where more are possible, those that occur are sorted instead
 
 
 def ordinal_entropy(x: Floats, order: int, delay: int) -> Floats:
@@ -331,7 +331,7 @@ def class_pattern_entropy(x: Floats, edges: Floats, dimension: int, delay: int) 
     """
     span = (dimension - 1) * delay + 1
     n_patterns = (edges.shape[1] + 1) ** int(dimension)
-    if n_patterns <= MOST_TALLIED:
+    if n_patterns <= MAX_TALLIED:
         codes = np.empty(x.shape[1] - span + 1, np.uint32)
         classes, counts = np.empty(x.shape[1], np.uint32), np.zeros(n_patterns, np.uint32)
         return _class_pattern_entropy(x, edges, dimension, delay, classes, codes, counts)

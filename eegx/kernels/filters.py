@@ -33,9 +33,9 @@ from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.vectors import LANES, load, store, zeros_for
 from eegx.types import Complexes, Floats
 
-LONGEST_SIDE_BY_SIDE = 2**17  # sixteen such blocks take 16 MB
-SMALLEST_SIZE = 1e-300  # of a block, so that its inverse is finite
-FEWEST_SIDE_BY_SIDE = 4  # with fewer blocks, most lanes would be idle
+MAX_SIDE_BY_SIDE_LENGTH = 2**17  # sixteen such blocks take 16 MB
+MIN_SIZE = 1e-300  # of a block, so that its inverse is finite
+MIN_SIDE_BY_SIDE_BLOCKS = 4  # with fewer blocks, most lanes would be idle
 
 
 class _Lanes(NamedTuple):
@@ -62,7 +62,7 @@ def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
     n_kept = result.shape[-1]
     block = _block_length(2 * margin, n_kept)
     n_blocks = len(x) * math.ceil(n_kept / (block - 2 * margin))
-    if block <= LONGEST_SIDE_BY_SIDE and n_blocks >= FEWEST_SIDE_BY_SIDE:
+    if block <= MAX_SIDE_BY_SIDE_LENGTH and n_blocks >= MIN_SIDE_BY_SIDE_BLOCKS:
         # In the order that `forward` leaves, and with the division that `inverse` omits.
         responses = np.fft.fft(taps, block).take(bit_reversed(block), axis=1) / block
         spectra = vectors.table(2 * block).ravel()
@@ -171,7 +171,7 @@ def _side_by_side(
 @summing_kernel
 def _size(samples: Floats, offset: float) -> float:
     """The sum of their distances from the offset."""
-    total = SMALLEST_SIZE
+    total = MIN_SIZE
     for i in range(len(samples)):
         total += abs(samples[i] - offset)
     return total

@@ -7,7 +7,7 @@ from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.types import Floats
 
 # Fourth powers of such amplitudes, and their sums, are well within the range of a float.
-SMALLEST_AMPLITUDE, LARGEST_AMPLITUDE = 1e-60, 1e60
+MIN_AMPLITUDE, MAX_AMPLITUDE = 1e-60, 1e60
 
 
 def screen(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -27,11 +27,11 @@ def _flags(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         is_flat[row] = distance == 0
         amplitude = abs(x[row, 0]) if is_flat[row] else distance / n
         is_zero = is_flat[row] and amplitude == 0
-        is_broken[row] = not (is_zero or SMALLEST_AMPLITUDE <= amplitude <= LARGEST_AMPLITUDE)
+        is_broken[row] = not (is_zero or MIN_AMPLITUDE <= amplitude <= MAX_AMPLITUDE)
     return is_broken, is_flat
 
 
-SHORTEST_CLIP = 3  # samples
+MIN_CLIP_SAMPLES = 3  # samples
 # Rounding leaves at most 2.4 times as many samples at a sine's crest as on the level below it.
 PILE_UP = 3
 
@@ -67,7 +67,7 @@ def share_at_limit(x: Floats, limit: Floats) -> Floats:
         on_next_level = (distance == distance.min(axis=-1, keepdims=True)).sum(axis=-1)
         rows = rows[counts[rows] > PILE_UP * on_next_level]
         # NaN equals nothing, so that only the runs at the limit are left.
-        share[rows] = share_in_runs(np.where(is_at_limit[rows], 0.0, np.nan), SHORTEST_CLIP)
+        share[rows] = share_in_runs(np.where(is_at_limit[rows], 0.0, np.nan), MIN_CLIP_SAMPLES)
     return share
 
 

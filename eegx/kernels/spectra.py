@@ -90,7 +90,7 @@ def one_sided(density: Floats, length: int) -> Floats:
     return density
 
 
-LEAST_CONCENTRATION = 0.9  # the share of a taper's energy within the bandwidth, as in MNE
+MIN_CONCENTRATION = 0.9  # the share of a taper's energy within the bandwidth, as in MNE
 
 
 class Tapers(NamedTuple):
@@ -106,7 +106,7 @@ def slepian_tapers(length: int, bandwidth_bins: float) -> Tapers:
     shapes, concentrations = dpss(
         length, bandwidth_bins / 2, int(bandwidth_bins), sym=False, return_ratios=True
     )
-    is_kept = concentrations > LEAST_CONCENTRATION
+    is_kept = concentrations > MIN_CONCENTRATION
     weights = concentrations[is_kept] / concentrations[is_kept].sum()
     return Tapers(shapes[is_kept] * np.sqrt(weights)[:, None], 1 / np.sum(weights**2))
 
@@ -157,7 +157,7 @@ def median_bias(n_windows: int, n_tapers: float) -> float:
 
 MAINS = (50, 60)
 SHARED_HARMONIC = 300  # its multiples belong to both, and tell nothing
-LOWEST_HZ = 1  # below it lies drift
+MIN_HZ = 1  # below it lies drift
 REACH_HZ, FLANK_HZ = 1, 2
 REACH_BINS, FLANK_BINS = 1.5, 2  # the least, for a short window blurs a line
 
@@ -190,7 +190,7 @@ def lines(density: Floats, hertz: Floats, mains: int) -> Iterator[Line]:
 
 
 def total_power(density: Floats, hertz: Floats) -> Floats:
-    return density[:, hertz >= LOWEST_HZ].sum(axis=-1)
+    return density[:, hertz >= MIN_HZ].sum(axis=-1)
 
 
 def mains_share(density: Floats, hertz: Floats, mains: int) -> Floats:

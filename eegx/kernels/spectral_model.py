@@ -26,9 +26,9 @@ PEAKS, KNEE = 0, 1
 LN_10 = math.log(10)
 
 REACH = 6  # in SDs; beyond it a Gaussian is under 2e-8 of its height
-MOST_STEPS = 200
+MAX_STEPS = 200
 SETTLED = 1e-5  # the share of the squared error below which a step's gain ends the fit
-FIRST_DAMPING, MOST_DAMPING = 0.1, 1e8
+FIRST_DAMPING, MAX_DAMPING = 0.1, 1e8
 
 
 @helper
@@ -40,7 +40,7 @@ def fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, hig
     gradient, scale, step, trial = np.empty(n), np.zeros(n), np.empty(n), np.empty(n)
     error = _compare(curve, x, y, values, residual, slopes)
     damping, has_moved = FIRST_DAMPING, True
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         if has_moved:
             _normal_equations(slopes, residual, normal, gradient)
             _hold_at_bounds(values, low, high, normal, gradient)
@@ -59,7 +59,7 @@ def fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, hig
             error, damping = trial_error, damping / 3
         else:
             damping *= 4
-            is_settled = damping > MOST_DAMPING
+            is_settled = damping > MAX_DAMPING
         if is_settled:
             return
 
@@ -180,12 +180,12 @@ OFFSET, EXPONENT, KNEE_FREQUENCY, R_SQUARED = range(4)  # the columns of a summa
 CENTRE, HEIGHT, SD, POWER = range(4)
 _LEVEL, _SHARE = 0, 2  # beside EXPONENT, the parameters of `curves.KNEE`
 
-FEWEST_BINS = 5
+MIN_BINS = 5
 PEAK_SDS = 2  # how far a peak stands out, in SDs of the flattened spectrum
 ROUNDING = 1e-6  # in log10 of a ratio: what single precision leaves on a perfect curve
 # In a guess's own SDs: its least distance from an edge and a neighbour, and how far it may move.
 EDGE_SDS, OVERLAP_SDS, MOVE_SDS = 1, 0.75, 3
-STEEPEST, LARGEST_SHARE = 20.0, 1 - 1e-9
+STEEPEST, MAX_SHARE = 20.0, 1 - 1e-9
 _HALF_WIDTH = math.sqrt(2 * math.log(2))  # of a Gaussian at half its height, in SDs
 
 
@@ -213,7 +213,7 @@ def fit_models(
             if 0 < power[row, i] < np.inf:
                 bins[n] = i
                 n += 1
-        if n < FEWEST_BINS:
+        if n < MIN_BINS:
             continue
         f, x, y = np.empty(n), np.empty(n), np.empty(n)
         middle, reference = 0.0, power[row, bins[0]]
@@ -251,7 +251,7 @@ def _fit_aperiodic(x: Floats, y: Floats, has_knee: bool) -> Floats:
         low, high = np.empty(3), np.empty(3)
         low[_LEVEL], high[_LEVEL] = -np.inf, np.inf
         low[EXPONENT], high[EXPONENT] = -STEEPEST, STEEPEST
-        low[_SHARE], high[_SHARE] = 0.0, LARGEST_SHARE
+        low[_SHARE], high[_SHARE] = 0.0, MAX_SHARE
         fit_curve(KNEE, x, y, curve, low, high)
     return curve
 
@@ -266,7 +266,7 @@ def _fit_floor(x: Floats, y: Floats, has_knee: bool) -> Floats:
         if flat[i] < ROUNDING:
             low_x[n], low_y[n] = x[i], y[i]
             n += 1
-    return _fit_aperiodic(low_x[:n], low_y[:n], has_knee) if n >= FEWEST_BINS else first
+    return _fit_aperiodic(low_x[:n], low_y[:n], has_knee) if n >= MIN_BINS else first
 
 
 @helper

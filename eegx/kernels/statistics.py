@@ -67,7 +67,7 @@ def first_reaching(weights: Floats, fraction: float, labels: Floats) -> Floats:
 
 MEAN, ABSOLUTE, SECOND, THIRD, FOURTH = range(5)
 # Beyond these variances, fourth powers leave the range of a float.
-SMALLEST_VARIANCE, LARGEST_VARIANCE = 1e-140, 1e140
+MIN_VARIANCE, MAX_VARIANCE = 1e-140, 1e140
 
 
 @summing_kernel
@@ -88,7 +88,7 @@ def moments(x: Floats) -> Floats:
             second += square
             third += square * deviation
             fourth += square * square
-        if not SMALLEST_VARIANCE < second / n < LARGEST_VARIANCE:
+        if not MIN_VARIANCE < second / n < MAX_VARIANCE:
             third = fourth = np.nan
         out[row, MEAN], out[row, ABSOLUTE] = mean, absolute / n
         out[row, SECOND], out[row, THIRD], out[row, FOURTH] = second / n, third / n, fourth / n
@@ -131,7 +131,7 @@ def squared_steps(x: Floats, lag: int) -> Floats:
 # Unsigned, so that numba need not allow for negative indices.
 Positions = NDArray[np.uint32]
 
-LARGEST_KEY = 2**24 - 1
+MAX_KEY = 2**24 - 1
 
 
 def argsort(x: Floats) -> Positions:
@@ -155,10 +155,10 @@ def _argsort(
     n_rows, n = x.shape
     for row in range(n_rows):
         values, order = x[row], out[row]
-        scale = LARGEST_KEY / (high[row] - low[row])
+        scale = MAX_KEY / (high[row] - low[row])
         for i in range(n):
             key = (values[i] - low[row]) * scale
-            keys[i] = np.uint32(key if key < LARGEST_KEY else LARGEST_KEY)  # a flat row gives NaN
+            keys[i] = np.uint32(key if key < MAX_KEY else MAX_KEY)  # a flat row gives NaN
             spare[i] = i
 
         for digit in range(256):
@@ -185,7 +185,7 @@ def _argsort(
                 q -= 1
 
 
-MOST_COUNTS = 24
+MAX_COUNTS = 24
 FADING = 0.8  # of the error of a threshold that stays, or interpolation would creep from one side
 SORTED_TOGETHER = 2**16  # values: the copy that is sorted stays small
 
@@ -227,7 +227,7 @@ def _at_rank(values: Floats, quarters: int, guess: float, spacing: float, lanes:
     low = high = np.nan  # thresholds with too few and too many values
     missing = surplus = 0.0
     threshold = guess
-    for _ in range(MOST_COUNTS):
+    for _ in range(MAX_COUNTS):
         error = _count_up_to(values, threshold) - wanted
         if error == 0:
             below, above = _neighbours(values, threshold, lanes)

@@ -16,7 +16,7 @@ from eegx.validation import integer, one_of
 
 Codes = NDArray[np.intp]
 
-LEAST_REDUNDANCY = 1e-4  # bits; keeps the quotient finite
+MIN_REDUNDANCY = 1e-4  # bits; keeps the quotient finite
 # The tiers of columns. None is chosen while one of an earlier tier is left.
 DISTINCT, DUPLICATE, CONSTANT, TAKEN = range(4)
 
@@ -94,7 +94,7 @@ class MRMR(SelectorMixin, BaseEstimator):
             if self.criterion == "difference":
                 scores = self.relevance_ - redundancy
             else:
-                scores = self.relevance_ / np.maximum(redundancy, LEAST_REDUNDANCY)
+                scores = self.relevance_ / np.maximum(redundancy, MIN_REDUNDANCY)
         return np.array(order)
 
     def _get_support_mask(self) -> NDArray[np.bool_]:

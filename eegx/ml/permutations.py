@@ -144,7 +144,7 @@ def _decides(units: Codes, values: NDArray[Any]) -> bool:
 
 Split = Callable[[NDArray[Any]], list[Fold]]  # from each row's label to the folds
 
-MOST_DRAWS = 100  # for one permutation
+MAX_DRAWS = 100  # for one permutation
 ROUNDING = 1e-12
 
 
@@ -175,7 +175,7 @@ def _draw(
     shuffled ones, which lowers their scores and makes p too small.
     """
     cause = None
-    for _ in range(MOST_DRAWS):
+    for _ in range(MAX_DRAWS):
         classes = shuffling.draw(rng)
         try:
             with collecting():  # the real labels have given these warnings

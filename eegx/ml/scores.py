@@ -102,8 +102,8 @@ def _scores(
 
 # When accuracy flatters a classifier. See `warn_if_flattering`.
 UNEVEN = 0.05  # the commonest label's share, above an even one
-LEAST_ERRORS_AVOIDED = 0.1  # of those made by always answering that label
-LARGEST_GAP = 0.1  # of accuracy above balanced accuracy
+MIN_ERRORS_AVOIDED = 0.1  # of those made by always answering that label
+MAX_GAP = 0.1  # of accuracy above balanced accuracy
 
 
 def summarize(predictions: Predictions, votes: pd.DataFrame) -> xr.Dataset:
@@ -149,8 +149,8 @@ def warn_if_flattering(scores: xr.Dataset) -> None:
     accuracy, chance = scores.accuracy.item(), scores.chance.item()
     balanced, balanced_chance = scores.balanced_accuracy.item(), scores.balanced_chance.item()
     is_uneven = chance - balanced_chance > UNEVEN
-    is_near_chance = accuracy - chance < LEAST_ERRORS_AVOIDED * (1 - chance)
-    if (is_uneven and is_near_chance) or accuracy - balanced > LARGEST_GAP:
+    is_near_chance = accuracy - chance < MIN_ERRORS_AVOIDED * (1 - chance)
+    if (is_uneven and is_near_chance) or accuracy - balanced > MAX_GAP:
         commonest = scores.confusion.sum("predicted").idxmax().item()
         warn(
             f"The accuracy of {accuracy:.0%} can mislead: always answering {commonest!r} is right "

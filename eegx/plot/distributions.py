@@ -12,7 +12,7 @@ from eegx.recording.schema import group_dims
 from eegx.types import Floats
 from eegx.validation import unknown_name
 
-MOST_POINTS = 200  # of a group's segments
+MAX_POINTS = 200  # of a group's segments
 _BOXES = "Boxes: median and quartiles. Whiskers: 5th to 95th percentile."
 
 
@@ -78,7 +78,7 @@ def compare(data: xr.DataArray, *, by: str = "label", ax: Any = None) -> Any:
 
 def _note(means: study.Means, by: str, is_by_segment: bool, is_paired: bool) -> str:
     if is_by_segment:
-        return f"Points: segments, at most {MOST_POINTS} a box. {_BOXES}"
+        return f"Points: segments, at most {MAX_POINTS} a box. {_BOXES}"
     if means.kind is None:
         return f"Points: the mean of each {labels.text(by)}."
     joined = f", joined within a {means.kind}" if is_paired else ""
@@ -110,9 +110,9 @@ def _compared(data: xr.DataArray, by: str) -> str:
 def _draw_segments(ax: Any, samples: list[Floats], groups: list[Any]) -> None:
     samples = [sample[np.isfinite(sample)] for sample in samples]
     _draw_boxes(ax, samples)
-    colours, jitter = labels.colours(groups), _jitter(MOST_POINTS)
+    colours, jitter = labels.colours(groups), _jitter(MAX_POINTS)
     for place, sample in enumerate(samples):
-        shown = sample[:: len(sample) // MOST_POINTS + 1]
+        shown = sample[:: len(sample) // MAX_POINTS + 1]
         x, colour = place + jitter[: len(shown)], colours[groups[place]]
         ax.plot(x, shown, ".", color=colour, alpha=0.5, markersize=4)
 
@@ -132,7 +132,7 @@ def _draw_members(ax: Any, values: Floats, groups: list[Any]) -> None:
     known, x = np.isfinite(values), _places(values)
     _draw_boxes(ax, [column[np.isfinite(column)] for column in values.T])
     colours = labels.colours(groups)
-    style = {"markersize": 4 if len(values) <= MOST_POINTS else 2, "markeredgewidth": 0}
+    style = {"markersize": 4 if len(values) <= MAX_POINTS else 2, "markeredgewidth": 0}
     for place, group in enumerate(groups):
         own = known[:, place]
         ax.plot(x[own, place], values[own, place], "o", color=colours[group], alpha=0.8, **style)

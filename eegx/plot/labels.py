@@ -50,7 +50,7 @@ NO_LABEL = "(no label)"
 NO_LABEL_COLOUR = "grey"
 _GREY_OF_TAB10 = 7
 _PALETTE = [colormaps["tab10"](at) for at in range(10) if at != _GREY_OF_TAB10]
-MOST_CLEAR = len(_PALETTE)  # labels whose colours are told apart at a glance
+MAX_DISTINCT_COLOURS = len(_PALETTE)  # labels whose colours are told apart at a glance
 
 
 def text(label: object) -> str:
@@ -90,7 +90,7 @@ def in_order(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
 def colours(labels: Iterable[Any]) -> dict[Any, Any]:
     """A colour for each label, which is the same in each figure of the same labels."""
     named = ordered(sorted(set(labels) - {"", NO_LABEL}, key=str))
-    is_few = len(named) <= MOST_CLEAR
+    is_few = len(named) <= MAX_DISTINCT_COLOURS
     shades = _PALETTE if is_few else colormaps["turbo"].resampled(len(named))(np.arange(len(named)))
     unnamed = dict.fromkeys(["", NO_LABEL], NO_LABEL_COLOUR)
     return unnamed | dict(zip(named, map(tuple, shades), strict=False))

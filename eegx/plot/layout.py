@@ -98,7 +98,7 @@ def checked_limit(name: str, limit: Any) -> float | None:
     return float(limit)
 
 
-MOST_PIXELS = 4096  # along an axis of an image with blanks
+MAX_PIXELS = 4096  # along an axis of an image with blanks
 _BAR_INCHES = 1  # the room for a colour bar or an axis' label
 _LETTERS_PER_INCH = 14  # of small text
 
@@ -184,7 +184,7 @@ def on_an_even_grid(image: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArr
         places = image[dim].values
         steps = np.diff(places)
         if len(steps) and steps.max() > 1.5 * steps.min() > 0:
-            step = max(steps.min(), np.ptp(places) / MOST_PIXELS)
+            step = max(steps.min(), np.ptp(places) / MAX_PIXELS)
             grid = np.linspace(places[0], places[-1], round(np.ptp(places) / step) + 1)
             image = image.reindex({dim: grid}, method="nearest", tolerance=step / 2)
     return image

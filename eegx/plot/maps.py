@@ -84,8 +84,8 @@ def _along(dim: str, mask: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
     return mask if dim in data.dims else mask.squeeze(dim, drop=True)
 
 
-FEWEST_SENSORS = 3
-FEWEST_FOR_A_WHOLE_HEAD = 12
+MIN_SENSORS = 3
+MIN_WHOLE_HEAD_SENSORS = 12
 _USUAL_CENTRE = np.array([0, 0, 0.04])  # of a head, in MNE's head coordinates
 _MARKED = "marked_on_map"
 _PAIRS_NOTE = "Each pair of mirrored electrodes is drawn at its right electrode."
@@ -149,9 +149,9 @@ def topomap(
     vmin, vmax = layout.checked_limit("vmin", vmin), layout.checked_limit("vmax", vmax)
     cmap = None if cmap is None else colormaps.get_cmap(cmap)
     placed = has_position(data)
-    if placed.sum() < FEWEST_SENSORS:
+    if placed.sum() < MIN_SENSORS:
         raise ValueError(
-            f"A map needs {FEWEST_SENSORS} channels with positions, and there are {placed.sum()}. "
+            f"A map needs {MIN_SENSORS} channels with positions, and there are {placed.sum()}. "
             "Set sensor_x, sensor_y and sensor_z, or use eegx.plot.timecourse."
         )
     if not placed.all():
@@ -258,7 +258,7 @@ def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> _Sensors:
 def _flatten(places: Floats) -> Floats:
     """Azimuthal equidistant projection from the top of the head, shrunk to fit its outline."""
     centre = _USUAL_CENTRE
-    if len(places) >= FEWEST_FOR_A_WHOLE_HEAD:  # enough to fit a sphere, whatever the frame
+    if len(places) >= MIN_WHOLE_HEAD_SENSORS:  # enough to fit a sphere, whatever the frame
         design = np.c_[2 * places, np.ones(len(places))]
         fitted = np.linalg.lstsq(design, (places**2).sum(axis=1))[0][:3]
         centre = fitted if np.linalg.norm(fitted) < HEAD_RADIUS else centre
@@ -271,7 +271,7 @@ def _flatten(places: Floats) -> Floats:
 def _draw_map(ax: Any, sensors: _Sensors, scale: layout.Scale, are_pairs: bool) -> None:
     values, points, is_marked = sensors
     known = np.isfinite(values)
-    if known.sum() < FEWEST_SENSORS:
+    if known.sum() < MIN_SENSORS:
         ax.text(0.5, 0.5, "Too few\nvalues", ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
@@ -283,13 +283,13 @@ def _draw_map(ax: Any, sensors: _Sensors, scale: layout.Scale, are_pairs: bool) 
     moved = points[known] + np.random.default_rng(0).normal(0, 1e-6, (known.sum(), 2))
     image, _ = mne.viz.plot_topomap(shades, moved, axes=ax, show=False, **head, **colours)
     # Between so few, or over the half that pairs leave empty, a surface would be made up.
-    if known.sum() < FEWEST_FOR_A_WHOLE_HEAD or are_pairs:
+    if known.sum() < MIN_WHOLE_HEAD_SENSORS or are_pairs:
         image.remove()
         discs = {"cmap": scale.colours, "vmin": 0, "vmax": 1, "edgecolors": "grey", "zorder": 5}
-        area = 160 * min(1, FEWEST_FOR_A_WHOLE_HEAD / known.sum())
+        area = 160 * min(1, MIN_WHOLE_HEAD_SENSORS / known.sum())
         ax.scatter(*points[known].T, area, shades, **discs)
     if is_marked.any():
-        is_crowded = len(points) > (FEWEST_FOR_A_WHOLE_HEAD if are_pairs else 64)
+        is_crowded = len(points) > (MIN_WHOLE_HEAD_SENSORS if are_pairs else 64)
         size = 4 if is_crowded else 6
         style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": size}
         ax.plot(*points[is_marked].T, "o", **style, zorder=6, label="marked")

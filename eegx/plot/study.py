@@ -40,7 +40,7 @@ class Means:
         numbers = np.ravel(labels.in_order(counts, by) if counts.dims else counts).tolist()
         if len(set(numbers)) == 1:
             return str(numbers[0])
-        if len(numbers) > labels.MOST_CLEAR:
+        if len(numbers) > labels.MAX_DISTINCT_COLOURS:
             return f"{min(numbers)} to {max(numbers)}"
         return ", ".join(map(str, numbers))
 

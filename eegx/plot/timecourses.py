@@ -16,10 +16,10 @@ from eegx.plot.maps import has_position
 from eegx.recording.schema import group_dims
 from eegx.types import Floats
 
-MOST_COLUMNS = 1200
-MOST_LABELS = 7
-MOST_RECORDINGS = 12
-MOST_GROUPS = 24  # that are named along the axis
+MAX_COLUMNS = 1200
+MAX_LABELS = 7
+MAX_RECORDINGS = 12
+MAX_GROUPS = 24  # that are named along the axis
 BAD = "BAD"
 MINUTE, HOUR = 60, 3600  # in seconds
 
@@ -65,7 +65,7 @@ def columns_of(data: xr.DataArray) -> Columns:
     times, label = _times(data)
     step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     n_steps = np.ptp(times) / step + 1
-    width = step * np.ceil(n_steps / MOST_COLUMNS)
+    width = step * np.ceil(n_steps / MAX_COLUMNS)
     of_segment = ((times - times[0] + step / 2) // width).astype(np.intp)
     end = times[0] + width * (of_segment.max() + 1)
     return Columns(of_segment, (times[0], end), label)
@@ -88,7 +88,7 @@ def name_columns(ax: Any, data: xr.DataArray, axis: str) -> None:
     if axis in ("segment", "onset"):
         _mark_recordings(ax, data)
         return
-    step = math.ceil(data.sizes["segment"] / MOST_GROUPS)
+    step = math.ceil(data.sizes["segment"] / MAX_GROUPS)
     places = np.arange(0, data.sizes["segment"], step)
     names = labels.short(data[axis].values[places].tolist(), 14)
     ax.set_xticks(places + 0.5, names, rotation=45, ha="right", fontsize="small")
@@ -99,7 +99,7 @@ def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
     """Name each of a few recordings at its start."""
     names = np.ravel(data.recording) if "recording" in data.coords else np.array([])
     starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
-    if 1 < len(starts) <= MOST_RECORDINGS:
+    if 1 < len(starts) <= MAX_RECORDINGS:
         ticks = labels.short(names[starts], 12)
         ax.set_xticks(starts, ticks, rotation=45, ha="right", fontsize="small")
         ax.set_xlabel("Segments, by recording")
@@ -152,13 +152,13 @@ def mark_labels(ax: Any, data: xr.DataArray, columns: Columns) -> None:
     counts = pd.Series(marks[marks != ""]).value_counts()
     if counts.empty:
         return
-    names = labels.ordered(sorted(counts.index[:MOST_LABELS]))
+    names = labels.ordered(sorted(counts.index[:MAX_LABELS]))
     # Of many labels only those shown get colours, since more would be hard to tell apart.
     distinct = set(given) - {""}
-    colour_of = labels.colours(distinct if len(distinct) <= labels.MOST_CLEAR else names)
+    colour_of = labels.colours(distinct if len(distinct) <= labels.MAX_DISTINCT_COLOURS else names)
     colour_of[BAD] = "black"
     shades = [*(colour_of[name] for name in names), "lightgrey"]
-    entries = labels.short(names, 14) + (["(others)"] if len(counts) > MOST_LABELS else [])
+    entries = labels.short(names, 14) + (["(others)"] if len(counts) > MAX_LABELS else [])
     # The rarest label of a column shows, so that a short seizure is seen in a long day.
     rarity = counts.index.get_indexer(pd.Index(marks))
     rarest = np.full(columns.size, -1)
@@ -197,7 +197,7 @@ def _add_legend(ax: Any, above: Any, entries: list[str], shades: list[Any]) -> N
     ax.set_title("")
 
 
-MOST_LINES = 4
+MAX_LINES = 4
 
 
 def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
@@ -227,12 +227,12 @@ def timecourse(data: xr.DataArray, *, ax: Any = None) -> Any:
         norm = layout.colour_scale(row.values(), trim=0.005)
         image = None
         for one, panel in layout.each_panel(row, row_axes):
-            is_placed = panel.sizes["channel"] > MOST_LINES and has_position(panel).all()
+            is_placed = panel.sizes["channel"] > MAX_LINES and has_position(panel).all()
             if is_placed:
                 panel = panel.sortby("sensor_x")
             panel = panel.transpose("segment", ...)
             values = column_means(panel.values, columns)
-            if len(values) <= MOST_LINES:
+            if len(values) <= MAX_LINES:
                 _draw_lines(one, values, columns.extent, panel, row.label)
             else:
                 image = one.imshow(

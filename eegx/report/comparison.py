@@ -26,7 +26,7 @@ from eegx.report.wording import counted, listed
 from eegx.stats.contrasts import contrast
 from eegx.validation import one_line
 
-MOST_LEVELS = 8  # which make 28 pairs
+MAX_LEVELS = 8  # which make 28 pairs
 
 
 class Question(NamedTuple):
@@ -59,7 +59,7 @@ class Groups:
             levels = pd.Index(levels).astype(str).to_numpy(str)
         # Two numbers are two groups, and a few that vary within a subject are conditions.
         is_numeric = levels.dtype.kind in "fiu" and len(levels) > 2
-        if is_numeric and len(levels) <= MOST_LEVELS:
+        if is_numeric and len(levels) <= MAX_LEVELS:
             known = pd.Series(codes).where(codes != LEFT_OUT)
             levels_a_subject = known.groupby(subjects_of(study)).nunique()
             is_numeric = bool(levels_a_subject.max() == 1)
@@ -67,7 +67,7 @@ class Groups:
 
     @property
     def can_be_compared(self) -> bool:
-        return self.is_numeric or len(self.levels) <= MOST_LEVELS
+        return self.is_numeric or len(self.levels) <= MAX_LEVELS
 
     @cached_property
     def names(self) -> np.ndarray:
@@ -278,8 +278,8 @@ def _permutations(results: list[xr.Dataset]) -> str:
     return " or ".join(dict.fromkeys(each.attrs["permutations"] for each in results))
 
 
-MOST_PANELS = 15  # of one figure
-MOST_ALWAYS_MAPPED = 3  # comparisons. Of more, only those that found something are drawn
+MAX_PANELS = 15  # of one figure
+MAX_ALWAYS_MAPPED = 3  # comparisons. Of more, only those that found something are drawn
 
 
 def _spectra_views(by_sensor: dict[str, xr.DataArray], groups: Groups) -> Iterator[View]:
@@ -294,7 +294,7 @@ def _feature_views(cells: xr.Dataset, groups: Groups, answers: list[Answer]) -> 
         pictures: list[Picture] = []
         for each in answers:
             result = each.results.get(str(name))
-            if result and (len(answers) <= MOST_ALWAYS_MAPPED or result.significant.any()):
+            if result and (len(answers) <= MAX_ALWAYS_MAPPED or result.significant.any()):
                 pictures += _maps(result, each.question.title)
         if feature.notnull().any():
             pictures += _subjects(feature, groups)
@@ -303,7 +303,7 @@ def _feature_views(cells: xr.Dataset, groups: Groups, answers: list[Answer]) -> 
 
 def _maps(result: xr.Dataset, title: str) -> Iterator[Picture]:
     for sensor, part in panels.by_sensor(result.effect_size):
-        if can_be_mapped(part) and _n_panels(part) <= MOST_PANELS:
+        if can_be_mapped(part) and _n_panels(part) <= MAX_PANELS:
             mask = result.significant.sel(channel=part.channel)
             heading = ", ".join(filter(None, [title, sensor]))
             yield picture(f"Map of the effect size: {heading}", _map, part, mask, heading)
@@ -316,7 +316,7 @@ def _map(effect_size: xr.DataArray, mask: xr.DataArray, title: str) -> Any:
 
 
 def _subjects(feature: xr.DataArray, groups: Groups) -> Iterator[Picture]:
-    if _n_panels(feature) <= MOST_PANELS:
+    if _n_panels(feature) <= MAX_PANELS:
         named = _grouped(feature, groups)
         yield picture("Each subject's mean", plot.compare, named, by=groups.variable)
 
@@ -387,7 +387,7 @@ def _obstacle(groups: Groups, cells: xr.Dataset) -> str | None:
         return f"{opening} is {groups.names[0]} throughout."
     if not groups.can_be_compared:
         return (
-            f"{opening} has {len(groups.levels):,} levels, and a report compares {MOST_LEVELS} at "
+            f"{opening} has {len(groups.levels):,} levels, and a report compares {MAX_LEVELS} at "
             "most. Give --by a group, a condition or a number."
         )
     if not cells:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from eegx import plot
 from eegx.engine.program import single_threaded_blas
 from eegx.plot import layout, panels
-from eegx.plot.maps import FEWEST_SENSORS, has_position
-from eegx.plot.timecourses import MOST_LINES
+from eegx.plot.maps import MIN_SENSORS, has_position
+from eegx.plot.timecourses import MAX_LINES
 
 DPI = 110
 # Narrow enough to read on a phone.
@@ -74,7 +74,7 @@ def _pictures(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[Pictu
 
 
 def can_be_mapped(data: xr.DataArray) -> bool:
-    return bool(has_position(data).sum() >= FEWEST_SENSORS)
+    return bool(has_position(data).sum() >= MIN_SENSORS)
 
 
 def _map(mean: xr.DataArray) -> Any:
@@ -91,7 +91,7 @@ def _by_recording(means: xr.DataArray) -> Any:
     along = [name for name, coord in means.coords.items() if "recording" in coord.dims]
     means = means.drop_vars(along).rename(recording="segment")
     has_short_names = max(map(len, means.channel.values.astype(str))) < 7
-    if means.sizes["channel"] > MOST_LINES and has_short_names:
+    if means.sizes["channel"] > MAX_LINES and has_short_names:
         ax = plot.timecourse(means, ax=_fixed_axes(TIMECOURSE_INCHES, left=0.15, bottom=0.15))
     else:  # a legend or long names need room
         ax = _timecourse(means)

@@ -127,7 +127,7 @@ def _placings(items: list[int], counts: list[int], length: int) -> Iterator[list
 ALPHA = 0.05
 CLUSTER_FORMING_P = 0.05  # two-sided
 BATCH_VALUES = 2**16  # so that a batch's arrays stay in the cache
-FEWEST_IN_A_BATCH = 16  # with fewer, the matrix product waits for memory
+MIN_BATCH_SIZE = 16  # with fewer, the matrix product waits for memory
 TIE = 1e-9  # statistics that differ by a smaller share are the same but for rounding
 
 
@@ -135,7 +135,7 @@ def permuted_t(
     residuals: Residuals, regressors: Floats, permutations: Permutations, df: Floats
 ) -> Iterator[Floats]:
     """In batches of (permutation, test)."""
-    size = max(FEWEST_IN_A_BATCH, BATCH_VALUES // max(residuals.values.shape))
+    size = max(MIN_BATCH_SIZE, BATCH_VALUES // max(residuals.values.shape))
     for designs in permutations.batches(regressors, size):
         yield on_one_scale(fit(residuals, designs).t, df)
 

@@ -165,7 +165,7 @@ def _kind(labels: pd.DataFrame, subjects: str, variable: str, levels: Levels | N
     return "paired"
 
 
-FEWEST_IN_A_GROUP = 2
+MIN_GROUP_SIZE = 2
 
 
 @dataclass(frozen=True)
@@ -228,11 +228,11 @@ def _require_subjects(design: Design, cells: pd.DataFrame) -> None:
         return
     for level in design.levels:
         members = cells[design.subjects][cells[design.variable] == level]
-        if len(members) < FEWEST_IN_A_GROUP:
+        if len(members) < MIN_GROUP_SIZE:
             who = f"only one subject, {members.iloc[0]}" if len(members) else "no subject left"
             raise ValueError(
                 f"The {design.variable} {level!r} has {who}. A test needs at least "
-                f"{FEWEST_IN_A_GROUP} subjects at each level, however many segments they have."
+                f"{MIN_GROUP_SIZE} subjects at each level, however many segments they have."
             )
 
 

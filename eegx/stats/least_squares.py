@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from eegx.stats.design import FEWEST_IN_A_GROUP, Kind, Model, of_length_one
+from eegx.stats.design import MIN_GROUP_SIZE, Kind, Model, of_length_one
 from eegx.types import Floats
 
 NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is rounding
@@ -133,7 +133,7 @@ def estimate(model: Model, residuals: Residuals, kind: Kind) -> Estimates:
     is_testable = varies & (fitted.df[0] > 0) & (fitted.length[0] > 0)
     if kind == "groups":
         for is_member in (model.tested > 0, model.tested < 0):
-            is_testable &= is_there[is_member].sum(axis=0) >= FEWEST_IN_A_GROUP
+            is_testable &= is_there[is_member].sum(axis=0) >= MIN_GROUP_SIZE
 
     def where_testable(of_permutations: Floats) -> Floats:
         return np.where(is_testable, of_permutations[0], np.nan)

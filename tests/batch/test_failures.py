@@ -21,7 +21,7 @@ from tests.signals import write_edf
 
 pytestmark = pytest.mark.slow
 
-N_FILES = pools.FEWEST_ITEMS_FOR_PROCESSES + 16
+N_FILES = pools.MIN_ITEMS_FOR_PROCESSES + 16
 FEATURES = "psi,hjorth_mobility"
 
 

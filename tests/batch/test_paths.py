@@ -12,7 +12,7 @@ import xarray as xr
 
 import eegx
 from eegx.batch import dispatch, pools, task
-from eegx.batch.names import Claim
+from eegx.batch.names import ArchiveName
 from eegx.batch.recipes import make_recipe
 from eegx.engine.workers import THIS_THREAD, ignore_progress
 from tests.signals import write_edf
@@ -73,7 +73,7 @@ def test_workers_do_short_recordings_and_share_the_long_one(
     study, expected, tmp_path, where, request, monkeypatch, spread
 ):
     if where == "processes":
-        monkeypatch.setattr(pools, "FEWEST_ITEMS_FOR_PROCESSES", 1)
+        monkeypatch.setattr(pools, "MIN_ITEMS_FOR_PROCESSES", 1)
     if where == "cluster":
         extract(study, tmp_path, scheduler=request.getfixturevalue("cluster"))
     else:
@@ -105,8 +105,8 @@ def test_short_recordings_put_no_graph_on_the_scheduler(study, tmp_path, cluster
 def test_an_output_folder_that_only_the_client_sees(
     study, expected, tmp_path, cluster, monkeypatch, spread
 ):
-    def elsewhere(recipe, pool, beacon, bar):  # as if each host had a /tmp of its own
-        return dispatch.Dispatcher(recipe, pool, beacon.with_name("absent"), bar)
+    def elsewhere(recipe, pool, probe_file, bar):  # as if each host had a /tmp of its own
+        return dispatch.Dispatcher(recipe, pool, probe_file.with_name("absent"), bar)
 
     monkeypatch.setattr(study, "Dispatcher", elsewhere)
     extract(study, tmp_path, scheduler=cluster)
@@ -127,8 +127,8 @@ def test_files_that_only_the_client_sees(tmp_path, cluster, monkeypatch):
 
 
 def test_a_task_that_runs_twice_writes_once_and_loses_no_warning(study, tmp_path):
-    claim = Claim(tmp_path / "cut.nc", spare=tmp_path / "spare.nc")
-    assignment = task.Assignment(study / "cut.edf", claim, size=0, seen=())
+    name = ArchiveName(tmp_path / "cut.nc", spare=tmp_path / "spare.nc")
+    assignment = task.Assignment(study / "cut.edf", name, size=0, seen=())
     recipe = make_recipe(RECIPE, {})
     first, second = (
         task.make_archive(assignment, recipe, THIS_THREAD, ignore_progress) for _ in range(2)
@@ -136,7 +136,7 @@ def test_a_task_that_runs_twice_writes_once_and_loses_no_warning(study, tmp_path
     assert (second.status, second.warnings) == ("written", first.warnings)
     assert "truncated" in second.warnings[0]
     assert second.entry.version == first.entry.version
-    assert list(tmp_path.iterdir()) == [claim.archive]
+    assert list(tmp_path.iterdir()) == [name.archive]
 
 
 def test_a_task_that_runs_twice_at_once_leaves_one_whole_archive(study, expected, tmp_path):
@@ -149,16 +149,16 @@ def test_a_task_that_runs_twice_at_once_leaves_one_whole_archive(study, expected
         outcomes.append(task.make_archive(assignment, make_recipe(RECIPE, {}), THIS_THREAD, meet))
 
     both_computing, has_met, outcomes = threading.Barrier(2), threading.Event(), []
-    claim = Claim(tmp_path / "long.nc", spare=tmp_path / "spare.nc")
-    assignment = task.Assignment(study / "long.edf", claim, size=0, seen=())
+    name = ArchiveName(tmp_path / "long.nc", spare=tmp_path / "spare.nc")
+    assignment = task.Assignment(study / "long.edf", name, size=0, seen=())
     attempts = [threading.Thread(target=attempt) for _ in range(2)]
     for thread in attempts:
         thread.start()
     for thread in attempts:
         thread.join()
     assert [outcome.status for outcome in outcomes] == ["written"] * 2
-    assert list(tmp_path.iterdir()) == [claim.archive]
-    assert xr.load_dataset(claim.archive).identical(xr.load_dataset(expected / "long.nc"))
+    assert list(tmp_path.iterdir()) == [name.archive]
+    assert xr.load_dataset(name.archive).identical(xr.load_dataset(expected / "long.nc"))
 
 
 SCRIPT = """
@@ -177,7 +177,7 @@ print(set(outcomes.status), os.getpid() in eegx.open_features("out").process.val
 @pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_once_and_its_feature_reaches_the_processes(tmp_path):
     first = write_edf(tmp_path / "study/0.edf", seconds=4)
-    for number in range(1, pools.FEWEST_ITEMS_FOR_PROCESSES):
+    for number in range(1, pools.MIN_ITEMS_FOR_PROCESSES):
         shutil.copy(first, first.with_stem(str(number)))
     (tmp_path / "script.py").write_text(SCRIPT)
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
@@ -192,14 +192,14 @@ def test_a_feature_that_cannot_be_pickled_runs_on_threads(study, tmp_path, monke
         with lock:
             return x.max(axis=-1)
 
-    monkeypatch.setattr(pools, "FEWEST_ITEMS_FOR_PROCESSES", 1)
+    monkeypatch.setattr(pools, "MIN_ITEMS_FOR_PROCESSES", 1)
     outcomes = eegx.extract_files(study / "[0-7].edf", tmp_path, "guarded", workers=2)
     assert set(outcomes.status) == {"written"}
 
 
 def shares(sizes, n_threads, seconds=0.1):
-    assignments = [task.Assignment(Path(), Claim(Path()), size, ()) for size in sizes]
-    waiting = dispatch.Backlog(assignments)
+    assignments = [task.Assignment(Path(), ArchiveName(Path()), size, ()) for size in sizes]
+    waiting = dispatch.TaskQueue(assignments)
     waiting.note_time(assignments[-1], seconds)
     tasks = []
     while waiting:

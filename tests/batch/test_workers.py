@@ -1,7 +1,7 @@
 import dask.array as da
 import pytest
 
-from eegx.engine.cluster import Sealed, run_sealed
+from eegx.engine.cluster import PickledFunction, run_pickled
 from eegx.engine.workers import THIS_THREAD
 
 
@@ -14,6 +14,6 @@ def test_dasks_private_callback_tuple_still_reports_each_task():
 
 
 def test_a_worker_of_another_version_opens_no_task():
-    sealed = Sealed("9.9", b"what only that version can read")
+    pickled = PickledFunction("9.9", b"what only that version can read")
     with pytest.raises(ImportError, match=r"the client has 9\.9"):
-        run_sealed(b"", **sealed._asdict())
+        run_pickled(b"", **pickled._asdict())

@@ -18,12 +18,12 @@ def check(tmp_path, cluster):
     def run(path, recipe):
         options = {"scheduler": cluster} if path == "cluster" else {"workers": 2}
         with pytest.MonkeyPatch.context() as patch, collecting():
-            patch.setattr("eegx.batch.dispatch.FEWEST_ROUNDS", 0)
+            patch.setattr("eegx.batch.dispatch.MIN_ROUNDS", 0)
             if path == "process":
-                patch.setattr("eegx.batch.pools.FEWEST_ITEMS_FOR_PROCESSES", 1)
-                patch.setattr("eegx.batch.pools.FEWEST_ITEMS_A_PROCESS", 1)
+                patch.setattr("eegx.batch.pools.MIN_ITEMS_FOR_PROCESSES", 1)
+                patch.setattr("eegx.batch.pools.MIN_ITEMS_PER_PROCESS", 1)
             if path == "long file":
-                patch.setattr("eegx.batch.dispatch.FEWEST_ROUNDS", 8)
+                patch.setattr("eegx.batch.dispatch.MIN_ROUNDS", 8)
                 patch.setattr("eegx.batch.dispatch.LONG_BYTES", 0)
                 patch.setattr("eegx.readers.source.time_chunk", lambda *_: 1500)
             source = tmp_path / f"{path}.nc"

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import eegx
-from eegx.kernels.filters import LONGEST_SIDE_BY_SIDE, convolve, resample_rows
+from eegx.kernels.filters import MAX_SIDE_BY_SIDE_LENGTH, convolve, resample_rows
 
 
 def filtered(x, filters):
@@ -27,7 +27,7 @@ def test_every_block_length_and_both_paths(n_signals, n_kept, n_taps):
 
 def test_a_filter_too_long_to_go_side_by_side():
     rng = np.random.default_rng(0)
-    taps = rng.normal(size=LONGEST_SIDE_BY_SIDE + 1)
+    taps = rng.normal(size=MAX_SIDE_BY_SIDE_LENGTH + 1)
     x = rng.normal(size=(4, len(taps) + 20))
     expected = [np.convolve(row, taps, "valid") for row in x]
     assert_allclose(filtered(x, [taps])[:, 0], expected, atol=1e-10)
