@@ -73,7 +73,7 @@ def image(
     sigma: Annotated[Any, POSITIVE.or_none()] = None,
     beta: Annotated[Any, POSITIVE.or_none()] = None,
 ) -> Floats:
-    """(signal, frequency, time), the order in which it is fastest to make and to read."""
+    """Return images as (signal, frequency, time), the fastest order to make and to read."""
     match kind:
         case "spec":
             return distributions.spectrogram(z, np.hanning(window), n_freqs)

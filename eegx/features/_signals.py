@@ -1,4 +1,4 @@
-"""Band-passed signals, and the least length of signal that a feature needs."""
+"""Band-passed signals, and checks of the length of signal that a feature can take."""
 
 import math
 
@@ -21,7 +21,7 @@ def require_short(n_samples: int, longest: int) -> None:
 
 
 def require_band_bins(bands: Bands, length: int, sfreq: float) -> None:
-    """Each band must hold a bin, other than that of the mean, of an FFT of `length` samples."""
+    """Refuse a band that holds no bin of an FFT of `length` samples, other than the mean's."""
     for name, (low, high) in bands.items():
         if not any(bins_between(low, high, length, sfreq)):
             enough = math.ceil(sfreq / (min(high, sfreq / 2) - low)) + 1
@@ -36,7 +36,7 @@ FEW_BINS = 3  # with no more in a band, unrelated signals have a plv over 0.5
 
 
 def _bins_of(bands: Bands, n_samples: int, sfreq: float) -> dict[str, range]:
-    """Without the bin of the mean."""
+    """Return the FFT bins of each band, without the bin of the mean."""
     found = {name: bins_between(*edges, n_samples, sfreq) for name, edges in bands.items()}
     return {name: range(max(1, bins.start), bins.stop) for name, bins in found.items()}
 
@@ -61,7 +61,7 @@ def _check_bins(bands: Bands, n_samples: int, sfreq: float) -> None:
     workspace=lambda n_samples, bands: 16 * n_samples * len(bands),
 )
 def band_signals(x: Floats, bands: Bands, sfreq: float) -> Complexes:
-    """(band, segment, channel, time): the analytic signal of each band; NaN if it has one bin."""
+    """Return analytic signals as (band, segment, channel, time). A band of one bin gives NaN."""
     bins = list(_bins_of(bands, x.shape[-1], sfreq).values())
     z = analytic_bands(x, bins)
     for signals, each in zip(z, bins, strict=True):

@@ -65,7 +65,7 @@ class Spectrum(NamedTuple):
     n_tapers: float = 1
 
     def variance(self, n_bins: int) -> float:
-        """Of the mean of `n_bins` neighbours, relative to its square, for Gaussian noise."""
+        """Return the relative variance of the mean of `n_bins` neighbours, for Gaussian noise."""
         n = self.n_windows
         if self.bandwidth is None:
             # Under a Hann window, every second bin is independent.
@@ -167,7 +167,7 @@ def spectrum(
 
 
 def bins_within(fmin: float, fmax: float | None, length: int, sfreq: float) -> slice:
-    """The bins from `fmin` to `fmax`, both included, without those of the mean and of Nyquist."""
+    """Select the bins from `fmin` to `fmax` inclusive, without those of the mean and of Nyquist."""
     stop = (length + 1) // 2
     if fmax is not None:
         stop = min(stop, bin_at(fmax, length, sfreq) + 1)
@@ -221,7 +221,7 @@ def fitted_bins(
 
 
 def lowest_under_tapers(bandwidth: float, step: float) -> float:
-    """In Hz. Multitapers spread the slowest power, which is the strongest, over what is below."""
+    """Return the lowest usable Hz. Multitapers spread the strong, slow power over all below it."""
     return max(step, bandwidth / 2) + SLOW_REACH_HZ
 
 
@@ -236,7 +236,7 @@ def _fit_into_passband(
     passband: PassBand,
     given: Sequence[str],
 ) -> dict[str, Any]:
-    """A filter's slope is far steeper than the brain's, and would take over the fit."""
+    """Narrow the fit to the pass band, since a filter's steep slope would dominate it."""
     requiring_bins(MIN_FITTED_BINS)(fmin, fmax, window_duration, n_samples, sfreq)
     low, high = passband.narrow_fit(fmin, fmax)
     top = min(high or math.inf, sfreq / 2)
@@ -281,7 +281,7 @@ def aperiodic_line(
     fmax: Annotated[float | None, POSITIVE.or_none()] = FIT_FMAX,
     notches: Annotated[Notches, ADDED] = None,
 ) -> Floats:
-    """The slope and intercept of ln density on ln frequency."""
+    """Fit the slope and intercept of ln density on ln frequency."""
     length = welch.window_length
     bins = fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
     if len(bins) < MIN_FITTED_BINS:
@@ -290,12 +290,12 @@ def aperiodic_line(
 
 
 def smoothing_bins(length: int, sfreq: float) -> int:
-    """To either side of a bin, where a peak is looked for."""
+    """Return how many bins to either side are averaged in the search for a peak."""
     return max(1, round(PEAK_REACH_HZ * length / sfreq))
 
 
 def fit_background(welch: Spectrum, bins: NDArray[np.intp], sfreq: float) -> Floats:
-    """The line through `bins`, apart from their peaks."""
+    """Fit the aperiodic line through `bins`, leaving out their peaks."""
     length = welch.window_length
     hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
     reach = smoothing_bins(length, sfreq)
@@ -321,7 +321,7 @@ def _obstacle(
     length: int,
     sfreq: float,
 ) -> str | None:
-    """Why no peak can be found, and the remedy."""
+    """Return why no peak can be found and the remedy, or None."""
     low, high = fit_range
     width = min(fmax or math.inf, high) - max(fmin, low)
     if fmax is not None and fmin >= fmax:
@@ -353,7 +353,7 @@ def _choose_background(
     sfreq: float,
     passband: PassBand,
 ) -> dict[str, Any]:
-    """It warns where others refuse, since the preset `welch` ran on such requests without it."""
+    """Fill in `fit_range` and `notches`. Obstacles only warn, so the preset `welch` still runs."""
     is_chosen = fmin != ALPHA_FMIN and fmax != ALPHA_FMAX
     if is_chosen and fmax is not None and fmin >= fmax:
         raise ValueError(f"fmin={fmin:g} must be below fmax={fmax:g}.")
@@ -374,7 +374,10 @@ def _choose_background(
 
 
 def _threshold(variance: float) -> float:
-    """The cube root of a mean of powers is nearly Gaussian (Wilson and Hilferty 1931)."""
+    """Return the least ratio of a peak to its background.
+
+    The cube root of a mean of powers is nearly Gaussian (Wilson and Hilferty 1931).
+    """
     root = 1 - variance / 9 + MIN_SDS * math.sqrt(variance) / 3
     return max(MIN_RATIO, root**3)
 
@@ -388,7 +391,7 @@ def peak_above_background(
     fit_range: Edges = None,
     notches: Notches = None,
 ) -> Floats:
-    """In Hz, or NaN."""
+    """Return the frequency of the peak in Hz, or NaN."""
     assert fit_range is not None  # the hook has chosen it
     length, bandwidth = welch.window_length, welch.bandwidth
     if _obstacle(fmin, fmax, fit_range, notches, bandwidth, length, sfreq):

@@ -29,7 +29,7 @@ ON_AN_EDGE = 1e-10  # SDs. Rounding must not decide the class of a sample that e
 
 
 def _log_ratio_of_pairs(short: Any, long: Any) -> Floats:
-    """Among the templates that have a next sample, and without self-matches."""
+    """Return ln(short / long matches) among templates with a next sample, without self-matches."""
     n_long = long.shape[1]
     # The last short template has no next sample. Its matches stand both in its own count and in
     # those of the others, but for that with itself.

@@ -31,7 +31,7 @@ class WindowSpectra(NamedTuple):
 
 
 class Coherency(NamedTuple):
-    """Means over each band's bins, as (segment, channel, other_channel, band)."""
+    """The means of the coherency over each band, as (segment, channel, other_channel, band)."""
 
     squared_magnitude: Floats
     imaginary_part: Floats

@@ -18,7 +18,7 @@ MAX_MATCHING_SAMPLES = 2**18  # a few seconds a signal
 
 
 class Matches(NamedTuple):
-    """For each signal, how many templates match each one of m samples, and each of m + 1."""
+    """The numbers of templates that match each template of m samples, and each of m + 1."""
 
     short: Positions
     long: Positions
@@ -32,7 +32,7 @@ class Matches(NamedTuple):
 def singular_spectrum(
     x: Floats, dimension: Annotated[int, integer(2)] = 20, delay: Annotated[int, integer(1)] = 2
 ) -> Floats:
-    """The delay matrix's singular values, descending and summing to 1."""
+    """Return the delay matrix's singular values, descending and summing to 1."""
     return normalise(singular_values(x, dimension, delay))
 
 

@@ -15,7 +15,7 @@ from eegx.types import Complexes, Floats
 
 @intermediate(needs=magnitudes, min_samples=4)
 def one_sided(spectrum: Floats, n_samples: int) -> Floats:
-    """The analytic signal has the real one's bin 0, and twice its other bins."""
+    """Return the analytic signal's spectrum: the real one's bin 0, and twice its other bins."""
     doubled = 2 * spectrum[:, : n_samples // 2]
     doubled[:, 0] /= 2
     return doubled

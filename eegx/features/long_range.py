@@ -37,7 +37,7 @@ def _end_samples(width: float, sfreq: float) -> int:
 
 
 def _box_sizes(fit_range: Sequence[float], sfreq: float) -> NDArray[np.int64]:
-    """Even numbers of samples, so that boxes can overlap by half."""
+    """Choose box sizes of even numbers of samples, so that boxes can overlap by half."""
     shortest, longest = fit_range
     count = 1 + math.ceil(SIZES_A_DECADE * math.log10(longest / shortest))
     halves = np.rint(np.geomspace(shortest, longest, count) * sfreq / 2)
@@ -45,7 +45,7 @@ def _box_sizes(fit_range: Sequence[float], sfreq: float) -> NDArray[np.int64]:
 
 
 def _shortest(fit_range: Sequence[float], bands: Bands, sfreq: float) -> int:
-    """Twice the longest box; more if the ends leave no room for two that overlap."""
+    """Return twice the longest box, or more if the ends leave no room for two that overlap."""
     longest = 2 * round(fit_range[1] * sfreq / 2)
     end = _end_samples(min(_widths(bands, sfreq).values()), sfreq)
     return max(round(2 * fit_range[1] * sfreq), 3 * longest // 2 + 2 * end)

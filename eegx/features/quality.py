@@ -15,7 +15,7 @@ from eegx.types import Floats
 from eegx.validation import POSITIVE
 
 HIGH_HZ = 30
-MIN_FLAT_SAMPLES = 5  # samples
+MIN_FLAT_SAMPLES = 5
 
 
 @feature(

@@ -12,7 +12,7 @@ from eegx.types import Floats
 from eegx.validation import POSITIVE, some_of
 
 USUAL_THRESHOLD = 5e-6  # V
-MIN_STRETCH_SAMPLES = 5  # samples. A line passes close to any fewer
+MIN_STRETCH_SAMPLES = 5  # a line passes close to any fewer
 ON_THE_THRESHOLD = 1 + 1e-9  # is within it, however it rounds. Whole microvolts often are
 # No brain's signal comes near these, so such a threshold was meant in another unit.
 _IMPLAUSIBLE = {"V": 1e-2, "T": 1e-9, "T/m": 1e-7}

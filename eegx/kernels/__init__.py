@@ -1,1 +1,1 @@
-"""Numerics on plain arrays: float64, C-contiguous, one signal a row."""
+"""Numerical kernels on plain arrays: float64, C-contiguous, one signal a row."""

@@ -21,7 +21,7 @@ MIN_SHARE_KEPT = 0.3
 
 @kernel
 def fit_lines(log_frequency: Floats, power: Floats, reach: int, threshold: float) -> Floats:
-    """The slope and intercept of ln power on `log_frequency`; `reach` is in bins."""
+    """Fit the slope and intercept of ln power on `log_frequency`. `reach` is in bins."""
     n_rows, n = power.shape
     out, v, running, kept = np.empty((n_rows, 2)), np.empty(n), np.zeros(n + 1), np.empty(n)
     u = log_frequency
@@ -66,7 +66,7 @@ MAX_STEPS, SETTLED_BINS = 100, 1e-10
 
 
 class Search(NamedTuple):
-    """In bins, apart from the threshold."""
+    """The settings of a peak search. All but the threshold are in bins."""
 
     low: float  # the peak lies strictly between these two
     high: float
@@ -78,7 +78,7 @@ class Search(NamedTuple):
 
 @kernel
 def find_peaks(power: Floats, background: Floats, search: Search) -> Floats:
-    """For each row, the peak's position in bins, or NaN."""
+    """Return the position of each row's peak in bins, or NaN."""
     n_rows, n = power.shape
     out, ratio = np.full(n_rows, np.nan), np.empty(n)
     for row in range(n_rows):
@@ -105,7 +105,7 @@ def find_peaks(power: Floats, background: Floats, search: Search) -> Floats:
 
 @helper
 def _trough(ratio: Floats, top: int, end: int, threshold: float) -> int:
-    """The lowest bin on the way from `top` to `end`, before a higher bin or another peak."""
+    """Find the lowest bin on the way from `top` to `end`, before a higher bin or another peak."""
     lowest = top
     step = 1 if end > top else -1
     for i in range(top + step, end + step, step):
@@ -120,7 +120,7 @@ def _trough(ratio: Floats, top: int, end: int, threshold: float) -> int:
 def _centre(
     power: Floats, background: Floats, top: int, left: int, right: int, pull: float
 ) -> float:
-    """The centre of gravity of the excess power, under a smooth window that moves along with it."""
+    """Find the centroid of the excess power, under a smooth window that moves along with it."""
     centre = float(top)
     for _ in range(MAX_STEPS):
         mass = moment = 0.0

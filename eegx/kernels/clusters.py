@@ -1,4 +1,4 @@
-"""Clusters of neighbouring tests whose t passes a threshold on the same side.
+"""Find clusters of neighbouring tests whose t passes a threshold on the same side.
 
 The neighbours of test i are ``neighbours[starts[i] : starts[i + 1]]``. A cluster is grown from its
 first member through a queue, and its mass is the sum of its members' absolute t.
@@ -15,7 +15,7 @@ from eegx.types import Floats
 def cluster_masses(
     t: Floats, threshold: float, starts: NDArray[np.int64], neighbours: NDArray[np.int64]
 ) -> Floats:
-    """For each test the mass of its cluster, or zero."""
+    """Return the mass of each test's cluster, or zero if it is in none."""
     masses = np.zeros(len(t))
     is_taken = np.zeros(len(t), np.bool_)
     queue = np.empty(len(t), np.int64)
@@ -45,7 +45,7 @@ def cluster_masses(
 def largest_masses(
     t: Floats, threshold: float, starts: NDArray[np.int64], neighbours: NDArray[np.int64]
 ) -> Floats:
-    """For each row of `t`."""
+    """Return the largest cluster mass in each row of `t`."""
     largest = np.empty(len(t))
     for row in range(len(t)):
         largest[row] = cluster_masses(t[row], threshold, starts, neighbours).max()

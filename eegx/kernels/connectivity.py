@@ -24,9 +24,9 @@ SLOPE_HERTZ = 2
 
 
 def analytic_bands(x: Floats, bands: Sequence[range], gains: Floats | None = None) -> Complexes:
-    """(band, …, time), for bands given as their FFT bins. The real part is the filtered signal.
+    """Return the analytic signal of each band of FFT bins, as (band, …, time).
 
-    `gains` weigh the bins, from 0 Hz to Nyquist.
+    The real part is the filtered signal. `gains` weigh the bins, from 0 Hz to Nyquist.
     """
     n = x.shape[-1]
     centred = (x - x.mean(axis=-1, keepdims=True)).reshape(-1, n)
@@ -54,7 +54,7 @@ def analytic_bands(x: Floats, bands: Sequence[range], gains: Floats | None = Non
 
 
 def soft_envelope(x: Floats, low: float, high: float, sfreq: float) -> Floats:
-    """The amplitude in a band whose gain falls as a quarter sine about each edge.
+    """Return the amplitude in a band whose gain falls as a quarter sine about each edge.
 
     Sharp edges ring for seconds, which gives even white noise's envelope a memory. The edges are
     at half power. A slope is `SLOPE_HERTZ` wide, but stays above half of `low`.
@@ -69,7 +69,7 @@ def soft_envelope(x: Floats, low: float, high: float, sfreq: float) -> Floats:
 
 
 def _rising(position: Floats) -> Floats:
-    """From 0 at −½ to 1 at ½."""
+    """Return a quarter sine that rises from 0 at −½ to 1 at ½."""
     return np.sin(np.pi / 2 * np.clip(position + 0.5, 0, 1))
 
 
@@ -82,7 +82,7 @@ def _cut_out(
     of_kink: Complexes,
     out: Complexes,
 ) -> None:
-    """Twice each bin, since the negative frequencies are dropped, less what the seam put there."""
+    """Remove the seam's leakage, and double each bin to stand in for the negative frequencies."""
     for row in range(spectrum.shape[0]):
         for i in range(spectrum.shape[1]):
             leak = jump[row] * of_jump[i] + kink[row] * of_kink[i]
@@ -91,7 +91,7 @@ def _cut_out(
 
 @summing_kernel
 def _seam(x: Floats, fit: Floats) -> tuple[Floats, Floats]:
-    """By how much the value, and the slope a sample, are higher at the end than at the start."""
+    """Measure how much higher the value and the slope per sample are at the end than the start."""
     n_rows, n = x.shape
     jumps, kinks = np.empty(n_rows), np.empty(n_rows)
     for row in range(n_rows):
@@ -106,7 +106,7 @@ def _seam(x: Floats, fit: Floats) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=64)
 def _end_fit(n: int) -> Floats:
-    """The weights of `n` samples in their parabola's value and slope, half a sample before them."""
+    """Weigh `n` samples to give their parabola's value and slope half a sample before them."""
     position = (np.arange(n) + 0.5) / n
     # It falls to 0 on both sides, so that mains noise does not sway the fit.
     weight = np.sqrt(position) * (1 - position)
@@ -117,7 +117,7 @@ def _end_fit(n: int) -> Floats:
 
 @lru_cache(maxsize=4)
 def _seam_spectra(n: int) -> tuple[Complexes, Complexes]:
-    """Of a line with a jump of 1 at the seam, and of a parabola with a kink of 1."""
+    """Return the spectra of a line with a jump of 1, and of a parabola with a kink of 1."""
     position = (np.arange(n) + 0.5) / n - 0.5
     return np.fft.rfft(position), np.fft.rfft(position**2 * n / 2)
 
@@ -133,7 +133,7 @@ def unit_rows(x: NDArray[Any]) -> NDArray[Any]:
 
 
 def inner_products(x: NDArray[Any]) -> NDArray[Any]:
-    """Σ x[a]·conj x[b] for all a and b."""
+    """Return Σ x[a]·conj x[b] for all a and b."""
     return x @ x.conj().swapaxes(-1, -2)
 
 
@@ -145,7 +145,7 @@ def correlations(x: Floats) -> Floats:
 
 @summing_kernel
 def without_trend(x: Floats) -> Floats:
-    """Each row less its least-squares line. A constant row gives exactly 0."""
+    """Subtract the least-squares line from each row. A constant row gives exactly 0."""
     n_rows, n = x.shape
     ramp = np.arange(n) - (n - 1) / 2
     ramp_energy = (ramp * ramp).sum()
@@ -164,7 +164,7 @@ def without_trend(x: Floats) -> Floats:
 
 @summing_kernel
 def weighted_phase_lags(real: Floats, imag: Floats) -> Floats:
-    """|Σ Im| / Σ |Im| of z[a]·conj z[b], for rows of norm 1."""
+    """Return |Σ Im| / Σ |Im| of z[a]·conj z[b], for rows of norm 1."""
     n_channels, n = real.shape
     out = np.full((n_channels, n_channels), np.nan)
     for a in range(n_channels):
@@ -181,7 +181,7 @@ def weighted_phase_lags(real: Floats, imag: Floats) -> Floats:
 
 @kernel
 def debiased_phase_lags(real: Floats, imag: Floats) -> Floats:
-    """The mean over bins of the debiased squared wPLI, for (bin, window, channel).
+    """Average the debiased squared wPLI over bins. The input is (bin, window, channel).
 
     Each channel has a norm of 1 in each bin. The products of all pairs of windows are summed as
     they come, since (Σ)² − Σ² would cancel where one window holds an artefact.
@@ -209,7 +209,7 @@ def debiased_phase_lags(real: Floats, imag: Floats) -> Floats:
 
 
 def orthogonal_envelope_correlations(z: Complexes) -> Floats:
-    """The correlation of |z[a]| with |Im(z[b]·conj z[a])|/|z[a]|: the mean of both ways round."""
+    """Correlate |z[a]| with |Im(z[b]·conj z[a])|/|z[a]|, and average both directions."""
     envelopes = np.abs(z)
     norms = np.linalg.norm(envelopes, axis=-1, keepdims=True)
     changes = unit_rows(envelopes - envelopes.mean(axis=-1, keepdims=True))
@@ -221,7 +221,7 @@ def orthogonal_envelope_correlations(z: Complexes) -> Floats:
 def _orthogonal_correlations(
     real: Floats, imag: Floats, inverse: Floats, changes: Floats
 ) -> Floats:
-    """`inverse` is 1 over each envelope, and `changes` the envelope with mean 0 and norm 1."""
+    """Correlate all pairs, given 1/envelope and the envelopes' `changes` of mean 0 and norm 1."""
     n_channels, n = real.shape
     out = np.full((n_channels, n_channels), np.nan)
     for a in range(n_channels):
@@ -246,7 +246,7 @@ def _orthogonal_correlations(
 
 @kernel
 def means_by_phase(phases: Floats, amplitudes: Floats, n_bins: int) -> Floats:
-    """Each row's mean amplitude in equal bins from −π to π; NaN for a bin with no sample."""
+    """Average each row's amplitude in equal phase bins from −π to π. An empty bin is NaN."""
     n_rows, n = phases.shape
     sums, counts = np.zeros((n_rows, n_bins)), np.zeros((n_rows, n_bins))
     bins_a_radian = n_bins / (2 * np.pi)

@@ -1,4 +1,4 @@
-"""Quadratic time-frequency distributions of an analytic signal z, as (frequency, time) images.
+"""Compute quadratic distributions of an analytic signal z, as (frequency, time) images.
 
 A distribution is the Fourier transform, over the lag m, of z[n + m]·conj z[n − m] smoothed along
 time by a kernel G[m, u]. Lag −m gives the conjugate of lag m, so only m ≤ 0 is formed and the
@@ -41,7 +41,7 @@ def modified_b_kernel(half: int, beta: float) -> Floats:
 
 
 def quadratic(z: Complexes, weights: Floats, n_freqs: int) -> Floats:
-    """The distribution of each row of `z` under the kernel `weights`: (lag ≥ 0, centred shift)."""
+    """Compute each row's distribution under `weights`, a kernel as (lag ≥ 0, centred shift)."""
     weights = weights[: (z.shape[1] + 1) // 2]  # longer lags reach past an end of the signal
     n_lags, width = weights.shape
     margin = n_lags + width // 2
@@ -74,13 +74,13 @@ def spectrogram(z: Complexes, window: Floats, n_freqs: int) -> Floats:
 
 
 def _block_length(n_times: int) -> int:
-    """Even shares of the signal, so that the last block is not mostly padding."""
+    """Divide the signal evenly, so that the last block is not mostly padding."""
     n_blocks = math.ceil(n_times / MAX_BLOCK_LENGTH)
     return SMOOTHED_TOGETHER * math.ceil(n_times / (n_blocks * SMOOTHED_TOGETHER))
 
 
 def _blank_images(z: Complexes, n_freqs: int) -> Floats:
-    """Aligned as a `table` is, but not filled."""
+    """Allocate images that are aligned as a `table` is, without filling them."""
     size = z.size * n_freqs
     memory = np.empty(size + LANES)
     skipped = -(memory.ctypes.data // memory.itemsize) % LANES
@@ -88,7 +88,7 @@ def _blank_images(z: Complexes, n_freqs: int) -> Floats:
 
 
 def _padded_parts(z: Complexes, margin: int) -> Floats:
-    """(signal, real or imaginary part, time), with room for a last block that overhangs."""
+    """Return (signal, real or imaginary part, time), padded for a last block that overhangs."""
     n_signals, n = z.shape
     parts = np.zeros((n_signals, 2, n + 2 * margin + MAX_BLOCK_LENGTH + LANES))
     parts[:, 0, margin : margin + n] = z.real
@@ -133,7 +133,7 @@ def _smoothed_lag_products(
 
 @helper
 def _products(parts: Floats, time: int, lag: int) -> tuple[Any, Any]:
-    """The real and imaginary parts of z[n − lag]·conj z[n + lag], from n = `time` on."""
+    """Return the real and imaginary parts of z[n − lag]·conj z[n + lag], from n = `time` on."""
     real, imag = parts[0], parts[1]
     a, b = load(real, time - lag), load(imag, time - lag)
     c, d = load(real, time + lag), load(imag, time + lag)

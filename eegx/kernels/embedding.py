@@ -1,22 +1,22 @@
 """Measure a delay embedding: its singular values, and how fast its states diverge.
 
-The method is LAPACK's: Householder reflections make a matrix tridiagonal, and QR sweeps without
-square roots (Pal, Walker and Kahan) then split off one eigenvalue after another. A small matrix
-offers little to vectorise, and each step waits for a division. So eight matrices go side by side,
-one in each lane. A lane that has converged is held still, so that none depends on its neighbours.
-
 The singular values are the roots of the eigenvalues of the Gram matrix, which is cheap: its first
 row takes `dimension` dot products, and each further entry is its upper-left neighbour with the
 products at the two ends exchanged.
 
 The Gram matrix squares the condition number, which matters twice. A DC offset would swamp every
 entry, so the matrix is built from the centred signal, and the mean is put back in a basis whose
-first vector is constant. There it touches only the first row and column, and QR sweeps resolve
-the small eigenvalues of such a matrix. And a narrow-band signal has eigenvalues below the
-rounding error; those signals go through an SVD of the delay matrix itself.
+first vector is constant. There it touches only the first row and column, and QR sweeps resolve the
+small eigenvalues of such a matrix. And a narrow-band signal has eigenvalues below the rounding
+error; those signals go through an SVD of the delay matrix itself.
 
-The states are sorted by their first coordinate. A state's nearest neighbour is sought outwards from
-its place in that order, until that coordinate alone is further off than the best distance so far.
+Eigenvalues are found as in LAPACK: Householder reflections make a matrix tridiagonal, and QR sweeps
+without square roots (Pal, Walker and Kahan) then split off one after another. A small matrix offers
+little to vectorise, and each step waits for a division. So eight matrices go side by side, one in
+each lane. A lane that has converged is held still, so that none depends on its neighbours.
+
+For divergence, the states are sorted by their first coordinate. A state's nearest neighbour is
+sought outwards in that order, until that coordinate alone is further off than the best so far.
 """
 
 from functools import cache
@@ -36,7 +36,7 @@ MAX_SWEEPS = 30  # for one eigenvalue; three are usual
 
 
 def eigenvalues(matrices: Floats) -> Floats:
-    """Descending, to within about 1e-15, and with NaN where the method breaks down.
+    """Return descending eigenvalues, to within about 1e-15, or NaN where the method breaks down.
 
     The elements must be of order 1 or less, except in the first row and column.
     """
@@ -70,7 +70,7 @@ def _eigenvalues(
 def _tridiagonalise(
     matrix: Floats, diagonal: Floats, squares: Floats, v: Floats, w: Floats
 ) -> None:
-    """Give the diagonal, and the squares of the elements beside it."""
+    """Make `matrix` tridiagonal, and fill in the diagonal and the squared elements beside it."""
     n, zero = len(diagonal), vectors.zeros_for(matrix)
     for k in range(n - 1):
         square = zero
@@ -140,12 +140,12 @@ TRUSTED_PRODUCT = 1e-15  # of the last such ratio and the second
 
 
 def delay_matrix(x: Floats, dimension: int, delay: int) -> Floats:
-    """A view of `x` as (…, vector, lag)."""
+    """Return a view of `x` as (…, vector, lag)."""
     return sliding_window_view(x, (dimension - 1) * delay + 1, axis=-1)[..., ::delay]
 
 
 def singular_values(x: Floats, dimension: int, delay: int) -> Floats:
-    """The singular values of each row's delay matrix, descending."""
+    """Return the singular values of each row's delay matrix, in descending order."""
     gram, energy = np.empty((len(x), dimension, dimension)), np.empty(len(x))
     _reflected_grams(x, delay, _reflector(dimension), gram, energy)
     shares = eigenvalues(gram / energy[:, None, None])
@@ -161,7 +161,7 @@ def singular_values(x: Floats, dimension: int, delay: int) -> Floats:
 
 @cache
 def _reflector(dimension: int) -> Floats:
-    """The v for which I − v·vᵀ maps the constant unit vector to minus the first axis."""
+    """Return the v for which I − v·vᵀ maps the constant unit vector to minus the first axis."""
     v = np.full(dimension, dimension**-0.5)
     v[0] += 1
     return v / np.sqrt(v[0])
@@ -238,7 +238,7 @@ TIE = 1 + 1e-9
 def mean_log_distances(
     x: Floats, dimension: int, delay: int, separation: int, steps: int
 ) -> Floats:
-    """For 0…`steps` − 1 samples on, the mean log of the distances that are not zero."""
+    """Return the mean log of neighbours' nonzero distances after 0…`steps` − 1 samples."""
     n_states = x.shape[1] - (dimension - 1) * delay - steps + 1
     orders = argsort(np.ascontiguousarray(x[:, :n_states]))
     out, neighbours = np.empty((len(x), steps)), np.empty(n_states, np.uint32)

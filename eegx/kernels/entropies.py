@@ -1,16 +1,16 @@
-"""Count the templates and symbols of a signal, on which entropies are built.
+"""Count the matching templates, patterns and Lempel-Ziv phrases on which entropies are built.
 
-Two templates match when all their samples are within the tolerance. In sorted order, the samples
-near any one are a run, so being near is a test of a rank against the two ends of that run: small
-integers, of which a vector holds 32.
+For sample and approximate entropy, two templates match when all their samples are within the
+tolerance. In sorted order, the samples near any one are a run, so being near is a test of a rank
+against the two ends of that run: small integers, of which a vector holds 32.
 
 The templates are put in the order of their first samples. A template can then match only those in
 its first sample's run, about a ninth of all at the usual tolerance. A vector of neighbouring
 templates is tested against each later one up to the end of their runs, and a match counts for both.
 
-Every pair costs an exponential, and the C library's does not vectorise. So the templates are scaled
-until a pair's similarity is 2^(−d²). The nearest whole power goes into a float's exponent, and a
-polynomial gives the rest.
+For fuzzy entropy, every pair costs an exponential, and the C library's does not vectorise. So the
+templates are scaled until a pair's similarity is 2^(−d²). The nearest whole power goes into a
+float's exponent, and a polynomial gives the rest.
 
 A template of two samples, less its mean, is one number. The similarity of two numbers is the
 overlap of two narrower bells around them. So the sum over all pairs is the integral of the squared
@@ -58,7 +58,7 @@ def match_counts(x: Floats, m: int, tolerance: Floats) -> tuple[Positions, Posit
 
 
 def mean_log_fraction(counts: Positions) -> Floats:
-    """The mean of ln(count / number of templates) along each row."""
+    """Return the mean of ln(count / number of templates) along each row."""
     return _mean_lookup(counts, _log_fractions(counts.shape[1]))
 
 
@@ -134,7 +134,7 @@ def _count(
     short: Positions,
     long: Positions,
 ) -> None:
-    """Sample k of template q is near that of p if ranks[k, q] − lows[k, p] ≤ widths[k, p]."""
+    """Count matches: sample k of q is near that of p if ranks[k, q] − lows[k, p] ≤ widths[k, p]."""
     n_rows, n = orders.shape
     m = len(template)  # a tuple's length is known when compiling, so the loop over k unrolls
     short_sums, long_sums = sums[0], sums[1]
@@ -179,9 +179,8 @@ def _count(
 
 _FARTHEST = 31.0  # 2^(−31²) is still a normal float. Farther pairs count as this far
 _MIN_MEAN = 2.0**-900  # below it, those pairs could show
-_ROUNDER = (
-    2.0**52 + 1023
-)  # a sum with it has a whole number, biased as an exponent, in its low bits
+# A sum with this has a whole number, biased as an exponent, in its low bits.
+_ROUNDER = 2.0**52 + 1023
 # Of (2^f − 1)/f for |f| ≤ 1/2, to 2e-10. Near 1, a similarity's distance from 1 is as accurate.
 _SERIES = tuple(
     Chebyshev.interpolate(lambda f: np.expm1(f * math.log(2)) / f, 7, domain=(-0.5, 0.5))
@@ -197,7 +196,7 @@ _MAX_GRID = 2**14
 
 
 def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) -> Floats:
-    """The mean of exp(−(d/width)²) over all pairs of each row's first `n_templates` templates.
+    """Average exp(−(d/width)²) over all pairs of each row's first `n_templates` templates.
 
     d is the largest difference of two templates of `length` samples, each less its own mean.
     """
@@ -223,7 +222,7 @@ def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) ->
 
 @helper
 def _similarity(distance: Any) -> Any:
-    """2^(−distance²) of a vector, up to `_FARTHEST`."""
+    """Return 2^(−distance²) for a vector of distances up to `_FARTHEST`."""
     whole = _ROUNDER - distance * distance
     fraction = (_ROUNDER - whole) - distance * distance
     series = _SERIES[6] * fraction + _SERIES[5]
@@ -234,7 +233,7 @@ def _similarity(distance: Any) -> Any:
 
 @kernel
 def _sum_of_overlaps(places: Floats, bell: Floats, grid: Floats) -> Floats:
-    """`places` are in steps of the `grid`, which holds zeros, and is left so."""
+    """Sum the overlaps of bells at `places`, in steps of `grid`, which starts and ends as zeros."""
     n_rows, n = places.shape
     out = np.empty(n_rows)
     for row in range(n_rows):
@@ -288,10 +287,10 @@ MAX_TALLIED = 2**20  # patterns. Where more are possible, those that occur are s
 
 
 def ordinal_entropy(x: Floats, order: int, delay: int) -> Floats:
-    """The entropy, in bits, of the orderings of `order` samples. Of two equals, the first is less.
+    """Return the entropy, in bits, of the orderings of `order` samples.
 
-    An ordering's number is its Lehmer code: for each sample, how many later ones are smaller,
-    weighted by the factorial of their number.
+    Of two equal samples, the first is less. An ordering's number is its Lehmer code: for each
+    sample, how many later ones are smaller, weighted by the factorial of their number.
     """
     n_windows = x.shape[1] - (order - 1) * delay
     weights = np.array([math.factorial(order - 1 - place) for place in range(order)], np.uint32)
@@ -325,7 +324,7 @@ def _ordinal_entropy(
 
 
 def class_pattern_entropy(x: Floats, edges: Floats, dimension: int, delay: int) -> Floats:
-    """The entropy, in bits, of the patterns of the classes of `dimension` samples.
+    """Return the entropy, in bits, of the patterns of the classes of `dimension` samples.
 
     A sample's class is the number of its row's ascending `edges` that it reaches.
     """
@@ -372,7 +371,7 @@ def _class_pattern_entropy(
 
 @helper
 def _entropy_of_codes(codes: NDArray[np.uint32], counts: NDArray[np.uint32]) -> float:
-    """In bits. `counts` has a zero for each possible code, and is left so."""
+    """Return the entropy in bits. `counts` has a zero for each possible code, and is left so."""
     n = len(codes)
     for i in range(n):
         counts[codes[i]] += 1

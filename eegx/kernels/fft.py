@@ -9,8 +9,8 @@ That makes a filter about three times as fast as with NumPy's transforms.
 steps from the smallest up, so a convolution never needs the natural order. Both finish a quarter
 before they start the next, so that it stays in the cache. `inverse` does not divide by the length.
 
-Each lane of `vector_fft` takes a series, so a result is a run of neighbouring cells in a row of the
-output, and nothing is transposed. Two things save work.
+For time-frequency images, each lane takes a series, so a result is a run of neighbouring cells in a
+row of the output, and nothing is transposed. Two things save work.
 
 The padding is not transformed. With L terms and N = R·L points, the frequencies r, r + R, r + 2R, …
 are the L-point transform of c[m]·exp(−2πi·rm/N). So R short transforms replace the long one.
@@ -18,7 +18,7 @@ are the L-point transform of c[m]·exp(−2πi·rm/N). So R short transforms rep
 A series is Hermitian if term −m is the conjugate of term m. Its transform is then real, so a second
 series can ride in the imaginary part: the transform of a + i·b holds the results of both a and b.
 
-NumPy does the transforms that `vector_fft` cannot: those of few points, or of no power of two.
+NumPy does the transforms that `forward` cannot: those of few points, or of no power of two.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,7 @@ def twiddles_for(n: int) -> Complexes:
 
 @lru_cache(maxsize=4)
 def bit_reversed(n: int) -> NDArray[np.intp]:
-    """The frequency that `forward` leaves at each point."""
+    """Return the frequency that `forward` leaves at each point."""
     order = np.zeros(1, np.intp)
     while len(order) < n:
         order = np.concatenate([2 * order, 2 * order + 1])
@@ -120,7 +120,7 @@ def _merge(table: Floats, start: int, quarter: int, twiddles: Complexes, stride:
 
 @helper
 def _sums_and_differences(table: Floats, leaf: int) -> None:
-    """The one step of two points that an odd power of two leaves."""
+    """Do the one two-point step that remains when the length is an odd power of two."""
     for at in range(leaf, leaf + LEAF, 2):
         total, difference = _both(_get(table, at), _get(table, at + 1))
         _put(table, at, total)
@@ -142,7 +142,7 @@ def _put(table: Floats, point: int, value: Any) -> None:
 
 @helper
 def _both(a: Any, b: Any) -> Any:
-    """a + b and a − b."""
+    """Return a + b and a − b."""
     (a_real, a_imaginary), (b_real, b_imaginary) = a, b
     total = a_real + b_real, a_imaginary + b_imaginary
     return total, (a_real - b_real, a_imaginary - b_imaginary)
@@ -175,13 +175,13 @@ class _Plan(NamedTuple):
 
 
 def series_table(n_series: int, n_terms: int) -> Floats:
-    """Zeros as (group of series, term, real or imaginary part, lane). The groups come in pairs."""
+    """Return zeros as (group of series, term, real or imaginary part, lane), in pairs of groups."""
     n_groups = 2 * -(-n_series // (2 * LANES))
     return table(n_groups * n_terms * 2).reshape(n_groups, n_terms, 2, LANES)
 
 
 def hermitian_transform(series: Floats, n_points: int) -> Transform:
-    """For Hermitian series, given as their terms 0, −1, −2, …. Both signs must fit `n_points`."""
+    """Plan the FFT of Hermitian series, given as terms 0, −1, …. Both signs must fit `n_points`."""
     if not _is_vectorised(n_points):
         return partial(_hermitian_by_numpy, series, _blank_rows(series, n_points // 2 + 1))
     last = series.shape[1] - 1
@@ -190,7 +190,7 @@ def hermitian_transform(series: Floats, n_points: int) -> Transform:
 
 
 def power_transform(series: Floats, n_freqs: int) -> Transform:
-    """For the squared magnitudes at the lower half of 2·`n_freqs` points."""
+    """Plan an FFT that gives the squared magnitudes at the lower half of 2·`n_freqs` points."""
     n_points = 2 * n_freqs
     if not _is_vectorised(n_points):
         return partial(_power_by_numpy, series, _blank_rows(series, n_points))
@@ -216,7 +216,7 @@ def _blank_points(plan: _Plan) -> Floats:
 
 
 def _blank_rows(series: Floats, length: int) -> Complexes:
-    """NumPy could pad the series itself, but would then transform them one at a time."""
+    """Allocate padded rows. If NumPy padded the series, it would transform them one at a time."""
     return np.zeros((len(series) * LANES, length), np.complex128)
 
 

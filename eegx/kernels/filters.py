@@ -1,22 +1,23 @@
 """Apply FIR filters by overlap-save, and resample by a polyphase filter.
 
-A signal is cut into overlapping blocks. Each block is transformed once, multiplied by every
-filter's response, and transformed back. Its first samples have wrapped around and are dropped,
-which is what the overlap is for.
+To filter it, a signal is cut into overlapping blocks. Each block is transformed once, multiplied by
+every filter's response, and transformed back. Its first samples have wrapped around and are
+dropped, which is what the overlap is for.
 
 The filters are real, so they keep the real and the imaginary part of a block apart. Each part can
-therefore hold a block of its own, and the eight transforms of `vector_fft` filter sixteen blocks.
+therefore hold a block of its own, and the eight transforms of `fft.forward` filter sixteen blocks.
 The two parts do share their rounding errors, so every block is first scaled to the same size.
 
-In principle the signal is raised to `up` times its rate by putting zeros between its samples, then
-filtered, and every `down`-th sample is kept. Only the kept samples are computed here, and only from
-the taps that meet no zero. Those are every `up`-th tap, and are called a phase of the filter.
+To resample it, a signal is in principle raised to `up` times its rate by putting zeros between its
+samples, then filtered, and every `down`-th sample is kept. Only the kept samples are computed here,
+and only from the taps that meet no zero. Those are every `up`-th tap, and are called a phase of the
+filter.
 
 Lowering the rate by a whole factor is the usual case, and has a faster kernel. It deals the samples
 out like cards, into `down` strands. One tap then meets neighbours in one strand for neighbouring
 outputs, so sixteen outputs are summed at once.
 
-Where the filter meets only equal samples, the output is exactly that value, or a dead electrode
+Where either filter meets only equal samples, the output is exactly that value, or a dead electrode
 would get the features of rounding noise, which look real.
 """
 
@@ -39,7 +40,7 @@ MIN_SIDE_BY_SIDE_BLOCKS = 4  # with fewer blocks, most lanes would be idle
 
 
 class _Lanes(NamedTuple):
-    """For each of the sixteen blocks in a table."""
+    """The origin and the scaling of each of the sixteen blocks in a table."""
 
     rows: NDArray[np.intp]  # its signal
     starts: NDArray[np.intp]  # its first sample
@@ -78,7 +79,7 @@ def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
 
 
 def _usable(x: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The signals with every gap filled, their means, and which of them had a gap.
+    """Return the signals with every gap filled, their means, and which of them had a gap.
 
     Through the FFT, a NaN would reach every sample of its block. And filtering the mean on its own
     keeps its rounding error out of the signal.
@@ -109,7 +110,7 @@ def _fill_gaps(signal: Floats) -> float:
 
 
 def _block_length(overlap: int, n_kept: int) -> int:
-    """The power of two with the least work. Longer blocks overlap less, and outgrow the cache."""
+    """Choose the power of two with the least work. Long blocks overlap less but leave the cache."""
     shortest = max(1 << overlap.bit_length(), LEAF)
 
     def work(block: int) -> float:
@@ -121,7 +122,7 @@ def _block_length(overlap: int, n_kept: int) -> int:
 def _one_by_one(
     x: Floats, offsets: Floats, responses: Complexes, gains: Floats, result: Floats
 ) -> None:
-    """With NumPy's transforms, for blocks that are too few or too long to go side by side."""
+    """Filter with NumPy's transforms, where blocks are too few or too long to go side by side."""
     block = 2 * (responses.shape[1] - 1)
     overlap = x.shape[1] - result.shape[2]
     for signal, offset, outputs in zip(x, offsets, result, strict=True):
@@ -144,7 +145,7 @@ def _side_by_side(
     twiddles: Complexes,
     result: Floats,
 ) -> None:
-    """Sixteen blocks at a time, of one signal after another. The two tables are its workspace."""
+    """Filter sixteen blocks at a time, signal after signal. The two tables are its workspace."""
     overlap = x.shape[1] - result.shape[2]
     step = len(twiddles) - overlap
     per_signal = (result.shape[2] + step - 1) // step
@@ -170,7 +171,7 @@ def _side_by_side(
 
 @summing_kernel
 def _size(samples: Floats, offset: float) -> float:
-    """The sum of their distances from the offset."""
+    """Return the sum of the samples' distances from the offset."""
     total = MIN_SIZE
     for i in range(len(samples)):
         total += abs(samples[i] - offset)
@@ -235,7 +236,7 @@ def _mend(
 
 @helper
 def _may_be_flat(signal: Floats, n_taps: int) -> bool:
-    """A flat stretch of `n_taps` samples covers one of the pieces of half that length."""
+    """Look for a flat piece of half of `n_taps`, which any flat stretch of `n_taps` must cover."""
     piece = (n_taps + 1) // 2
     for start in range(0, len(signal) - piece + 1, piece):
         length = 1
@@ -264,7 +265,7 @@ def resample_rows(
 
 
 def _phases_of(taps: Floats, up: int) -> Floats:
-    """(phase, tap). Rows that have a tap fewer end in a zero, which is not used."""
+    """Arrange the taps as (phase, tap). Rows that have a tap fewer end in an unused zero."""
     return np.ascontiguousarray(np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T)
 
 

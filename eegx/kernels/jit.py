@@ -44,7 +44,7 @@ def keep_on_disk(compiled: Any, function: Any) -> None:
 
 
 def cache_folder() -> Path | None:
-    """Where the compiled kernels are kept, if any folder is writable."""
+    """Return the folder of the compiled kernels, or None if no folder is writable."""
     with suppress(RuntimeError):  # none is
         return Path(_Cache(cache_folder).cache_path)
     return None
@@ -59,7 +59,7 @@ class _Cache(FunctionCache):
     _impl_class = _Naming
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba's own first sets up the whole compiler, but compiled code needs only the runtime.
+        """Load compiled code, setting up only numba's runtime and not its whole compiler.
 
         numba still sets up the compiler before it compiles anything.
         """
@@ -72,7 +72,7 @@ class _Cache(FunctionCache):
         self._remove_outdated()
 
     def _remove_outdated(self) -> None:
-        """Or else every upgrade would leave its files behind for good."""
+        """Remove the files of earlier sources, which every upgrade would otherwise leave behind."""
         kernel_name = self._impl.filename_base.partition("-")[0]
         for file in Path(self.cache_path).glob(f"{kernel_name}-*.nb[ic]"):
             if SOURCE_DIGEST not in file.name:
@@ -97,7 +97,7 @@ def summing_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A `kernel` that only other kernels may call."""
+    """Compile a `kernel` that only other kernels may call."""
     return _compile(function, fastmath=False, from_python=False)
 
 

@@ -1,4 +1,4 @@
-"""A logarithm that vectorises inside a kernel's loop.
+"""Compute a logarithm that vectorises inside a kernel's loop.
 
 The C library's does not, and NumPy's does only with AVX-512. The exponent is split off so that the
 mantissa m lies within a factor √2 of 1. Then ln m = 2·atanh(s) with s = (m − 1)/(m + 1), whose
@@ -19,7 +19,7 @@ _LN_2 = math.log(2)
 
 @kernel
 def log(x: float) -> float:
-    """ln x for a positive, finite and normal x. Zero gives about −709, and NaN a finite number."""
+    """Return ln x for positive, finite, normal x. Zero gives about −709, and NaN a finite number."""
     shifted = np.float64(x).view(np.int64) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
     # As the low bits of 2**52, an integer becomes a float without an AVX-512 instruction.
     biased = np.int64(((shifted >> 52) & 2047) | _BITS_OF_2_TO_52).view(np.float64)
@@ -30,7 +30,7 @@ def log(x: float) -> float:
 
 @summing_kernel
 def _series(s: float) -> float:
-    """Apart from `log`, so that products fuse with sums.
+    """Sum the series of 2·atanh(s), apart from `log` so that products fuse with sums.
 
     The exponent must stay out of it. Once free to reorder, LLVM 15 multiplies by ln 2 before it
     subtracts 2**52, and every digit of the fraction is lost.

@@ -1,4 +1,4 @@
-"""Find signals that are undefined, and stretches that are constant or quiet."""
+"""Find signals that are undefined, and stretches that are constant, clipped or quiet."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,14 +31,14 @@ def _flags(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     return is_broken, is_flat
 
 
-MIN_CLIP_SAMPLES = 3  # samples
+MIN_CLIP_SAMPLES = 3
 # Rounding leaves at most 2.4 times as many samples at a sine's crest as on the level below it.
 PILE_UP = 3
 
 
 @kernel
 def share_in_runs(x: Floats, shortest: int) -> Floats:
-    """The share of each row that lies in runs of at least `shortest` equal samples."""
+    """Return the share of each row that lies in runs of at least `shortest` equal samples."""
     n_rows, n = x.shape
     out = np.zeros(n_rows)
     for row in range(n_rows):
@@ -57,7 +57,7 @@ def share_in_runs(x: Floats, shortest: int) -> Floats:
 
 
 def share_at_limit(x: Floats, limit: Floats) -> Floats:
-    """The share of each row in runs at its extreme `limit`, where samples pile up there."""
+    """Return the share of each row in runs at its extreme `limit`, if samples pile up there."""
     share = np.zeros(len(x))
     is_at_limit = x == limit[:, None]
     counts = is_at_limit.sum(axis=-1)
@@ -73,7 +73,7 @@ def share_at_limit(x: Floats, limit: Floats) -> Floats:
 
 @kernel
 def share_near_line(x: Floats, length: int, threshold: float) -> Floats:
-    """The share of each row in windows of `length` that stay within `threshold` of their line.
+    """Return each row's share in windows of `length` that stay within `threshold` of their line.
 
     A window starts at every sample. Its least-squares line comes from two sums that slide along.
     """
@@ -121,7 +121,7 @@ def _is_far(sample: float, baseline: float, threshold: float) -> bool:
 def _last_outlier(
     window: Floats, times: Floats, level: float, slope: float, threshold: float
 ) -> int:
-    """−1 if there is none."""
+    """Return the index of the last sample that is far from the line, or −1 if there is none."""
     any_far = False
     for i in range(len(window)):  # without a branch, so that it vectorises
         any_far |= _is_far(window[i], level + slope * times[i], threshold)

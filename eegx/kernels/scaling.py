@@ -3,20 +3,20 @@
 Loops index shifted views from 0. With ``x[i + lag]`` numba would have to allow for a negative
 index, and the loop would not vectorise.
 
-With y the cumulative sum of the signal, a box's squared residual about its line is
-Σy² − (Σy)²/n − (Σt·y)²/Σt², t counted from the box's middle. Running sums of y², of y and of that
-sum give all three in constant time, so a box size costs N/n steps instead of N.
+For DFA, let y be the cumulative sum of the signal. A box's squared residual about its line is Σy² −
+(Σy)²/n − (Σt·y)²/Σt², t counted from the box's middle. Running sums of y², of y and of that sum
+give all three in constant time, so a box size costs N/n steps instead of N.
 
 Running sums cancel badly when they grow much larger than a residual. Two things prevent that.
 They restart for each stretch of the signal, and small boxes get short stretches. And where the
 residuals are still tiny beside Σy² (a steep drift, a very smooth signal), the boxes of that
 stretch are fitted one by one.
 
-With Y the cumulative sum, the range for a prefix of T samples is that of Y[t] − t·mean over
-t ≤ T. Its maximum lies on the upper convex hull of the points (t, Y[t]), at the vertex where the
-hull's slope passes the mean; its minimum is the same for −Y. The hull grows with the prefix
-(Andrew's monotone chain), and the mean changes slowly, so the best vertex is a short walk from the
-previous one.
+For the rescaled range, let Y be the cumulative sum. The range for a prefix of T samples is that of
+Y[t] − t·mean over t ≤ T. Its maximum lies on the upper convex hull of the points (t, Y[t]), at the
+vertex where the hull's slope passes the mean; its minimum is the same for −Y. The hull grows with
+the prefix (Andrew's monotone chain), and the mean changes slowly, so the best vertex is a short
+walk from the previous one.
 
 Few points need enter the hull. A maximum lies where the signal falls through the mean, and the
 means of all later prefixes are known and close together.
@@ -34,7 +34,7 @@ from eegx.types import Floats
 
 @kernel
 def derivative_variances(x: Floats) -> Floats:
-    """The variances of each row, of its differences and of its second differences."""
+    """Return the variances of each row, of its differences and of its second differences."""
     n_rows, n = x.shape
     out = np.empty((n_rows, 3))
     for row in range(n_rows):
@@ -55,7 +55,7 @@ def derivative_variances(x: Floats) -> Floats:
 
 @summing_kernel
 def _sums_of_deviations(a: Floats, mean1: float, mean2: float) -> tuple[float, float, float, float]:
-    """The sum of the samples' deviations, and the sums of squares of all three kinds."""
+    """Return the sum of the samples' deviations, and the sums of squares of all three kinds."""
     b, c = a[1:], a[2:]
     total = sum0 = sum1 = sum2 = 0.0
     for i in range(len(c)):
@@ -73,7 +73,7 @@ def _sums_of_deviations(a: Floats, mean1: float, mean2: float) -> tuple[float, f
 
 @helper
 def _minus(a: float, b: float) -> float:
-    """Stays in the order written. Reordered, a chain of these differs from compile to compile."""
+    """Subtract in the order written. Reordered, a chain of these differs between compilations."""
     return a - b
 
 
@@ -91,7 +91,7 @@ def turning_points(x: Floats) -> Floats:
 
 
 def mean_lagged_steps(x: Floats, max_lag: int) -> Floats:
-    """For k = 1…`max_lag`, the mean over offsets m of the mean absolute difference of x[m::k].
+    """For k = 1…`max_lag`, average the mean absolute difference of x[m::k] over the offsets m.
 
     Strided sums do not vectorise along time, so eight signals are taken side by side.
     """
@@ -110,9 +110,8 @@ def _mean_lagged_steps(x: Floats, samples: Floats, out: Floats) -> None:
             for offset in range(lag):
                 n_steps = (n - 1 - offset) // lag
                 previous = vectors.load(samples, offset)
-                even = odd = vectors.zeros_for(
-                    samples
-                )  # two sums, so that an addition need not wait
+                # There are two sums, so that an addition need not wait.
+                even = odd = vectors.zeros_for(samples)
                 at = offset
                 for _ in range(n_steps // 2):
                     middle = vectors.load(samples, at + lag)
@@ -153,7 +152,7 @@ def sign_changes(x: Floats) -> Floats:
 
 @summing_kernel
 def mean_teager_energy(x: Floats) -> Floats:
-    """The mean of x[i]² − x[i − 1]·x[i + 1], in terms of differences, which an offset spares."""
+    """Average x[i]² − x[i − 1]·x[i + 1], using differences so that an offset costs no precision."""
     out = np.empty(len(x))
     for row in range(len(x)):
         a, b, c = x[row], x[row, 1:], x[row, 2:]
@@ -173,7 +172,7 @@ TRUSTED_RATIO = 1e-7
 
 
 def mean_squared_fluctuations(x: Floats, sizes: NDArray[np.int64]) -> Floats:
-    """The mean squared residual of each row's whole boxes, for each of the ascending `sizes`."""
+    """Return the mean squared residual of each row's whole boxes, for the ascending `sizes`."""
     out = np.zeros((len(x), len(sizes)))
     first, largest = 0, FIRST_TIER
     while first < len(sizes):
@@ -185,7 +184,7 @@ def mean_squared_fluctuations(x: Floats, sizes: NDArray[np.int64]) -> Floats:
 
 
 def overlapping_fluctuations(x: Floats, sizes: NDArray[np.int64]) -> Floats:
-    """As `mean_squared_fluctuations`, over boxes that overlap by half.
+    """Compute `mean_squared_fluctuations` over boxes that overlap by half.
 
     The sizes are even, and the rows are at least one and a half times as long as the largest.
     """
@@ -247,7 +246,7 @@ def _running_sums(x: Floats, mean: float, squares: Floats, once: Floats, twice: 
 
 @helper
 def _explained(once: Floats, twice: Floats, begin: int, end: int, size: int) -> float:
-    """The part of Σy² that the boxes' lines account for."""
+    """Return the part of Σy² that the boxes' lines account for."""
     levels = tilts = 0.0
     left, step = np.uint64(begin), np.uint64(size)
     while left < np.uint64(end):
@@ -279,7 +278,7 @@ def _fit_each_box(x: Floats, size: int) -> float:
 
 
 def rescaled_range_slope(x: Floats, intercept: bool) -> Floats:
-    """The slope of ln(R/S) on ln T over the prefixes of each row that are not constant."""
+    """Return the slope of ln(R/S) on ln T over the prefixes of each row that are not constant."""
     squared = _squared_rescaled_ranges(x)
     log_length = np.log(np.arange(1.0, x.shape[1] + 1))
     return _log_slopes(log_length, squared, intercept) / 2
@@ -287,7 +286,7 @@ def rescaled_range_slope(x: Floats, intercept: bool) -> Floats:
 
 @kernel
 def _squared_rescaled_ranges(x: Floats) -> Floats:
-    """(R/S)² for each prefix; 0/0, that is NaN, for a constant one."""
+    """Return (R/S)² for each prefix. A constant prefix gives 0/0, which is NaN."""
     n_rows, n = x.shape
     out = np.empty((n_rows, n))
     walk, mean, variance = np.empty(n), np.empty(n), np.empty(n)
@@ -330,7 +329,7 @@ def _squared_rescaled_ranges(x: Floats) -> Floats:
 def _add_largest_deviations(
     walk: Floats, means: Floats, sign: float, turns: NDArray[np.int64], hull: Floats, out: Floats
 ) -> None:
-    """For each prefix, the maximum of sign·(Y[t] − t·mean) over t = 0 and the earlier `turns`."""
+    """Add each prefix's maximum of sign·(Y[t] − t·mean) over t = 0 and the earlier `turns`."""
     times, heights, slopes = hull[0], hull[1], hull[2]  # the slope that leads to each vertex
     one = np.uint64(1)  # unsigned, so that numba need not allow for negative indices
     top = best = done = np.uint64(0)
@@ -356,7 +355,7 @@ def _add_largest_deviations(
 
 @summing_kernel
 def _log_slopes(u: Floats, v: Floats, intercept: bool) -> Floats:
-    """The slope of the log of each row of `v` on `u`, leaving out the row's leading NaNs."""
+    """Return the slope of the log of each row of `v` on `u`, leaving out its leading NaNs."""
     out = np.empty(v.shape[0])
     for row in range(v.shape[0]):
         first = 0

@@ -13,17 +13,17 @@ from eegx.types import Complexes, Floats
 
 
 def bin_at(frequency: float, n: int, sfreq: float) -> int:
-    """floor(n·frequency/sfreq), where a rate that is off by rounding still gives the exact bin."""
+    """Return floor(n·frequency/sfreq). A rate that is off by rounding still gives the exact bin."""
     return math.floor(n * frequency / sfreq * (1 + 1e-9))
 
 
 def bins_below(frequency: float, n: int, sfreq: float) -> int:
-    """How many bins lie strictly below `frequency`, with the same allowance for rounding."""
+    """Count the bins strictly below `frequency`, allowing for rounding as `bin_at` does."""
     return math.ceil(n * frequency / sfreq * (1 - 1e-9))
 
 
 def fft_magnitudes(x: Floats) -> Floats:
-    """|FFT| of each row, up to Nyquist."""
+    """Return |FFT| of each row, up to Nyquist."""
     # Without its offset, a signal leaks no rounding error of that size into the other bins.
     offset = x[..., :1]
     spectrum = np.fft.rfft(x - offset)
@@ -32,20 +32,20 @@ def fft_magnitudes(x: Floats) -> Floats:
 
 
 def analytic_signal(x: Floats) -> Complexes:
-    """x + i·H(x) for each row, as ``scipy.signal.hilbert`` gives it."""
+    """Return x + i·H(x) for each row, as ``scipy.signal.hilbert`` does."""
     # The inverse transform drops the imaginary DC and Nyquist terms, as the definition asks.
     return x + 1j * np.fft.irfft(-1j * np.fft.rfft(x - x[..., :1]), x.shape[-1])
 
 
 def bins_between(low: float, high: float, n: int, sfreq: float) -> range:
-    """The one-sided bins with low ≤ f < high."""
+    """Return the one-sided bins with low ≤ f < high."""
     return range(bins_below(low, n, sfreq), min(bins_below(high, n, sfreq), n // 2 + 1))
 
 
 def windowed_spectra(x: Floats, length: int) -> Complexes:
-    """(…, window, frequency) of half-overlapping Hann windows, each without its mean.
+    """Return the spectra of half-overlapping Hann windows, as (…, window, frequency).
 
-    They are scaled so that a window's energy is 1.
+    Each window has its mean removed, and the taper is scaled to an energy of 1.
     """
     return tapered_spectra(x, hann_taper(length))
 
@@ -56,7 +56,7 @@ def hann_taper(length: int) -> Floats:
 
 
 def tapered_spectra(x: Floats, taper: Floats) -> Complexes:
-    """As `windowed_spectra`, under any taper."""
+    """Compute `windowed_spectra` under any taper."""
     frames = _tapered(x.reshape(-1, x.shape[-1]), taper)
     return np.fft.rfft(frames.reshape(*x.shape[:-1], -1, len(taper)))
 
@@ -77,7 +77,7 @@ def _tapered(x: Floats, window: Floats) -> Floats:
 
 
 def welch_density(x: Floats, length: int, sfreq: float) -> Floats:
-    """As ``scipy.signal.welch`` gives it by default."""
+    """Estimate the power density as ``scipy.signal.welch`` does by default."""
     parts = windowed_spectra(x, length).view(np.float64)
     squares = np.einsum("swf,swf->sf", parts, parts)
     density = (squares[:, 0::2] + squares[:, 1::2]) / (sfreq * parts.shape[1])
@@ -100,7 +100,7 @@ class Tapers(NamedTuple):
 
 @lru_cache(maxsize=4)
 def slepian_tapers(length: int, bandwidth_bins: float) -> Tapers:
-    """Those that leak little, each weighted by its concentration."""
+    """Return the Slepian tapers that leak little, each weighted by its concentration."""
     from scipy.signal.windows import dpss  # slow to import, and seldom needed
 
     shapes, concentrations = dpss(
@@ -112,7 +112,7 @@ def slepian_tapers(length: int, bandwidth_bins: float) -> Tapers:
 
 
 def tapered_density(x: Floats, tapers: Tapers, sfreq: float, by_median: bool) -> Floats:
-    """The one-sided density of each row, from half-overlapping windows without their means."""
+    """Estimate each row's one-sided density from half-overlapping windows without their means."""
     first, *others = tapers.shapes
     spectra = tapered_spectra(x, first)
     power: Floats = np.zeros(spectra.shape)  # (signal, window, frequency)
@@ -138,7 +138,7 @@ def _add_power(spectra: Complexes, power: Floats) -> None:
 
 @lru_cache(maxsize=64)
 def median_bias(n_windows: int, n_tapers: float) -> float:
-    """The expected median of the windows' power over its mean, for Gaussian noise.
+    """Return the expected median of the windows' power over its mean, for Gaussian noise.
 
     A window's power has a gamma distribution, and the middle one's rank has a beta distribution.
     As in SciPy, which has the case of one taper, an even number counts as the odd one below.
@@ -174,7 +174,7 @@ def frequencies(length: int, sfreq: float) -> Floats:
 
 
 def lines(density: Floats, hertz: Floats, mains: int) -> Iterator[Line]:
-    """The fundamental and the harmonics that the spectrum resolves."""
+    """Yield the mains' fundamental and the harmonics that the spectrum resolves."""
     step = hertz[1]
     reach = max(REACH_HZ, REACH_BINS * step)
     outer = reach + max(FLANK_HZ, FLANK_BINS * step)
@@ -194,7 +194,7 @@ def total_power(density: Floats, hertz: Floats) -> Floats:
 
 
 def mains_share(density: Floats, hertz: Floats, mains: int) -> Floats:
-    """NaN if no line is resolved."""
+    """Return the share of the power that is mains hum, or NaN if no line is resolved."""
     own = [line for line in lines(density, hertz, mains) if line.centre % SHARED_HARMONIC]
     if not own:
         return np.full(len(density), np.nan)

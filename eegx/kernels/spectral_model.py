@@ -1,10 +1,4 @@
-"""log10 power as an aperiodic curve plus Gaussians, after Donoghue et al. (2020).
-
-`PEAKS` is a sum of Gaussians, with a centre, a height and an SD for each.
-
-`KNEE` is level − log10(share + (1 − share)·exp(exponent·x)), where x is ln frequency less its mean.
-It is the usual offset − log10(knee + frequency^exponent), in parameters that hardly depend on each
-other. A share of 0 is a straight line.
+"""Fit log10 power as an aperiodic curve plus Gaussians, after Donoghue et al. (2020).
 
 1. A curve is fitted to all bins, and again to those below it, which no peak has raised.
 2. The highest point above that curve is taken for a peak, a Gaussian is guessed and subtracted,
@@ -13,6 +7,11 @@ other. A share of 0 is a straight line.
 4. The curve is fitted to the spectrum without them.
 
 All thresholds are on logarithms of ratios, so the unit of the power changes only the offset.
+
+Damped least squares fits two kinds of curve. `PEAKS` is a sum of Gaussians, each with a centre, a
+height and an SD. `KNEE` is level − log10(share + (1 − share)·exp(exponent·x)), where x is ln
+frequency less its mean. It is the usual offset − log10(knee + frequency^exponent), in parameters
+that hardly depend on each other. A share of 0 is a straight line.
 """
 
 import math
@@ -79,7 +78,7 @@ def clip(value: float, low: float, high: float) -> float:
 def _compare(
     curve: int, x: Floats, y: Floats, values: Floats, residual: Floats, slopes: Floats
 ) -> float:
-    """The squared error. Fills in the residual, and the curve's slope by each parameter."""
+    """Return the squared error. Fill in the residual, and the curve's slope by each parameter."""
     if curve == PEAKS:
         _compare_peaks(x, y, values, residual, slopes)
     else:
@@ -119,7 +118,7 @@ def _compare_knee(x: Floats, y: Floats, values: Floats, residual: Floats, slopes
 
 @summing_kernel
 def _normal_equations(slopes: Floats, residual: Floats, normal: Floats, gradient: Floats) -> None:
-    """Fills in `gradient` and the lower triangle of `normal`."""
+    """Fill in `gradient` and the lower triangle of `normal`."""
     n, n_points = slopes.shape
     for row in range(n):
         total = 0.0
@@ -151,7 +150,7 @@ def _hold_at_bounds(
 def _solve(
     normal: Floats, scale: Floats, damping: float, gradient: Floats, factor: Floats, step: Floats
 ) -> None:
-    """(normal + damping·scale)·step = gradient, by Cholesky. LAPACK is slow at this size."""
+    """Solve (normal + damping·scale)·step = gradient by Cholesky. LAPACK is slow at this size."""
     n = len(step)
     for row in range(n):
         for column in range(row + 1):
@@ -178,7 +177,7 @@ OFFSET, EXPONENT, KNEE_FREQUENCY, R_SQUARED = range(4)  # the columns of a summa
 # The columns of peaks. POWER is the height of all Gaussians together at the centre, and NaN for
 # one that has moved to an edge, where it is a slope and no peak.
 CENTRE, HEIGHT, SD, POWER = range(4)
-_LEVEL, _SHARE = 0, 2  # beside EXPONENT, the parameters of `curves.KNEE`
+_LEVEL, _SHARE = 0, 2  # beside EXPONENT, the parameters of `KNEE`
 
 MIN_BINS = 5
 PEAK_SDS = 2  # how far a peak stands out, in SDs of the flattened spectrum
@@ -258,7 +257,7 @@ def _fit_aperiodic(x: Floats, y: Floats, has_knee: bool) -> Floats:
 
 @helper
 def _fit_floor(x: Floats, y: Floats, has_knee: bool) -> Floats:
-    """The curve through the bins that lie below a first one."""
+    """Fit the aperiodic curve to the bins that lie below a first fit."""
     first = _fit_aperiodic(x, y, has_knee)
     flat = _above(first, x, y)
     low_x, low_y, n = np.empty(len(x)), np.empty(len(x)), 0
@@ -326,7 +325,7 @@ def _fit_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: flo
 
 @helper
 def _guess_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: float) -> Floats:
-    """From the highest down."""
+    """Guess a Gaussian for each peak, from the highest down."""
     guesses, rest = np.empty((most, 3)), flat
     for peak in range(most):
         top = 0
@@ -343,7 +342,7 @@ def _guess_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: f
 
 @helper
 def _half_width(f: Floats, flat: Floats, top: int) -> float:
-    """On the nearer side, since a neighbouring peak may widen the other."""
+    """Measure a peak's half width on the nearer side, since a neighbour may widen the other."""
     width = np.inf
     for i in range(len(f)):
         if flat[i] <= flat[top] / 2 and abs(f[i] - f[top]) < width:
@@ -369,7 +368,7 @@ def _is_overlapped(guesses: Floats, peak: int, f: Floats) -> bool:
 
 @helper
 def _describe(curve: Floats, middle: float, reference: float, summary: Floats) -> None:
-    """In the usual parameters. `middle` is ln frequency at x = 0, `reference` power at y = 0."""
+    """Convert to the usual parameters. x = 0 is ln frequency `middle`; y = 0, power `reference`."""
     level, exponent, share = curve[_LEVEL], curve[EXPONENT], curve[_SHARE]
     summary[OFFSET] = (
         level + (math.log(reference) + exponent * middle - math.log(1 - share)) / LN_10

@@ -2,8 +2,8 @@
 
 None uses a matrix product, whose rounding would depend on the number of rows in the batch.
 
-Samples are scaled to 24-bit integers and put in order by three counting passes, one a byte. An
-insertion sort on the true values then settles the few that share an integer.
+`argsort` scales samples to 24-bit integers and puts them in order by three counting passes, one a
+byte. An insertion sort on the true values then settles the few that share an integer.
 
 A quartile lies between the k-th and the next smallest value of its row. Any threshold with exactly
 k values at or below it separates the two: they are the greatest value on one side of it and the
@@ -27,7 +27,7 @@ from eegx.types import Floats
 
 
 def slope(u: Floats, v: Floats) -> Floats:
-    """The least-squares slope, with an intercept, of each row of `v` on the vector `u`."""
+    """Return the least-squares slope, with an intercept, of each row of `v` on the vector `u`."""
     centred = u - u.mean()
     return np.einsum("...i,i->...", v, centred / (centred**2).sum())
 
@@ -38,12 +38,12 @@ def normalise(weights: Floats) -> Floats:
 
 
 def shannon_entropy(p: Floats) -> Floats:
-    """The entropy, in bits, of each row of probabilities."""
+    """Return the entropy, in bits, of each row of probabilities."""
     return 0.0 - (p * np.log2(np.where(p == 0, 1, p))).sum(axis=-1)
 
 
 def at_rank(ascending: Floats, rank: float) -> Floats:
-    """The value at a fractional position, counted from 0, of each sorted row."""
+    """Return the value at a fractional position, counted from 0, of each sorted row."""
     last = ascending.shape[-1] - 1
     below, share = divmod(min(max(rank, 0), last), 1)
     low, high = ascending[..., int(below)], ascending[..., min(int(below) + 1, last)]
@@ -51,13 +51,13 @@ def at_rank(ascending: Floats, rank: float) -> Floats:
 
 
 def quartile_range(ascending: Floats) -> Floats:
-    """Between the ranks (N + 1)/4 and 3(N + 1)/4, counted from 1, of each sorted row."""
+    """Return each sorted row's range between the ranks (N + 1)/4 and 3(N + 1)/4, counted from 1."""
     quarter = (ascending.shape[-1] + 1) / 4
     return at_rank(ascending, 3 * quarter - 1) - at_rank(ascending, quarter - 1)
 
 
 def first_reaching(weights: Floats, fraction: float, labels: Floats) -> Floats:
-    """The first label at which each row's running sum reaches `fraction` of its total."""
+    """Return the first label at which each row's running sum reaches `fraction` of its total."""
     running = np.cumsum(weights, axis=-1)
     total = running[..., -1:]
     return np.where(
@@ -72,7 +72,7 @@ MIN_VARIANCE, MAX_VARIANCE = 1e-140, 1e140
 
 @summing_kernel
 def moments(x: Floats) -> Floats:
-    """Each row's mean, mean absolute deviation, and second to fourth central moments."""
+    """Return each row's mean, mean absolute deviation, and second to fourth central moments."""
     n_rows, n = x.shape
     out = np.empty((n_rows, 5))
     for row in range(n_rows):
@@ -97,7 +97,7 @@ def moments(x: Floats) -> Floats:
 
 @summing_kernel
 def entropy_and_flatness(x: Floats) -> Floats:
-    """Of each row's magnitudes: their entropy in bits, and geometric over arithmetic mean."""
+    """Return the entropy in bits, and geometric over arithmetic mean, of each row's magnitudes."""
     n_rows, n = x.shape
     out = np.empty((n_rows, 2))
     for row in range(n_rows):
@@ -117,7 +117,7 @@ def entropy_and_flatness(x: Floats) -> Floats:
 
 @summing_kernel
 def squared_steps(x: Floats, lag: int) -> Floats:
-    """Σ (x[i + lag] − x[i])² of each row."""
+    """Return Σ (x[i + lag] − x[i])² for each row."""
     out = np.empty(len(x))
     for row in range(len(x)):
         early, late = x[row], x[row, lag:]
@@ -135,7 +135,7 @@ MAX_KEY = 2**24 - 1
 
 
 def argsort(x: Floats) -> Positions:
-    """The stable ascending order of each row of finite values."""
+    """Return the stable ascending order of each row of finite values."""
     order = np.empty(x.shape, np.uint32)
     keys, spare = np.empty((2, x.shape[1]), np.uint32)
     _argsort(x, x.min(axis=-1), x.max(axis=-1), order, keys, spare, np.empty((3, 256), np.uint32))
@@ -191,7 +191,7 @@ SORTED_TOGETHER = 2**16  # values: the copy that is sorted stays small
 
 
 def quartile_ranges(x: Floats) -> Floats:
-    """`quartile_range` along the last axis, which need not be sorted and has 8 values or more."""
+    """Compute `quartile_range` along an unsorted last axis of 8 values or more."""
     n = x.shape[-1]
     rows = np.ascontiguousarray(x).reshape(-1, n)
     ranges = np.empty(len(rows))
@@ -221,7 +221,7 @@ def _search_rows(rows: Floats, lanes: Floats, out: Floats) -> None:
 
 @helper
 def _at_rank(values: Floats, quarters: int, guess: float, spacing: float, lanes: Floats) -> float:
-    """The value at the rank `quarters`/4, counted from 1. Values lie about `spacing` apart."""
+    """Find the value at the rank `quarters`/4, counted from 1. Values lie about `spacing` apart."""
     wanted = quarters // 4
     share = quarters / 4 - wanted
     low = high = np.nan  # thresholds with too few and too many values
@@ -257,7 +257,7 @@ def _count_up_to(values: Floats, threshold: float) -> int:
 
 @helper
 def _neighbours(values: Floats, threshold: float, lanes: Floats) -> tuple[float, float]:
-    """The greatest value up to `threshold`, and the least above it."""
+    """Return the greatest value up to `threshold`, and the least above it."""
     greatest, least = zeros_for(values) - np.inf, zeros_for(values) + np.inf
     last = len(values) - LANES
     for i in range(0, len(values), LANES):

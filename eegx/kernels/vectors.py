@@ -1,4 +1,4 @@
-"""64 bytes as one value, which kernels keep in vector registers.
+"""Treat 64 bytes as one value, which kernels keep in vector registers.
 
 numba vectorises only the simplest long loops. LLVM lowers these types to whatever the processor has
 (AVX-512, AVX2, NEON). A vector is a row of a table, or the elements of a 1-D array from an index
@@ -50,7 +50,7 @@ register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 def table(n_rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """An array of `n_rows` vectors of zeros, each within one cache line."""
+    """Allocate `n_rows` vectors of zeros, each within one cache line."""
     memory = np.zeros((n_rows + 1) * BYTES, np.uint8)
     aligned = memory[-memory.ctypes.data % BYTES :][: n_rows * BYTES]
     return aligned.reshape(n_rows, BYTES).view(dtype)
@@ -85,7 +85,7 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
 
 
 def _as(vector: Vector, context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A vector as it is, or a scalar in every lane."""
+    """Return a vector as it is, or broadcast a scalar to every lane."""
     if isinstance(kind, Vector):
         return value
     scalar = context.cast(builder, value, kind, vector.lane)
