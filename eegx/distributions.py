@@ -1,4 +1,4 @@
-"""Time-frequency distributions as labeled arrays."""
+"""Compute time-frequency distributions as labeled arrays."""
 
 from typing import Any
 

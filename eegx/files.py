@@ -19,7 +19,7 @@ BLOCK_BYTES = 2**16
 
 
 class Stamp(NamedTuple):
-    """Changes when a file does."""
+    """A file's size and time of modification, which change when the file does."""
 
     path: Path
     size: int
@@ -27,7 +27,7 @@ class Stamp(NamedTuple):
 
 
 def existing(path: PathLike) -> Path:
-    """The absolute path of something that is there and is not an empty file."""
+    """Return the absolute path. Refuse one that is missing or is an empty file."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"Expected the path of a file, not {type(path).__name__}.")
     found = Path(path).expanduser().absolute()
@@ -41,7 +41,7 @@ def existing(path: PathLike) -> Path:
 
 
 def beside(file: Path, extension: str) -> Path | None:
-    """The file of the same name with another extension, in lower case or capitals, if any."""
+    """Find the file of the same name with another extension, in lower case or capitals."""
     spellings = (file.with_suffix(extension), file.with_suffix(extension.upper()))
     return next((other for other in spellings if other.exists()), None)
 
@@ -77,7 +77,7 @@ def require_unchanged(earlier: Stamp) -> None:
 
 
 def fingerprint(file: Path) -> str:
-    """A digest of a file's size, start, middle and end: enough to know it under another name."""
+    """Hash a file's size, start, middle and end, which identify it under another name."""
     with file.open("rb") as stream:
         size = stream.seek(0, os.SEEK_END)
         blocks = [str(size).encode()]
@@ -98,7 +98,7 @@ class Listing:
 
 
 def walk(top: Path, is_closed: Callable[[Path], bool] = lambda folder: False) -> Listing:
-    """List `top` throughout, by name. A folder that `is_closed` is listed as if it were a file."""
+    """List `top` recursively, by name. A folder that `is_closed` is listed as if it were a file."""
     listing = Listing()
 
     def visit(folder: Path, above: frozenset[str]) -> None:
@@ -126,7 +126,7 @@ def walk(top: Path, is_closed: Callable[[Path], bool] = lambda folder: False) ->
 
 
 def distinct(files: Iterable[Path]) -> list[Path]:
-    """Each file once, and without links to the others.
+    """Return each file once, without links to the others.
 
     Two links to a file that is not among them are two files: git-annex keeps equal content once.
     """

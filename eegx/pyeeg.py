@@ -222,7 +222,7 @@ def _match_counts(X: ArrayLike, M: int, R: float) -> tuple[Any, Any]:
 
 
 def _slope(u: Floats, v: Floats) -> float:
-    """By ``lstsq``, which also answers for a single point, as PyEEG does."""
+    """Fit a slope with ``lstsq``, which also answers for a single point, as PyEEG does."""
     if not np.isfinite(v).all():
         return math.nan
     return float(np.linalg.lstsq(np.c_[u, np.ones(len(u))], v)[0][0])

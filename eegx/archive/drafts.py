@@ -18,7 +18,7 @@ _HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a draft to write, which then takes the place of `path`."""
+    """Yield a draft to write, which then takes the place of `path`."""
     remove_abandoned_drafts(path.resolve().parent)
     with draft_beside(path) as draft:
         yield draft
@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def draft_beside(path: Path) -> Iterator[Path]:
-    """Give an empty hidden file, and remove it afterwards unless it has been published."""
+    """Yield an empty hidden file, and remove it afterwards unless it has been published."""
     folder = path.resolve().parent
     draft = folder / f".eegx-{_HOST}-{os.getpid()}-{uuid.uuid4().hex}.part"
     try:
@@ -50,7 +50,7 @@ def publish(draft: Path, path: Path) -> None:
 
 
 def publish_unless_taken(draft: Path, path: Path) -> bool:
-    """Of several processes that want one name, only one succeeds."""
+    """Publish a draft if its name is free. Of several processes that try, only one succeeds."""
     _flush(draft)
     try:
         path.hardlink_to(draft)
@@ -62,7 +62,7 @@ def publish_unless_taken(draft: Path, path: Path) -> bool:
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
-    """Clear up after processes that were killed while they wrote."""
+    """Remove the drafts of processes that were killed while they wrote."""
     for draft in folder.glob(".eegx-*-*-*.part"):
         with suppress(OSError, ValueError):
             if _is_abandoned(draft):

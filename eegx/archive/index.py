@@ -1,4 +1,4 @@
-"""The outlines of a folder's archives in one file, since netCDF takes milliseconds to open each.
+"""Cache the outlines of a folder's archives in one file, since each takes milliseconds to open.
 
 The index is a cache and never the truth. An entry is used only while its archive is unchanged, and
 an index that is missing, damaged or cannot be written costs time and nothing else.
@@ -30,7 +30,7 @@ _PARTS = ("attrs", "sizes", "coords", "features")  # of an Outline
 
 
 class Version(NamedTuple):
-    """Of an archive's file. Unlike `modified`, `changed` cannot be set back."""
+    """The size and times of an archive's file. Unlike `modified`, `changed` cannot be set back."""
 
     size: int
     modified: int
@@ -54,7 +54,7 @@ class Piece(NamedTuple):
 
 
 class Index:
-    """Of the archives that lie directly in one folder."""
+    """The cached outlines of the archives that lie directly in one folder."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -88,7 +88,7 @@ class Index:
 
 
 def read_entry(path: Path, known: Outline | None = None) -> Entry:
-    """`known` is an outline that is at hand. It is used if it is of the file that is there now."""
+    """Read an archive's entry. The outline `known` is reused if the file is still the same."""
     version = Version.of(path)  # first, so that a file replaced meanwhile is read again
     now = Stamp(path, version.size, version.modified)
     if known is None or known.stamp._replace(path=path) != now:

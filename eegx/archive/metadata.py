@@ -28,7 +28,7 @@ class Match:
     named: list[str | None]  # for each row, which of the study's it is about
 
     def rows(self) -> dict[str, int]:
-        """By subject or recording. One that is listed twice is an error, in the study or not."""
+        """Map each subject or recording to its row. Refuse a repeat, in the study or not."""
         first: dict[str, int] = {}
         for row, (cell, name) in enumerate(zip(self.column.cells, self.named, strict=True)):
             if is_missing(cell):
@@ -58,7 +58,7 @@ def match(tables: list[Table], names: Names) -> Match:
 
 
 def _best_matches(table: Table, names: Names) -> list[Match]:
-    """A usual heading goes first. Other columns count only where the table has no such heading."""
+    """Match the columns with a usual heading, or the others if the table has no such heading."""
     kinds = [kind_of(column.heading) for column in table.columns]
     for kind in Kind:
         columns = [column for column, own in zip(table.columns, kinds, strict=True) if own is kind]
@@ -73,9 +73,10 @@ def _best_matches(table: Table, names: Names) -> list[Match]:
 
 
 def _may_hold_names(table: Table) -> list[Column]:
-    """An age, a score or a count of the rows could pass for the number of a subject.
+    """Return the columns that may hold the names of subjects or recordings.
 
-    So plain numbers count only in a first column with a heading, and where no heading is usual.
+    An age, a score or a row count could pass for a subject's number. So plain numbers count only in
+    a first column with a heading, and where no heading is usual.
     """
     has_usual_heading = any(kind_of(column.heading) for column in table.columns)
     columns = []
@@ -92,7 +93,7 @@ def _has_plain_numbers(column: Column) -> bool:
 
 
 def _is_without_headings(found: Match, names: Names) -> bool:
-    """Whether the supposed heading is itself the name of a subject or recording."""
+    """Tell whether the supposed heading is itself the name of a subject or recording."""
     (named,) = _name_rows([found.column.heading], found.coordinate, names)
     return named is not None
 
@@ -109,7 +110,7 @@ def _matches(table: Table, columns: list[Column], names: Names, order: list[str]
 
 
 def _distinct(matches: list[Match]) -> list[Match]:
-    """Columns that agree are one choice."""
+    """Keep one match of each set of columns that agree."""
     first: dict[tuple[str | None, ...], Match] = {}
     for each in matches:
         first.setdefault(tuple(each.named), each)
@@ -117,7 +118,7 @@ def _distinct(matches: list[Match]) -> list[Match]:
 
 
 def _name_rows(cells: list[str], coordinate: str, names: Names) -> list[str | None]:
-    """Each spelling is tried only for what the stricter ones before it have left."""
+    """Match cells to the study's names, trying looser spellings only for those left unmatched."""
     own = names.get(coordinate, [])
     spellings: list[Callable[[str], str]] = [_bare, lambda text: _bare(text).casefold()]
     if coordinate == "recording":
@@ -145,7 +146,7 @@ def _without_zeros(text: str) -> str:
 
 
 def _as_archive(path: str) -> str:
-    """The name that the archive of a file gets where it has namesakes, such as ``anna_rest``."""
+    """Return the name of a file's archive where it has namesakes, such as ``anna_rest``."""
     stem = re.sub(r"\.[a-z]\w{0,6}(\.gz)?$", "", path, flags=re.IGNORECASE)
     return re.sub(r"[/\\]", "_", stem)
 
@@ -183,7 +184,7 @@ NO_ROW = -1
 def with_metadata(
     features: xr.Dataset, metadata: PathLike | pd.DataFrame, archive_name: str
 ) -> xr.Dataset:
-    """`archive_name` names the recording of features that have no such coordinate."""
+    """Attach a table's columns. `archive_name` stands in for a missing ``recording`` coordinate."""
     ids = _ids(features, archive_name)
     names = {coordinate: _distinct_names(own) for coordinate, own in ids.items()}
     found = match(read_tables(metadata), names)
@@ -207,7 +208,7 @@ def with_metadata(
 
 
 def _ids(features: xr.Dataset, archive_name: str) -> dict[str, xr.Variable]:
-    """As text. A single archive gets those that it would have in a study."""
+    """Return subjects and recordings as text. A single archive gets those it would in a study."""
     stated = [name for name in ("subject", "recording") if name in features.coords]
     ids = {name: features[name].variable.to_base_variable().astype(str) for name in stated}
     if "recording" in ids or (ids and "source" not in features.attrs):
@@ -224,7 +225,7 @@ def _distinct_names(ids: xr.Variable) -> list[str]:
 
 
 def _table_rows(ids: xr.Variable, found: Match) -> NDArray[np.intp]:
-    """For each of `ids`, flattened, its row in the table or `NO_ROW`."""
+    """Return the row in the table, or `NO_ROW`, for each of the flattened `ids`."""
     row_of = found.rows()
     codes, distinct = pd.factorize(ids.values.ravel())
     rows = np.array([row_of.get(name, NO_ROW) for name in distinct], np.intp)
@@ -232,7 +233,7 @@ def _table_rows(ids: xr.Variable, found: Match) -> NDArray[np.intp]:
 
 
 def _describing(found: Match) -> list[Column]:
-    """The columns that become coordinates. The one of ids would only repeat a coordinate."""
+    """Return the columns that become coordinates. The column of ids would only repeat one."""
     table = found.table
     names_subjects = kind_of(found.column.heading) is Kind.SUBJECT
     is_news = names_subjects and found.coordinate == "recording"
@@ -252,7 +253,7 @@ def _describing(found: Match) -> list[Column]:
 def _merged(
     coordinate: xr.DataArray, values: xr.Variable, texts: xr.Variable, found: Match
 ) -> xr.Variable:
-    """A column may repeat a coordinate, such as the group, and fill its gaps."""
+    """Merge a column with the coordinate that it repeats, such as the group, filling its gaps."""
     ours = coordinate.variable.to_base_variable()
     if ours.dtype.kind == "U":
         values = _spelt_as(coordinate, texts)
@@ -271,7 +272,7 @@ def _merged(
 
 
 def _spelt_as(coordinate: xr.DataArray, texts: xr.Variable) -> xr.Variable:
-    """BIDS tables say ``sub-01`` and ``ses-pre`` where a coordinate has ``01`` and ``pre``."""
+    """Spell a BIDS table's ``sub-01`` and ``ses-pre`` as a coordinate does: ``01`` and ``pre``."""
     prefixes = {name: f"{key}-" for key, name in bids.ENTITIES.items()}
     prefix = prefixes.get(str(coordinate.name), "")
     in_use = set(coordinate.values.ravel())

@@ -1,4 +1,4 @@
-"""The Bonn epilepsy data of Andrzejak et al., Phys. Rev. E 64, 061907 (2001)."""
+"""Read the Bonn epilepsy data of Andrzejak et al., Phys. Rev. E 64, 061907 (2001)."""
 
 from collections.abc import Iterable
 from pathlib import Path

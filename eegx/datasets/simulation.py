@@ -35,7 +35,7 @@ _GRADIOMETER_BASELINE = 0.0168
 
 
 def sensor_info(sensors: str, sfreq: float) -> Any:
-    """MNE's description of ``"eeg"``, ``"meg"`` or one of its built-in montages."""
+    """Return MNE's Info for ``"eeg"``, ``"meg"`` or one of its built-in montages."""
     if sensors == "meg":
         return mne.channels.read_meg_canonical_info("neuromag", verbose="error")
     choices = ["eeg", "meg", *mne.channels.get_builtin_montages()]
@@ -49,7 +49,7 @@ def sensor_info(sensors: str, sfreq: float) -> Any:
 
 
 def gains(info: Any, directions: Floats) -> Floats:
-    """(sensor, source): 1 at the strongest sensor of each type, for sources under the scalp.
+    """Return (sensor, source) gains for sources under the scalp: 1 at each type's best sensor.
 
     `directions` point from the middle of the head: x to the right, y to the nose, z up.
     """
@@ -73,7 +73,7 @@ def _potentials(positions: Floats, directions: Floats) -> Floats:
 
 
 def _magnetic_fields(locations: Floats, is_gradiometer: Any, directions: Floats) -> Floats:
-    """Of tangential current dipoles, by the law of Biot and Savart."""
+    """Compute the fields of tangential current dipoles, by the law of Biot and Savart."""
     # MNE's `loc` holds a coil's centre, and then its three axes.
     centre, along, normal = locations[:, :3], locations[:, 3:6], locations[:, 9:12]
     moments = np.cross(directions, (0.1, 0.2, 1))  # any axis on which no source lies will do
@@ -189,7 +189,7 @@ class _Simulation:
         return np.fft.irfft(background + ALPHA_SIZE * alpha, length) * window
 
     def _seizure(self, time: Floats) -> Floats:
-        """Sharp waves that swell, slow down and stop."""
+        """Simulate sharp waves that swell, slow down and stop."""
         progress = np.clip((time - self.seizure.onset) / self.seizure.duration, 0, 1)
         first_hz, last_hz = SEIZURE_HZ
         mean_hz = first_hz + (last_hz - first_hz) * progress / 2  # of the seizure so far
