@@ -1,4 +1,4 @@
-"""Find the recordings of a study."""
+"""Find the recordings of a study, and select those that its recipe asks for."""
 
 import glob
 import os
@@ -41,7 +41,7 @@ _NOT_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli")
 
 @dataclass
 class Found:
-    """All paths are absolute."""
+    """The result of a search for recordings. All paths are absolute."""
 
     recordings: list[Path] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)  # folders, each with its message
@@ -50,7 +50,7 @@ class Found:
 
 
 def find_recordings(inputs: Iterable[PathLike]) -> Found:
-    """A named file that does not exist is kept, to be reported."""
+    """Find the recordings in `inputs`. A named file that does not exist is kept, to be reported."""
     paths = [Path(item).expanduser().absolute() for item in inputs]
     found = Found()
     for path in paths:
@@ -74,7 +74,7 @@ def find_recordings(inputs: Iterable[PathLike]) -> Found:
 
 
 def _with_signal_files(recordings: list[Path]) -> set[Path]:
-    """A WFDB header names its files of samples, which are then not passed over."""
+    """Add the sample files that WFDB headers name, so that they do not count as passed over."""
     files = set(recordings)
     for file in recordings:
         if file.suffix == ".hea":
@@ -83,7 +83,7 @@ def _with_signal_files(recordings: list[Path]) -> set[Path]:
 
 
 def may_be_recording(file: Path) -> bool:
-    """Of a file that was passed over."""
+    """Tell whether a file that was passed over may be a recording."""
     format = format_for(file)
     if format is None:
         return bool(UNREAD.fullmatch(file.name))
@@ -92,7 +92,7 @@ def may_be_recording(file: Path) -> bool:
 
 
 def tally(files: list[Path]) -> dict[str, int]:
-    """How many there are of each extension, the commonest first."""
+    """Count the files of each extension, the commonest first."""
     kinds = (extension_of(file) or file.name for file in files)
     return dict(Counter(kinds).most_common())
 
@@ -102,7 +102,7 @@ def in_words(counts: dict[str, int]) -> str:
 
 
 def _matches(path: Path) -> list[Path]:
-    """What to search for `path`; nothing if it names one recording."""
+    """Return the paths to search for `path`, or none if it names one recording."""
     if os.path.lexists(path):
         return [path] if _is_folder(path) else []
     return [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
@@ -125,7 +125,7 @@ def _search(top: Path, found: Found) -> None:
 
 
 def _has_bids_name(file: Path) -> bool:
-    """A BTi recording keeps its own name, in a folder that has the BIDS one."""
+    """Tell whether a file has a BIDS name. For a BTi recording, its folder has that name."""
     name = f"{file.parent.name}.bti" if format_for(file) is BTI else file.name
     return bool(bids.RECORDING_NAME.fullmatch(name))
 

@@ -97,7 +97,7 @@ class TaskQueue:
         self._weight_a_second = weight(assignment) / max(seconds, 1e-3)
 
     def take(self, n_threads: int) -> list[Assignment]:
-        """The recordings of one task. Tasks shrink as the run goes, so workers end together."""
+        """Take the recordings of one task. Tasks shrink over the run, so workers end together."""
         first = self._pop()
         stands_out = weight(first) > 2 * self._usual
         if stands_out and weight(first) * MIN_ROUNDS * max(1, n_threads) > self._total:
@@ -148,7 +148,7 @@ class Dispatcher:
         self._n_out_of_reach = 0
 
     def run(self, assignments: list[Assignment]) -> Generator[Outcome, None, None]:
-        """The final outcome of each, as it comes."""
+        """Yield the final outcome of each assignment, as it comes."""
         pending = TaskQueue(assignments)
         try:
             while pending or self._to_retry or self._is_busy():
@@ -182,7 +182,7 @@ class Dispatcher:
         return max(1, n_threads)
 
     def _submit(self, pending: TaskQueue, n_threads: int) -> None:
-        """Top up in waves, since each call costs a scheduler more than each task does."""
+        """Submit tasks in waves, since each call costs a scheduler more than each task does."""
         # Until a recording has been timed, each task has only one.
         wanted = n_threads * (TASKS_A_THREAD if pending.is_timed else 2)
         if len(self._on_workers) > wanted // 2:
@@ -203,7 +203,7 @@ class Dispatcher:
             task.add_done_callback(self._finished.put)
 
     def _retry_alone(self) -> None:
-        """Alone, since a worker's death is blamed on all the tasks that it held."""
+        """Retry one recording alone, since a worker's death fails all the tasks that it held."""
         self._retrying = self._to_retry.popleft()
         self._start([[self._retrying]])
 

@@ -1,4 +1,4 @@
-"""How a recording is known from one run to the next: by its place, and by its samples."""
+"""Identify a recording from one run to the next, by its place and by its samples."""
 
 import os
 from contextlib import suppress
@@ -14,13 +14,13 @@ HASH_DIGITS = 3  # enough to pick a few names from a folder, and too few to give
 
 @dataclass(frozen=True)
 class Recording:
-    """Each digest is taken when first needed, and is empty where the file cannot be read."""
+    """A recording's file. Each digest is taken when first needed, and is empty if reading fails."""
 
     path: Path
 
     @cached_property
     def real_path(self) -> Path:
-        """Through linked folders, but not through a linked file: git-annex shares those."""
+        """The path with linked folders resolved, but not a linked file: git-annex shares those."""
         return Path(os.path.realpath(self.path.parent), self.path.name)
 
     @cached_property
@@ -33,7 +33,7 @@ class Recording:
 
     @cached_property
     def parts(self) -> list[Path]:
-        """The first holds the samples."""
+        """The recording's files, of which the first holds the samples."""
         with suppress(OSError):
             return parts_of(self.path)
         return [self.path]
@@ -52,7 +52,7 @@ class Recording:
 
     @cached_property
     def content(self) -> str:
-        """Of the two ends of the file that is opened; for a folder, of its files' stamps."""
+        """A digest of the two ends of the file that is opened, or of a folder's files' stamps."""
         with suppress(OSError):
             if self.path.is_dir():
                 stamps = [(s.size, s.modified) for s in map(stamp, self.path.glob("*"))]
@@ -69,13 +69,13 @@ def place_of(real_path: Path) -> str:
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """The stem and the extension, of which ``.gz`` is neither."""
+    """Split a name into its stem and its extension, leaving out any ``.gz``."""
     stem, extension = os.path.splitext(name.removesuffix(".gz"))  # noqa: PTH122
     return stem, extension.removeprefix(".")
 
 
 class PathFinder:
-    """Finds out whether a recording is still where its archive says that it was.
+    """A search for a recording at the place where its archive says that it was.
 
     An archive may be shared, so it names no folder. It holds a short hash of each name in the
     path. These lead down from the root, and the digest of the whole path confirms the find.
@@ -85,7 +85,7 @@ class PathFinder:
         self._listings: dict[Path, dict[str, list[str]] | None] = {}
 
     def is_gone(self, path_hashes: str, place: str, near: Path) -> bool:
-        """False where it cannot be told. The names in `near` get past folders that hide theirs."""
+        """Tell whether a file is surely gone. The names in `near` get past unreadable folders."""
         paths = [Path(near.anchor)]
         for name_hash in path_hashes.split("/"):
             hints = [name for name in near.parts[1:] if _short_hash(name) == name_hash]
@@ -99,7 +99,7 @@ class PathFinder:
         return place not in map(place_of, paths)
 
     def _listing(self, folder: Path) -> dict[str, list[str]] | None:
-        """The names in a folder, by their marks; None if they may not be seen."""
+        """Return the names in a folder by their hashes, or None if it may not be listed."""
         if folder not in self._listings:
             listing: dict[str, list[str]] = {}
             self._listings[folder] = listing

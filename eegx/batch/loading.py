@@ -1,4 +1,4 @@
-"""How the processes that extract features import their libraries: the command, and its workers."""
+"""Import libraries quickly in the processes that extract features: the command and its workers."""
 
 import gc
 import os
@@ -16,7 +16,7 @@ def loading_libraries() -> Iterator[None]:
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """The many objects that imports make are never garbage."""
+    """Pause garbage collection, since the many objects that imports make are never garbage."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -31,7 +31,7 @@ def _without_garbage_collection() -> Iterator[None]:
 
 @contextmanager
 def _without_blas_threads() -> Iterator[None]:
-    """On loading, OpenBLAS starts a thread for each core, which spins while it waits for work.
+    """Keep OpenBLAS from starting a thread for each core, which spins while it waits for work.
 
     It would get none, since Dask owns the parallelism. A user's own setting stands.
     """

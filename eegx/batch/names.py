@@ -1,4 +1,4 @@
-"""Which archive belongs to which recording.
+"""Decide which archive belongs to which recording.
 
 An archive is only ever given to the recording that it was made from. The rules, in order:
 
@@ -29,7 +29,7 @@ MAX_FOLDERS_IN_A_NAME = 4
 
 @dataclass(frozen=True)
 class ArchiveName:
-    """A recording's right to a name."""
+    """The name of the archive that is assigned to a recording."""
 
     archive: Path
     origin: Origin | None = None  # of the archive that has the name now
@@ -92,7 +92,7 @@ def _has_moved(
 def _shortest_free_names(
     new: list[Recording], everyone: list[Recording], taken: set[str]
 ) -> dict[Recording, str]:
-    """A name that two recordings could have goes to neither, so their order does not matter."""
+    """Name the `new` recordings. A name that two could have goes to neither, whatever the order."""
     if not new:
         return {}
     wanted: Counter[str] = Counter()
@@ -110,7 +110,7 @@ def _shortest_free_names(
 
 
 def _seems_to_have_moved(recipe: Recipe, known: KnownArchive, recording: Recording) -> bool:
-    """For an archive of eegx 0.1, which has neither a trail nor the samples' fingerprint."""
+    """Guess at a move for an archive of eegx 0.1, which has no path hashes and no fingerprint."""
     origin = known.origin
     if origin.content != recording.content:
         return False
@@ -129,7 +129,7 @@ def _seems_to_have_moved(recipe: Recipe, known: KnownArchive, recording: Recordi
 def _match_by_name(
     recordings: list[Recording], unassigned: ArchivesByName, is_own: IsOwn
 ) -> ArchiveNames:
-    """Among the archives whose names fit. Those that are claimed leave `unassigned`."""
+    """Find each recording's archive among the names that fit, and remove it from `unassigned`."""
     if not unassigned:
         return {}
     assigned = {}
@@ -146,7 +146,7 @@ def _match_by_name(
 def _former_archives(
     recordings: list[Recording], unassigned: ArchivesByName, is_own: IsOwn
 ) -> dict[Recording, Path]:
-    """Of the recordings that have been renamed."""
+    """Find the old archives of the recordings that have been renamed."""
     by_samples: dict[str, list[KnownArchive]] = {}
     for known in filter(_was_named_by_eegx, unassigned.values()):
         by_samples.setdefault(known.origin.samples or known.origin.content, []).append(known)
@@ -180,14 +180,14 @@ def _names_it_may_have(recording: Recording) -> list[str]:
 
 
 def _was_named_by_eegx(known: KnownArchive) -> bool:
-    """A copy that someone keeps under a name of their own is left alone."""
+    """Tell whether eegx chose this name. A copy under a user's own name is left alone."""
     stem, extension = split_name(known.source)
     own = (stem, f"{stem}_{extension}", f"{stem}_{known.origin.path}")
     return known.path.stem in own or known.path.stem.endswith(f"_{stem}")
 
 
 def _plain_names(path: Path) -> list[str]:
-    """``rest``, ``rest_edf``, ``day1_rest``, ``anna_day1_rest``, …"""
+    """List names to try: ``rest``, ``rest_edf``, ``day1_rest``, ``anna_day1_rest`` and so on."""
     stem, extension = split_name(path.name)
     names = [stem, f"{stem}_{extension}"]
     longer = stem

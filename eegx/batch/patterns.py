@@ -23,7 +23,7 @@ class Placeholder(NamedTuple):
 
 
 def split_fields(text: str, what: str) -> list[str | Placeholder]:
-    """Its plain stretches and its fields, in order. `what` names it in errors."""
+    """Split `text` into its plain stretches and its fields. `what` names it in errors."""
     try:
         parsed = list(Formatter().parse(text))
     except ValueError:
@@ -65,7 +65,7 @@ class _Part:
 
     @property
     def is_open(self) -> bool:
-        """Whether only what follows it can tell where it ends."""
+        """Whether this part has no end of its own, and depends on what follows it."""
         return self.accepted in (_ANY_TEXT, _SOME_TEXT)
 
 
@@ -80,7 +80,7 @@ class Pattern:
         self._check(path)
 
     def end_of(self, path: Path) -> str:
-        """As much of a path as the pattern is about."""
+        """Return as much of the end of a path as the pattern describes."""
         return "/".join(Path(os.path.normpath(path)).as_posix().split("/")[-self.depth :])
 
     def matches(self, path: Path) -> bool:
@@ -103,7 +103,7 @@ class Pattern:
         )
 
     def _readings(self, path: Path) -> list[Fields]:
-        """The extension may be left out of the pattern, or be in the other case."""
+        """List the ways to read a path. The pattern may omit the extension or change its case."""
         end = self.end_of(path)
         stem, _ = split_name(end)
         extension = end.removeprefix(stem)
@@ -114,7 +114,7 @@ class Pattern:
         return []
 
     def _is_plain(self, reading: Fields) -> bool:
-        """Whether no field holds a separator beside it: ``{subject}_*`` ends at the first ``_``."""
+        """Tell whether no field holds an adjacent separator: ``{subject}_*`` ends at a ``_``."""
         for before, after in pairwise(self._parts):
             for part, mark in ((before, after.literal[:1]), (after, before.literal[-1:])):
                 is_separator = mark and not mark.isalnum()
@@ -168,7 +168,7 @@ def _accepted_by(field: Placeholder) -> re.Pattern[str]:
 
 
 def _read(parts: list[_Part], text: str, known: Fields) -> Iterator[Fields]:
-    """Every way to read `text`, where a regular expression would give only one."""
+    """Yield every way to read `text`, where a regular expression would give only one."""
     if not parts:
         if not text:
             yield known
@@ -186,7 +186,7 @@ def _in_words(fields: Fields) -> str:
 
 
 def is_template(text: str) -> bool:
-    """A file that exists is itself, whatever signs its name has."""
+    """Tell whether `text` is a template. The name of a file that exists never is."""
     has_signs = any(sign in text for sign in "{}*?[")
     return has_signs and not os.path.lexists(Path(text).expanduser())
 
@@ -226,7 +226,7 @@ class Template:
         raise ValueError(printable(f"{recording.name} needs one annotations file, but {problem}."))
 
     def matches(self, recording: Path) -> list[Path]:
-        """In the first folder that has any. The recording itself is never one."""
+        """Return the matches in the first folder that has any, but never the recording itself."""
         wanted = self._filled(recording, glob.escape)
         for folder in self._folders(recording):
             names = glob.glob(wanted, root_dir=folder, recursive=True)  # noqa: PTH207
@@ -247,7 +247,7 @@ class Template:
         return "".join(texts)
 
     def _folders(self, recording: Path) -> list[Path]:
-        """The recording's own, the one where the pattern starts, and the working folder."""
+        """Return the recording's folder, the one where the pattern starts, and the working one."""
         folders = [recording.parent]
         if self._pattern:
             folders += Path(os.path.normpath(recording)).parents[: self._pattern.depth][-1:]

@@ -80,7 +80,7 @@ class Subprocess:
         return reply.result
 
     def kill(self) -> None:
-        """May be called while another thread waits in `run`."""
+        """Kill the process. This is safe while another thread waits in `run`."""
         self._process.kill()
 
     def close(self) -> None:
@@ -107,7 +107,7 @@ def serve() -> None:
 
 
 def _listen(requests: queue.SimpleQueue[dict[str, Any]]) -> None:
-    """On a thread of its own, so that the parent's death is noticed in the midst of a task."""
+    """Read requests on a separate thread, so that the parent's death is noticed during a task."""
     try:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))
@@ -199,7 +199,7 @@ MIN_ITEMS_PER_PROCESS = 4
 
 @contextmanager
 def start_pool(n_workers: int | None, scheduler: Any, n_items: int) -> Iterator[Pool]:
-    """On `scheduler`, or `n_workers` local cores; by default the active client, or all cores."""
+    """Start a pool on `scheduler` or `n_workers` cores, else on the active client or all cores."""
     integer(1).or_none().check("workers", n_workers)
     if n_workers and scheduler is not None:
         raise ValueError("workers counts local cores; a scheduler has its own. Give one of them.")

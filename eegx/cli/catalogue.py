@@ -1,4 +1,4 @@
-"""The text of ``eegx features``, and of the manual's catalogue."""
+"""Write the text of ``eegx features``, and of the manual's catalogue."""
 
 import inspect
 
@@ -33,7 +33,7 @@ def describe(name: str | None) -> str:
 
 
 def markdown() -> str:
-    """The catalogue page of the manual."""
+    """Return the catalogue page of the manual."""
     members = [f"| `{name}` | {_links(group)} |" for name, group in sorted(presets().items())]
     sections = [
         _PAGE_OPENING,

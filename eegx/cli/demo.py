@@ -1,4 +1,4 @@
-"""Run the demonstration on a simulated study."""
+"""Write the demonstration's simulated recording or study, and show what it finds."""
 
 from itertools import product
 from pathlib import Path
@@ -47,7 +47,7 @@ def write_study(folder: Path) -> None:
 
 
 def _at_rest(seed: int) -> np.ndarray:
-    """A simulation's seizure starts half way through."""
+    """Return the first half of a simulation, which ends where its seizure starts."""
     return simulate(2 * STUDY_SECONDS, sensors=SENSORS, sfreq=STUDY_SFREQ, seed=seed).values[
         :, : STUDY_SECONDS * STUDY_SFREQ
     ]
@@ -72,7 +72,7 @@ SECONDS, SFREQ = 240, 256
 
 
 def require_room(recording: Path, figure: Path) -> None:
-    """Only an earlier demonstration is replaced. Its figure is known by the recording beside it."""
+    """Refuse to replace all but an earlier demo, whose figure is known by its recording."""
     require_replaceable(recording, _is_simulated, "a simulation")
     require_replaceable(figure, lambda _: recording.exists(), "a figure")
 

@@ -1,4 +1,4 @@
-"""How the commands speak: mistakes and warnings in one line."""
+"""Print the commands' output, with each mistake and warning on one line."""
 
 import os
 import sys
@@ -14,7 +14,7 @@ MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 
 class Commands(click.Group):
-    """Reports a user's mistake without a traceback, unless ``EEGX_DEBUG`` is set."""
+    """A group of commands that shows no traceback for a mistake, unless ``EEGX_DEBUG`` is set."""
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -33,12 +33,12 @@ class Commands(click.Group):
 
 
 def say(*lines: str, err: bool = False) -> None:
-    """The only way in which a command prints."""
+    """Print lines. Commands print in no other way."""
     click.echo("\n".join(map(printable, lines)), err=err)
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
-    """Left-aligned columns."""
+    """Format rows as left-aligned columns."""
     cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

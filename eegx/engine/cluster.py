@@ -133,7 +133,7 @@ class Cluster:
                 )
 
     def _awaiting(self, futures: Any) -> Future[Any]:
-        """Once it is cancelled, nothing holds the Dask futures, and the scheduler drops them."""
+        """Wrap Dask futures in a plain one. Cancelling it frees them for the scheduler to drop."""
         loop = self._client.loop.asyncio_loop
         future = asyncio.run_coroutine_threadsafe(self._gather(futures), loop)
         self._awaited.add(future)
@@ -168,7 +168,7 @@ class Cluster:
 
 @contextmanager
 def connected_to(address: Any) -> Iterator[Any]:
-    """A client of this run's own, which logs nothing: what goes wrong is said in the outcomes."""
+    """Connect a client for this run. It logs nothing, since the outcomes report each failure."""
     from distributed import Client
 
     try:
@@ -189,7 +189,7 @@ def connected_to(address: Any) -> Iterator[Any]:
 
 
 def active_workers() -> Workers:
-    """As Dask is set: the active client, or else its local scheduler."""
+    """Return the workers of Dask's active client, or else its local scheduler."""
     client = active_client()
     return Cluster(client) if client else LocalScheduler(default_threads())
 

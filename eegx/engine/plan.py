@@ -30,7 +30,7 @@ WHOLE_RATE_TOLERANCE = 2.001e-4  # 0.02%, with room for rounding
 
 @dataclass(frozen=True)
 class Context:
-    """What all the requests of a call share."""
+    """The facts that all the requests of a call share."""
 
     n_samples: int
     sfreq: float | None
@@ -43,7 +43,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Planned:
-    """A request with nothing left open."""
+    """A request whose parameters and dimensions are all resolved."""
 
     request: Request
     values: dict[str, Any]  # its parameters and the supplied arguments
@@ -61,7 +61,7 @@ class Planned:
 
 
 def plan(requests: Sequence[Request], context: Context) -> list[Planned]:
-    """At the whole rate, if one is near, so that a bin on a band's edge stays on its side."""
+    """Plan requests at the whole rate, if one is near, so that no bin crosses a band's edge."""
     nominal = _nominal_rate(context.sfreq)
     if nominal != context.sfreq:
         with suppress(ValueError):  # a band may hold a bin at the exact rate only
@@ -93,7 +93,7 @@ def _plan_one(request: Request, context: Context) -> Planned:
 
 
 def compile_program(planned: Sequence[Planned], context: Context) -> Program:
-    """One program for features that are all per signal, or all across channels."""
+    """Compile one program for features that are all per signal, or all across channels."""
     steps: list[Step] = []
 
     def place(computation: Computation, item: Planned) -> int:
@@ -134,7 +134,7 @@ def compile_program(planned: Sequence[Planned], context: Context) -> Program:
 
 
 def _workspace(planned: Sequence[Planned], context: Context) -> int:
-    """The most bytes that any step needs for one signal."""
+    """Return the most bytes that any step needs for one signal."""
     needs = [8 * context.n_samples]  # the signal itself, as float64
     for item in planned:
         for computation in item.request.feature.computation.lineage:
@@ -144,7 +144,7 @@ def _workspace(planned: Sequence[Planned], context: Context) -> int:
 
 
 def _resolve(request: Request, context: Context) -> dict[str, Any]:
-    """Every value that the feature's functions may ask for."""
+    """Collect every value that the feature's functions may ask for."""
     feature = request.feature
     # A signal too short to have a rate should be told that it is short.
     _require_samples(2, request, context)
@@ -158,7 +158,7 @@ def _resolve(request: Request, context: Context) -> dict[str, Any]:
 
 
 def _supplied(request: Request, context: Context) -> dict[str, Any]:
-    """The arguments that come from the data and the call, and not from the request."""
+    """Return the arguments that come from the data and the call, and not from the request."""
     wanted = request.feature.supplied
     values: dict[str, Any] = {"n_samples": context.n_samples}
     if "sfreq" in wanted:
@@ -176,7 +176,7 @@ def _supplied(request: Request, context: Context) -> dict[str, Any]:
 def _after_resolve_hooks(
     values: dict[str, Any], request: Request, context: Context
 ) -> dict[str, Any]:
-    """Each hook sees what the hooks before it have replaced."""
+    """Run the resolve hooks in turn. Each sees what the hooks before it have replaced."""
     circumstances = {
         "passband": context.passband,
         "given": request.given,
@@ -196,7 +196,7 @@ def _min_samples(computation: Computation, values: dict[str, Any]) -> int:
 
 
 def _check_passband(bands: Bands, request: Request, context: Context) -> None:
-    """Ordinary filters cut off a default band, whose power then rightly shows as almost none."""
+    """Warn of bands that a filter removed. A default band's power may rightly be almost none."""
     if context.bands is not None:
         warn_of_stop_bands(bands, context.passband)
     elif request.feature.across_channels:  # what leaks looks like coupling, however weak it is

@@ -88,7 +88,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Output:
-    """Where a feature's values for one signal lie in the program's packed result."""
+    """The place of a feature's values for one signal in the program's packed result."""
 
     feature: str
     step: int
@@ -98,7 +98,7 @@ class Output:
     is_pairwise: bool
 
     def unpack(self, packed: Any) -> Any:
-        """This feature's part of a packed NumPy or Dask array."""
+        """Return this feature's part of a packed NumPy or Dask array."""
         if not self.shape:
             return packed[..., self.start]
         columns = packed[..., self.start : self.start + math.prod(self.shape)]
@@ -107,7 +107,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Program:
-    """Maps (…, time) to (…, `width`). A batch is (row, time), or (row, channel, time)."""
+    """A function from (…, time) to (…, `width`), in batches of (row, [channel,] time)."""
 
     steps: tuple[Step, ...]
     outputs: tuple[Output, ...]
@@ -202,12 +202,12 @@ def _read_only(value: Any) -> Any:
 
 
 PACKED = "__packed__"
-MAX_RESULT_CHUNK_BYTES = 2**25  # bytes
-MAX_WORK_BYTES = 2**29  # bytes of intermediates that one task goes through: a few seconds
+MAX_RESULT_CHUNK_BYTES = 2**25
+MAX_WORK_BYTES = 2**29  # of intermediates that one task goes through: a few seconds
 
 
 def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[Any]]:
-    """The dimensions that remain of `signals`, and an array for each of the program's outputs."""
+    """Run a program over `signals`. Return the remaining dimensions, and each output's array."""
     core = ["channel", "time"] if program.across_channels else ["time"]
     is_lazy = is_dask_collection(signals)
     n_bytes = 8 * program.width * signals.size // signals.sizes["time"]
@@ -228,7 +228,7 @@ def lift(program: Program, signals: xr.Variable) -> tuple[tuple[Any, ...], list[
 
 
 def count_tasks(features: xr.Dataset) -> int:
-    """Into how many runs of a program the work of lazy features is divided."""
+    """Count the runs of a program into which the work of lazy features is divided."""
     graph: Any = features.__dask_graph__()
     layers = graph.layers.items() if graph else []
     return sum(len(layer) for name, layer in layers if name.startswith(f"{TASK_NAME}-"))
@@ -255,7 +255,7 @@ def _map_chunks(program: Program, signals: da.Array) -> da.Array:
 
 
 def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:
-    """Chunks that are whole along `core`, and whose results and running time are bounded."""
+    """Rechunk to be whole along `core`, and to bound each chunk's result and running time."""
     n_samples, array = signals.sizes["time"], signals.data
     most_signals = min(
         MAX_RESULT_CHUNK_BYTES // (8 * program.width), MAX_WORK_BYTES // program.workspace

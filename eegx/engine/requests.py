@@ -53,7 +53,7 @@ def resolve_bands(bands: BandsLike, sfreq: float) -> Bands:
 
 
 def require_few_bands(bands: object) -> None:
-    """By their number alone, since even a look at each of a million takes seconds."""
+    """Refuse too many bands by their number alone, since a look at each of a million is slow."""
     if not isinstance(bands, Sized):
         return
     n_bands = len(bands) if isinstance(bands, Mapping) else len(bands) - 1
@@ -72,7 +72,7 @@ def warn_of_stop_bands(bands: Bands, passband: PassBand) -> None:
 
 
 def union(bands: Bands) -> list[tuple[float, float]]:
-    """The edges of the stretches that the bands cover, so that each frequency counts once."""
+    """Return the edges of the stretches that the bands cover, so each frequency counts once."""
     stretches: list[tuple[float, float]] = []
     for low, high in sorted(bands.values()):
         if stretches and low <= stretches[-1][1]:
@@ -83,7 +83,7 @@ def union(bands: Bands) -> list[tuple[float, float]]:
 
 
 def listed(names: Sequence[str]) -> str:
-    """Bands, as a warning names them."""
+    """List the names of bands for a warning."""
     shown = ", ".join(map(repr, names[:MAX_NAMED]))
     more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
     return f"band {shown}" if len(names) == 1 else f"bands {shown}{more}"
@@ -124,7 +124,7 @@ FeaturesLike = str | ParametersByName | Iterable[str | ParametersByName]
 
 @dataclass(frozen=True)
 class Request:
-    """One output variable."""
+    """A request for one output variable."""
 
     name: str
     feature: Feature
@@ -178,7 +178,7 @@ class _Wanted:
     def add_preset(
         self, preset: str, members: list[Feature], given: dict[str, Any], displaced: set[str]
     ) -> None:
-        """Each member gets the parameters that it takes. Built-in `displaced` ones are left out."""
+        """Add each member with the parameters that it takes, but no built-in `displaced` one."""
         _refuse_unknown(preset, given, [key for member in members for key in member.parameters])
         for member in members:
             if member.name in displaced and member.family != USER_FAMILY:
@@ -212,7 +212,7 @@ class _Wanted:
 
 
 def _feature_named(name: str, given: dict[str, Any], known_presets: Iterable[str]) -> Feature:
-    """The one under the key ``"feature"``, or else the one called `name`."""
+    """Look up the feature under the key ``"feature"``, or else the one called `name`."""
     choices = [*FEATURES] if "feature" in given else [*known_presets, *FEATURES]
     target = given.get("feature", name)
     if target not in choices:

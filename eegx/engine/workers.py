@@ -25,7 +25,7 @@ SCHEDULER_LOST = (
 
 
 class Stopped(BaseException):
-    """Ends work that is no longer wanted. Like Ctrl-C, it passes ``except Exception``."""
+    """The signal to end unwanted work. Like Ctrl-C, it passes ``except Exception``."""
 
 
 class WorkerDiedError(Exception):
@@ -38,7 +38,7 @@ class SchedulerLostError(ConnectionError):
 
 class Workers(Protocol):
     def n_threads(self) -> int:
-        """How many there are now: a cluster's come and go, and it may have none."""
+        """Count the threads now. A cluster's come and go, and it may have none."""
 
     def compute(self, arrays: list[Any], advance: Advance) -> list[NDArray[Any]]: ...
 
@@ -57,7 +57,7 @@ class Pool(Workers, Protocol):
 
 @dataclass(frozen=True)
 class LocalScheduler:
-    """One of Dask's own, in this process."""
+    """One of Dask's own schedulers, which runs in this process."""
 
     size: int
     options: dict[str, Any] = field(default_factory=dict)  # of ``dask.compute``
@@ -78,7 +78,7 @@ THIS_THREAD = LocalScheduler(1, {"scheduler": SYNCHRONOUS})
 
 
 def ignore_progress(fraction: float) -> None:
-    """For work that nobody watches."""
+    """Discard a report of progress."""
 
 
 # A block grows from the first size towards the second, to give every thread work.
@@ -92,7 +92,7 @@ Block = dict[Hashable, tuple[Region, xr.Variable]]
 def stream(
     variables: Mapping[Hashable, xr.Variable], workers: Workers, advance: Advance
 ) -> Iterator[tuple[Hashable, Region, NDArray[Any]]]:
-    """The values of each region of each variable. Those that share work are computed together."""
+    """Yield the values of each region of each variable, computing shared work together."""
     total = max(1, sum(variable.size for variable in variables.values()))
     for block in _blocks(variables, workers):
         share = sum(part.size for _, part in block.values()) / total
