@@ -1,4 +1,4 @@
-"""What features depend on besides the brain, and so must not change between fit and transform."""
+"""Check that the rate, length and unit of segments do not change between fit and transform."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Conditions:
         )
 
     def changes_since(self, fit: "Conditions") -> Iterator[str]:
-        """Each difference, with its remedy."""
+        """Yield a message for each difference from `fit`, with its remedy."""
         if self.sfreq and fit.sfreq and abs(self.sfreq / fit.sfreq - 1) > RATE_TOLERANCE:
             yield (
                 f"These segments are at {self.sfreq:g} Hz, and those in fit were at "

@@ -26,7 +26,7 @@ from eegx.validation import integer
 
 
 class _LogOfPositive(TransformerMixin, BaseEstimator):
-    """Powers span orders of magnitude, and standardising alone leaves most of them near zero."""
+    """The logarithm of positive columns. Standardising alone would leave most powers near zero."""
 
     def fit(self, X: Floats, y: Any = None) -> Self:
         self.smallest_ = np.fmin.reduce(X, axis=0)
@@ -50,7 +50,7 @@ def make_model(estimator: Any, select: Any, compress: bool) -> Any:
 
 
 class _Default(str):
-    """Tells the default of `groups` from a "recording" that the user has asked for."""
+    """The default of `groups`, as distinct from a "recording" that the user has asked for."""
 
 
 _SUBJECT_OR_RECORDING = _Default("recording")
@@ -170,7 +170,7 @@ def evaluate(
 
 
 def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]:
-    """What the folds should keep together, then what will do if they cannot."""
+    """List what the folds should keep together, then what will do if they cannot."""
     if groups is None:
         return []
     if not isinstance(groups, str):
@@ -188,7 +188,7 @@ def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]
 
 
 def _voters(samples: Samples, choices: list[Groups], folds: list[Fold]) -> pd.DataFrame:
-    """Subjects vote, unless they were too few to hold out and recordings took their place."""
+    """Return who votes: subjects, or recordings if the subjects were too few to hold out."""
     held_out = next((groups for groups in choices if are_together(groups, folds)), None)
     if held_out is not None and held_out is not choices[0]:
         return samples.table[["recording"]]
@@ -196,7 +196,7 @@ def _voters(samples: Samples, choices: list[Groups], folds: list[Fold]) -> pd.Da
 
 
 def _check_grouped(choices: list[Groups], folds: list[Fold]) -> bool:
-    """Whether the folds keep the first choice together. Warns if they should and do not."""
+    """Tell whether the folds keep the first choice together. Warn if they should and do not."""
     if not choices:
         return False
     wanted, *fallbacks = choices

@@ -119,7 +119,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
 
 
 def _joined_epochs(parts: list[mne.BaseEpochs]) -> xr.DataArray:
-    """Cross-validation splits Epochs into a list of single ones."""
+    """Join the list of single Epochs that cross-validation makes of an Epochs object."""
     if len({round(part.info["sfreq"], 1) for part in parts}) > 1:
         warn("These Epochs differ in sampling rate. Resample them to that of the first.")
     first = from_mne(parts[0]).isel(segment=0, drop=True)

@@ -31,7 +31,7 @@ class Groups(NamedTuple):
 
 
 def subjects_of(table: pd.DataFrame) -> Groups | None:
-    """None unless there are several. A recording of no known subject stands for one."""
+    """Group rows by subject, if there are several. A recording without a subject stands for one."""
     if "subject" not in table:
         return None
     is_known = names_subject(table)
@@ -47,7 +47,7 @@ def names_subject(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int) -> list[Fold]:
-    """Folds by the first of `choices` that allows them. With no choices, there are no groups."""
+    """Make folds by the first of `choices` that allows them, or without groups if there is none."""
     if cv is None:
         cv = USUAL_FOLDS
     elif not np.isscalar(cv):
@@ -62,13 +62,13 @@ def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int)
 
 
 def is_fixed(cv: Any) -> bool:
-    """Whether `cv` names the rows of each fold, and is no rule for finding them."""
+    """Tell whether `cv` names the rows of each fold, rather than a rule for finding them."""
     is_rule = cv is None or np.isscalar(cv) or hasattr(cv, "split")
     return isinstance(cv, PredefinedSplit) or not is_rule
 
 
 def among_kept(cv: Any, is_kept: NDArray[np.bool_]) -> list[Fold]:
-    """Fixed folds, which number the rows of the whole table, for the rows that are kept."""
+    """Renumber fixed folds, which count the rows of the whole table, for the rows that are kept."""
     place = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
 
     def renumbered(rows: Any) -> NDArray[np.intp]:
@@ -79,7 +79,7 @@ def among_kept(cv: Any, is_kept: NDArray[np.bool_]) -> list[Fold]:
 
 
 def are_together(groups: Groups, folds: list[Fold]) -> bool:
-    """Whether each group is on one side of each fold."""
+    """Tell whether each group is on one side of each fold."""
     members = groups.members
     if members is None:
         return False
@@ -118,7 +118,7 @@ def _splitter(n_folds: Any, classes: NDArray[Any], members: NDArray[Any] | None,
 
 
 def _can_hold_out(members: NDArray[Any] | None, classes: NDArray[Any]) -> bool:
-    """A class that one group alone has could not be both learnt and tested."""
+    """Tell whether each class has two groups or more, so that it can be both learnt and tested."""
     return members is not None and pd.Series(members).groupby(classes).nunique().min() >= 2
 
 

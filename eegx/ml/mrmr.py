@@ -109,7 +109,7 @@ class MRMR(SelectorMixin, BaseEstimator):
 
 
 def _places(values: Floats) -> Floats:
-    """Ranks from −0.5 to 0.5, turned so that a column and its negative give the same."""
+    """Return ranks from −0.5 to 0.5, turned so that a column and its negative give the same."""
     counts = np.maximum(1, (~np.isnan(values)).sum(axis=0))
     places = (rankdata(values, axis=0, nan_policy="omit") - (counts + 1) / 2) / counts
     first_off_centre = places[(np.abs(places) > 0).argmax(axis=0), np.arange(values.shape[1])]
@@ -126,7 +126,7 @@ def _tiers(places: Floats) -> Codes:
 
 
 def _mutual_information(codes: Codes, other: Codes) -> Floats:
-    """In bits, between each column of `codes` and `other`."""
+    """Return the mutual information, in bits, between each column of `codes` and `other`."""
     n_columns, n_codes, n_others = codes.shape[1], codes.max() + 1, other.max() + 1
     # One table of counts for each column, all filled by a single bincount.
     cells = (np.arange(n_columns) * n_codes + codes) * n_others + other[:, None]

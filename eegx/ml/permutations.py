@@ -39,7 +39,7 @@ class Shuffling:
     pools: list[Codes]  # the units that trade labels with each other
 
     def draw(self, rng: np.random.Generator) -> NDArray[Any]:
-        """Another label for each row."""
+        """Draw a shuffled label for each row."""
         labels = self.labels.copy()
         for pool in self.pools:
             labels[pool] = rng.permutation(labels[pool])
@@ -76,7 +76,7 @@ def plan_shuffling(table: pd.DataFrame, classes: NDArray[Any], groups: Groups | 
 
 
 def _levels(table: pd.DataFrame, groups: Groups | None) -> list[_Level]:
-    """From the whole study down, each within the one before."""
+    """List the levels from the whole study down, each nested in the one before."""
     levels = []
     if subjects := subjects_of(table):
         levels.append(_Level("subject", _numbered(subjects.members)))
@@ -98,7 +98,7 @@ def _levels(table: pd.DataFrame, groups: Groups | None) -> list[_Level]:
 
 
 def _blocks(table: pd.DataFrame, classes: NDArray[Any], recordings: Codes) -> _Level:
-    """Runs of one label in time."""
+    """Number the runs of one label in time."""
     onsets = table["onset"].to_numpy() if "onset" in table else np.arange(len(table))
     order = np.lexsort((onsets, recordings))
     states = _numbered(recordings, classes)[order]
@@ -131,14 +131,14 @@ def _check(shuffling: Shuffling, pool_name: str) -> None:
 
 
 def _numbered(*columns: Any) -> Codes:
-    """A number for each combination of the columns' values."""
+    """Number each combination of the columns' values."""
     frame = pd.DataFrame(dict(enumerate(map(np.asarray, columns))))
     numbers = frame.groupby(list(frame), sort=False, dropna=False).ngroup()
     return np.asarray(numbers, np.intp)
 
 
 def _decides(units: Codes, values: NDArray[Any]) -> bool:
-    """Whether each unit has one value throughout."""
+    """Tell whether each unit has one value throughout."""
     return _numbered(units, values).max() == units.max()
 
 
@@ -151,7 +151,7 @@ ROUNDING = 1e-12
 def permuted_scores(
     model: Any, x: Floats, split: Split, shuffling: Shuffling, n_permutations: int, seed: int
 ) -> Floats:
-    """The balanced accuracy of the whole cross-validation, run again for each permutation."""
+    """Repeat the whole cross-validation for each permutation, and return its balanced accuracy."""
     rng = np.random.default_rng(seed)
     scores = np.empty(n_permutations)
     for index in range(n_permutations):
@@ -162,14 +162,14 @@ def permuted_scores(
 
 
 def p_value(observed: float, permuted: Floats) -> float:
-    """The real labels count as one arrangement, so p is never 0."""
+    """Return the p-value. The real labels count as one arrangement, so it is never 0."""
     return (1 + int(np.sum(permuted >= observed - ROUNDING))) / (1 + len(permuted))
 
 
 def _draw(
     split: Split, shuffling: Shuffling, rng: np.random.Generator
 ) -> tuple[NDArray[Any], list[Fold]]:
-    """Labels that can be cross-validated, as the real ones can, and their folds.
+    """Draw labels that can be cross-validated, as the real ones can, and make their folds.
 
     The folds are made anew. Those that were stratified for the real labels would be uneven for
     shuffled ones, which lowers their scores and makes p too small.

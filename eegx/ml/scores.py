@@ -20,7 +20,7 @@ _METHODS = {"probability": "predict_proba", "decision": "decision_function"}
 
 @dataclass(frozen=True)
 class Predictions:
-    """An entry for each time that a row was tested: once, unless the test folds overlap."""
+    """The predictions for each test of a row. Each is tested once, unless test folds overlap."""
 
     names: NDArray[Any]  # the labels, sorted
     row: NDArray[np.intp]
@@ -31,7 +31,7 @@ class Predictions:
     score_kind: str | None
 
     def to_table(self, coordinates: pd.DataFrame) -> pd.DataFrame:
-        """Beside the `coordinates` of each row, in the order of the rows."""
+        """Tabulate the predictions beside the `coordinates` of each row, in the rows' order."""
         columns = {
             "fold": self.fold,
             "actual": self.names[self.actual],
@@ -74,7 +74,7 @@ def predict(
 
 
 def _score_kind(model: Any, n_labels: int) -> str | None:
-    """None if the model gives no score for each label."""
+    """Return the kind of score that the model gives for each label, or None if it gives none."""
     decides_by_pair = n_labels > 2 and any(
         name.endswith("decision_function_shape") and value == "ovo"
         for name, value in model.get_params().items()
@@ -86,7 +86,7 @@ def _score_kind(model: Any, n_labels: int) -> str | None:
 def _scores(
     fitted: Any, x: Floats, kind: str | None, learnt: NDArray[np.intp], n_labels: int
 ) -> Floats:
-    """A column for each label, though the training fold may have lacked some."""
+    """Return a column of scores for each label, though the training fold may have lacked some."""
     scores = np.full((len(x), n_labels), np.nan)
     if kind is None:
         return scores
@@ -107,7 +107,7 @@ MAX_GAP = 0.1  # of accuracy above balanced accuracy
 
 
 def summarize(predictions: Predictions, votes: pd.DataFrame) -> xr.Dataset:
-    """Numbers alone, by fold and label, so that results can be averaged, joined and tabulated."""
+    """Summarize by fold and label, in numbers alone so that results can be averaged and joined."""
     actual, predicted, scores = predictions.actual, predictions.predicted, predictions.scores
     names = predictions.names.tolist()
     folds = [predictions.fold == fold for fold in np.unique(predictions.fold)]
@@ -138,14 +138,14 @@ def summarize(predictions: Predictions, votes: pd.DataFrame) -> xr.Dataset:
 
 
 def balanced_accuracy(actual: ArrayLike, predicted: ArrayLike) -> float:
-    """The mean sensitivity of the labels that were tested."""
+    """Return the mean sensitivity of the labels that were tested."""
     _, codes = np.unique(actual, return_inverse=True)
     is_right = np.asarray(actual) == np.asarray(predicted)
     return float(np.mean(np.bincount(codes, is_right) / np.bincount(codes)))
 
 
 def warn_if_flattering(scores: xr.Dataset) -> None:
-    """Where uneven labels, and not the classifier, make the accuracy look good."""
+    """Warn where uneven labels, and not the classifier, make the accuracy look good."""
     accuracy, chance = scores.accuracy.item(), scores.chance.item()
     balanced, balanced_chance = scores.balanced_accuracy.item(), scores.balanced_chance.item()
     is_uneven = chance - balanced_chance > UNEVEN
@@ -160,7 +160,7 @@ def warn_if_flattering(scores: xr.Dataset) -> None:
 
 
 def _auc(actual: NDArray[np.intp], scores: Floats) -> float:
-    """Each label against the rest, averaged. NaN unless each label was tested and has scores."""
+    """Average each label's AUC against the rest. It is NaN unless all were tested with scores."""
     n_labels = scores.shape[1]
     if len(np.unique(actual)) < n_labels or not np.isfinite(scores).all():
         return np.nan
@@ -170,7 +170,7 @@ def _auc(actual: NDArray[np.intp], scores: Floats) -> float:
 
 
 def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
-    """A row for each voter and actual label: the commonest prediction among those segments."""
+    """Find the commonest prediction among the segments of each voter and actual label."""
     voters = voters.iloc[predictions.row]
     keys = [*(voters[name].to_numpy() for name in voters), predictions.actual]
     is_chosen = np.eye(len(predictions.names))[predictions.predicted]
@@ -193,7 +193,7 @@ def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
 
 
 def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
-    """The columns that tell subjects apart, or what stands for them."""
+    """Return the columns that tell subjects apart, or those that stand for them."""
     if subjects_of(table):
         is_known = names_subject(table)
         if is_known.all() or "recording" not in table:
@@ -207,7 +207,7 @@ def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
 
 
 def _winners(shares: NDArray[np.float64], scores: NDArray[np.float64]) -> NDArray[np.intp]:
-    """A tie goes to the higher mean score, and failing that to the first label."""
+    """Pick the label with most votes. A tie goes to the higher mean score, then the first label."""
     is_leading = shares == shares.max(axis=1, keepdims=True)
     lowest = np.finfo(np.float64).min
     return np.where(is_leading, np.nan_to_num(scores, nan=lowest), -np.inf).argmax(axis=1)

@@ -27,11 +27,11 @@ class Distinct:
         return int(self.is_counted.sum())
 
     def folded(self, neighbours: sparse.csr_array) -> sparse.csr_array:
-        """From the neighbours among all tests to those among the counted ones."""
+        """Convert the neighbours among all tests to those among the counted ones."""
         return sparse.csr_array(self.stands_for @ neighbours @ self.stands_for.T)
 
     def spread(self, values: Floats) -> Floats:
-        """From the counted tests to all."""
+        """Expand values from the counted tests to all tests."""
         return np.where(self.stands_for.sum(axis=0) > 0, values @ self.stands_for, np.nan)
 
 
@@ -51,7 +51,7 @@ def distinct_of(tests: xr.DataArray, t: Floats) -> Distinct:
 
 
 def _mirrors(tests: xr.DataArray) -> NDArray[np.intp]:
-    """For each test, the one with its two channels exchanged; or itself, if there is none."""
+    """Find for each test the one with its two channels exchanged, or itself if there is none."""
     places = np.arange(tests.size).reshape(tests.shape)
     dims = ("channel", "other_channel")
     if not all(dim in tests.indexes and tests.indexes[dim].is_unique for dim in dims):
@@ -63,7 +63,7 @@ def _mirrors(tests: xr.DataArray) -> NDArray[np.intp]:
 
 @dataclass(frozen=True)
 class Permutations:
-    """The first leaves the subjects as they are."""
+    """The permutations of the subjects, of which the first leaves them as they are."""
 
     rows: NDArray[Any]  # (permutation, subject): signs, or which subject's design each one gets
     are_signs: bool
@@ -73,7 +73,7 @@ class Permutations:
         return len(self.rows)
 
     def batches(self, regressors: Floats, size: int) -> Iterator[Floats]:
-        """Designs, as (regressor, permutation, subject)."""
+        """Yield batches of designs, as (regressor, permutation, subject)."""
         for start in range(0, len(self), size):
             rows = self.rows[start : start + size]
             if self.are_signs:
@@ -83,7 +83,7 @@ class Permutations:
 
 
 def sign_flips(n_subjects: int, most: int, seed: int | None) -> Permutations:
-    """Flipping all signs changes no two-sided statistic, so half of the flips stand for all."""
+    """Make sign flips. Flipping all signs changes no two-sided statistic, so half stand for all."""
     n_distinct = 2 ** (n_subjects - 1)
     if n_distinct <= most:
         # Row i holds the binary digits of i.
@@ -95,7 +95,7 @@ def sign_flips(n_subjects: int, most: int, seed: int | None) -> Permutations:
 
 
 def shuffles(regressors: Floats, most: int, seed: int | None) -> Permutations:
-    """Exchanging two subjects with the same design changes nothing, and is not counted."""
+    """Make shuffles. Exchanging two subjects with the same design does not count as one."""
     n_subjects = len(regressors)
     unchanged = np.arange(n_subjects, dtype=np.int32)
     _, examples, sizes = np.unique(regressors, axis=0, return_index=True, return_counts=True)
@@ -112,7 +112,7 @@ def shuffles(regressors: Floats, most: int, seed: int | None) -> Permutations:
 
 
 def _placings(items: list[int], counts: list[int], length: int) -> Iterator[list[int]]:
-    """Every distinct list in which each item occurs as often as its count."""
+    """Yield every distinct list in which each item occurs as often as its count."""
     if not items:
         yield []
         return
@@ -134,14 +134,14 @@ TIE = 1e-9  # statistics that differ by a smaller share are the same but for rou
 def permuted_t(
     residuals: Residuals, regressors: Floats, permutations: Permutations, df: Floats
 ) -> Iterator[Floats]:
-    """In batches of (permutation, test)."""
+    """Yield the t of each permutation, in batches of (permutation, test)."""
     size = max(MIN_BATCH_SIZE, BATCH_VALUES // max(residuals.values.shape))
     for designs in permutations.batches(regressors, size):
         yield on_one_scale(fit(residuals, designs).t, df)
 
 
 def on_one_scale(t: Floats, df: Floats) -> Floats:
-    """The t that would be as unlikely with the most degrees of freedom that any test has.
+    """Return the t that would be as unlikely with the most degrees of freedom that any test has.
 
     A channel that few subjects have gives wild values of t, which would set the bar for all others.
     This goes through Wallace's (1959) normal deviate. The permutations make up for its error.
@@ -165,7 +165,7 @@ def by_max_t(t: Floats, permuted: Iterator[Floats]) -> Floats:
 def by_clusters(
     t: Floats, permuted: Iterator[Floats], df: float, neighbours: sparse.csr_array
 ) -> Floats:
-    """Each test gets the p of its cluster, and 1 if it is in none."""
+    """Give each test the p of its cluster, or 1 if it is in none."""
     threshold = -special.stdtrit(df, CLUSTER_FORMING_P / 2)
     graph = (neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64))
     largest = [largest_masses(np.ascontiguousarray(batch), threshold, *graph) for batch in permuted]

@@ -1,4 +1,4 @@
-"""The design matrix of a contrast, with its covariates.
+"""Build the design matrix of a contrast, with its covariates.
 
 All three tests ask whether one coefficient is zero. In a paired test the values are each subject's
 differences, and the coefficient is their mean.
@@ -70,7 +70,7 @@ def is_text(column: "pd.Series[Any]") -> bool:
 
 
 def as_text(level: object) -> str:
-    """The same for 2, 2.0 and "2"."""
+    """Return a level as text, which is the same for 2, 2.0 and "2"."""
     is_whole = isinstance(level, float) and level.is_integer()
     return str(level).removesuffix(".0") if is_whole else str(level)
 
@@ -128,7 +128,7 @@ def _levels(column: "pd.Series[Any]", given: Iterable[Any] | None) -> Levels | N
 
 
 def _matching(level: Any, found: list[Any], variable: str) -> Any:
-    """A pattern's fields are text and a table's are numbers, so 2 finds "2" or "02", and back."""
+    """Find a level as text or as a number: 2 finds a pattern's "2" or "02", and the reverse."""
     if level in found:
         return found[found.index(level)]
     alike = [each for each in found if as_text(each) == as_text(level)]
@@ -177,7 +177,7 @@ class Model:
 
 
 def model_of(design: Design, means: Floats) -> Model:
-    """`means` is (cell, test)."""
+    """Build the linear model of `means`, which is (cell, test)."""
     cells = _with_values(design, means)
     magnitude = np.nan_to_num(np.abs(means)).max(axis=0)
     variable = cells[design.variable]
@@ -204,7 +204,7 @@ def model_of(design: Design, means: Floats) -> Model:
 
 
 def _with_values(design: Design, means: Floats) -> pd.DataFrame:
-    """The cells of those subjects who have something left to test."""
+    """Return the cells of those subjects who have something left to test."""
     subjects = design.cells[design.subjects]
     empty = pd.unique(subjects.to_numpy()[np.isnan(means).all(axis=1)])
     kept = design.cells[~subjects.isin(empty)]
@@ -237,7 +237,7 @@ def _require_subjects(design: Design, cells: pd.DataFrame) -> None:
 
 
 def _regressors(column: "pd.Series[Any]") -> Floats:
-    """A number as it is; for text, a column for each value but the first."""
+    """Return a number as it is, and text as a dummy column for each value but the first."""
     if is_text(column):
         return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
     if column.dtype.kind in "mM":
@@ -251,9 +251,9 @@ def _centred(regressors: Floats) -> Floats:
 
 
 def _of_pairs(regressors: Floats, is_first: NDArray[np.bool_]) -> Floats:
-    """What changes between the levels enters as its change.
+    """Return paired regressors. One that changes between the levels enters as its change.
 
-    What does not, such as age, is centred, so that the difference is tested at its mean.
+    One that does not, such as age, is centred, so that the difference is tested at its mean.
     """
     first, second = regressors[is_first], regressors[~is_first]
     changes = (first != second).any(axis=0)
@@ -286,6 +286,6 @@ def _rank(columns: Floats) -> int:
 
 
 def of_length_one(columns: Floats) -> Floats:
-    """So that no regressor's unit matters. A column of zeros stays as it is."""
+    """Scale each column to length one, so that no unit matters. A column of zeros stays so."""
     lengths = np.linalg.norm(columns, axis=0)
     return columns / np.where(lengths, lengths, 1)

@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is roundi
 
 @dataclass(frozen=True)
 class Residuals:
-    """What the covariates leave of the values."""
+    """The part of the values that the covariates do not explain."""
 
     values: Floats  # (subject, test), zero where missing
     squares: Floats  # (test,) their sum
@@ -37,7 +37,7 @@ class Residuals:
 
 
 class Fit(NamedTuple):
-    """Each is (permutation, test), or broadcasts to that."""
+    """A least-squares fit. Each field is (permutation, test), or broadcasts to that."""
 
     along: Floats  # the values' length along the tested regressor
     length: Floats  # of that regressor, less what the covariates explain; zero if they explain all
@@ -50,7 +50,7 @@ class Fit(NamedTuple):
 
 
 def regressors_of(model: Model) -> Floats:
-    """(subject, regressor), each of length one, with the tested one last."""
+    """Return (subject, regressor), each of length one, with the tested regressor last."""
     return of_length_one(np.column_stack([model.nuisance, model.tested]))
 
 
@@ -69,7 +69,7 @@ def residuals_of(model: Model) -> Residuals:
 
 
 def _distinct_columns(is_there: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
-    """As ``np.unique(is_there, axis=1, return_inverse=True)``, but quick.
+    """Compute ``np.unique(is_there, axis=1, return_inverse=True)`` quickly.
 
     Each column is packed into one string of bytes, and those sort faster than columns.
     """
@@ -80,7 +80,7 @@ def _distinct_columns(is_there: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], N
 
 
 def fit(residuals: Residuals, designs: Floats) -> Fit:
-    """`designs` is (regressor, permutation, subject)."""
+    """Fit each of the `designs`, which are (regressor, permutation, subject), to every test."""
 
     def by_test(by_pattern: Floats) -> Floats:
         return by_pattern if by_pattern.shape[1] == 1 else by_pattern[:, residuals.pattern_of]
@@ -112,7 +112,7 @@ def fit(residuals: Residuals, designs: Floats) -> Fit:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Each is (test,). Those of a test that cannot be run are NaN, but for `n`."""
+    """The results of each test. All but `n` are NaN for a test that cannot be run."""
 
     difference: Floats
     effect_size: Floats

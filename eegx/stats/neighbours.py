@@ -1,4 +1,4 @@
-"""Which tests lie next to each other, and so may form a cluster."""
+"""Find the tests that lie next to each other, and so may form a cluster."""
 
 from collections.abc import Hashable
 
@@ -25,7 +25,7 @@ Pairs = NDArray[np.intp]  # (pair, 2), each in one order only
 
 
 def neighbours_of(tests: xr.DataArray) -> sparse.csr_array:
-    """Of the flattened tests. Two are neighbours if they differ in one label, by one step."""
+    """Return the graph of the flattened tests. Neighbours differ in one label, by one step."""
     graph = sparse.csr_array((1, 1))
     for dim in tests.dims:
         pairs, size = _along(tests, dim), tests.sizes[dim]
@@ -47,7 +47,7 @@ def _along(tests: xr.DataArray, dim: Hashable) -> Pairs:
 
 
 def _of_numbers(labels: Floats) -> Pairs:
-    """Each and the next in size, unless a stretch was cut out between them."""
+    """Pair each number with the next in size, unless a stretch was cut out between them."""
     order = np.argsort(labels)
     steps = np.diff(labels[order])
     around = np.pad(steps, 1, constant_values=np.nan)
@@ -75,7 +75,7 @@ def _of_channels(tests: xr.DataArray, dim: Hashable) -> Pairs:
 
 
 def _sensors(tests: xr.DataArray, names: list[str]) -> tuple[NDArray[np.str_], Floats]:
-    """Types and positions go by name, as a matrix's dimensions may have been selected apart."""
+    """Look up types and positions by name, as a matrix's dimensions may be selected apart."""
     has_channels = "channel" in {*tests.dims, *tests.coords}
     listed = np.ravel(tests.channel.values).tolist() if has_channels else []
 
@@ -96,7 +96,7 @@ def _sensors(tests: xr.DataArray, names: list[str]) -> tuple[NDArray[np.str_], F
 
 
 def _near_pairs(positions: Floats) -> Pairs:
-    """The spacing at a sensor is the distance to the second nearest place with one."""
+    """Pair sensors within reach of their spacing: the distance to the second nearest place."""
     places = np.unique(positions.round(3), axis=0)  # two gradiometers share theirs
     rank = min(3, len(places))  # the nearest place is the sensor's own
     to_ranked, _ = KDTree(places).query(positions, k=[rank])
