@@ -1,4 +1,4 @@
-"""A feature's spread in each group."""
+"""Draw a feature's distribution in each group."""
 
 from typing import Any
 
@@ -86,7 +86,7 @@ def _note(means: study.Means, by: str, is_by_segment: bool, is_paired: bool) -> 
 
 
 def _choose_scale(ax: Any, values: Floats) -> None:
-    """Logarithmic wherever a colour bar would be."""
+    """Make the y axis logarithmic wherever a colour bar would be."""
     norm = layout.colour_scale(values, trim=0)
     if isinstance(norm, LogNorm):
         ax.set_yscale("log")
@@ -94,7 +94,7 @@ def _choose_scale(ax: Any, values: Floats) -> None:
 
 
 def _compared(data: xr.DataArray, by: str) -> str:
-    """`by`, checked. An aggregate without labels is compared by its first groups."""
+    """Check `by` and return it. An aggregate without labels is compared by its first groups."""
     has_labels = "label" in data.coords and len(np.unique(data.label)) > 1
     if by == "label" and not has_labels and group_dims(data):
         return (study.groups_of(data) or group_dims(data))[0]
@@ -118,7 +118,7 @@ def _draw_segments(ax: Any, samples: list[Floats], groups: list[Any]) -> None:
 
 
 def _join_members(ax: Any, values: Floats) -> bool:
-    """Returns whether any member is in several groups."""
+    """Join each member's points with a line. Return whether any member is in several groups."""
     known, x = np.isfinite(values), _places(values)
     paired = np.flatnonzero(known.sum(axis=1) > 1)
     lines = [np.c_[x[row], values[row]][known[row]] for row in paired]
@@ -128,7 +128,7 @@ def _join_members(ax: Any, values: Floats) -> bool:
 
 
 def _draw_members(ax: Any, values: Floats, groups: list[Any]) -> None:
-    """`values` are (member, group)."""
+    """Draw boxes and points for `values`, which are (member, group)."""
     known, x = np.isfinite(values), _places(values)
     _draw_boxes(ax, [column[np.isfinite(column)] for column in values.T])
     colours = labels.colours(groups)

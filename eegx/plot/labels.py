@@ -1,4 +1,4 @@
-"""The labels of axes, units and sleep stages."""
+"""Shorten, order and colour the labels of figures, and recognise sleep stages among them."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -25,7 +25,7 @@ _AMBIGUOUS = r"s?\d+|r|n|light|deep"
 
 
 def stage_ranks(labels: Iterable[Any]) -> dict[Any, int]:
-    """The place of each label that is a stage. None is, unless they are plainly about sleep."""
+    """Rank the labels that are sleep stages. None counts unless they are plainly about sleep."""
     found, is_sleep = {}, False
     for label in labels:
         if not isinstance(label, str):
@@ -42,7 +42,7 @@ def stage_ranks(labels: Iterable[Any]) -> dict[Any, int]:
 
 
 def without_prefix(label: str) -> str:
-    """Such as "W" for "Sleep stage W"."""
+    """Remove a stage's prefix, so that "Sleep stage W" becomes "W"."""
     return re.sub(r"(?i)^(sleep)?[\W_]*stage[\W_]*", "", label)
 
 
@@ -54,12 +54,12 @@ MAX_DISTINCT_COLOURS = len(_PALETTE)  # labels whose colours are told apart at a
 
 
 def text(label: object) -> str:
-    """Names come from files, and matplotlib would read a pair of $ as a formula."""
+    """Escape a label from a file, since Matplotlib would read a pair of $ as a formula."""
     return _plain(label).replace("$", r"\$")
 
 
 def short(labels: Iterable[object], width: int = 18) -> list[str]:
-    """Each label cut to `width`, or to as much more as keeps them apart."""
+    """Cut each label to `width`, or to as much more as keeps them apart."""
     given = list(labels)
     whole = list(map(_plain, given))
     if len(set(whole)) < len(set(given)):  # they differ in late digits, or in what does not print
@@ -72,14 +72,14 @@ def short(labels: Iterable[object], width: int = 18) -> list[str]:
 
 
 def ordered(labels: Iterable[Any]) -> list[Any]:
-    """Sleep stages first, in their usual order. Other labels stay as they are."""
+    """Put sleep stages first, in their usual order. Other labels stay as they are."""
     given = list(labels)
     ranks = stage_ranks(given)
     return sorted(given, key=lambda label: ranks.get(label, np.inf))
 
 
 def in_order(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """With any sleep stages along `dim` in their usual order."""
+    """Put any sleep stages along `dim` in their usual order."""
     given = data[dim].values.tolist()
     wanted = ordered(given)
     if wanted == given:
@@ -88,7 +88,7 @@ def in_order(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
 
 
 def colours(labels: Iterable[Any]) -> dict[Any, Any]:
-    """A colour for each label, which is the same in each figure of the same labels."""
+    """Give each label a colour, which is the same in each figure of the same labels."""
     named = ordered(sorted(set(labels) - {"", NO_LABEL}, key=str))
     is_few = len(named) <= MAX_DISTINCT_COLOURS
     shades = _PALETTE if is_few else colormaps["turbo"].resampled(len(named))(np.arange(len(named)))
@@ -101,7 +101,7 @@ def _plain(label: object) -> str:
 
 
 def _cut(name: str, width: int, tail: int) -> str:
-    """With an ellipsis before the last `tail` characters."""
+    """Cut a name to `width`, with an ellipsis before its last `tail` characters."""
     if len(name) <= width:
         return name
     return f"{name[: width - tail - 1]}…{name[len(name) - tail :]}"

@@ -1,4 +1,4 @@
-"""The grids and colour scales of figures."""
+"""Lay out the grids, colour scales, ticks and notes of figures."""
 
 import math
 import re
@@ -28,7 +28,7 @@ class Scale(NamedTuple):
     colours: Any
 
     def clipped_ends(self, values: Any) -> str:
-        """As a colour bar's ``extend``, whose arrows show that values lie beyond it."""
+        """Return a colour bar's ``extend``, whose arrows show that values lie beyond it."""
         is_below, is_above = (values < self.norm.vmin).any(), (values > self.norm.vmax).any()
         if is_below:
             return "both" if is_above else "min"
@@ -36,7 +36,7 @@ class Scale(NamedTuple):
 
 
 def is_signed(data: xr.DataArray, values: Any, label: str) -> bool:
-    """Whether zero is the natural middle of `values`, which are those of `data` as `label` says."""
+    """Tell whether zero is the natural middle of `values`: those of `data`, shown as `label`."""
     if _SIGNED_NAME.fullmatch(str(data.name)) or ASYMMETRY in data.attrs:
         return True
     finite = values[np.isfinite(values)]
@@ -48,7 +48,7 @@ def is_signed(data: xr.DataArray, values: Any, label: str) -> bool:
 
 
 def colour_scale(values: Any, trim: float) -> Normalize:
-    """Logarithmic for positive values that span decades. `trim` is clipped at each end."""
+    """Choose a scale, logarithmic for positive values over decades. Clip `trim` at each end."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return Normalize(0, 1)
@@ -61,7 +61,7 @@ def colour_scale(values: Any, trim: float) -> Normalize:
 def scale_for(
     values: Any, signed: bool, vmin: float | None = None, vmax: float | None = None
 ) -> Scale:
-    """Around zero if the values are `signed`, or if the limits lie on both sides of it."""
+    """Choose a scale, around zero if the values are `signed` or the limits lie on both sides."""
     if vmin is not None and vmax is not None and vmin >= vmax:
         raise ValueError(f"vmin must be below vmax, but they are {vmin:g} and {vmax:g}.")
     finite = values[np.isfinite(values)]
@@ -90,7 +90,7 @@ def scale_for(
 
 
 def checked_limit(name: str, limit: Any) -> float | None:
-    """As a float, since a limit such as ``abs(data).max()`` is a DataArray."""
+    """Check a limit and return it as a float, since ``abs(data).max()`` is a DataArray."""
     if limit is None:
         return None
     if np.ndim(limit) or np.asarray(limit).dtype.kind not in "fiu" or not np.isfinite(limit):
@@ -104,7 +104,7 @@ _LETTERS_PER_INCH = 14  # of small text
 
 
 def axes_for(rows: list[Row], ax: Any, size: tuple[float, float], most_columns: int) -> list[Any]:
-    """For each row, an array of as many Axes as it has panels. `size` is a panel's, in inches."""
+    """Return an array of Axes for each row, one per panel. `size` is a panel's, in inches."""
     n_panels = len(rows[0].panels)
     if ax is not None:
         given = np.ravel(np.array(ax, dtype=object))
@@ -179,7 +179,7 @@ def name_ticks(axis: Any, names: Any, most: int) -> None:
 
 
 def on_an_even_grid(image: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArray:
-    """Pixels are evenly spaced, so what a selection has left out must stay as a blank."""
+    """Fill the gaps that a selection has left with blanks, since pixels are evenly spaced."""
     for dim in dims:
         places = image[dim].values
         steps = np.diff(places)
@@ -191,11 +191,11 @@ def on_an_even_grid(image: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArr
 
 
 def faintness(n_lines: int) -> float:
-    """An opacity at which that many lines do not hide what is drawn over them."""
+    """Return an opacity at which that many lines do not hide what is drawn over them."""
     return min(0.5, 1.5 / np.sqrt(max(n_lines, 1)))
 
 
 def drawn(axes: list[Any]) -> Any:
-    """What a figure's function returns: one Axes, or an array of several."""
+    """Return the Axes as a plotting function does: one, or an array of several."""
     squeezed = np.squeeze(axes)
     return squeezed.item() if squeezed.ndim == 0 else squeezed

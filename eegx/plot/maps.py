@@ -1,4 +1,4 @@
-"""Draw maps of the scalp, with marks on significant channels."""
+"""Draw connectivity matrices, and maps of the scalp with marks on significant channels."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ _EXAMPLE = "such as result.significant or result.p < 0.05"
 
 
 def _matched_mask(mask: Any, data: xr.DataArray) -> xr.Variable:
-    """True where `mask` is, on the labels of `data`."""
+    """Align `mask` with the labels of `data`."""
     if mask is None:
         return xr.Variable((), False)
     if not isinstance(mask, xr.DataArray):
@@ -41,7 +41,7 @@ def _matched_mask(mask: Any, data: xr.DataArray) -> xr.Variable:
 
 
 def _mask_note(mask: Any) -> str:
-    """What the marks mean. It claims no more than `eegx.stats.contrast` has stated."""
+    """Say what the marks mean, claiming no more than `eegx.stats.contrast` has stated."""
     if mask is None:
         return ""
     holds_for = None
@@ -222,7 +222,7 @@ def connectivity(data: xr.DataArray, *, by: str | None = None, ax: Any = None) -
 
 
 def _pairs_of_one_unit(matrix: xr.DataArray, columns: str) -> xr.DataArray:
-    """A scale has one unit, which a covariance of T with T/m would not share."""
+    """Keep the pairs that share one unit, as a scale needs. A covariance of T with T/m does not."""
     is_alike = units.of_other_channels(matrix) == matrix["unit"].variable
     if not is_alike.any():
         raise ValueError(
@@ -242,7 +242,7 @@ def _positions(data: xr.DataArray | xr.Dataset) -> Floats:
 
 
 def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> _Sensors:
-    """One value for each place, to the millimetre; NaN where no sensor there has one."""
+    """Merge the sensors at each place, to the millimetre. A place without any value is NaN."""
     places, group = np.unique(_positions(panel).round(3), axis=0, return_inverse=True)
     known = np.isfinite(panel.values)
     counts = np.bincount(group, known)
@@ -256,7 +256,7 @@ def _merge_pairs(panel: xr.DataArray, is_amplitude: bool) -> _Sensors:
 
 
 def _flatten(places: Floats) -> Floats:
-    """Azimuthal equidistant projection from the top of the head, shrunk to fit its outline."""
+    """Project from the top of the head (azimuthal equidistant), and shrink to fit its outline."""
     centre = _USUAL_CENTRE
     if len(places) >= MIN_WHOLE_HEAD_SENSORS:  # enough to fit a sphere, whatever the frame
         design = np.c_[2 * places, np.ones(len(places))]

@@ -86,7 +86,7 @@ def _draw_panel(ax: Any, panel: xr.DataArray, along: str, by: str | None) -> Non
 
 
 def _draw_curves(ax: Any, x: Any, curves: xr.DataArray, by: str | None, style: str) -> None:
-    """A mean for each value of `by`, over the members of a study if there are any."""
+    """Draw a mean for each value of `by`, over the members of a study if there are any."""
     names = [None] if by is None else curves[by].values.tolist()
     colours = {None: "C0"} if by is None else labels.colours(names)
     lines = []

@@ -31,7 +31,7 @@ class Series(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """How segments fall on the columns of an image. Several may share one, and a gap has none."""
+    """The column of an image for each segment. Several may share one, and a gap has none."""
 
     of_segment: NDArray[np.intp]
     extent: tuple[float, float]  # the ends of the time axis
@@ -43,7 +43,7 @@ class Columns(NamedTuple):
 
 
 def along_segments(data: xr.DataArray) -> Series:
-    """The groups of an aggregate take the place of segments."""
+    """Return data along ``segment``. The groups of an aggregate take the place of segments."""
     if "segment" in data.dims or not group_dims(data):
         remedy = "Cut the recording with eegx.segment."
         return Series(panels.require_dims(data, "segment", remedy=remedy))
@@ -56,7 +56,7 @@ def along_segments(data: xr.DataArray) -> Series:
 
 
 def column_means(values: Floats, columns: Columns) -> Floats:
-    """(row, column) from (segment, row). A column without segments is NaN."""
+    """Average (segment, row) into (row, column). A column without segments is NaN."""
     means = pd.DataFrame(values).groupby(columns.of_segment).mean()
     return means.reindex(range(columns.size)).to_numpy().T
 
@@ -72,7 +72,7 @@ def columns_of(data: xr.DataArray) -> Columns:
 
 
 def _times(data: xr.DataArray) -> tuple[Floats, str]:
-    """Each segment's place, and the axis' label. Without rising onsets, segments are counted."""
+    """Return each segment's place, and the axis' label. Without rising onsets, count segments."""
     onsets = np.ravel(data.onset) if "onset" in data.coords else np.array([np.nan])
     is_joined = "recording" in data.coords and len(np.unique(data.recording)) > 1
     if is_joined or len(onsets) < 2 or not (np.diff(onsets) > 0).all():
@@ -108,7 +108,7 @@ def _mark_recordings(ax: Any, data: xr.DataArray) -> None:
 
 
 def add_hypnogram(ax: Any, data: xr.DataArray, columns: Columns) -> bool:
-    """Above `ax`, with wake at the top. Returns whether the labels are sleep stages."""
+    """Draw a hypnogram above `ax`, wake at the top. Return whether the labels are sleep stages."""
     if "label" not in data.coords or data.label.dims != ("segment",):
         return False
     given = data.label.values.tolist()
@@ -141,7 +141,7 @@ def add_hypnogram(ax: Any, data: xr.DataArray, columns: Columns) -> bool:
 
 
 def mark_labels(ax: Any, data: xr.DataArray, columns: Columns) -> None:
-    """A strip above `ax`, in the colours of the labels and with bad segments in black."""
+    """Draw a strip above `ax`, in the colours of the labels and with bad segments in black."""
 
     def along(name: str, default: Any) -> Any:
         values = data[name].values if name in data.coords else default
@@ -180,7 +180,7 @@ def mark_labels(ax: Any, data: xr.DataArray, columns: Columns) -> None:
 
 
 def _add_legend(ax: Any, above: Any, entries: list[str], shades: list[Any]) -> None:
-    """It takes the place of the title of `ax`, and so shows that too."""
+    """Add the strip's legend, which takes the place of the title of `ax` and so shows that too."""
     above.legend(
         [Patch(color=shade) for shade in shades[: len(entries)]],
         entries,

@@ -1,4 +1,4 @@
-"""The report's comparison of groups."""
+"""Compare groups for the report: the tests, their figures and their Methods."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -119,7 +119,7 @@ def _name(level: Any) -> str:
 
 
 class Effect(NamedTuple):
-    """Of one feature, band and sensor type, at the channel with the smallest p."""
+    """The effect of one feature, band and sensor type, at the channel with the smallest p."""
 
     feature: str
     part: str
@@ -175,13 +175,13 @@ def answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
 
 
 def takes_log(feature: xr.DataArray) -> bool:
-    """Powers and amplitudes differ between people by factors, and not by amounts."""
+    """Tell whether to test the logarithm. Powers and amplitudes vary between people by factors."""
     unit = feature.attrs.get("units", "")
     return units.follows_signal(unit) and not unit.startswith("log") and not (feature < 0).any()
 
 
 def _unpaired(subjects: np.ndarray) -> list[str]:
-    """The subjects with one level, if most have both. Otherwise the design is not a paired one."""
+    """Return the subjects with only one level, if most have both, as in a paired design."""
     names, counts = np.unique(subjects, return_counts=True)
     return names[counts == 1].tolist() if np.mean(counts > 1) > 0.5 else []
 
@@ -232,7 +232,7 @@ def corrected_for(answers: list[Answer]) -> Facts:
 
 
 def inference_in_words(answers: list[Answer], groups: Groups, names_subjects: bool) -> list[str]:
-    """For the paragraph of methods."""
+    """Describe the tests in sentences for the Methods."""
     if not (results := _results(answers)):
         return []
     variable = groups.variable

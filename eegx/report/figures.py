@@ -1,4 +1,4 @@
-"""The figures that suit a feature, as PNG."""
+"""Draw the figures that suit a feature, as PNG."""
 
 import io
 import warnings
@@ -34,14 +34,14 @@ class View(NamedTuple):
 
 
 def views(mean: xr.DataArray, course: xr.DataArray | None) -> Iterator[View]:
-    """A view for each sensor type, and each label of a dimension such as ``band``."""
+    """Yield a view for each sensor type, and each label of a dimension such as ``band``."""
     courses = repeat(None) if course is None else (part for _, part in parts_of(course))
     for (heading, own_mean), own_course in zip(parts_of(mean), courses, strict=False):
         yield View(heading, list(_pictures(own_mean, own_course)))
 
 
 def parts_of(array: Any) -> Iterator[tuple[str, Any]]:
-    """Of a DataArray or a Dataset, each with its heading."""
+    """Split a DataArray or a Dataset by sensor type and label, and give each part a heading."""
     whole = {"channel", "other_channel", "segment", "recording", "frequency"}
     others = [dim for dim in array.dims if dim not in whole]
     for sensor, part in panels.by_sensor(array):
@@ -100,7 +100,7 @@ def _by_recording(means: xr.DataArray) -> Any:
 
 
 def _fixed_axes(inches: tuple[float, float], **margins: float) -> Any:
-    """Finding a layout takes longer than drawing, and a report has dozens of figures."""
+    """Make Axes with fixed margins, since finding a layout takes longer than drawing."""
     return Figure(inches).subplots(gridspec_kw={"top": 0.95, "right": 0.9} | margins)
 
 

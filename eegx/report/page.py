@@ -66,7 +66,7 @@ def _is_report(path: Path) -> bool:
 
 
 class Section(NamedTuple):
-    """Of one feature."""
+    """The part of the page that shows one feature."""
 
     name: str
     long_name: str
