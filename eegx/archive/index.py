@@ -47,7 +47,7 @@ class Entry(NamedTuple):
     pieces: tuple[str, ...]
 
 
-class Piece(NamedTuple):
+class _Piece(NamedTuple):
     part: str
     name: str
     value: Any
@@ -133,9 +133,9 @@ def _pack_pieces(outline: Outline) -> Iterator[str]:
 
 
 @lru_cache(maxsize=1024)
-def _unpack_piece(text: str) -> Piece:
+def _unpack_piece(text: str) -> _Piece:
     stored = json.loads(text)
-    return Piece(stored["part"], stored["name"], _unpack(stored["value"]))
+    return _Piece(stored["part"], stored["name"], _unpack(stored["value"]))
 
 
 def _pack(value: Any) -> dict[str, Any]:

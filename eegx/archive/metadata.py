@@ -8,20 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from eegx.files import PathLike
 from eegx.notices import warn
 from eegx.readers import bids
 from eegx.readers.subjects import Column, Kind, Table, is_missing, kind_of, read_tables, values_of
 from eegx.recording.schema import RESERVED
+from eegx.types import Indices
 from eegx.validation import some_of
 
 Names = dict[str, list[str]]  # a study's distinct subjects and recordings, by coordinate
 
 
 @dataclass(frozen=True)
-class Match:
+class _Match:
     table: Table
     column: Column
     coordinate: str  # "subject" or "recording"
@@ -44,7 +44,7 @@ class Match:
         return {name: row for row, name in enumerate(self.named) if name is not None}
 
 
-def match(tables: list[Table], names: Names) -> Match:
+def _find_match(tables: list[Table], names: Names) -> _Match:
     found = [each for table in tables for each in _best_matches(table, names)]
     if not found:
         raise ValueError(_why_nothing_matches(tables[0], names))
@@ -57,7 +57,7 @@ def match(tables: list[Table], names: Names) -> Match:
     return found[0]
 
 
-def _best_matches(table: Table, names: Names) -> list[Match]:
+def _best_matches(table: Table, names: Names) -> list[_Match]:
     """Match the columns with a usual heading, or the others if the table has no such heading."""
     kinds = [kind_of(column.heading) for column in table.columns]
     for kind in Kind:
@@ -92,16 +92,16 @@ def _has_plain_numbers(column: Column) -> bool:
     return not is_padded and any(map(str.isdigit, column.cells))
 
 
-def _is_without_headings(found: Match, names: Names) -> bool:
+def _is_without_headings(found: _Match, names: Names) -> bool:
     """Tell whether the supposed heading is itself the name of a subject or recording."""
     (named,) = _name_rows([found.column.heading], found.coordinate, names)
     return named is not None
 
 
-def _matches(table: Table, columns: list[Column], names: Names, order: list[str]) -> list[Match]:
+def _matches(table: Table, columns: list[Column], names: Names, order: list[str]) -> list[_Match]:
     for coordinate in order:
         tried = [
-            Match(table, column, coordinate, _name_rows(column.cells, coordinate, names))
+            _Match(table, column, coordinate, _name_rows(column.cells, coordinate, names))
             for column in columns
         ]
         if found := [each for each in tried if any(each.named)]:
@@ -109,9 +109,9 @@ def _matches(table: Table, columns: list[Column], names: Names, order: list[str]
     return []
 
 
-def _distinct(matches: list[Match]) -> list[Match]:
+def _distinct(matches: list[_Match]) -> list[_Match]:
     """Keep one match of each set of columns that agree."""
-    first: dict[tuple[str | None, ...], Match] = {}
+    first: dict[tuple[str | None, ...], _Match] = {}
     for each in matches:
         first.setdefault(tuple(each.named), each)
     return list(first.values())
@@ -187,7 +187,7 @@ def with_metadata(
     """Attach a table's columns. `archive_name` stands in for a missing ``recording`` coordinate."""
     ids = _ids(features, archive_name)
     names = {coordinate: _distinct_names(own) for coordinate, own in ids.items()}
-    found = match(read_tables(metadata), names)
+    found = _find_match(read_tables(metadata), names)
     own = ids[found.coordinate]
     rows = _table_rows(own, found)
 
@@ -224,7 +224,7 @@ def _distinct_names(ids: xr.Variable) -> list[str]:
     return [name for name in pd.unique(ids.values.ravel()) if name]
 
 
-def _table_rows(ids: xr.Variable, found: Match) -> NDArray[np.intp]:
+def _table_rows(ids: xr.Variable, found: _Match) -> Indices:
     """Return the row in the table, or `NO_ROW`, for each of the flattened `ids`."""
     row_of = found.rows()
     codes, distinct = pd.factorize(ids.values.ravel())
@@ -232,7 +232,7 @@ def _table_rows(ids: xr.Variable, found: Match) -> NDArray[np.intp]:
     return rows[codes]
 
 
-def _describing(found: Match) -> list[Column]:
+def _describing(found: _Match) -> list[Column]:
     """Return the columns that become coordinates. The column of ids would only repeat one."""
     table = found.table
     names_subjects = kind_of(found.column.heading) is Kind.SUBJECT
@@ -251,7 +251,7 @@ def _describing(found: Match) -> list[Column]:
 
 
 def _merged(
-    coordinate: xr.DataArray, values: xr.Variable, texts: xr.Variable, found: Match
+    coordinate: xr.DataArray, values: xr.Variable, texts: xr.Variable, found: _Match
 ) -> xr.Variable:
     """Merge a column with the coordinate that it repeats, such as the group, filling its gaps."""
     ours = coordinate.variable.to_base_variable()
@@ -289,7 +289,7 @@ def _is_known(values: xr.Variable) -> xr.Variable:
     return values != "" if values.dtype.kind == "U" else values.notnull()
 
 
-def _warn_of_unlisted(ids: dict[str, xr.Variable], is_unlisted: xr.Variable, found: Match) -> None:
+def _warn_of_unlisted(ids: dict[str, xr.Variable], is_unlisted: xr.Variable, found: _Match) -> None:
     if not is_unlisted.any():
         return
     names = ids[found.coordinate]

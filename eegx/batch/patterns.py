@@ -16,13 +16,15 @@ from eegx.validation import printable, some_of, unknown_name
 
 STEM = "stem"  # a template's field for the recording's name without its extension
 
+Fields = dict[str, str]
 
-class Placeholder(NamedTuple):
+
+class _Placeholder(NamedTuple):
     name: str
     limit: str  # what follows a colon
 
 
-def split_fields(text: str, what: str) -> list[str | Placeholder]:
+def _split_fields(text: str, what: str) -> list[str | _Placeholder]:
     """Split `text` into its plain stretches and its fields. `what` names it in errors."""
     try:
         parsed = list(Formatter().parse(text))
@@ -31,7 +33,7 @@ def split_fields(text: str, what: str) -> list[str | Placeholder]:
             f"The braces of the {what} {text!r} do not pair. Write a field as {{subject}}, and a "
             "brace of the file's name twice."
         ) from None
-    parts: list[str | Placeholder] = []
+    parts: list[str | _Placeholder] = []
     for plain, name, limit, conversion in parsed:
         if plain:
             parts.append(plain)
@@ -42,13 +44,12 @@ def split_fields(text: str, what: str) -> list[str | Placeholder]:
                 f"The {what} {text!r} has a field without a valid name. Name it with letters, "
                 "digits and underscores, as in {subject}, or write * for text that does not matter."
             )
-        parts.append(Placeholder(name.strip(), limit or ""))
+        parts.append(_Placeholder(name.strip(), limit or ""))
     return parts
 
 
 MAX_PARTS = 100
 
-Fields = dict[str, str]
 
 _ANY_TEXT = re.compile("[^/]*")
 _SOME_TEXT = re.compile("[^/]+")
@@ -74,7 +75,7 @@ class Pattern:
         self.text = text
         # Any folders may come before a pattern, so it need not say so.
         path = re.sub(r"^(\./|\*\*/)+", "", text.replace("\\", "/")).rstrip("/")
-        self._parts = [part for each in split_fields(path, "pattern") for part in _parts(each)]
+        self._parts = [part for each in _split_fields(path, "pattern") for part in _parts(each)]
         self.names = list(dict.fromkeys(part.field for part in self._parts if part.field))
         self.depth = path.count("/") + 1
         self._check(path)
@@ -143,8 +144,8 @@ class Pattern:
                 )
 
 
-def _parts(written: str | Placeholder) -> list[_Part]:
-    if isinstance(written, Placeholder):
+def _parts(written: str | _Placeholder) -> list[_Part]:
+    if isinstance(written, _Placeholder):
         return [_Part(_accepted_by(written), field=written.name)]
     wildcards = {"*": _Part(_ANY_TEXT), "?": _Part(_ONE_CHARACTER)}
     return [
@@ -153,7 +154,7 @@ def _parts(written: str | Placeholder) -> list[_Part]:
     ]
 
 
-def _accepted_by(field: Placeholder) -> re.Pattern[str]:
+def _accepted_by(field: _Placeholder) -> re.Pattern[str]:
     if not field.limit:
         return _SOME_TEXT
     if re.fullmatch(r"[1-9]\d{0,2}", field.limit):
@@ -194,10 +195,10 @@ def is_template(text: str) -> bool:
 class Template:
     def __init__(self, text: str, pattern: Pattern | None) -> None:
         self.text, self._pattern = text, pattern
-        self._parts = split_fields(text.replace("\\", "/"), "annotations template")
+        self._parts = _split_fields(text.replace("\\", "/"), "annotations template")
         known = [STEM, *(pattern.names if pattern else [])]
         for part in self._parts:
-            if not isinstance(part, Placeholder):
+            if not isinstance(part, _Placeholder):
                 continue
             if part.name not in known:
                 raise ValueError(
@@ -239,7 +240,7 @@ class Template:
         stem, _ = split_name(recording.name)
         values = {STEM: stem} | (self._pattern.fields_of(recording) if self._pattern else {})
         texts = [
-            escape(values[part.name]) if isinstance(part, Placeholder) else part
+            escape(values[part.name]) if isinstance(part, _Placeholder) else part
             for part in self._parts
         ]
         if isinstance(self._parts[0], str):  # a recording's name may start with ~ too

@@ -50,12 +50,12 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
-class Reply(NamedTuple):
+class _Reply(NamedTuple):
     result: Any
     error: str | None = None
 
 
-class Subprocess:
+class _Subprocess:
     def __init__(self) -> None:
         search_path = os.pathsep.join(entry or os.curdir for entry in map(str, sys.path))
         self._process = subprocess.Popen(
@@ -72,7 +72,7 @@ class Subprocess:
         try:
             pickle.dump({"item": pickle.dumps(item), **function._asdict()}, self._requests)
             self._requests.flush()
-            reply: Reply = pickle.load(self._replies)
+            reply: _Reply = pickle.load(self._replies)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             raise WorkerDiedError from error
         if reply.error is not None:
@@ -99,9 +99,9 @@ def serve() -> None:
     while True:
         request = requests.get()
         try:
-            reply = Reply(run_pickled(**request))
+            reply = _Reply(run_pickled(**request))
         except Exception as error:
-            reply = Reply(None, one_line(error))
+            reply = _Reply(None, one_line(error))
         pickle.dump(reply, replies)
         replies.flush()
 
@@ -120,14 +120,14 @@ PROCESS_BYTES = 400e6
 SWITCH_SECONDS = 1e-4
 
 
-class LocalPool:
+class _LocalPool:
     def __init__(self, n_threads: int, max_processes: int) -> None:
         self._threads = ThreadPoolExecutor(n_threads)
         options = {"scheduler": dask.threaded.get, "pool": self._threads}
         self._scheduler = LocalScheduler(n_threads, options)
         fitting = int(psutil.virtual_memory().available / PROCESS_BYTES)
         self._max_processes = min(max_processes, fitting)
-        self._processes: dict[int, Subprocess] = {}  # by the thread that each serves
+        self._processes: dict[int, _Subprocess] = {}  # by the thread that each serves
         self._pickled: dict[Callable[..., Any], PickledFunction | None] = {}
         self._lock = threading.Lock()
         self._is_stopped = False
@@ -179,12 +179,12 @@ class LocalPool:
             process.close()
             raise
 
-    def _own_process(self) -> Subprocess | None:
+    def _own_process(self) -> _Subprocess | None:
         thread = threading.get_ident()
         with self._lock:
             self._require_running()
             if thread not in self._processes and len(self._processes) < self._max_processes:
-                self._processes[thread] = Subprocess()
+                self._processes[thread] = _Subprocess()
             return self._processes.get(thread)
 
     def _require_running(self, fraction: float = 0) -> None:
@@ -220,4 +220,4 @@ def start_pool(n_workers: int | None, scheduler: Any, n_items: int) -> Iterator[
             n_threads = n_workers or default_threads()
             wants_processes = n_threads > 1 and n_items >= MIN_ITEMS_FOR_PROCESSES
             max_processes = n_items // MIN_ITEMS_PER_PROCESS if wants_processes else 0
-            yield stack.enter_context(LocalPool(n_threads, max_processes))
+            yield stack.enter_context(_LocalPool(n_threads, max_processes))

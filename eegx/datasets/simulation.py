@@ -48,7 +48,7 @@ def sensor_info(sensors: str, sfreq: float) -> Any:
     return info
 
 
-def gains(info: Any, directions: Floats) -> Floats:
+def _gains(info: Any, directions: Floats) -> Floats:
     """Return (sensor, source) gains for sources under the scalp: 1 at each type's best sensor.
 
     `directions` point from the middle of the head: x to the right, y to the nose, z up.
@@ -139,7 +139,7 @@ def simulate(
         clock.sfreq,
         int(seed),
         seizure,
-        gains(info, np.array([*ALPHA_SOURCES, SEIZURE_SOURCE])),
+        _gains(info, np.array([*ALPHA_SOURCES, SEIZURE_SOURCE])),
         np.array([TYPICAL_SD[kind] for kind in info.get_channel_types()]),
     )
     values = read_lazily(

@@ -28,7 +28,7 @@ from eegx._version import __version__
 from eegx.kernels.quality import screen
 from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES, is_on_this_thread
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 
 SHARES_A_THREAD = 4  # so that a slow core does not hold up the rest
 
@@ -174,8 +174,8 @@ class Program:
         output: Output,
         values: Any,
         target: Floats,
-        broken: NDArray[np.bool_],
-        flat: NDArray[np.bool_],
+        broken: Flags,
+        flat: Flags,
     ) -> None:
         if np.shape(values) != target.shape or np.iscomplexobj(values):
             raise ValueError(
@@ -257,7 +257,7 @@ def _map_chunks(program: Program, signals: da.Array) -> da.Array:
 def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.Variable:
     """Rechunk to be whole along `core`, and to bound each chunk's result and running time."""
     n_samples, array = signals.sizes["time"], signals.data
-    most_signals = min(
+    max_signals = min(
         MAX_RESULT_CHUNK_BYTES // (8 * program.width), MAX_WORK_BYTES // program.workspace
     )
     if any(len(signals.chunksizes[dim]) > 1 for dim in core):
@@ -267,7 +267,7 @@ def _fit_chunks(signals: xr.Variable, core: list[str], program: Program) -> xr.V
     free = [dim for dim in reversed(signals.dims) if dim not in core]
     for axis in signals.get_axis_num(sorted(free, key=lambda dim: dim != "segment")):
         others = math.prod(array.chunksize) // (n_samples * max(1, array.chunksize[axis]))
-        most = max(1, most_signals // max(1, others))
+        most = max(1, max_signals // max(1, others))
         if array.chunksize[axis] > most:
             parts = (np.array_split(range(n), math.ceil(n / most)) for n in array.chunks[axis] if n)
             sizes = tuple(len(part) for split in parts for part in split)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegx.engine.declaration import ADDED
 from eegx.engine.decorators import intermediate
@@ -22,7 +21,7 @@ from eegx.kernels.spectra import (
 )
 from eegx.notices import warn
 from eegx.recording.passband import FIT_FMAX, FIT_FMIN, PassBand, near_notches
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 from eegx.validation import FRACTION, NOT_NEGATIVE, POSITIVE, Rule, one_of
 
 Split = Annotated[float, POSITIVE]
@@ -204,14 +203,14 @@ _FREQUENCIES = Rule(
 Notches = Annotated[Sequence[float] | None, _FREQUENCIES.or_none()]
 
 
-def fitted_bins(
+def _fitted_bins(
     fmin: float,
     fmax: float | None,
     notches: Sequence[float] | None,
     bandwidth: float | None,
     length: int,
     sfreq: float,
-) -> NDArray[np.intp]:
+) -> Indices:
     bins = np.arange(length)[bins_within(fmin, fmax, length, sfreq)]
     step = sfreq / length
     bins = bins[~near_notches(bins * step, notches or [], step, bandwidth)]
@@ -245,12 +244,12 @@ def _fit_into_passband(
         notches = list(passband.notches) or None
 
     length = window_length(window_duration, n_samples, sfreq)
-    if len(fitted_bins(low, high, notches, None, length, sfreq)) < MIN_FITTED_BINS:
+    if len(_fitted_bins(low, high, notches, None, length, sfreq)) < MIN_FITTED_BINS:
         warn(
             "The aperiodic fit is NaN, since too little of its range lies in the pass band. "
             "Fit before filtering, or give fmin and fmax within the pass band."
         )
-    elif len(fitted_bins(low, high, notches, bandwidth, length, sfreq)) < MIN_FITTED_BINS:
+    elif len(_fitted_bins(low, high, notches, bandwidth, length, sfreq)) < MIN_FITTED_BINS:
         warn(
             f"The aperiodic fit is NaN, since a bandwidth of {bandwidth:.3g} Hz blurs too much of "
             "its range. Give a narrower bandwidth, or a wider range."
@@ -283,22 +282,22 @@ def aperiodic_line(
 ) -> Floats:
     """Fit the slope and intercept of ln density on ln frequency."""
     length = welch.window_length
-    bins = fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
+    bins = _fitted_bins(fmin, fmax, notches, welch.bandwidth, length, sfreq)
     if len(bins) < MIN_FITTED_BINS:
         return np.full((len(welch.density), 2), np.nan)
-    return fit_background(welch, bins, sfreq)
+    return _fit_background(welch, bins, sfreq)
 
 
-def smoothing_bins(length: int, sfreq: float) -> int:
+def _smoothing_bins(length: int, sfreq: float) -> int:
     """Return how many bins to either side are averaged in the search for a peak."""
     return max(1, round(PEAK_REACH_HZ * length / sfreq))
 
 
-def fit_background(welch: Spectrum, bins: NDArray[np.intp], sfreq: float) -> Floats:
+def _fit_background(welch: Spectrum, bins: Indices, sfreq: float) -> Floats:
     """Fit the aperiodic line through `bins`, leaving out their peaks."""
     length = welch.window_length
     hertz = np.fft.rfftfreq(length, 1 / sfreq)[bins]
-    reach = smoothing_bins(length, sfreq)
+    reach = _smoothing_bins(length, sfreq)
     # The logarithm of a mean of few powers varies more than they do.
     variance = welch.variance(2 * reach + 1) * (1 + 0.6 / (welch.n_windows * welch.n_tapers))
     threshold = max(MIN_PEAK, PEAK_SDS * math.sqrt(variance))
@@ -333,7 +332,7 @@ def _obstacle(
         )
     if bandwidth and width < bandwidth:
         return f"the bandwidth of {bandwidth:.3g} Hz is wider than its range. Give a narrower one."
-    n_fitted = len(fitted_bins(low, high, notches, bandwidth, length, sfreq))
+    n_fitted = len(_fitted_bins(low, high, notches, bandwidth, length, sfreq))
     if width < MIN_SEARCHED_BINS * sfreq / length or n_fitted < MIN_FITTED_BINS:
         return (
             f"{length} samples resolve too few frequencies from fmin to fmax. Widen the range, or "
@@ -397,11 +396,11 @@ def peak_above_background(
     if _obstacle(fmin, fmax, fit_range, notches, bandwidth, length, sfreq):
         return np.full(len(welch.density), np.nan)
     low, high = fit_range
-    line = fit_background(welch, fitted_bins(low, high, notches, bandwidth, length, sfreq), sfreq)
+    line = _fit_background(welch, _fitted_bins(low, high, notches, bandwidth, length, sfreq), sfreq)
 
     step, blur = sfreq / length, (bandwidth or 0) / 2
     low, high = max(fmin, low), min(fmax or math.inf, high)
-    smoothing = smoothing_bins(length, sfreq)
+    smoothing = _smoothing_bins(length, sfreq)
     foot = max(math.ceil((FOOT_HZ + blur) / step), smoothing + 2)  # past the window's main lobe
     margin = foot + 2 * smoothing
     first = max(1, math.floor(low / step) - margin)

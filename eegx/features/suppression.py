@@ -11,7 +11,7 @@ from eegx.notices import warn
 from eegx.types import Floats
 from eegx.validation import POSITIVE, some_of
 
-USUAL_THRESHOLD = 5e-6  # V
+DEFAULT_THRESHOLD = 5e-6  # V
 MIN_STRETCH_SAMPLES = 5  # a line passes close to any fewer
 ON_THE_THRESHOLD = 1 + 1e-9  # is within it, however it rounds. Whole microvolts often are
 # No brain's signal comes near these, so such a threshold was meant in another unit.
@@ -25,11 +25,11 @@ def _choose_threshold(threshold: float | None, signal_units: tuple[str, ...]) ->
                 "suppression_ratio takes this array to be in volts. To state otherwise, or to "
                 "confirm it, give threshold in the array's unit: 5e-6 for V, or 5 for µV."
             )
-        return {"threshold": threshold or USUAL_THRESHOLD}
+        return {"threshold": threshold or DEFAULT_THRESHOLD}
 
     is_in_own_unit = threshold is not None and len(signal_units) == 1
     unit = signal_units[0] if is_in_own_unit else "V"
-    threshold = threshold or USUAL_THRESHOLD
+    threshold = threshold or DEFAULT_THRESHOLD
     if threshold >= _IMPLAUSIBLE.get(unit, np.inf):
         raise ValueError(
             f"threshold={threshold:g} is in {unit}, so every signal would count as suppressed. "

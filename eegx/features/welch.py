@@ -30,7 +30,7 @@ from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
 
 # In bins: a Hann window blurs a narrower band, and takes out a lower edge along with the mean.
-NARROWEST_BAND, MIN_EDGE = 3, 0.75
+MIN_BAND_WIDTH, MIN_EDGE = 3, 0.75
 MIN_SHARE_OF_BANDWIDTH = 0.7  # a narrower band loses much of a rhythm at its very centre
 
 Band = Annotated[
@@ -56,7 +56,7 @@ def _require_bins(
     blurred = [
         name
         for name, (low, high) in bands.items()
-        if high - low < NARROWEST_BAND * step or 0 < low < MIN_EDGE * step
+        if high - low < MIN_BAND_WIDTH * step or 0 < low < MIN_EDGE * step
     ]
     if blurred:
         warn(

@@ -177,7 +177,7 @@ def _count(
                 long[row, sample] = long_sums[p]
 
 
-_FARTHEST = 31.0  # 2^(−31²) is still a normal float. Farther pairs count as this far
+_MAX_DISTANCE = 31.0  # 2^(−31²) is still a normal float. Farther pairs count as this far
 _MIN_MEAN = 2.0**-900  # below it, those pairs could show
 # A sum with this has a whole number, biased as an exponent, in its low bits.
 _ROUNDER = 2.0**52 + 1023
@@ -222,7 +222,7 @@ def mean_similarity(x: Floats, length: int, n_templates: int, widths: Floats) ->
 
 @helper
 def _similarity(distance: Any) -> Any:
-    """Return 2^(−distance²) for a vector of distances up to `_FARTHEST`."""
+    """Return 2^(−distance²) for a vector of distances up to `_MAX_DISTANCE`."""
     whole = _ROUNDER - distance * distance
     fraction = (_ROUNDER - whole) - distance * distance
     series = _SERIES[6] * fraction + _SERIES[5]
@@ -276,7 +276,9 @@ def _sum_over_pairs(
                 for k in range(1, length):
                     gap = abs(load(samples, k * stride + j) - samples[np.uint64(k * stride + i)])
                     distance = where(gap > distance, gap, distance)
-                total = total + _similarity(where(distance < _FARTHEST, distance, _FARTHEST))
+                total = total + _similarity(
+                    where(distance < _MAX_DISTANCE, distance, _MAX_DISTANCE)
+                )
         store(lanes, 0, total)
         for lane in range(LANES):
             out[row] += lanes[lane]

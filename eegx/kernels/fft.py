@@ -26,11 +26,10 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegx.kernels.jit import helper, kernel
 from eegx.kernels.vectors import LANES, load, store, table
-from eegx.types import Complexes, Floats
+from eegx.types import Complexes, Floats, Indices
 
 POINT = 2 * LANES  # numbers in a table for each point
 LEAF = 64  # points that are transformed in one go; also the shortest length
@@ -42,7 +41,7 @@ def twiddles_for(n: int) -> Complexes:
 
 
 @lru_cache(maxsize=4)
-def bit_reversed(n: int) -> NDArray[np.intp]:
+def bit_reversed(n: int) -> Indices:
     """Return the frequency that `forward` leaves at each point."""
     order = np.zeros(1, np.intp)
     while len(order) < n:
@@ -171,7 +170,7 @@ Transform = Callable[[Floats, int], None]
 class _Plan(NamedTuple):
     turns: Complexes  # exp(−2πi·rm/N), as (r, point that holds term m)
     twiddles: Complexes
-    frequencies: NDArray[np.intp]  # that `forward` leaves at each point, for r = 0
+    frequencies: Indices  # that `forward` leaves at each point, for r = 0
 
 
 def series_table(n_series: int, n_terms: int) -> Floats:
@@ -246,7 +245,7 @@ def _hermitian(
     series: Floats,
     turns: Complexes,
     twiddles: Complexes,
-    frequencies: NDArray[np.intp],
+    frequencies: Indices,
     packed: Floats,
     work: Floats,
     out: Floats,
@@ -280,7 +279,7 @@ def _power(
     series: Floats,
     turns: Complexes,
     twiddles: Complexes,
-    frequencies: NDArray[np.intp],
+    frequencies: Indices,
     work: Floats,
     out: Floats,
     first: int,

@@ -26,13 +26,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegx.kernels import vectors
 from eegx.kernels.fft import LEAF, POINT, bit_reversed, forward, inverse, multiply, twiddles_for
 from eegx.kernels.jit import helper, kernel, summing_kernel
 from eegx.kernels.vectors import LANES, load, store, zeros_for
-from eegx.types import Complexes, Floats
+from eegx.types import Complexes, Flags, Floats, Indices
 
 MAX_SIDE_BY_SIDE_LENGTH = 2**17  # sixteen such blocks take 16 MB
 MIN_SIZE = 1e-300  # of a block, so that its inverse is finite
@@ -42,8 +41,8 @@ MIN_SIDE_BY_SIDE_BLOCKS = 4  # with fewer blocks, most lanes would be idle
 class _Lanes(NamedTuple):
     """The origin and the scaling of each of the sixteen blocks in a table."""
 
-    rows: NDArray[np.intp]  # its signal
-    starts: NDArray[np.intp]  # its first sample
+    rows: Indices  # its signal
+    starts: Indices  # its first sample
     offsets: Floats  # its signal's mean
     sizes: Floats  # what it is divided by
 
@@ -78,7 +77,7 @@ def convolve(x: Floats, filters: Sequence[Floats], result: Floats) -> None:
         _mend(x, is_broken, len(each), gains[index], result, index)
 
 
-def _usable(x: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def _usable(x: Floats) -> tuple[Floats, Floats, Flags]:
     """Return the signals with every gap filled, their means, and which of them had a gap.
 
     Through the FFT, a NaN would reach every sample of its block. And filtering the mean on its own
@@ -213,7 +212,7 @@ def _scatter(table: Floats, lanes: _Lanes, gain: float, result: Floats, index: i
 
 @kernel
 def _mend(
-    x: Floats, is_broken: NDArray[np.bool_], n_taps: int, gain: float, result: Floats, index: int
+    x: Floats, is_broken: Flags, n_taps: int, gain: float, result: Floats, index: int
 ) -> None:
     """Set the outputs of one filter whose inputs are all equal, or not all finite."""
     unused = (x.shape[1] - result.shape[2] - n_taps + 1) // 2  # only a longer filter meets those

@@ -37,7 +37,7 @@ def _digest_of_sources() -> str:
 SOURCE_DIGEST = _digest_of_sources()
 
 
-def keep_on_disk(compiled: Any, function: Any) -> None:
+def _keep_on_disk(compiled: Any, function: Any) -> None:
     """Give `compiled`, which numba made of `function`, a cache if any folder is writable."""
     with suppress(RuntimeError):  # none is
         compiled._cache = _Cache(function)
@@ -111,5 +111,5 @@ def _compile(function: Function, fastmath: bool | set[str], from_python: bool = 
         "no_cpython_wrapper": not from_python,
     }
     compiled = numba.njit(function, **options)
-    keep_on_disk(compiled, function)
+    _keep_on_disk(compiled, function)
     return cast(Function, compiled)

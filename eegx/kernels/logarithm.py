@@ -19,7 +19,7 @@ _LN_2 = math.log(2)
 
 @kernel
 def log(x: float) -> float:
-    """Return ln x for positive, finite, normal x. Zero gives about −709, and NaN a finite number."""
+    """Return ln x for positive, finite, normal x. Zero gives about −709; NaN, a finite number."""
     shifted = np.float64(x).view(np.int64) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
     # As the low bits of 2**52, an integer becomes a float without an AVX-512 instruction.
     biased = np.int64(((shifted >> 52) & 2047) | _BITS_OF_2_TO_52).view(np.float64)

@@ -1,23 +1,22 @@
 """Find signals that are undefined, and stretches that are constant, clipped or quiet."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegx.kernels.jit import helper, kernel, summing_kernel
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 
 # Fourth powers of such amplitudes, and their sums, are well within the range of a float.
 MIN_AMPLITUDE, MAX_AMPLITUDE = 1e-60, 1e60
 
 
-def screen(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def screen(x: Floats) -> tuple[Flags, Flags]:
     """Flag the signals that are not finite or of an extreme size, and those that are constant."""
     is_broken, is_flat = _flags(x.reshape(-1, x.shape[-1]))
     return is_broken.reshape(x.shape[:-1]), is_flat.reshape(x.shape[:-1])
 
 
 @summing_kernel
-def _flags(x: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _flags(x: Floats) -> tuple[Flags, Flags]:
     n_rows, n = x.shape
     is_broken, is_flat = np.empty(n_rows, np.bool_), np.empty(n_rows, np.bool_)
     for row in range(n_rows):

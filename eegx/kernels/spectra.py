@@ -6,10 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eegx.kernels.jit import kernel, summing_kernel
-from eegx.types import Complexes, Floats
+from eegx.types import Complexes, Flags, Floats
 
 
 def bin_at(frequency: float, n: int, sfreq: float) -> int:
@@ -47,7 +46,7 @@ def windowed_spectra(x: Floats, length: int) -> Complexes:
 
     Each window has its mean removed, and the taper is scaled to an energy of 1.
     """
-    return tapered_spectra(x, hann_taper(length))
+    return _tapered_spectra(x, hann_taper(length))
 
 
 def hann_taper(length: int) -> Floats:
@@ -55,7 +54,7 @@ def hann_taper(length: int) -> Floats:
     return window / np.linalg.norm(window)
 
 
-def tapered_spectra(x: Floats, taper: Floats) -> Complexes:
+def _tapered_spectra(x: Floats, taper: Floats) -> Complexes:
     """Compute `windowed_spectra` under any taper."""
     frames = _tapered(x.reshape(-1, x.shape[-1]), taper)
     return np.fft.rfft(frames.reshape(*x.shape[:-1], -1, len(taper)))
@@ -81,10 +80,10 @@ def welch_density(x: Floats, length: int, sfreq: float) -> Floats:
     parts = windowed_spectra(x, length).view(np.float64)
     squares = np.einsum("swf,swf->sf", parts, parts)
     density = (squares[:, 0::2] + squares[:, 1::2]) / (sfreq * parts.shape[1])
-    return one_sided(density, length)
+    return _one_sided(density, length)
 
 
-def one_sided(density: Floats, length: int) -> Floats:
+def _one_sided(density: Floats, length: int) -> Floats:
     """Add the negative frequencies, in place."""
     density[:, 1 : (length + 1) // 2] *= 2
     return density
@@ -114,19 +113,19 @@ def slepian_tapers(length: int, bandwidth_bins: float) -> Tapers:
 def tapered_density(x: Floats, tapers: Tapers, sfreq: float, by_median: bool) -> Floats:
     """Estimate each row's one-sided density from half-overlapping windows without their means."""
     first, *others = tapers.shapes
-    spectra = tapered_spectra(x, first)
+    spectra = _tapered_spectra(x, first)
     power: Floats = np.zeros(spectra.shape)  # (signal, window, frequency)
     _add_power(spectra, power)
     for taper in others:  # one at a time, since there can be hundreds
-        _add_power(tapered_spectra(x, taper), power)
+        _add_power(_tapered_spectra(x, taper), power)
     if by_median:
         n = power.shape[1]
         power.sort(axis=1)  # faster than np.median
         middle = (power[:, (n - 1) // 2] + power[:, n // 2]) / 2
-        typical = middle / median_bias(n, tapers.effective_count)
+        typical = middle / _median_bias(n, tapers.effective_count)
     else:
         typical = power.mean(axis=1)
-    return one_sided(typical / sfreq, len(first))
+    return _one_sided(typical / sfreq, len(first))
 
 
 @kernel
@@ -137,7 +136,7 @@ def _add_power(spectra: Complexes, power: Floats) -> None:
 
 
 @lru_cache(maxsize=64)
-def median_bias(n_windows: int, n_tapers: float) -> float:
+def _median_bias(n_windows: int, n_tapers: float) -> float:
     """Return the expected median of the windows' power over its mean, for Gaussian noise.
 
     A window's power has a gamma distribution, and the middle one's rank has a beta distribution.
@@ -164,7 +163,7 @@ REACH_BINS, FLANK_BINS = 1.5, 2  # the least, for a short window blurs a line
 
 class Line(NamedTuple):
     centre: int  # in Hz
-    bins: NDArray[np.bool_]
+    bins: Flags
     power: Floats
     background: Floats  # what those bins would hold at the level of their neighbours
 

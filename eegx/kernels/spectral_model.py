@@ -31,7 +31,7 @@ FIRST_DAMPING, MAX_DAMPING = 0.1, 1e8
 
 
 @helper
-def fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, high: Floats) -> None:
+def _fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, high: Floats) -> None:
     """Move the parameters `values` to the nearest minimum of the squared error. `x` rises."""
     n = len(values)
     slopes, residual = np.empty((n, len(x))), np.empty(len(x))
@@ -48,7 +48,7 @@ def fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, hig
             scale[i] = normal[i, i] if normal[i, i] > scale[i] else scale[i]
         _solve(normal, scale, damping, gradient, factor, step)
         for i in range(n):
-            trial[i] = clip(values[i] + step[i], low[i], high[i])
+            trial[i] = _clip(values[i] + step[i], low[i], high[i])
         trial_error = _compare(curve, x, y, trial, residual, slopes)
         has_moved = trial_error < error
         if has_moved:
@@ -64,13 +64,13 @@ def fit_curve(curve: int, x: Floats, y: Floats, values: Floats, low: Floats, hig
 
 
 @helper
-def gaussian(x: float, centre: float, height: float, sd: float) -> float:
+def _gaussian(x: float, centre: float, height: float, sd: float) -> float:
     z = (x - centre) / sd
     return height * math.exp(-0.5 * z * z) if abs(z) < REACH else 0.0
 
 
 @helper
-def clip(value: float, low: float, high: float) -> float:
+def _clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
@@ -184,7 +184,7 @@ PEAK_SDS = 2  # how far a peak stands out, in SDs of the flattened spectrum
 ROUNDING = 1e-6  # in log10 of a ratio: what single precision leaves on a perfect curve
 # In a guess's own SDs: its least distance from an edge and a neighbour, and how far it may move.
 EDGE_SDS, OVERLAP_SDS, MOVE_SDS = 1, 0.75, 3
-STEEPEST, MAX_SHARE = 20.0, 1 - 1e-9
+MAX_EXPONENT, MAX_SHARE = 20.0, 1 - 1e-9
 _HALF_WIDTH = math.sqrt(2 * math.log(2))  # of a Gaussian at half its height, in SDs
 
 
@@ -193,8 +193,8 @@ def fit_models(
     hertz: Floats,
     power: Floats,
     has_knee: bool,
-    least_sd: float,
-    most_sd: float,
+    min_sd: float,
+    max_sd: float,
     summaries: Floats,
     peaks: Floats,
     periodic: Floats,
@@ -223,7 +223,7 @@ def fit_models(
             y[i] = math.log(power[row, bins[i]] / reference) / LN_10
 
         flat = _above(_fit_floor(x, y, has_knee), x, y)
-        found = _fit_peaks(f, flat, peaks.shape[1], least_sd, most_sd)
+        found = _fit_peaks(f, flat, peaks.shape[1], min_sd, max_sd)
         without_peaks = _without(found, f, y)
         curve = _fit_aperiodic(x, without_peaks, has_knee)
         if not math.isfinite(curve[_LEVEL] + curve[EXPONENT]):
@@ -249,9 +249,9 @@ def _fit_aperiodic(x: Floats, y: Floats, has_knee: bool) -> Floats:
     if has_knee:
         low, high = np.empty(3), np.empty(3)
         low[_LEVEL], high[_LEVEL] = -np.inf, np.inf
-        low[EXPONENT], high[EXPONENT] = -STEEPEST, STEEPEST
+        low[EXPONENT], high[EXPONENT] = -MAX_EXPONENT, MAX_EXPONENT
         low[_SHARE], high[_SHARE] = 0.0, MAX_SHARE
-        fit_curve(KNEE, x, y, curve, low, high)
+        _fit_curve(KNEE, x, y, curve, low, high)
     return curve
 
 
@@ -292,14 +292,14 @@ def _without(peaks: Floats, f: Floats, y: Floats) -> Floats:
 def _height_at(peaks: Floats, hertz: float) -> float:
     total = 0.0
     for peak in range(len(peaks)):
-        total += gaussian(hertz, peaks[peak, CENTRE], peaks[peak, HEIGHT], peaks[peak, SD])
+        total += _gaussian(hertz, peaks[peak, CENTRE], peaks[peak, HEIGHT], peaks[peak, SD])
     return total
 
 
 @helper
-def _fit_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: float) -> Floats:
-    guesses = _guess_peaks(f, flat, most, least_sd, most_sd)
-    values, low, high = np.empty(3 * most), np.empty(3 * most), np.empty(3 * most)
+def _fit_peaks(f: Floats, flat: Floats, max_peaks: int, min_sd: float, max_sd: float) -> Floats:
+    guesses = _guess_peaks(f, flat, max_peaks, min_sd, max_sd)
+    values, low, high = np.empty(3 * max_peaks), np.empty(3 * max_peaks), np.empty(3 * max_peaks)
     n = 0
     for peak in range(len(guesses)):
         if _is_at_edge(guesses, peak, f) or _is_overlapped(guesses, peak, f):
@@ -307,13 +307,13 @@ def _fit_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: flo
         centre, move = guesses[peak, CENTRE], MOVE_SDS * guesses[peak, SD]
         for column in range(3):
             values[n + column] = guesses[peak, column]
-        low[n + CENTRE] = clip(centre - move, f[0], f[-1])
-        high[n + CENTRE] = clip(centre + move, f[0], f[-1])
+        low[n + CENTRE] = _clip(centre - move, f[0], f[-1])
+        high[n + CENTRE] = _clip(centre + move, f[0], f[-1])
         low[n + HEIGHT], high[n + HEIGHT] = 0.0, np.inf
-        low[n + SD], high[n + SD] = least_sd, most_sd
+        low[n + SD], high[n + SD] = min_sd, max_sd
         n += 3
     if n:
-        fit_curve(PEAKS, f, flat, values[:n], low[:n], high[:n])
+        _fit_curve(PEAKS, f, flat, values[:n], low[:n], high[:n])
     fitted, n_kept = np.empty((n // 3, 3)), 0
     for at in range(0, n, 3):
         if values[at + HEIGHT] > ROUNDING:
@@ -324,10 +324,10 @@ def _fit_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: flo
 
 
 @helper
-def _guess_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: float) -> Floats:
+def _guess_peaks(f: Floats, flat: Floats, max_peaks: int, min_sd: float, max_sd: float) -> Floats:
     """Guess a Gaussian for each peak, from the highest down."""
-    guesses, rest = np.empty((most, 3)), flat
-    for peak in range(most):
+    guesses, rest = np.empty((max_peaks, 3)), flat
+    for peak in range(max_peaks):
         top = 0
         for i in range(len(f)):
             if rest[i] > rest[top]:
@@ -335,7 +335,7 @@ def _guess_peaks(f: Floats, flat: Floats, most: int, least_sd: float, most_sd: f
         if not (rest[top] > PEAK_SDS * math.sqrt(_variance(rest)) and rest[top] > ROUNDING):
             return guesses[:peak]
         guesses[peak, CENTRE], guesses[peak, HEIGHT] = f[top], rest[top]
-        guesses[peak, SD] = clip(_half_width(f, rest, top) / _HALF_WIDTH, least_sd, most_sd)
+        guesses[peak, SD] = _clip(_half_width(f, rest, top) / _HALF_WIDTH, min_sd, max_sd)
         rest = _without(guesses[peak : peak + 1], f, rest)
     return guesses
 

@@ -25,6 +25,9 @@ from eegx.kernels.logarithm import log
 from eegx.kernels.vectors import LANES, load, store, table, where, zeros_for
 from eegx.types import Floats
 
+# Unsigned, so that numba need not allow for negative indices.
+Positions = NDArray[np.uint32]
+
 
 def slope(u: Floats, v: Floats) -> Floats:
     """Return the least-squares slope, with an intercept, of each row of `v` on the vector `u`."""
@@ -128,9 +131,6 @@ def squared_steps(x: Floats, lag: int) -> Floats:
     return out
 
 
-# Unsigned, so that numba need not allow for negative indices.
-Positions = NDArray[np.uint32]
-
 MAX_KEY = 2**24 - 1
 
 
@@ -214,13 +214,15 @@ def _search_rows(rows: Floats, lanes: Floats, out: Floats) -> None:
         if not upper > lower:  # the row before is no guide
             lower, upper = values[n // 4], values[3 * n // 4]
         spacing = abs(upper - lower) / (n / 2)
-        lower = _at_rank(values, n + 1, lower, spacing, lanes)
-        upper = _at_rank(values, 3 * (n + 1), upper, spacing, lanes)
+        lower = _search_rank(values, n + 1, lower, spacing, lanes)
+        upper = _search_rank(values, 3 * (n + 1), upper, spacing, lanes)
         out[row] = upper - lower
 
 
 @helper
-def _at_rank(values: Floats, quarters: int, guess: float, spacing: float, lanes: Floats) -> float:
+def _search_rank(
+    values: Floats, quarters: int, guess: float, spacing: float, lanes: Floats
+) -> float:
     """Find the value at the rank `quarters`/4, counted from 1. Values lie about `spacing` apart."""
     wanted = quarters // 4
     share = quarters / 4 - wanted

@@ -39,7 +39,7 @@ class _LogOfPositive(TransformerMixin, BaseEstimator):
         return out
 
 
-def make_model(estimator: Any, select: Any, compress: bool) -> Any:
+def _make_model(estimator: Any, select: Any, compress: bool) -> Any:
     return make_pipeline(
         _LogOfPositive() if compress else "passthrough",
         SimpleImputer(strategy="median", keep_empty_features=True),
@@ -153,7 +153,7 @@ def evaluate(
         folds = split(samples.classes)
     grouped = _check_grouped(choices, folds)
 
-    model = make_model(estimator, select, compress)
+    model = _make_model(estimator, select, compress)
     predictions = predict(model, samples.values, samples.classes, folds)
     votes = vote(predictions, _voters(samples, choices, folds))
     result = summarize(predictions, votes)

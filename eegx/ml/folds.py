@@ -16,11 +16,12 @@ from sklearn.model_selection import (
 )
 
 from eegx.notices import warn
+from eegx.types import Flags, Indices
 from eegx.validation import integer
 
-Fold = tuple[NDArray[np.intp], NDArray[np.intp]]  # the rows to train on, and to test on
+Fold = tuple[Indices, Indices]  # the rows to train on, and to test on
 
-USUAL_FOLDS = 5  # what scikit-learn makes of cv=None
+DEFAULT_FOLDS = 5  # what scikit-learn makes of cv=None
 
 
 class Groups(NamedTuple):
@@ -49,7 +50,7 @@ def names_subject(table: pd.DataFrame) -> "pd.Series[bool]":
 def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int) -> list[Fold]:
     """Make folds by the first of `choices` that allows them, or without groups if there is none."""
     if cv is None:
-        cv = USUAL_FOLDS
+        cv = DEFAULT_FOLDS
     elif not np.isscalar(cv):
         cv = check_cv(cv)
     for groups in choices[:-1]:
@@ -67,11 +68,11 @@ def is_fixed(cv: Any) -> bool:
     return isinstance(cv, PredefinedSplit) or not is_rule
 
 
-def among_kept(cv: Any, is_kept: NDArray[np.bool_]) -> list[Fold]:
+def among_kept(cv: Any, is_kept: Flags) -> list[Fold]:
     """Renumber fixed folds, which count the rows of the whole table, for the rows that are kept."""
     place = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
 
-    def renumbered(rows: Any) -> NDArray[np.intp]:
+    def renumbered(rows: Any) -> Indices:
         places = place[rows]
         return places[places >= 0]
 

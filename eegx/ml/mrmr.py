@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import entr
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
@@ -11,10 +11,8 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 from eegx.validation import integer, one_of
-
-Codes = NDArray[np.intp]
 
 MIN_REDUNDANCY = 1e-4  # bits; keeps the quotient finite
 # The tiers of columns. None is chosen while one of an earlier tier is left.
@@ -80,7 +78,7 @@ class MRMR(SelectorMixin, BaseEstimator):
         self.order_ = self._choose(codes, _tiers(places), n_wanted)
         return self
 
-    def _choose(self, codes: Codes, tiers: Codes, n_wanted: int) -> Codes:
+    def _choose(self, codes: Indices, tiers: Indices, n_wanted: int) -> Indices:
         order: list[int] = []
         shared = np.zeros(len(tiers))  # each column's information about those taken, summed
         scores = self.relevance_
@@ -97,7 +95,7 @@ class MRMR(SelectorMixin, BaseEstimator):
                 scores = self.relevance_ / np.maximum(redundancy, MIN_REDUNDANCY)
         return np.array(order)
 
-    def _get_support_mask(self) -> NDArray[np.bool_]:
+    def _get_support_mask(self) -> Flags:
         check_is_fitted(self)
         return np.isin(np.arange(self.n_features_in_), self.order_)
 
@@ -116,7 +114,7 @@ def _places(values: Floats) -> Floats:
     return np.where(first_off_centre > 0, -places, places)
 
 
-def _tiers(places: Floats) -> Codes:
+def _tiers(places: Floats) -> Indices:
     filled = np.nan_to_num(places, nan=1)
     _, first_of_each_order = np.unique(filled, axis=1, return_index=True)
     tiers = np.full(places.shape[1], DUPLICATE, np.intp)
@@ -125,7 +123,7 @@ def _tiers(places: Floats) -> Codes:
     return tiers
 
 
-def _mutual_information(codes: Codes, other: Codes) -> Floats:
+def _mutual_information(codes: Indices, other: Indices) -> Floats:
     """Return the mutual information, in bits, between each column of `codes` and `other`."""
     n_columns, n_codes, n_others = codes.shape[1], codes.max() + 1, other.max() + 1
     # One table of counts for each column, all filled by a single bincount.

@@ -18,9 +18,7 @@ from numpy.typing import NDArray
 from eegx.ml.folds import Fold, Groups, can_train, subjects_of
 from eegx.ml.scores import balanced_accuracy, predict
 from eegx.notices import collecting, warn
-from eegx.types import Floats
-
-Codes = NDArray[np.intp]
+from eegx.types import Floats, Indices
 
 # Swapping two labels throughout scores about the same, so p is seldom below 2 in this many.
 FEW_ARRANGEMENTS = 40
@@ -28,15 +26,15 @@ FEW_ARRANGEMENTS = 40
 
 class _Level(NamedTuple):
     name: str
-    units: Codes  # each row's, numbered from 0
+    units: Indices  # each row's, numbered from 0
 
 
 @dataclass(frozen=True)
 class Shuffling:
     description: str
-    units: Codes  # each row's
+    units: Indices  # each row's
     labels: NDArray[Any]  # each unit's
-    pools: list[Codes]  # the units that trade labels with each other
+    pools: list[Indices]  # the units that trade labels with each other
 
     def draw(self, rng: np.random.Generator) -> NDArray[Any]:
         """Draw a shuffled label for each row."""
@@ -97,7 +95,7 @@ def _levels(table: pd.DataFrame, groups: Groups | None) -> list[_Level]:
     return nested
 
 
-def _blocks(table: pd.DataFrame, classes: NDArray[Any], recordings: Codes) -> _Level:
+def _blocks(table: pd.DataFrame, classes: NDArray[Any], recordings: Indices) -> _Level:
     """Number the runs of one label in time."""
     onsets = table["onset"].to_numpy() if "onset" in table else np.arange(len(table))
     order = np.lexsort((onsets, recordings))
@@ -130,14 +128,14 @@ def _check(shuffling: Shuffling, pool_name: str) -> None:
         )
 
 
-def _numbered(*columns: Any) -> Codes:
+def _numbered(*columns: Any) -> Indices:
     """Number each combination of the columns' values."""
     frame = pd.DataFrame(dict(enumerate(map(np.asarray, columns))))
     numbers = frame.groupby(list(frame), sort=False, dropna=False).ngroup()
     return np.asarray(numbers, np.intp)
 
 
-def _decides(units: Codes, values: NDArray[Any]) -> bool:
+def _decides(units: Indices, values: NDArray[Any]) -> bool:
     """Tell whether each unit has one value throughout."""
     return _numbered(units, values).max() == units.max()
 

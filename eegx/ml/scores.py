@@ -12,7 +12,7 @@ from sklearn.metrics import confusion_matrix, roc_auc_score
 
 from eegx.ml.folds import Fold, Groups, names_subject, subjects_of
 from eegx.notices import warn
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 
 # What the columns of scores are called, and the method that gives them; in order of preference.
 _METHODS = {"probability": "predict_proba", "decision": "decision_function"}
@@ -23,10 +23,10 @@ class Predictions:
     """The predictions for each test of a row. Each is tested once, unless test folds overlap."""
 
     names: NDArray[Any]  # the labels, sorted
-    row: NDArray[np.intp]
-    fold: NDArray[np.intp]
-    actual: NDArray[np.intp]  # places in `names`
-    predicted: NDArray[np.intp]
+    row: Indices
+    fold: Indices
+    actual: Indices  # places in `names`
+    predicted: Indices
     scores: Floats  # (entry, label): higher for a likelier label; NaN where there is none
     score_kind: str | None
 
@@ -83,9 +83,7 @@ def _score_kind(model: Any, n_labels: int) -> str | None:
     return next((kind for kind in kinds if hasattr(model, _METHODS[kind])), None)
 
 
-def _scores(
-    fitted: Any, x: Floats, kind: str | None, learnt: NDArray[np.intp], n_labels: int
-) -> Floats:
+def _scores(fitted: Any, x: Floats, kind: str | None, learnt: Indices, n_labels: int) -> Floats:
     """Return a column of scores for each label, though the training fold may have lacked some."""
     scores = np.full((len(x), n_labels), np.nan)
     if kind is None:
@@ -159,7 +157,7 @@ def warn_if_flattering(scores: xr.Dataset) -> None:
         )
 
 
-def _auc(actual: NDArray[np.intp], scores: Floats) -> float:
+def _auc(actual: Indices, scores: Floats) -> float:
     """Average each label's AUC against the rest. It is NaN unless all were tested with scores."""
     n_labels = scores.shape[1]
     if len(np.unique(actual)) < n_labels or not np.isfinite(scores).all():
@@ -206,7 +204,7 @@ def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
     return table[["recording"] if "recording" in table else []]
 
 
-def _winners(shares: NDArray[np.float64], scores: NDArray[np.float64]) -> NDArray[np.intp]:
+def _winners(shares: Floats, scores: Floats) -> Indices:
     """Pick the label with most votes. A tie goes to the higher mean score, then the first label."""
     is_leading = shares == shares.max(axis=1, keepdims=True)
     lowest = np.finfo(np.float64).min

@@ -9,12 +9,11 @@ import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
-from numpy.typing import NDArray
 
 from eegx.plot import labels, layout, panels, study
 from eegx.plot.maps import has_position
 from eegx.recording.schema import group_dims
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 
 MAX_COLUMNS = 1200
 MAX_LABELS = 7
@@ -33,7 +32,7 @@ class Series(NamedTuple):
 class Columns(NamedTuple):
     """The column of an image for each segment. Several may share one, and a gap has none."""
 
-    of_segment: NDArray[np.intp]
+    of_segment: Indices
     extent: tuple[float, float]  # the ends of the time axis
     label: str  # of that axis
 

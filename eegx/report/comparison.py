@@ -90,7 +90,7 @@ class Groups:
         ]
 
 
-def sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> list[Size]:
+def _sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> list[Size]:
     hum = {each.name: each.hum for each in recordings}
     names, subjects = study.recording.values.astype(str), subjects_of(study)
     is_rejected = on_grid(study, "bad_segment", False)[0] == 1
@@ -152,7 +152,7 @@ class Answer:
         return next(iter(self.results.values())).effect_size.long_name
 
 
-def answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
+def _answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
     found = Answer(question)
     if question.levels is not None:
         cells = cells.isel(segment=np.isin(cells[variable].values, question.levels))
@@ -162,7 +162,7 @@ def answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
             found.notes.append(f"Left out for having only one of the two: {some(unpaired)}.")
     with collecting() as warnings:
         for name, feature in cells.data_vars.items():
-            log = takes_log(feature)
+            log = _takes_log(feature)
             try:
                 result = contrast(feature, variable, levels=question.levels, log=log)
             except ValueError as error:
@@ -174,7 +174,7 @@ def answer(cells: xr.Dataset, variable: str, question: Question) -> Answer:
     return found
 
 
-def takes_log(feature: xr.DataArray) -> bool:
+def _takes_log(feature: xr.DataArray) -> bool:
     """Tell whether to test the logarithm. Powers and amplitudes vary between people by factors."""
     unit = feature.attrs.get("units", "")
     return units.follows_signal(unit) and not unit.startswith("log") and not (feature < 0).any()
@@ -218,7 +218,7 @@ def _unit(difference: xr.DataArray, is_log: bool) -> str:
 _TESTS = {"paired": "paired t-tests", "groups": "Student's t-tests", "regression": "regression"}
 
 
-def corrected_for(answers: list[Answer]) -> Facts:
+def _corrected_for(answers: list[Answer]) -> Facts:
     if not (results := _results(answers)):
         return []
     others = "Any other variable, such as age or sex; differences in hum or in rejected segments."
@@ -231,7 +231,7 @@ def corrected_for(answers: list[Answer]) -> Facts:
     return [("Corrected for", within), ("Not corrected for", others)]
 
 
-def inference_in_words(answers: list[Answer], groups: Groups, names_subjects: bool) -> list[str]:
+def _inference_in_words(answers: list[Answer], groups: Groups, names_subjects: bool) -> list[str]:
     """Describe the tests in sentences for the Methods."""
     if not (results := _results(answers)):
         return []
@@ -360,11 +360,11 @@ def compare(
     else:
         levels = groups.levels[cells.level.values]
         labeled = cells.assign_coords({groups.variable: ("segment", levels)})
-        answers = [answer(labeled, groups.variable, question) for question in groups.questions()]
+        answers = [_answer(labeled, groups.variable, question) for question in groups.questions()]
         if refused := [each.question.title for each in answers if not each.results]:
             warn(f"Not tested: {some(refused)}. The report says why.")
 
-    own_sizes = sizes(study, groups, recordings)
+    own_sizes = _sizes(study, groups, recordings)
     cautions = [obstacle] if obstacle else []
     cautions += _cautions(study, groups, own_sizes)
     return Comparison(
@@ -373,11 +373,11 @@ def compare(
         sizes=own_sizes,
         cautions=cautions,
         answers=answers,
-        corrected=corrected_for(answers),
+        corrected=_corrected_for(answers),
         untested=[str(name) for name in study if name not in tested],
         spectra=_spectra_views(found.spectra, groups),
         features=_feature_views(cells, groups, answers),
-        methods=inference_in_words(answers, groups, bool(names_subject(study).all())),
+        methods=_inference_in_words(answers, groups, bool(names_subject(study).all())),
     )
 
 

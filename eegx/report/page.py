@@ -43,13 +43,13 @@ _TEMPLATES.filters |= {
 }
 
 
-def require_room(path: Path) -> None:
+def _require_room(path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{path} must end in .html.")
     require_replaceable(path, _is_report, "a report")
 
 
-def render(path: Path, **content: Any) -> None:
+def _render(path: Path, **content: Any) -> None:
     pieces = _TEMPLATES.get_template("page.html").generate(content)
     # A file's name can hold bytes that are no UTF-8.
     with (
@@ -65,7 +65,7 @@ def _is_report(path: Path) -> bool:
         return file.read(len(opening)) == opening
 
 
-class Section(NamedTuple):
+class _Section(NamedTuple):
     """The part of the page that shows one feature."""
 
     name: str
@@ -75,13 +75,13 @@ class Section(NamedTuple):
 
 
 def write_report(features: xr.Dataset, title: str, path: Path, by: str | None = None) -> None:
-    require_room(path)
+    _require_room(path)
     study = as_study(features)
     groups = None if by is None else Groups.of(study, by)
     found = digest(study, groups.codes if groups and groups.can_be_compared else None)
     recordings = describe_recordings(study, found.quality)
     comparison = compare(study, groups, found, recordings) if groups else None
-    render(
+    _render(
         path,
         title=title,
         recordings=recordings,
@@ -104,9 +104,9 @@ def _quality_facts(study: xr.Dataset, found: Digest) -> Facts:
     ]
 
 
-def _section(feature: xr.DataArray, found: Digest) -> Section:
+def _section(feature: xr.DataArray, found: Digest) -> _Section:
     name = str(feature.name)
-    return Section(
+    return _Section(
         name=name,
         long_name=feature.attrs.get("long_name", name),
         parameters=feature.attrs.get("parameters", "").removeprefix("{}"),

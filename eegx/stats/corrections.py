@@ -13,14 +13,14 @@ from scipy import sparse, special
 
 from eegx.kernels.clusters import cluster_masses, largest_masses
 from eegx.stats.least_squares import Residuals, fit
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)
 class Distinct:
     """The tests that could be run, with each pair of a symmetric matrix only once."""
 
-    is_counted: NDArray[np.bool_]  # (test,)
+    is_counted: Flags  # (test,)
     stands_for: sparse.csr_array  # (counted test, test): itself, and its mirror image
 
     def __len__(self) -> int:
@@ -50,7 +50,7 @@ def distinct_of(tests: xr.DataArray, t: Floats) -> Distinct:
     return Distinct(is_counted, stands_for)
 
 
-def _mirrors(tests: xr.DataArray) -> NDArray[np.intp]:
+def _mirrors(tests: xr.DataArray) -> Indices:
     """Find for each test the one with its two channels exchanged, or itself if there is none."""
     places = np.arange(tests.size).reshape(tests.shape)
     dims = ("channel", "other_channel")

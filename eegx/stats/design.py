@@ -10,10 +10,9 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 from eegx.validation import some_of, unknown_name
 
 Kind = Literal["paired", "groups", "regression"]
@@ -61,7 +60,7 @@ def design_of(
     return Design(kind, subjects, variable, covariates, levels, cells, cell_of_row)
 
 
-def is_numeric(column: "pd.Series[Any]") -> bool:
+def _is_numeric(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "fiu"
 
 
@@ -98,14 +97,14 @@ def _with_covariate(labels: pd.DataFrame, name: str, subjects: str) -> pd.DataFr
 
 
 def _levels(column: "pd.Series[Any]", given: Iterable[Any] | None) -> Levels | None:
-    found = sorted(column.drop_duplicates().tolist(), key=None if is_numeric(column) else str)
+    found = sorted(column.drop_duplicates().tolist(), key=None if _is_numeric(column) else str)
     if len(found) == 1:
         raise ValueError(
             f"{column.name!r} is {found[0]!r} throughout, so there is nothing to compare. "
             "Check the selection."
         )
     if given is None:
-        if is_numeric(column):
+        if _is_numeric(column):
             return None
         if len(found) > 2:
             raise ValueError(
@@ -250,7 +249,7 @@ def _centred(regressors: Floats) -> Floats:
     return shifted - shifted.mean(axis=0)
 
 
-def _of_pairs(regressors: Floats, is_first: NDArray[np.bool_]) -> Floats:
+def _of_pairs(regressors: Floats, is_first: Flags) -> Floats:
     """Return paired regressors. One that changes between the levels enters as its change.
 
     One that does not, such as age, is centred, so that the difference is tested at its mean.

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from eegx.stats.design import MIN_GROUP_SIZE, Kind, Model, of_length_one
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 
 NEGLIGIBLE = 1e-12  # of a sum of squares, or of a value: what is less is rounding
 
@@ -28,9 +28,9 @@ class Residuals:
     values: Floats  # (subject, test), zero where missing
     squares: Floats  # (test,) their sum
     patterns: Floats  # (subject, pattern), one where a subject is there
-    pattern_of: NDArray[np.intp]  # (test,)
+    pattern_of: Indices  # (test,)
 
-    def of(self, is_kept: NDArray[np.bool_]) -> "Residuals":
+    def of(self, is_kept: Flags) -> "Residuals":
         used, pattern_of = np.unique(self.pattern_of[is_kept], return_inverse=True)
         values, squares = self.values[:, is_kept], self.squares[is_kept]
         return Residuals(values, squares, self.patterns[:, used], pattern_of)
@@ -68,7 +68,7 @@ def residuals_of(model: Model) -> Residuals:
     return Residuals(values, (values**2).sum(axis=0), patterns.astype(float), pattern_of)
 
 
-def _distinct_columns(is_there: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+def _distinct_columns(is_there: Flags) -> tuple[Flags, Indices]:
     """Compute ``np.unique(is_there, axis=1, return_inverse=True)`` quickly.
 
     Each column is packed into one string of bytes, and those sort faster than columns.

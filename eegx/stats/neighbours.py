@@ -11,17 +11,17 @@ from scipy.spatial import KDTree
 from eegx.notices import warn
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_positions
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 from eegx.validation import some_of
 
-FARTHEST = 0.088  # metres. Next sites of the 10-20 system are nearer, and all others farther
+MAX_DISTANCE = 0.088  # metres. Next sites of the 10-20 system are nearer, and all others farther
 REACH = 1.5  # times the spacing there, which takes in the diagonals of a square grid
 
 # A step between labels is a gap if it is this many times the step beside it. Octaves give 2.
 GAP = 2.5
 SAME_PLACE = 0.001  # metres
 
-Pairs = NDArray[np.intp]  # (pair, 2), each in one order only
+Pairs = Indices  # (pair, 2), each in one order only
 
 
 def neighbours_of(tests: xr.DataArray) -> sparse.csr_array:
@@ -102,6 +102,6 @@ def _near_pairs(positions: Floats) -> Pairs:
     to_ranked, _ = KDTree(places).query(positions, k=[rank])
     spacing = to_ranked[:, 0]
     reach = np.maximum(REACH * spacing, SAME_PLACE)
-    pairs = KDTree(positions).query_pairs(min(reach.max(), FARTHEST), output_type="ndarray")
+    pairs = KDTree(positions).query_pairs(min(reach.max(), MAX_DISTANCE), output_type="ndarray")
     distances = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
     return pairs[distances <= reach[pairs].mean(axis=1)]
