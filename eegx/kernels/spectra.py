@@ -42,10 +42,7 @@ def bins_between(low: float, high: float, n: int, sfreq: float) -> range:
 
 
 def windowed_spectra(x: Floats, length: int) -> Complexes:
-    """Return the spectra of half-overlapping Hann windows, as (…, window, frequency).
-
-    Each window has its mean removed, and the taper is scaled to an energy of 1.
-    """
+    """Return (…, window, frequency) for half-overlapping, demeaned Hann windows of energy 1."""
     return _tapered_spectra(x, hann_taper(length))
 
 
