@@ -108,7 +108,7 @@ def test_an_output_folder_that_only_the_client_sees(
     def elsewhere(recipe, pool, probe_file, bar):  # as if each host had a /tmp of its own
         return dispatch.Dispatcher(recipe, pool, probe_file.with_name("absent"), bar)
 
-    monkeypatch.setattr(study, "Dispatcher", elsewhere)
+    monkeypatch.setattr("eegx.batch.study.Dispatcher", elsewhere)
     extract(study, tmp_path, scheduler=cluster)
     assert len(spread) == 10
     assert_same_archives(tmp_path, expected)

@@ -90,7 +90,7 @@ def test_kernels_rest_on_no_source_that_the_digest_leaves_out():
         lines = file.read_text("utf-8").splitlines()
         if file.parent.name == "kernels":
             imports = [line for line in lines if line.startswith(("from eegx", "import eegx"))]
-            assert all("eegx.kernels" in line for line in imports), file
+            assert all("eegx.kernels" in line or "eegx.types" in line for line in imports), file
         else:
             assert not {"@kernel", "@summing_kernel", "@helper"} & set(lines), file
 

@@ -34,5 +34,5 @@ def page_of(cli, tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """They take most of the time."""
-    for module in ("figures", "group_figures"):
+    for module in ("figures",):
         monkeypatch.setattr(f"eegx.report.{module}.picture", lambda *_, **__: Picture("", b""))
