@@ -6,8 +6,8 @@ from . import preprocess as preprocess
 from . import pyeeg as pyeeg
 from . import stats as stats
 from ._version import __version__ as __version__
-from .analysis.artifacts import flag_artifacts as flag_artifacts
 from .analysis.asymmetries import asymmetry as asymmetry
+from .analysis.marks import flag_artifacts as flag_artifacts
 from .analysis.means import aggregate as aggregate
 from .analysis.spectral_fit import fit_spectra as fit_spectra
 from .api import extract as extract

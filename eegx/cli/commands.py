@@ -217,7 +217,7 @@ def table(
     reject: bool,
 ) -> None:
     """Write an archive, or a folder of them, as a table."""
-    from eegx.analysis.artifacts import flag_artifacts
+    from eegx.analysis.marks import flag_artifacts
     from eegx.analysis.means import aggregate
     from eegx.archive.opening import open_features
     from eegx.archive.tables import select, write_table
@@ -247,7 +247,7 @@ def report(
     archive: Path, output: Path, metadata: Path | None, reject: bool, by: str | None
 ) -> None:
     """Write one page about an archive, or a folder of them."""
-    from eegx.analysis.artifacts import flag_artifacts
+    from eegx.analysis.marks import flag_artifacts
     from eegx.archive.opening import open_features
     from eegx.report.page import write_report
 

@@ -1,4 +1,4 @@
-from .bad_channels import mark_bad_channels as mark_bad_channels
+from .artifacts import mark_bad_channels as mark_bad_channels
 from .embedding import embed_seq as embed_seq
 from .embedding import first_order_diff as first_order_diff
 from .filters import bandpass as bandpass

@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from eegx import plot
-from eegx.analysis.artifacts import on_grid
 from eegx.analysis.means import LEFT_OUT, group_by
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.notices import collecting, warn
 from eegx.plot import labels, panels
 from eegx.plot.labels import NO_LABEL
+from eegx.preprocess.artifacts import on_grid
 from eegx.recording import units
 from eegx.report.figures import Picture, View, can_be_mapped, figure_of, parts_of, picture
 from eegx.report.reading import Digest, names_subject, subjects_of

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.analysis.artifacts import SIGNALS
 from eegx.analysis.means import LEFT_OUT, aggregate
 from eegx.plot import panels
+from eegx.preprocess.artifacts import SIGNALS
 from eegx.recording import units
 from eegx.recording.channels import DESCRIPTION
 from eegx.recording.schema import AGGREGATED_BY, group_dims

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.analysis.artifacts import on_grid
 from eegx.archive.origin import hum_of
 from eegx.features.quality import clipped_fraction, flat_fraction
 from eegx.notices import collecting
+from eegx.preprocess.artifacts import on_grid
 from eegx.preprocess.hum import as_signals, hum_in, sample_of
 from eegx.readers.source import Source, picked_rows
 from eegx.recording.channels import BRAIN_TYPES

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import eegx
-from eegx.analysis.artifacts import median
 from eegx.preprocess import mark_bad_channels, rereference
+from eegx.preprocess.artifacts import median
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped rules")
 

@@ -4,8 +4,8 @@ import pytest
 
 import eegx
 from benchmarks.faults import found, plant
-from eegx.analysis.artifacts import Measures
 from eegx.preprocess import bandpass, mark_bad_channels
+from eegx.preprocess.artifacts import Measures
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*skipped rules")
 

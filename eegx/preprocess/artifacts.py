@@ -3,7 +3,6 @@
 A rule that has too little to go on adds a note to `skipped`.
 """
 
-import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -13,11 +12,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+import eegx.features  # noqa: F401
+from eegx.engine.extraction import extract
 from eegx.notices import warn
-from eegx.recording.electrodes import RIGHT_CHANNEL
-from eegx.recording.marks import ADDED_BY_RULES
+from eegx.preprocess.segments import continuous_clock, segment
+from eegx.preprocess.steps import recorded
 from eegx.types import Floats
-from eegx.validation import POSITIVE, Rule, is_number, some_of
+from eegx.validation import POSITIVE, Rule, is_number
 
 Flags = NDArray[np.bool_]
 
@@ -263,32 +264,17 @@ def warn_of_skipped(caller: str, skipped: set[str]) -> None:
         warn(f"{caller} skipped rules: {'; '.join(sorted(skipped))}.")
 
 
-def require_measures(features: xr.Dataset) -> None:
-    if not isinstance(features, xr.Dataset):
-        raise TypeError("flag_artifacts takes the Dataset from extract or open_features.")
-    if lacking := [name for name in Measures._fields if name not in features]:
-        raise ValueError(
-            f"The features lack {some_of(lacking)}, which artefacts are judged by. Add the preset "
-            "quality: eegx.extract(segments, ['pyeeg', 'quality']), or eegx extract --features "
-            "pyeeg,quality."
-        )
-    sizes = dict(features[list(Measures._fields)].sizes)
-    if "band" in features[Measures._fields[0]].coords:
-        raise ValueError(
-            "Artefacts are judged on whole signals, and these measures are by band. Extract the "
-            "preset quality from the data without filter_bank."
-        )
-    if set(sizes) != set(SIGNALS) or 0 in sizes.values():
-        raise ValueError(
-            f"Artefacts are judged by channel and segment, but the measures have the sizes "
-            f"{sizes}. Extract from eegx.segment(...), and select afterwards."
-        )
-
-
 def on_grid(features: xr.Dataset | xr.DataArray, name: str, default: object) -> np.ndarray:
     """A coordinate's value for each signal."""
     values = features[name].variable if name in features.coords else xr.Variable((), default)
     return values.to_base_variable().set_dims({dim: features.sizes[dim] for dim in SIGNALS}).values
+
+
+def is_stated_reason(reasons: np.ndarray) -> Flags:
+    """Where the file or the user gave the reason, and not a rule."""
+    is_stated = (reasons != "") & pd.notna(reasons)
+    is_stated[is_stated] = [not str(reason).startswith(BY_A_RULE) for reason in reasons[is_stated]]
+    return is_stated
 
 
 def _signals(features: xr.Dataset, is_stated: Flags) -> Signals:
@@ -327,111 +313,77 @@ def _groups(keys: np.ndarray) -> list[Indices]:
     return [np.asarray(at) for at in pd.Series(keys).groupby(keys).indices.values()]
 
 
-_OURS = "auto:"  # tells these marks from those of the file or the user
-# As objects, signals share their texts, and take 8 bytes each in place of 68.
-_TEXTS = np.array([_OURS + reason if reason else "" for reason in REASONS], object)
+BY_A_RULE = "auto:"  # tells these marks from those of the file or the user
 
 
-def flag_artifacts(
-    features: xr.Dataset,
+WINDOW = 2.0  # seconds
+MOST_SEGMENTS = 150
+
+
+def mark_bad_channels(
+    recording: xr.DataArray,
     *,
-    max_z: float = 3.0,
     max_channel_z: float = 5.0,
     min_correlation: float = 0.4,
     max_flat: float = 0.05,
     max_clipped: float = 0.02,
-    max_share: float = 0.1,
-) -> xr.Dataset:
-    """Mark bad channels, signals and segments from the measures of the preset ``quality``.
+) -> xr.DataArray:
+    """Add missing, flat, clipped, noisy and uncorrelated channels to ``bad_channel``.
 
-    Channels are compared within their recording and sensor type, and segments within their
-    recording and label. No value changes. ``bad_channel`` and ``bad_segment`` gain marks, and
-    ``artifact`` gives each marked signal its reason. A second call replaces the marks of the
-    first. The attribute ``flag_artifacts`` holds the thresholds and the rules that were skipped.
-
-    Parameters
-    ----------
-    features
-        Of one recording, or of a study from `open_features`. Only the measures are read.
-    max_z, max_channel_z
-        Robust standard deviations of log amplitude beyond which a signal is marked among its
-        channel's segments, and a channel among the channels. Either must be twice the usual too.
-    min_correlation
-        The least that a channel typically correlates with its most similar one.
-    max_flat, max_clipped
-        The largest shares of a signal that may be flat, and at its extremes.
-    max_share
-        A segment is bad if more than this share of its good channels is marked, and more than one.
+    The rules and thresholds are those of `eegx.flag_artifacts`. They judge up to 150 evenly
+    spread segments, of 2 s if the recording is continuous. These are read at once; the result
+    stays lazy. Channels that are marked already stay so, and are no standard for the others.
+    Call it before a reference, which would spread a bad channel over the others.
 
     Examples
     --------
     >>> import eegx, numpy as np
     >>> rng = np.random.default_rng(0)
-    >>> x = rng.normal(size=(20, 4000)) + 2 * rng.normal(size=4000)
+    >>> x = rng.normal(size=(20, 2000)) + 2 * rng.normal(size=2000)
     >>> x[2] = 0
-    >>> segments = eegx.segment(eegx.from_array(x, sfreq=100), 4)
-    >>> flagged = eegx.flag_artifacts(eegx.extract(segments, "quality"))
-    >>> flagged.artifact.values[2, 0]
-    'auto:flat'
+    >>> marked = eegx.preprocess.mark_bad_channels(eegx.from_array(x, sfreq=100))
+    >>> np.flatnonzero(marked.bad_channel).tolist()
+    [2]
     """
-    limits = SegmentThresholds(
-        max_z=max_z,
+    limits = Thresholds(
         max_channel_z=max_channel_z,
         min_correlation=min_correlation,
         max_flat=max_flat,
         max_clipped=max_clipped,
-        max_share=max_share,
     )
-    if RIGHT_CHANNEL in getattr(features, "coords", ()):
-        raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
-    require_measures(features)
-    features = _without_earlier_flags(features)
-    stated = on_grid(features, "artifact", "")
-    is_stated = is_stated_reason(stated)
-    verdict = judge(features, is_stated, limits)
-    warn_of_skipped("flag_artifacts", verdict.skipped)
-
-    reasons = _TEXTS[verdict.reasons]
-    reasons[is_stated] = stated[is_stated]
-    marks = {
-        "artifact": xr.Variable(SIGNALS, reasons, fastpath=True),  # or pandas copies each text
-        **_added(features, "bad_channel", _by_channel(features, verdict.in_bad_channel)),
-        **_added(features, "bad_segment", xr.Variable("segment", verdict.is_bad_segment)),
-    }
-    record = _record(limits, verdict.skipped)
-    return features.assign_coords(marks).assign_attrs(flag_artifacts=record)
+    sample = _sample(recording)
+    is_bad = (on_grid(sample, "bad_channel", False) == 1).all(axis=1)
+    if not is_bad.all():
+        # Without the marked channels, a bad one cannot pass by resembling them.
+        measures = extract(sample.isel(channel=~is_bad), list(Measures._fields))
+        is_stated = is_stated_reason(on_grid(measures, "artifact", ""))
+        is_bad[~is_bad], skipped = judge_channels(measures, is_stated, limits)
+        warn_of_skipped("mark_bad_channels", skipped)
+    flags = xr.Variable("channel", is_bad)
+    if "bad_channel" in recording.coords:
+        flags = flags | (recording.bad_channel.variable == 1)
+    marked = recording.assign_coords(bad_channel=flags)
+    return recorded(marked, recording, "mark_bad_channels", **asdict(limits))
 
 
-def is_stated_reason(reasons: np.ndarray) -> Flags:
-    """Where the file or the user gave the reason, and not a rule."""
-    is_stated = (reasons != "") & pd.notna(reasons)
-    is_stated[is_stated] = [not str(reason).startswith(_OURS) for reason in reasons[is_stated]]
-    return is_stated
+def _sample(recording: xr.DataArray) -> xr.DataArray:
+    """Evenly spread segments."""
+    if not isinstance(recording, xr.DataArray):
+        raise TypeError(
+            f"mark_bad_channels takes a recording, not {type(recording).__name__}. "
+            "For features, use eegx.flag_artifacts."
+        )
+    if set(recording.dims) - {"segment"} != {"channel", "time"}:
+        raise ValueError(
+            "mark_bad_channels takes channels over time, whole or in segments, but the data has "
+            f"the dimensions {recording.dims}. Call it before selecting or adding a dimension."
+        )
+    segments = recording if "segment" in recording.dims else segment(recording, _window(recording))
+    count = segments.sizes["segment"]
+    spread = np.linspace(0, count - 1, min(count, MOST_SEGMENTS)).round().astype(int)
+    return segments.isel(segment=spread)
 
 
-def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
-    """With the marks of the file and of the user only."""
-    restored = {}
-    for name, added in ADDED_BY_RULES.items():
-        if name in features.coords and added in features.coords:
-            is_marked = features[name].variable == 1
-            restored[name] = is_marked & (features[added].variable != 1)
-    return features.assign_coords(restored)
-
-
-def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:
-    """In a study, a channel is bad only in the segments of some recordings."""
-    flags = xr.Variable(SIGNALS, in_bad_channel)
-    is_study = "recording" in features.coords and len(set(features.recording.values.flat)) > 1
-    return flags if is_study else flags.any("segment")
-
-
-def _added(features: xr.Dataset, name: str, found: xr.Variable) -> dict[str, xr.Variable]:
-    """The marks `name` with those `found`, and which of them are new."""
-    before = features[name].variable.compute() == 1 if name in features.coords else np.False_
-    return {name: found | before, ADDED_BY_RULES[name]: found & ~before}
-
-
-def _record(limits: SegmentThresholds, skipped: set[str]) -> str:
-    settings = {name: float(value) for name, value in asdict(limits).items()}
-    return json.dumps(settings | {"skipped": sorted(skipped)})
+def _window(recording: xr.DataArray) -> float:
+    clock = continuous_clock(recording)
+    return min(WINDOW, max(map(len, clock.runs)) / clock.sfreq)

@@ -1,0 +1,146 @@
+"""Mark bad channels, signals and segments from the features of their quality."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+
+from eegx.preprocess.artifacts import (
+    BY_A_RULE,
+    REASONS,
+    SIGNALS,
+    Measures,
+    SegmentThresholds,
+    is_stated_reason,
+    judge,
+    on_grid,
+    warn_of_skipped,
+)
+from eegx.recording.electrodes import RIGHT_CHANNEL
+from eegx.recording.marks import ADDED_BY_RULES
+from eegx.types import Flags
+from eegx.validation import some_of
+
+# As objects, signals share their texts, and take 8 bytes each in place of 68.
+_TEXTS = np.array([BY_A_RULE + reason if reason else "" for reason in REASONS], object)
+
+
+def flag_artifacts(
+    features: xr.Dataset,
+    *,
+    max_z: float = 3.0,
+    max_channel_z: float = 5.0,
+    min_correlation: float = 0.4,
+    max_flat: float = 0.05,
+    max_clipped: float = 0.02,
+    max_share: float = 0.1,
+) -> xr.Dataset:
+    """Mark bad channels, signals and segments from the measures of the preset ``quality``.
+
+    Channels are compared within their recording and sensor type, and segments within their
+    recording and label. No value changes. ``bad_channel`` and ``bad_segment`` gain marks, and
+    ``artifact`` gives each marked signal its reason. A second call replaces the marks of the
+    first. The attribute ``flag_artifacts`` holds the thresholds and the rules that were skipped.
+
+    Parameters
+    ----------
+    features
+        Of one recording, or of a study from `open_features`. Only the measures are read.
+    max_z, max_channel_z
+        Robust standard deviations of log amplitude beyond which a signal is marked among its
+        channel's segments, and a channel among the channels. Either must be twice the usual too.
+    min_correlation
+        The least that a channel typically correlates with its most similar one.
+    max_flat, max_clipped
+        The largest shares of a signal that may be flat, and at its extremes.
+    max_share
+        A segment is bad if more than this share of its good channels is marked, and more than one.
+
+    Examples
+    --------
+    >>> import eegx, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(20, 4000)) + 2 * rng.normal(size=4000)
+    >>> x[2] = 0
+    >>> segments = eegx.segment(eegx.from_array(x, sfreq=100), 4)
+    >>> flagged = eegx.flag_artifacts(eegx.extract(segments, "quality"))
+    >>> flagged.artifact.values[2, 0]
+    'auto:flat'
+    """
+    limits = SegmentThresholds(
+        max_z=max_z,
+        max_channel_z=max_channel_z,
+        min_correlation=min_correlation,
+        max_flat=max_flat,
+        max_clipped=max_clipped,
+        max_share=max_share,
+    )
+    if RIGHT_CHANNEL in getattr(features, "coords", ()):
+        raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
+    require_measures(features)
+    features = _without_earlier_flags(features)
+    stated = on_grid(features, "artifact", "")
+    is_stated = is_stated_reason(stated)
+    verdict = judge(features, is_stated, limits)
+    warn_of_skipped("flag_artifacts", verdict.skipped)
+
+    reasons = _TEXTS[verdict.reasons]
+    reasons[is_stated] = stated[is_stated]
+    marks = {
+        "artifact": xr.Variable(SIGNALS, reasons, fastpath=True),  # or pandas copies each text
+        **_added(features, "bad_channel", _by_channel(features, verdict.in_bad_channel)),
+        **_added(features, "bad_segment", xr.Variable("segment", verdict.is_bad_segment)),
+    }
+    record = _record(limits, verdict.skipped)
+    return features.assign_coords(marks).assign_attrs(flag_artifacts=record)
+
+
+def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
+    """With the marks of the file and of the user only."""
+    restored = {}
+    for name, added in ADDED_BY_RULES.items():
+        if name in features.coords and added in features.coords:
+            is_marked = features[name].variable == 1
+            restored[name] = is_marked & (features[added].variable != 1)
+    return features.assign_coords(restored)
+
+
+def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:
+    """In a study, a channel is bad only in the segments of some recordings."""
+    flags = xr.Variable(SIGNALS, in_bad_channel)
+    is_study = "recording" in features.coords and len(set(features.recording.values.flat)) > 1
+    return flags if is_study else flags.any("segment")
+
+
+def _added(features: xr.Dataset, name: str, found: xr.Variable) -> dict[str, xr.Variable]:
+    """The marks `name` with those `found`, and which of them are new."""
+    before = features[name].variable.compute() == 1 if name in features.coords else np.False_
+    return {name: found | before, ADDED_BY_RULES[name]: found & ~before}
+
+
+def _record(limits: SegmentThresholds, skipped: set[str]) -> str:
+    settings = {name: float(value) for name, value in asdict(limits).items()}
+    return json.dumps(settings | {"skipped": sorted(skipped)})
+
+
+def require_measures(features: xr.Dataset) -> None:
+    if not isinstance(features, xr.Dataset):
+        raise TypeError("flag_artifacts takes the Dataset from extract or open_features.")
+    if lacking := [name for name in Measures._fields if name not in features]:
+        raise ValueError(
+            f"The features lack {some_of(lacking)}, which artefacts are judged by. Add the preset "
+            "quality: eegx.extract(segments, ['pyeeg', 'quality']), or eegx extract --features "
+            "pyeeg,quality."
+        )
+    sizes = dict(features[list(Measures._fields)].sizes)
+    if "band" in features[Measures._fields[0]].coords:
+        raise ValueError(
+            "Artefacts are judged on whole signals, and these measures are by band. Extract the "
+            "preset quality from the data without filter_bank."
+        )
+    if set(sizes) != set(SIGNALS) or 0 in sizes.values():
+        raise ValueError(
+            f"Artefacts are judged by channel and segment, but the measures have the sizes "
+            f"{sizes}. Extract from eegx.segment(...), and select afterwards."
+        )
