@@ -19,6 +19,7 @@ from .archive.tables import to_table as to_table
 from .archive.writing import save_features as save_features
 from .batch.study import extract_files as extract_files
 from .distributions import tfd as tfd
+from .notices import EegxWarning as EegxWarning
 from .preprocess.segments import epoch as epoch
 from .preprocess.segments import segment as segment
 from .readers.mne_objects import from_mne as from_mne

@@ -15,11 +15,24 @@ from eegx.validation import printable
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+class EegxWarning(UserWarning):
+    """The class of all warnings from eegx.
+
+    Examples
+    --------
+    To make each of them an error:
+
+    >>> import warnings, eegx
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", eegx.EegxWarning)
+    """
+
+
 def warn(text: str) -> None:
-    """Raise a UserWarning that points at the user's own line, unless it is being collected."""
+    """Raise an EegxWarning that points at the user's own line, unless it is being collected."""
     collected = _collected.get()
     if collected is None:
-        warnings.warn(printable(text), stacklevel=_depth_of_caller())
+        warnings.warn(printable(text), EegxWarning, stacklevel=_depth_of_caller())
     elif text not in collected:
         collected.append(text)
 
@@ -36,7 +49,7 @@ def collecting() -> Iterator[list[str]]:
 
 
 def _depth_of_caller() -> int:
-    """How far above `warn` the first frame outside eegx lies."""
+    """Count the frames from `warn` up to the first one outside eegx."""
     frame = inspect.currentframe()
     depth = 0
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("eegx", "contextlib"):

@@ -11,9 +11,10 @@ from tests.signals import write_edf
 def test_a_warning_points_at_the_users_line(tmp_path):
     path = write_edf(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:-100])
-    with pytest.warns(UserWarning, match="truncated") as caught:
+    with pytest.warns(eegx.EegxWarning, match="truncated") as caught:
         eegx.open_recording(path)
     assert caught[0].filename == __file__
+    assert isinstance(caught[0].message, UserWarning)
 
 
 def test_each_thread_collects_its_own_warnings():

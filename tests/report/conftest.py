@@ -34,5 +34,4 @@ def page_of(cli, tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """They take most of the time."""
-    for module in ("figures",):
-        monkeypatch.setattr(f"eegx.report.{module}.picture", lambda *_, **__: Picture("", b""))
+    monkeypatch.setattr("eegx.report.figures.picture", lambda *_, **__: Picture("", b""))
