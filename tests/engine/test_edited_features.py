@@ -195,7 +195,7 @@ def test_pickled_requests_bring_their_code_and_still_share_work(load, signals, c
         requests = cloudpickle.loads(pickled)
         features = extract_labeled(data, requests, None, None)
         copies = [request.feature.computation.needs[0].function for request in requests]
-        return features, [len(copy.__globals__["runs"]) for copy in set(copies)]
+        return features, [len(copy.__wrapped__.__globals__["runs"]) for copy in set(copies)]
 
     pickled = cloudpickle.dumps(frozen(parse_request(["edited", "sibling"])))
     features, n_runs = cluster.submit(on_worker, pickled, signals.compute()).result()
@@ -207,8 +207,8 @@ def test_the_digest_is_the_same_in_another_process(load, tmp_path):
     before = "\n".join(SOURCES[kind] for kind in ("instance", "table", "compiled", "lock"))
     gain = "(c.k, F, f, lock, S, 'a' in {'a', 'b', 'c'}, HELPERS.gain())"
     module = load(formula(gain, before + "\nS = {'x', 'y', 'z'}"), 2)
-    code = f"import {module.__name__}; from eegx.engine import request, user_code; "
-    code += "print(user_code.frozen(request.parse_request('edited'))[0].feature.code_digest)"
+    code = f"import {module.__name__}; from eegx.engine import requests, user_code; "
+    code += "print(user_code.frozen(requests.parse_request('edited'))[0].feature.code_digest)"
     environment = os.environ | {"PYTHONHASHSEED": "1"}
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     assert found.decode().strip() == digest()
