@@ -22,6 +22,8 @@ from .distributions import tfd as tfd
 from .notices import EegxWarning as EegxWarning
 from .preprocess.segments import epoch as epoch
 from .preprocess.segments import segment as segment
+from .preprocess.steps import step as step
 from .readers.mne_objects import from_mne as from_mne
 from .readers.opening import open_recording as open_recording
 from .recording.arrays import from_array as from_array
+from .recording.marks import mask_bad as mask_bad

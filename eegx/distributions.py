@@ -6,9 +6,10 @@ import xarray as xr
 
 from eegx.engine.declaration import Feature
 from eegx.engine.decorators import computation_of
-from eegx.engine.extraction import ADDED_DIMS, extract_labeled
+from eegx.engine.extraction import extract_labeled
 from eegx.engine.requests import make_request
 from eegx.features._images import image, image_frequencies
+from eegx.recording.schema import ADDED_DIMS
 
 
 def _frequency_labels(n_freqs: int, sfreq: float) -> xr.DataArray:

@@ -73,14 +73,18 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     return f"Unknown {kind} {name!r}. {printable(remedy)}"
 
 
+def listed(items: Iterable[object]) -> str:
+    """Join all the items, as in "a, b and c"."""
+    texts = list(map(str, items))
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else "".join(texts)
+
+
 def some_of(names: Iterable[object]) -> str:
     """Such as "a, b and c", or the first few "and 200 more"."""
     shown = [str(name) for name in names]
     if len(shown) > MOST_NAMED + 1:
         shown[MOST_NAMED:] = [f"{len(shown) - MOST_NAMED} more"]
-    if len(shown) < 2:
-        return "".join(shown)
-    return f"{', '.join(shown[:-1])} and {shown[-1]}"
+    return listed(shown)
 
 
 def one_line(message: object) -> str:

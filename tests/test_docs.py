@@ -30,7 +30,7 @@ def blocks(page, language):
 def test_the_example_recipe_is_valid(tmp_path):
     (recipe,) = blocks(ROOT / "docs/command-line.md", "toml")
     (tmp_path / "a.toml").write_text(recipe)
-    assert make_recipe(tmp_path / "a.toml", {}).features[-1].parameters == {"kmax": 20}
+    assert make_recipe(tmp_path / "a.toml", {}).requests[-1].parameters == {"kmax": 20}
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -7,12 +7,9 @@ import numpy as np
 import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
-from eegx.analysis.means import Features
 from eegx.archive.origin import without_origin
-from eegx.engine.extraction import added_dims
 from eegx.engine.registry import FEATURES
 from eegx.notices import warn
-from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import (
     ASYMMETRY,
     LEFT_CHANNEL,
@@ -21,7 +18,7 @@ from eegx.recording.electrodes import (
     mirrored_pairs,
     on_midline,
 )
-from eegx.recording.schema import CHANNEL_FLAGS
+from eegx.recording.schema import Labeled, added_dims, conform, of_pair
 from eegx.types import Floats
 from eegx.validation import some_of
 
@@ -41,7 +38,7 @@ _LOGARITHM = re.compile(r"\b(dB|ln|[Ll]og(2|10)?)\b")  # in a unit or a long nam
 _SUBTRACT = "Subtract instead, as in x.sel(channel='F4') - x.sel(channel='F3')."
 
 
-def asymmetry(features: Features) -> Features:
+def asymmetry(features: Labeled) -> Labeled:
     """(right − left)/(right + left) for each pair of mirrored electrodes.
 
     It runs from −1 to 1, and is NaN where both are 0. Lazy features stay lazy.
@@ -81,6 +78,7 @@ def asymmetry(features: Features) -> Features:
         name = features.name or "value"
         return asymmetry(features.to_dataset(name=name))[name].rename(features.name)
 
+    features = conform(features)
     suitable = _suitable(features)
     pairs = _pairs(features)
     left = suitable.sel(channel=[pair.left for pair in pairs])
@@ -139,7 +137,7 @@ def _pairs(features: xr.Dataset) -> list[Pair]:
     names = [str(name) for name in features.channel.values]
     is_on_scalp = xr.Variable("channel", np.ones(len(names), bool))
     if "channel_type" in features.coords:
-        types = _labels(features.channel_type)
+        types = features.channel_type.variable
         is_on_scalp = is_on_scalp & ((types == "eeg") | (types == "csd"))
         is_on_scalp = is_on_scalp.any([dim for dim in types.dims if dim != "channel"])
     on_scalp = [name for name, is_on in zip(names, is_on_scalp.values, strict=True) if is_on]
@@ -186,35 +184,13 @@ def _coordinates(
 ) -> dict[Hashable, xr.Variable]:
     coords = {}
     for name, coordinate in right.coords.items():
-        of_pair = coordinate.variable
-        if "channel" in coordinate.dims:
-            of_pair = _of_pair(name, _labels(left[name]), _labels(coordinate))
-        if of_pair is not None:
-            coords[name] = of_pair
+        both: xr.Variable | None = coordinate.variable
+        if "channel" in coordinate.dims and name != "channel":
+            both = of_pair(name, coordinate.variable, left[name].variable)
+        if both is not None:
+            coords[name] = both
     return coords | {
         "channel": xr.Variable("channel", [f"{pair.right}/{pair.left}" for pair in pairs]),
         LEFT_CHANNEL: xr.Variable("channel", [pair.left for pair in pairs]),
         RIGHT_CHANNEL: xr.Variable("channel", [pair.right for pair in pairs]),
     }
-
-
-def _labels(coordinate: xr.DataArray) -> xr.Variable:
-    """chunk() makes labels lazy too, and they need no trip to a cluster."""
-    return coordinate.variable.to_base_variable().compute(scheduler="synchronous")
-
-
-def _of_pair(name: Hashable, left: xr.Variable, right: xr.Variable) -> xr.Variable | None:
-    """None for a coordinate that says nothing of a pair."""
-    if name in CHANNEL_FLAGS:
-        return (left == 1) | (right == 1)  # an outer join leaves NaN
-    if name == "artifact":
-        return right.where(right.notnull() & (right != ""), left)
-    if name == "n_signals":
-        return right.where(right < left, left)
-    if name in POSITION or left.equals(right):
-        return right
-    if name == "unit":
-        raise ValueError(
-            "Some mirrored channels differ in their unit. Give them one, or drop them."
-        )
-    return None

@@ -4,26 +4,31 @@ import json
 from dataclasses import asdict
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from eegx.preprocess.artifacts import (
     BY_A_RULE,
     REASONS,
-    SIGNALS,
     Measures,
     SegmentThresholds,
     is_stated_reason,
     judge,
-    on_grid,
     warn_of_skipped,
 )
 from eegx.recording.electrodes import RIGHT_CHANNEL
-from eegx.recording.marks import ADDED_BY_RULES
+from eegx.recording.marks import noting_marks
+from eegx.recording.provenance import recordings_of
+from eegx.recording.schema import SIGNALS, by_signal, conform, coordinate
 from eegx.types import Flags
 from eegx.validation import some_of
 
 # As objects, signals share their texts, and take 8 bytes each in place of 68.
 _TEXTS = np.array([BY_A_RULE + reason if reason else "" for reason in REASONS], object)
+
+
+# The rules note their own marks in these coordinates, so that they can take them back.
+ADDED_BY_RULES = {"bad_channel": "flagged_channel", "bad_segment": "flagged_segment"}
 
 
 def flag_artifacts(
@@ -79,8 +84,8 @@ def flag_artifacts(
     if RIGHT_CHANNEL in getattr(features, "coords", ()):
         raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
     require_measures(features)
-    features = _without_earlier_flags(features)
-    stated = on_grid(features, "artifact", "")
+    features = _without_earlier_flags(conform(features))
+    stated = by_signal(features, "artifact")
     is_stated = is_stated_reason(stated)
     verdict = judge(features, is_stated, limits)
     warn_of_skipped("flag_artifacts", verdict.skipped)
@@ -93,29 +98,28 @@ def flag_artifacts(
         **_added(features, "bad_segment", xr.Variable("segment", verdict.is_bad_segment)),
     }
     record = _record(limits, verdict.skipped)
-    return features.assign_coords(marks).assign_attrs(flag_artifacts=record)
+    return noting_marks(features.assign_coords(marks)).assign_attrs(flag_artifacts=record)
 
 
 def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
-    """With the marks of the file and of the user only."""
+    """Keep only the marks of the file and of the user."""
     restored = {}
     for name, added in ADDED_BY_RULES.items():
         if name in features.coords and added in features.coords:
-            is_marked = features[name].variable == 1
-            restored[name] = is_marked & (features[added].variable != 1)
+            restored[name] = features[name].variable & ~features[added].variable
     return features.assign_coords(restored)
 
 
 def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:
     """In a study, a channel is bad only in the segments of some recordings."""
     flags = xr.Variable(SIGNALS, in_bad_channel)
-    is_study = "recording" in features.coords and len(set(features.recording.values.flat)) > 1
+    is_study = len(pd.unique(recordings_of(features))) > 1
     return flags if is_study else flags.any("segment")
 
 
 def _added(features: xr.Dataset, name: str, found: xr.Variable) -> dict[str, xr.Variable]:
-    """The marks `name` with those `found`, and which of them are new."""
-    before = features[name].variable.compute() == 1 if name in features.coords else np.False_
+    """Add the marks that were `found` to those of `name`, and note which are new."""
+    before = coordinate(features, name)
     return {name: found | before, ADDED_BY_RULES[name]: found & ~before}
 
 

@@ -1,183 +1,95 @@
-"""Average features over segments or channels, leaving out what is marked bad.
-
-Each chunk is first boiled down to a part for each group that it holds. Groups that lie in the same
-chunks form a cohort, which is finished as soon as those are read. So a study is never held whole,
-and the work grows with the chunks, not with chunks times groups.
-"""
+"""Average features over segments or channels, leaving out what is marked bad."""
 
 import math
-import warnings
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, TypeVar
+from itertools import pairwise
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from eegx.analysis.regions import Regions, by_region
 from eegx.archive.origin import without_origin
 from eegx.notices import warn
-from eegx.recording.marks import marks_of
-from eegx.recording.schema import AGGREGATED_BY, group_dims
-from eegx.types import Floats
+from eegx.recording.marks import MASKED, as_mask, marks_of, warn_of_lost_marks
+from eegx.recording.passband import PASSBAND, passband_of, with_passband
+from eegx.recording.provenance import recordings_of
+from eegx.recording.schema import (
+    AGGREGATED_BY,
+    COORDINATES,
+    Combine,
+    Labeled,
+    conform,
+    coordinate,
+    group_dims,
+)
+from eegx.types import Floats, Indices
 from eegx.validation import one_of, some_of
 
+STATISTICS = ("mean", "median", "trimmed_mean")
 TRIMMED_SHARE = 0.1  # at each end
+LEFT_OUT = -1  # in place of a group's number
 
 
-@dataclass(frozen=True)
-class Statistic:
-    """Values come as (segment, …), and NaN is passed over."""
+def reduce_rows(values: Any, codes: Indices, n_groups: int, statistic: str) -> Any:
+    """Reduce (row, …) to (group, …), passing over NaN. `codes` gives each row's group."""
+    from flox import groupby_reduce  # It is slow to import.
 
-    start: Callable[[Floats], Any]  # what must be kept of some segments
-    merge: Callable[[list[Any]], Any]
-    finish: Callable[[Any], Floats]
+    if not (codes != LEFT_OUT).any() or not values.size:
+        return np.full((n_groups, *values.shape[1:]), np.nan)
+    options: dict[str, Any] = {"func": "nanmean"}
+    if statistic != "mean":
+        values, codes = _in_whole_groups(values, codes)
+        options = {"func": _order_statistic(statistic), "method": "blockwise"}
+    reduced, _ = groupby_reduce(
+        np.moveaxis(values, 0, -1),
+        codes,
+        expected_groups=np.arange(n_groups),
+        fill_value=np.nan,
+        engine="numpy",
+        **options,
+    )
+    return np.moveaxis(reduced, -1, 0)
 
 
-class _Total(NamedTuple):
-    sum: Floats
-    n: Floats
+def _in_whole_groups(values: Any, codes: Indices) -> tuple[Any, Indices]:
+    """Sort the rows by group, in chunks that divide no group."""
+    order = np.argsort(codes, kind="stable")[np.sum(codes == LEFT_OUT) :]
+    values, codes = values[order], codes[order]
+    if isinstance(values, da.Array):
+        starts = np.searchsorted(codes, codes[:: values.chunksize[0]])
+        values = values.rechunk({0: tuple(np.diff([*np.unique(starts), len(codes)]).tolist())})
+    return values, codes
 
 
-def _total(values: Floats) -> _Total:
-    is_known = ~np.isnan(values)
-    return _Total(np.where(is_known, values, 0).sum(axis=0), is_known.sum(axis=0))
+def _order_statistic(statistic: str) -> Any:
+    from flox import Aggregation
 
+    def reduce(codes: Indices, values: Floats, *, size: int, **_: Any) -> Floats:
+        result = np.full((*values.shape[:-1], size), np.nan)
+        edges = np.searchsorted(codes, np.arange(size + 1))
+        for group, (start, stop) in enumerate(pairwise(edges)):
+            result[..., group] = _mean_of_middle(values[..., start:stop], statistic)
+        return result
 
-def _added(totals: list[_Total]) -> _Total:
-    return _Total(
-        sum=np.sum([total.sum for total in totals], axis=0),
-        n=np.sum([total.n for total in totals], axis=0),
+    return Aggregation(
+        statistic, numpy=reduce, chunk=None, combine=None, fill_value=np.nan, final_dtype=np.float64
     )
 
 
-def _mean(total: _Total) -> Floats:
-    return total.sum / np.where(total.n > 0, total.n, np.nan)
-
-
-def _median(values: Floats) -> Floats:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of all-NaN columns
-        return np.asarray(np.nanmedian(values, axis=0))
-
-
-def _trimmed_mean(values: Floats) -> Floats:
-    ordered = np.sort(values, axis=0)  # with NaN last
-    n_known = (~np.isnan(ordered)).sum(axis=0)
-    n_cut = np.floor(TRIMMED_SHARE * n_known)
-    rank = np.arange(len(ordered)).reshape(-1, *[1] * (ordered.ndim - 1))
+def _mean_of_middle(values: Floats, statistic: str) -> Floats:
+    """Average what is left of the last axis, once as many are cut from each end."""
+    ordered = np.sort(values, axis=-1)  # NaN goes last.
+    n_known = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    n_cut = (n_known - 1) // 2 if statistic == "median" else np.floor(TRIMMED_SHARE * n_known)
+    rank = np.arange(ordered.shape[-1])
     is_kept = (rank >= n_cut) & (rank < n_known - n_cut)
-    return _mean(_total(np.where(is_kept, ordered, np.nan)))
-
-
-STATISTICS = {
-    "mean": Statistic(_total, _added, _mean),
-    "median": Statistic(np.asarray, np.concatenate, _median),
-    "trimmed_mean": Statistic(np.asarray, np.concatenate, _trimmed_mean),
-}
-
-
-LEFT_OUT = -1
-MOST_MERGED = 8  # parts in one task
-
-Codes = NDArray[np.intp]
-Marks = list[NDArray[np.bool_]]  # each is broadcast against the values, and true where they are bad
-Parts = dict[int, Any]  # by group
-TaskKey = tuple[str, int]
-
-
-def reduce_rows(values: Any, codes: Codes, marks: Marks, n_groups: int, how: Statistic) -> Any:
-    """(group, …) from (row, …). `codes` gives each row's group, or is `LEFT_OUT`."""
-    if isinstance(values, da.Array):
-        return _reduce_chunks(values, codes, marks, n_groups, how)
-    parts = _start(how, codes, marks, values)
-    finished = _finish(how, list(parts), [parts])
-    return _lay_out((n_groups, *values.shape[1:]), [finished])
-
-
-def _reduce_chunks(
-    values: da.Array, codes: Codes, marks: Marks, n_groups: int, how: Statistic
-) -> da.Array:
-    shape = (n_groups, *values.shape[1:])
-    values = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))  # whole but along the rows
-    name = f"aggregate-{tokenize(values, codes, marks, n_groups, how)}"
-    other_axes = (0,) * (values.ndim - 1)  # in the key of a chunk
-    tasks: dict[Any, Any] = {}
-
-    def add_task(function: Any, argument: Any) -> TaskKey:
-        key = (f"part-{name}", len(tasks))
-        tasks[key] = (function, argument)
-        return key
-
-    holders = defaultdict(list)  # for each group, the tasks that have a part of it
-    edges = [0, *accumulate(values.chunks[0])]
-    for at, (start, stop) in enumerate(pairwise(edges)):
-        own_codes = codes[start:stop]
-        own_marks = [mark[start:stop] for mark in marks]
-        key = add_task(partial(_start, how, own_codes, own_marks), (values.name, at, *other_axes))
-        for group in _groups_in(own_codes):
-            holders[group].append(key)
-
-    finished = []
-    for sources, groups in _cohorts(holders).items():
-        keys = list(sources)
-        while len(keys) > MOST_MERGED:
-            batches = (keys[at : at + MOST_MERGED] for at in range(0, len(keys), MOST_MERGED))
-            keys = [add_task(partial(_merge, how, groups), batch) for batch in batches]
-        finished.append(add_task(partial(_finish, how, groups), keys))
-
-    tasks[(name, 0, *other_axes)] = (partial(_lay_out, shape), finished)
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[values])
-    return da.Array(graph, name, tuple((size,) for size in shape), dtype=np.float64)
-
-
-def _cohorts(holders: dict[int, list[TaskKey]]) -> dict[tuple[TaskKey, ...], list[int]]:
-    """The groups whose parts are in the same tasks, by those tasks."""
-    cohorts = defaultdict(list)
-    for group, keys in holders.items():
-        cohorts[tuple(keys)].append(group)
-    return cohorts
-
-
-def _groups_in(codes: Codes) -> list[int]:
-    return np.unique(codes[codes != LEFT_OUT]).tolist()
-
-
-def _start(how: Statistic, codes: Codes, marks: Marks, values: NDArray[Any]) -> Parts:
-    order = np.argsort(codes, kind="stable")
-    groups = _groups_in(codes)
-    edges = np.searchsorted(codes[order], [*groups, codes.max(initial=0) + 1])
-    parts = {}
-    for group, (start, stop) in zip(groups, pairwise(edges), strict=True):
-        rows = order[start:stop]
-        own = values[rows].astype(np.float64, copy=False)
-        for mark in marks:
-            np.copyto(own, np.nan, where=mark[rows])
-        parts[group] = how.start(own)
-    return parts
-
-
-def _merge(how: Statistic, groups: list[int], parts: list[Parts]) -> Parts:
-    return {group: how.merge([each[group] for each in parts]) for group in groups}
-
-
-def _finish(how: Statistic, groups: list[int], parts: list[Parts]) -> dict[int, Floats]:
-    return {group: how.finish(part) for group, part in _merge(how, groups, parts).items()}
-
-
-def _lay_out(shape: tuple[int, ...], finished: list[dict[int, Floats]]) -> Floats:
-    result = np.full(shape, np.nan)
-    for cohort in finished:
-        for group, values in cohort.items():
-            result[group] = values
-    return result
+    with np.errstate(invalid="ignore"):  # for a group without values
+        return np.where(is_kept, ordered, 0).sum(axis=-1) / is_kept.sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -185,7 +97,7 @@ class Grouping:
     """The groups are the cells of a grid, with a dimension for each coordinate of `by`."""
 
     levels: dict[str, NDArray[Any]]  # of each dimension
-    codes: Codes  # each segment's cell, counted through the grid; or `LEFT_OUT`
+    codes: Indices  # each segment's cell, counted through the grid; or `LEFT_OUT`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -230,7 +142,7 @@ class Grouping:
             grid[occupied] = firsts
         return xr.Variable(dims, grid.reshape(shape), coordinate.attrs)
 
-    def _cells(self, dims: list[str]) -> Codes:
+    def _cells(self, dims: list[str]) -> Indices:
         """For each segment that is in a group, its cell in the grid of `dims` alone."""
         codes = self.codes[self.codes != LEFT_OUT]
         cells = np.zeros(len(codes), np.intp)
@@ -263,10 +175,10 @@ def describing(features: xr.Dataset) -> list[Hashable]:
 
 def _column(features: xr.Dataset, name: str) -> NDArray[Any]:
     n_segments = features.sizes["segment"]
+    if name == "recording":
+        return recordings_of(features)
     if name in describing(features):
         return np.broadcast_to(features[name].values, n_segments)
-    if name == "recording":  # only a study has that coordinate
-        return np.full(n_segments, str(features.attrs.get("source", "recording")))
     if name in features.coords or name in features.dims:
         raise ValueError(f"{name!r} does not describe whole segments, so it cannot group them.")
     known = ", ".join(map(str, describing(features)))
@@ -284,7 +196,7 @@ def _is_known(features: xr.Dataset, name: str, values: NDArray[Any]) -> NDArray[
         raise ValueError(f"No segment has a value of {name!r}. Check the selection and metadata.")
     if not is_known.all():
         whose = f"{np.sum(~is_known)} segments"
-        if "recording" in describing(features):
+        if coordinate(features, "recording").dims == ("segment",):
             whose = some_of(pd.unique(_column(features, "recording")[~is_known]))
         warn(f"Left out for having no {name}: {whose}.")
     return is_known
@@ -298,20 +210,17 @@ def _blank(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.full(size, np.nan)
 
 
-Features = TypeVar("Features", xr.Dataset, xr.DataArray)
-
 _COUNTS = ("n_segments", "n_rejected", "n_signals")
-_MARKS = ("bad_segment", "flagged_segment", "flagged_channel", "artifact")
 _UNNAMED = "value"
 
 
 def aggregate(
-    features: Features,
+    features: Labeled,
     by: str | Iterable[str] = "recording",
     *,
     regions: Regions | None = None,
     statistic: str = "mean",
-) -> Features:
+) -> Labeled:
     """Reduce the segments of each recording, subject or group to one value.
 
     Segments, channels and signals that are marked bad are left out, and so is NaN. Lazy features
@@ -370,13 +279,16 @@ def aggregate(
     }
     attrs = without_origin(features.attrs)
     reduced = xr.Dataset(variables, _coordinates(segments, grouping), attrs)
+    if any(name in segments.coords and name not in reduced.coords for name in PASSBAND):
+        reduced = with_passband(reduced, passband_of(segments))
     return reduced if regions is None else by_region(reduced, regions)
 
 
 def _as_segments(features: xr.Dataset, by: list[str]) -> xr.Dataset:
-    """With its coordinates in memory. Groups that are aggregated again count as segments."""
+    """Bring the coordinates into memory. Groups that are aggregated again count as segments."""
     lazy = {name: c.variable.compute() for name, c in features.coords.items() if c.chunks}
-    features = features.assign_coords(lazy)
+    features = conform(features.assign_coords(lazy))
+    warn_of_lost_marks(features)
     if "segment" in features.dims:
         return features
     dims: list[Hashable] = list(group_dims(features))
@@ -394,45 +306,45 @@ def _as_segments(features: xr.Dataset, by: list[str]) -> xr.Dataset:
 
 
 def _is_rejected(features: xr.Dataset | xr.DataArray) -> xr.Variable:
-    marks = xr.Variable((), 0)
-    if "bad_segment" in features.coords:
-        marks = features.bad_segment.variable
-    return (marks == 1).set_dims({"segment": features.sizes["segment"]})
+    """Tell which segments are bad throughout."""
+    marks = coordinate(features, "bad_segment")
+    marks = marks.all([dim for dim in marks.dims if dim != "segment"])
+    return marks.set_dims({"segment": features.sizes["segment"]})
 
 
 def _reduced(array: xr.DataArray, grouping: Grouping, statistic: str) -> xr.Variable:
-    values = array.variable.transpose("segment", ...)
-    codes = np.where(_is_rejected(array).values, LEFT_OUT, grouping.codes)
-    sizes = dict.fromkeys(values.dims, 1) | {"segment": len(codes)}
-    marks = [
-        mark.set_dims(sizes | dict(mark.sizes)).values for mark in marks_of(array) if mark.any()
-    ]
-    reduced = reduce_rows(values.data, codes, marks, grouping.size, STATISTICS[statistic])
+    values = array.variable.astype(np.float64, copy=False)
+    for is_marked in marks_of(array):
+        values = values.where(~is_marked)
+    values = values.transpose("segment", ...)
+    reduced = reduce_rows(values.data, grouping.codes, grouping.size, statistic)
     attrs = array.attrs | {AGGREGATED_BY: "\n".join(grouping.levels), "statistic": statistic}
     dims = (*grouping.levels, *values.dims[1:])
     return xr.Variable(dims, reduced.reshape((*grouping.shape, *values.shape[1:])), attrs)
 
 
-def _coordinates(segments: xr.Dataset, grouping: Grouping) -> dict[Hashable, xr.Variable]:
-    coords = {
-        name: coord.variable
-        for name, coord in segments.coords.items()
-        if "segment" not in coord.dims and name not in _MARKS
-    }
-    for name in describing(segments):
-        if name in {*coords, *grouping.levels, *_MARKS, "segment"}:
+def _coordinates(segments: xr.Dataset, grouping: Grouping) -> dict[Hashable, Any]:
+    coords: dict[Hashable, Any] = {}
+    for name, coord in segments.coords.variables.items():
+        rule = COORDINATES[str(name)].in_mean if name in COORDINATES else Combine.SHARED
+        if rule is Combine.APPLIED or name in [*grouping.levels, "segment"]:
             continue
-        of_groups = grouping.constant(segments[name].variable)
-        if of_groups is not None:
-            coords[name] = of_groups
+        if "segment" not in coord.dims:
+            coords[name] = coord
+        elif rule is Combine.ANY:
+            coords[name] = grouping.count(coord) > 0
+        elif rule is Combine.SHARED and coord.dims == ("segment",):
+            of_groups = grouping.constant(coord)
+            if of_groups is not None:
+                coords[name] = of_groups
     coords |= {name: xr.Variable(name, levels) for name, levels in grouping.levels.items()}
+    if "marked" in segments.coords:
+        coords["marked"] = MASKED
 
     is_used = ~_is_rejected(segments)
     coords["n_segments"] = grouping.count(is_used)
     coords["n_rejected"] = grouping.count(~is_used)
-    is_marked, _ = marks_of(segments)
+    is_marked = coordinate(segments, "bad_channel") | as_mask(coordinate(segments, "artifact"))
     if is_marked.any():
         coords["n_signals"] = grouping.count(is_used & ~is_marked)
-    if "interpolated" in segments.coords and "segment" in segments.interpolated.dims:
-        coords["interpolated"] = grouping.count(segments.interpolated.variable == 1) > 0
     return coords

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 import xarray as xr
 
-from eegx.engine.extraction import ADDED_DIMS, added_dims
 from eegx.notices import warn
+from eegx.recording.channels import ChannelLookup
 from eegx.recording.electrodes import (
     RIGHT_CHANNEL,
     contacts_among,
     is_scalp_site,
     modern_names,
-    other_names,
 )
+from eegx.recording.schema import ADDED_DIMS, added_dims
 from eegx.validation import some_of, unknown_name
 
 Regions = str | Mapping[str, str | Iterable[str]]
@@ -81,12 +81,11 @@ def _given(
     features: xr.Dataset, regions: Mapping[str, str | Iterable[str]]
 ) -> dict[str, list[str]]:
     names = features.channel.values.tolist()
-    known = {alias: names[row] for alias, row in other_names(names).items()}
-    known |= {name: name for name in names}
+    lookup = ChannelLookup.of(features.coords)
     members = {}
     for region, given in regions.items():
         wanted = [given] if isinstance(given, str) else list(given)
-        if missing := [name for name in wanted if name not in known]:
+        if missing := [name for name in wanted if not lookup.find(name)]:
             raise ValueError(
                 f"In the region {region!r}: {unknown_name('channel', missing[0], names)}"
             )
@@ -94,7 +93,7 @@ def _given(
             raise ValueError(
                 f"The region {region!r} has no channel. Give it some, or leave it out."
             )
-        members[str(region)] = list(dict.fromkeys(known[name] for name in wanted))
+        members[str(region)] = list(dict.fromkeys(names[lookup.row(name)] for name in wanted))
     return members
 
 

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eegx.engine.extraction import ADDED_DIMS, DIAGNOSTIC
+from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.program import spread_over_threads
 from eegx.engine.requests import Bands, BandsLike, band_coordinates, is_band, listed, resolve_bands
 from eegx.features._spectrum import DEFAULT_BANDWIDTH, lowest_under_tapers
@@ -29,9 +29,10 @@ from eegx.recording.passband import (
     narrowest,
     near_notches,
     passband_of,
+    warn_if_passband_is_lost,
 )
 from eegx.recording.provenance import CARRIED, plain, to_json
-from eegx.recording.schema import AGGREGATED_BY
+from eegx.recording.schema import ADDED_DIMS, AGGREGATED_BY, conform
 from eegx.types import Floats
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, integer
 
@@ -371,7 +372,8 @@ def fit_spectra(
     >>> fit.exponent.round(1).item(), fit.peak_frequency.sel(band="alpha").round(1).item()
     (2.0, 10.2)
     """
-    spectra = spectra_in(psd)
+    spectra = conform(spectra_in(psd))
+    warn_if_passband_is_lost(spectra, "the fit")
     model = model_for(spectra, fmin, fmax, knee, max_peaks, peak_width)
     named = bands_within(bands, model.fitted)
     spectra = spectra.isel(frequency=model.fitted.places).transpose(..., "frequency")

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -14,16 +14,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.archive import storage
-from eegx.archive.origin import JOINED_HUM, Origin
+from eegx.archive.origin import Origin
 from eegx.archive.storage import Field, Layout, Outline, Stretch, assemble, lazy_arrays
+from eegx.archive.upgrading import FITTED_BY_RECORDING, fitted_by_recording, step_revisions
 from eegx.files import fingerprint
 from eegx.notices import warn
 from eegx.readers import bids
 from eegx.recording import units
 from eegx.recording.electrodes import modern_names
-from eegx.recording.passband import PassBand, narrowest
+from eegx.recording.marks import MASKED, noting_marks
+from eegx.recording.passband import PASSBAND, PassBand, narrowest, with_passband
 from eegx.recording.provenance import to_json
-from eegx.recording.schema import CHANNEL_FLAGS
+from eegx.recording.schema import COORDINATES, PARTNERS, Combine, conform, with_partners
+from eegx.settings import SETTINGS
 from eegx.validation import some_of
 
 _DIMS = ("channel", "other_channel")
@@ -109,21 +112,8 @@ def _without_rounding(labels: Labels, known: list[Labels]) -> Labels:
     return labels
 
 
-MOST_NAMED = 3
+MAX_NAMED = 3
 _TYPES = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}  # by NumPy's kind
-# These say how to read a file, and not what is computed from it.
-_MAY_DIFFER = (
-    "pattern",
-    "picks",
-    "sfreq",
-    "unit",
-    "channels",
-    "channel_types",
-    "montage",
-    "annotations",
-    "annotation_options",
-    "reader_options",
-)
 
 
 def require_alike(outlines: list[Outline]) -> None:
@@ -207,6 +197,54 @@ def warn_of_revisions(outlines: list[Outline]) -> None:
         )
 
 
+def warn_of_step_revisions(outlines: list[Outline]) -> None:
+    revisions = {outline.path.name: step_revisions(outline) for outline in outlines}
+    for step in sorted({step for own in revisions.values() for step in own}):
+        newest = max(own.get(step, 1) for own in revisions.values())
+        if older := [name for name, own in revisions.items() if own.get(step, 1) < newest]:
+            warn(
+                f"The step {step} has been corrected since {some_of(older)} went through it. "
+                "Run `eegx extract` again, which redoes those."
+            )
+
+
+def warn_of_readings(outlines: list[Outline]) -> None:
+    """Warn of files that were told other units or names. One that states its own needs none."""
+    spellings: dict[str, Callable[[Any], object]] = {"unit": units.to_si, "channels": to_json}
+    for key, spelt in spellings.items():
+        stated = [(outline, outline.recipe.get(key)) for outline in outlines]
+        by_value = _archives_by((outline, spelt(value)) for outline, value in stated if value)
+        if len(by_value) > 1:
+            warn(
+                f"The archives were made with different settings of {key}: {_in_words(by_value)}. "
+                "Unless their files do differ so, extract them again with one setting."
+            )
+
+
+def warn_of_edits(outlines: list[Outline]) -> None:
+    digests = [json.loads(outline.attrs.get("code_digests", "{}")) for outline in outlines]
+    for name in sorted({name for own in digests for name in own}):
+        pairs = zip(outlines, digests, strict=True)
+        by_code = _archives_by((outline, own[name]) for outline, own in pairs if name in own)
+        if len(by_code) > 1:
+            warn(
+                f"The code of {name} was edited between archives: {_in_words(by_code)}. "
+                "Extract them again, so that all have the same."
+            )
+
+
+def _archives_by(pairs: Iterable[tuple[Outline, object]]) -> list[list[str]]:
+    """Group the archives' names by the value that comes with each."""
+    groups: dict[object, list[str]] = {}
+    for outline, value in pairs:
+        groups.setdefault(value, []).append(outline.path.name)
+    return list(groups.values())
+
+
+def _in_words(groups: list[list[str]]) -> str:
+    return " against ".join(map(some_of, groups[:MAX_NAMED]))
+
+
 def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
     """A recording that is joined twice counts twice in a mean, and leaks across folds."""
     first_with: dict[Hashable, int] = {}
@@ -216,9 +254,9 @@ def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
         if earliest != at:
             repeats.append(f"{names[earliest]}.nc and {names[at]}.nc")
     if repeats:
-        more = f", as do {len(repeats) - MOST_NAMED} more" if len(repeats) > MOST_NAMED else ""
+        more = f", as do {len(repeats) - MAX_NAMED} more" if len(repeats) > MAX_NAMED else ""
         warn(
-            f"{'; '.join(repeats[:MOST_NAMED])} hold the same recording{more}. It counts twice in "
+            f"{'; '.join(repeats[:MAX_NAMED])} hold the same recording{more}. It counts twice in "
             "a mean, and leaks across folds. Remove one of each pair."
         )
 
@@ -262,7 +300,8 @@ def _origin_marks(origin: Origin) -> list[Hashable]:
 
 
 def _settings(outline: Outline) -> dict[str, Any]:
-    settings = {key: value for key, value in outline.recipe.items() if key not in _MAY_DIFFER}
+    may_differ = [key for key, setting in SETTINGS.items() if setting.may_differ]
+    settings = {key: value for key, value in outline.recipe.items() if key not in may_differ}
     asked = settings.pop("features", {})
     for name, field in outline.features.items():
         settings[name] = asked.get(name, field.attrs.get("parameters", {}))
@@ -290,6 +329,9 @@ class Study:
 
 def join(outlines: list[Outline]) -> xr.Dataset:
     require_alike(outlines)
+    warn_of_step_revisions(outlines)
+    as_stored = outlines
+    outlines = [replace(outline, coords=_own_coords(outline)) for outline in outlines]
     names = _recording_names(outlines)
     rates = shared_rates(outlines)
     warn_of_rates(rates)
@@ -297,24 +339,51 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     warn_of_revisions(outlines)
     warn_of_ranges(outlines)
     warn_of_patterns(outlines)
+    warn_of_readings(outlines)
+    warn_of_edits(outlines)
 
     study = _lay_out(with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))
     joined = xr.Dataset(_features(study), coords, _common_attributes(outlines))
-    if hum := _hum_by_recording(outlines, names):
-        joined.attrs[JOINED_HUM] = to_json(hum)
+    joined = _with_derived_coords(joined, as_stored)
+    fitted: dict[str, Any] = {}
+    for outline, name in zip(outlines, names, strict=True):
+        fitted |= fitted_by_recording(outline.attrs, name)
+    if fitted:
+        joined.attrs[FITTED_BY_RECORDING] = to_json(fitted)
     # The index hands the same lists and arrays to all who open the folder.
     storage.convert_attrs(joined, lambda attrs: deepcopy(dict(attrs)))
     return joined
 
 
-def _hum_by_recording(outlines: list[Outline], names: list[str]) -> dict[str, list[int]]:
-    origins = (Origin.from_attrs(outline.attrs) for outline in outlines)
-    return {
-        name: origin.hum
-        for name, origin in zip(names, origins, strict=True)
-        if origin and origin.hum is not None
-    }
+def _own_coords(outline: Outline) -> dict[str, Field]:
+    """Leave out the coordinates that are worked out again for the joined study."""
+    source = outline.attrs.get("source")
+    derived = {name for name, spec in COORDINATES.items() if spec.in_join is Combine.DERIVED}
+    if outline.sizes.get("channel", -1) == outline.sizes.get("other_channel"):
+        derived.update(PARTNERS.values())
+    # In a study, a recording goes by its archive's name, and not by its file's.
+    if (stated := outline.coords.get("recording")) and np.ravel(stated.values).tolist() == [source]:
+        derived.add("recording")
+    return {name: field for name, field in outline.coords.items() if name not in derived}
+
+
+def _with_derived_coords(joined: xr.Dataset, outlines: list[Outline]) -> xr.Dataset:
+    def stated(name: str) -> list[Any]:
+        fields = dict.fromkeys(outline.coords.get(name) for outline in outlines)
+        default = [COORDINATES[name].default]
+        return [v for field in fields for v in (np.ravel(field.values) if field else default)]
+
+    if "frequency" in joined.dims:
+        bands = [PassBand.from_attrs(array.attrs) for array in joined.data_vars.values()]
+        bands.append(PassBand.from_coords(*map(stated, PASSBAND)))
+        joined = with_passband(joined, narrowest(bands))
+    joined, noted = conform(joined), set(stated("marked"))
+    if noted == {MASKED}:
+        return with_partners(joined.assign_coords(marked=MASKED))
+    if any("marked" in outline.coords for outline in outlines):
+        return noting_marks(joined.assign_coords(marked=" ".join(noted - {MASKED})))
+    return joined
 
 
 def _lay_out(outlines: list[Outline]) -> Study:
@@ -363,10 +432,11 @@ def _stored_coordinate(study: Study, name: str, implied: list[Any] | None) -> xr
     """`implied` has a value for each archive, such as its name gives. What it states wins."""
     fields: Fields = [outline.coords.get(name) for outline in study.outlines]
     dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
-    if name in CHANNEL_FLAGS and "channel" in dims:
-        return _channel_flags(study, fields)
+    rule = COORDINATES[name].in_join if name in COORDINATES else Combine.FIRST
+    if rule is Combine.BY_RECORDING and (along := COORDINATES[name].dims[0]) in dims:
+        return _channel_flags(study, along, fields)
     if len(dims) == 1 and dims != ("segment",):
-        return _along_axis(study, name, dims[0], fields)
+        return _along_axis(study, dims[0], fields, must_agree=rule is Combine.EQUAL)
     if implied is not None:
         fields = [field or _scalar(value) for field, value in zip(fields, implied, strict=True)]
     return _along_segments(study, dims, fields)
@@ -388,8 +458,8 @@ def _along_segments(
     return xr.Variable(tuple(layout.sizes), values, distinct[0].attrs)
 
 
-def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variable:
-    """A channel, for one, is described as in the first recording that has it."""
+def _along_axis(study: Study, dim: str, fields: Fields, must_agree: bool) -> xr.Variable:
+    """Describe a channel, for one, as the first recording that has it does."""
     axis = study.axes[dim]
     merged: dict[int, Any] = {}
     seen = set()
@@ -402,7 +472,7 @@ def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variabl
         places = axis.places_of(at)
         for place, value in zip(places, np.broadcast_to(field.values, len(places)), strict=True):
             first = merged.setdefault(place, value)
-            if name == "unit" and first != value:
+            if must_agree and first != value:
                 channel = study.outlines[at].coords[dim].values[list(places).index(place)]
                 raise ValueError(
                     f"Channel {channel} is in {first} in one archive, but not in "
@@ -412,15 +482,15 @@ def _along_axis(study: Study, name: str, dim: str, fields: Fields) -> xr.Variabl
     return xr.Variable(dim, np.array(values), _distinct(fields)[0].attrs)
 
 
-def _channel_flags(study: Study, fields: Fields) -> xr.Variable:
-    """Along ``segment`` too, unless the recordings agree."""
-    stated = _along_segments(study, ("channel", "segment"), fields, np.float16)
+def _channel_flags(study: Study, dim: str, fields: Fields) -> xr.Variable:
+    """Lay out flags along ``segment`` too, unless the recordings agree."""
+    stated = _along_segments(study, (dim, "segment"), fields, np.float16)
     is_marked = stated.values == 1
     is_unmarked = stated.values == 0  # neither holds where a recording lacks the channel
     is_disputed = is_marked.any(axis=1) & is_unmarked.any(axis=1)
     if is_disputed.any():
         return xr.Variable(stated.dims, is_marked)
-    return xr.Variable("channel", is_marked.any(axis=1))
+    return xr.Variable(dim, is_marked.any(axis=1))
 
 
 def _features(study: Study) -> dict[str, xr.Variable]:
@@ -446,7 +516,8 @@ def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[st
     attrs = dict(fields[0].attrs)
     if stated := [field.attrs["units"] for field in fields if "units" in field.attrs]:
         attrs["units"] = units.common(stated)
-    if len({field.attrs.get("parameters") for field in fields}) > 1:  # they follow the length
+    first, *others = (json.loads(field.attrs.get("parameters", "{}")) for field in fields)
+    if any(other != first for other in others):  # They follow the length.
         attrs["parameters"] = to_json(study.outlines[0].recipe.get("features", {}).get(name, {}))
     revisions = sorted(set[int]().union(*map(revisions_of, fields)))
     if len(revisions) > 1:
@@ -470,7 +541,7 @@ def _common_attributes(outlines: list[Outline]) -> dict[str, Any]:
         return all(_are_equal(other, first[key]) for other in others)
 
     attrs = {key: first[key] for key in first if is_common(key)}
-    for key in ("annotations", "sfreq"):  # these are each recording's own
+    for key in ("annotations", "sfreq", "fitted", "eegx_hum"):  # these are each recording's own
         attrs.pop(key, None)
     attrs["eegx_format"] = max(outline.attrs["eegx_format"] for outline in outlines)
     attrs["recipe"] = first.get("recipe", "{}")

@@ -210,6 +210,8 @@ def with_metadata(
 def _ids(features: xr.Dataset, archive_name: str) -> dict[str, xr.Variable]:
     """Return subjects and recordings as text. A single archive gets those it would in a study."""
     stated = [name for name in ("subject", "recording") if name in features.coords]
+    if "recording" in stated and features.recording.values.tolist() == features.attrs.get("source"):
+        stated.remove("recording")  # That is the name of its file.
     ids = {name: features[name].variable.to_base_variable().astype(str) for name in stated}
     if "recording" in ids or (ids and "source" not in features.attrs):
         return ids

@@ -11,18 +11,17 @@ import xarray as xr
 from eegx.archive.index import Index
 from eegx.archive.joining import join
 from eegx.archive.storage import Field, Layout, Outline, Stretch, lazy_arrays, read_outline
-from eegx.archive.upgrading import in_one_spelling
+from eegx.archive.upgrading import in_one_spelling, with_schema
 from eegx.files import PathLike, broken_link, distinct, existing, walk
 from eegx.notices import warn
-from eegx.recording.passband import passband_of
 
 
 def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
-    """`eegx.open_features`, without its metadata."""
+    """Do what `open_features` does, without its metadata."""
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         given = [existing(path)]
         if not given[0].is_dir():
-            return _with_filters(_open_one(in_one_spelling(read_outline(given[0]))))
+            return with_schema(_open_one(in_one_spelling(read_outline(given[0]))))
     else:
         given = list(map(existing, path))
     in_folders = {item: archives_in(item) for item in given if item.is_dir()}
@@ -33,7 +32,7 @@ def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
     indexes = {folder: Index(folder) for folder in {file.parent for file in files}}
     try:
         outlines = [indexes[file.parent].outline(file.name) for file in files]
-        return _with_filters(join(list(map(in_one_spelling, outlines))))
+        return with_schema(join(list(map(in_one_spelling, outlines))))
     finally:
         # Naming a few files leaves nothing beside them.
         for folder in {file.parent for found in in_folders.values() for file in found}:
@@ -50,14 +49,6 @@ def archives_in(folder: Path) -> list[Path]:
         if not file.exists():
             raise FileNotFoundError(broken_link(file))
     return archives
-
-
-def _with_filters(features: xr.Dataset) -> xr.Dataset:
-    """In an archive of eegx 0.1, only the recipe states the filters that shaped ``psd``."""
-    if "psd" in features.data_vars:
-        psd = features.variables["psd"]
-        psd.attrs = passband_of(features).as_spectrum_attrs() | psd.attrs
-    return features
 
 
 def _open_one(outline: Outline) -> xr.Dataset:

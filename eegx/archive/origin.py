@@ -9,15 +9,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-import xarray as xr
-
 ATTRIBUTE = "eegx_job"
-JOINED_HUM = "eegx_hum"  # of a joined study, by recording
+STEP_PREFIX = "step "  # tells a step's revision from that of a feature
 
 
 @dataclass(frozen=True)
 class Origin:
-    """From `samples` on, the fields are empty in archives of eegx 0.1."""
+    """The source of an archive. From `samples` on, the fields are empty in those of eegx 0.1."""
 
     path: str  # a digest of the recording's path
     content: str  # a digest of the two ends of the file at that path, which may be a mere header
@@ -31,7 +29,7 @@ class Origin:
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any]) -> "Origin | None":
-        """None for an archive that no batch wrote."""
+        """Read it, or return None for an archive that no study wrote."""
         if ATTRIBUTE not in attrs:
             return None
         stored = json.loads(attrs[ATTRIBUTE])
@@ -41,16 +39,6 @@ class Origin:
         return {ATTRIBUTE: json.dumps(asdict(self))}
 
 
-def hum_of(features: xr.Dataset) -> dict[str, list[int]]:
-    """The hum of each recording that was checked, in Hz, by its ``recording`` or ``source``."""
-    if JOINED_HUM in features.attrs:
-        return json.loads(features.attrs[JOINED_HUM])
-    origin = Origin.from_attrs(features.attrs)
-    if origin is None or origin.hum is None:
-        return {}
-    return {str(features.attrs.get("source", "")): origin.hum}
-
-
 def without_origin(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
-    """For features that may have been changed, so that no batch takes them for its own."""
+    """Drop it from features that may have changed, so that no study takes them for its own."""
     return {key: value for key, value in attrs.items() if key != ATTRIBUTE}

@@ -11,7 +11,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -92,11 +92,14 @@ class Outline:
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return json.loads(self.attrs.get("recipe", "{}"))
+        return _parsed(self.attrs.get("recipe", "{}"))
 
     def length(self, dim: str) -> int:
         """An archive without segments, for one, counts as having one."""
         return self.sizes.get(dim, 1)
+
+
+_parsed = lru_cache(maxsize=64)(json.loads)  # The archives of a study share their recipe.
 
 
 def read_outline(path: Path) -> Outline:

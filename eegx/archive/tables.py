@@ -15,12 +15,18 @@ import pandas as pd
 import xarray as xr
 
 from eegx.archive.drafts import replacing, require_replaceable
-from eegx.engine.extraction import added_dims
 from eegx.engine.program import require_memory
 from eegx.engine.registry import FEATURES, presets
 from eegx.recording import units
-from eegx.recording.marks import ADDED_BY_RULES, artifact_of, from_bad_channel, from_interpolated
-from eegx.recording.schema import group_dims
+from eegx.recording.marks import of_either_channel
+from eegx.recording.schema import (
+    COORDINATES,
+    FEATURE_DIMS,
+    added_dims,
+    conform,
+    coordinate,
+    group_dims,
+)
 from eegx.validation import one_of, require
 
 
@@ -80,11 +86,7 @@ def _is_of_pairs(array: xr.DataArray) -> bool:
     return bool(dims & {"other_channel", "other_region"})
 
 
-_FLAGS = {
-    "bad_channel": from_bad_channel,
-    "interpolated": from_interpolated,
-    "artifact": artifact_of,
-}
+_FLAGS = ("bad_channel", "interpolated", "artifact")  # in the order of their columns
 
 
 def to_table(ds: xr.Dataset | xr.DataArray, *, layout: str = "wide") -> pd.DataFrame:
@@ -169,11 +171,11 @@ def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
 
     artifacts = [
         ", ".join(f"{channels[at]} ({reasons[at]})" for at in np.flatnonzero(reasons != ""))
-        for reasons in by_row(artifact_of(signals))
+        for reasons in by_row(coordinate(signals, "artifact"))
     ]
     return {
-        "bad_channels": named(from_bad_channel(signals)),
-        "interpolated": named(from_interpolated(signals)),
+        "bad_channels": named(coordinate(signals, "bad_channel")),
+        "interpolated": named(coordinate(signals, "interpolated")),
         "artifacts": artifacts,
     }
 
@@ -212,7 +214,7 @@ def select(features: xr.Dataset, names: list[str]) -> xr.Dataset:
 
 def as_dataset(features: object) -> xr.Dataset:
     if isinstance(features, xr.DataArray) and features.name is not None:
-        return features.to_dataset()
+        return conform(features.to_dataset())
     if not isinstance(features, xr.Dataset):
         raise TypeError(
             "Expected a Dataset from eegx.extract, or a DataArray with a name, "
@@ -220,7 +222,7 @@ def as_dataset(features: object) -> xr.Dataset:
         )
     if not features.data_vars:
         raise ValueError("The Dataset has no variables. Make features with eegx.extract.")
-    return features
+    return conform(features)
 
 
 def _is_contrast(features: xr.Dataset) -> bool:
@@ -232,9 +234,7 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
     if _is_contrast(features):
         return list(features["p_corrected"].dims)
     arrays = list(features.data_vars.values())
-    in_columns = {"channel"}
-    for feature in FEATURES.values():  # since an array may have lost its attributes
-        in_columns.update(feature.dims)
+    in_columns = {"channel", *FEATURE_DIMS}  # An array may have lost its attributes.
     for array in arrays:
         in_columns.update(added_dims(array))
     in_columns.difference_update(group_dims(features))  # a group may have a name such as "level"
@@ -257,7 +257,7 @@ def _describing_rows(features: xr.Dataset | xr.DataArray, rows: list[Hashable]) 
     names = []
     for name, coord in features.coords.items():
         is_along_rows = coord.dims and set(coord.dims) <= set(rows)
-        if is_along_rows and name not in ADDED_BY_RULES.values():
+        if is_along_rows and (name not in COORDINATES or COORDINATES[str(name)].is_column):
             names.append(name)
     # One segment that was picked out has no rows, but must still show that it is bad.
     is_one_segment = "bad_segment" in features.coords and not features.bad_segment.dims
@@ -272,7 +272,7 @@ def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.Dat
     if "n_signals" in ordered.coords:
         labels["n_signals"] = ordered.n_signals.variable.set_dims(ordered.sizes).values.ravel()
     for name in flags:
-        labels[name] = _FLAGS[name](ordered).set_dims(ordered.sizes).values.ravel()
+        labels[name] = of_either_channel(ordered, name).set_dims(ordered.sizes).values.ravel()
     return labels.assign(
         feature=str(array.name), value=ordered.values.ravel(), units=units_column(ordered)
     )

@@ -25,6 +25,7 @@ from eegx.engine.workers import Advance, Workers, ignore_progress, stream
 from eegx.files import PathLike, stamp
 from eegx.readers.netcdf import exclusive, format_of, require_usable
 
+CONVENTIONS = "CF-1.11"
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21
 
@@ -122,6 +123,7 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
         if not isinstance(coord.dtype, np.dtype):  # pandas' categories and intervals
             dataset.coords[name] = (coord.dims, coord.values.astype(str), coord.attrs)
     dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
+    dataset.attrs["Conventions"] = CONVENTIONS
     storage.convert_attrs(dataset, storage.encode_attrs)
     # With variable-length strings, HDF5 crashes once a file has been open twice (its issue 5359).
     for name, variable in dataset.variables.items():

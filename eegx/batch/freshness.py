@@ -73,7 +73,7 @@ def _inputs(recording: Recording, names: list[str], recipe: Recipe) -> list[Path
         files.append(existing(annotations))
     if montage := montage_file(recipe.montage):
         files.append(existing(montage))
-    return files
+    return files + list(map(existing, recipe.files_of_steps))
 
 
 def _state(stamps: Iterable[Stamp], recording: Recording, recipe: Recipe, form: object) -> str:

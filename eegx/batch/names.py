@@ -18,6 +18,7 @@ from pathlib import Path
 
 from eegx.archive.index import Index
 from eegx.archive.origin import Origin
+from eegx.archive.upgrading import origin_in
 from eegx.batch.freshness import has_same_inputs
 from eegx.batch.identity import PathFinder, Recording, place_of, split_name
 from eegx.batch.recipes import Recipe
@@ -166,9 +167,11 @@ def known_archives(folder: Path, index: Index) -> ArchivesByName:
     known = {}
     for path in sorted(folder.glob("[!.]*.nc")):
         with suppress(ValueError, OSError):  # another kind of file, which is never replaced
-            attrs = index.outline(path.name).attrs
-            if origin := Origin.from_attrs(attrs):
-                known[path.stem.lower()] = KnownArchive(path, origin, attrs.get("source", ""))
+            outline = index.outline(path.name)
+            if origin := origin_in(outline):
+                known[path.stem.lower()] = KnownArchive(
+                    path, origin, outline.attrs.get("source", "")
+                )
     return known
 
 

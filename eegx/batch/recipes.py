@@ -1,54 +1,55 @@
 """Read, check and write the recipe of a study."""
 
-import inspect
 import json
 import re
 import tomllib
-from collections.abc import Callable, Container, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, compress
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from eegx import preprocess
+from eegx.archive.origin import STEP_PREFIX
 from eegx.archive.upgrading import SPELT_OUT_DEFAULTS
 from eegx.batch.patterns import Fields, Pattern, Template, is_template
 from eegx.engine.extraction import extract_labeled, require_no_band_features
-from eegx.engine.requests import BandsLike, Request, parse_request, require_few_bands, resolve_bands
+from eegx.engine.requests import Request, parse_request, require_few_bands, resolve_bands
 from eegx.engine.user_code import frozen
 from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.preprocess.segments import epoch, segment
+from eegx.preprocess.steps import FUNCTIONS, STEPS, Step
 from eegx.readers.annotations.timeline import checked_options
 from eegx.readers.channels import check_names
 from eegx.readers.montages import montage_file, montage_for_recipe, read_montage
 from eegx.readers.opening import open_with_source
-from eegx.readers.options import READING_KEYS, Reading
 from eegx.readers.source import Source
 from eegx.recording import units
 from eegx.recording.annotations import annotations_of, bad_segments
-from eegx.recording.channels import Picks, check_types
+from eegx.recording.channels import check_types
 from eegx.recording.provenance import plain, to_json
 from eegx.recording.time import require_clock
-from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, unknown_name
+from eegx.settings import SETTINGS, Settings, Table
+from eegx.validation import unknown_name
 
-MOST_BYTES = 2**18
-MOST_LEVELS = 16
+_LISTS_OF_STEPS = ("preprocess", "preprocess_segments")
+MAX_BYTES = 2**18
+MAX_LEVELS = 16
 
-_TOO_DEEP = f"A recipe may nest tables and lists {MOST_LEVELS} deep. Check its brackets and dots."
+_TOO_DEEP = f"A recipe may nest tables and lists {MAX_LEVELS} deep. Check its brackets and dots."
 _PART_OF_A_KEY = r"""\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*"""
-_LONG_KEY = re.compile(f"(?:{_PART_OF_A_KEY}){{{MOST_LEVELS}}}")
+_LONG_KEY = re.compile(f"(?:{_PART_OF_A_KEY}){{{MAX_LEVELS}}}")
 
 
 def read_recipe(path: Path) -> dict[str, Any]:
-    """A file that it names is looked for beside it first."""
-    if path.stat().st_size > MOST_BYTES:
+    """Read a TOML file. A file that it names is looked for beside it first."""
+    if path.stat().st_size > MAX_BYTES:
         raise ValueError(
-            f"{path.name} is over {MOST_BYTES // 2**10} kB, the limit for a recipe. Check the path."
+            f"{path.name} is over {MAX_BYTES // 2**10} kB, the limit for a recipe. Check the path."
         )
     content = path.read_bytes()
     # The parser's time and memory grow with the square of a key's length.
@@ -60,14 +61,24 @@ def read_recipe(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path.name}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise ValueError(f"{path.name} is not valid TOML in UTF-8: {error}.") from None
-    for key in ("annotations", "montage"):
-        if isinstance(name := recipe.get(key), str) and (path.parent / name).is_file():
-            recipe[key] = str(path.parent / name)
+    for table, key in _paths_in(recipe):
+        if (path.parent / table[key]).is_file():
+            table[key] = str(path.parent / table[key])
     return recipe
 
 
+def _paths_in(settings: Table) -> Iterator[tuple[Table, str]]:
+    """Yield each table and key whose text may be a path. The settings need not be valid yet."""
+    places = [(settings, key) for key, setting in SETTINGS.items() if setting.is_path]
+    for key in _LISTS_OF_STEPS:
+        if SETTINGS[key].rule.accepts(settings.get(key)):
+            known = [entry for entry in settings[key] if str(entry.get("step")) in STEPS]
+            places += [(entry, name) for entry in known for name in STEPS[entry["step"]].files]
+    return ((table, key) for table, key in places if isinstance(table.get(key), str))
+
+
 def require_shallow(values: list[Any]) -> None:
-    for _ in range(MOST_LEVELS + 1):
+    for _ in range(MAX_LEVELS + 1):
         tables = [value.values() for value in values if isinstance(value, Mapping)]
         lists = [value for value in values if isinstance(value, list | tuple)]
         values = list(chain(*tables, *lists))
@@ -75,81 +86,41 @@ def require_shallow(values: list[Any]) -> None:
         raise ValueError(_TOO_DEEP)
 
 
-Settings = dict[str, Any]
-
-
-def parse_step(entry: dict[str, Any]) -> tuple[Callable[..., xr.DataArray], dict[str, Any]]:
-    """The function that an entry names, and its arguments."""
+def _check_step(entry: Table) -> None:
     settings = dict(entry)
-    name = settings.pop("step", None)
-    if name not in dir(preprocess):
-        raise ValueError(unknown_name("preprocessing step", name, dir(preprocess)))
+    name = str(settings.pop("step", None))
+    if name not in FUNCTIONS:
+        raise ValueError(
+            f"{unknown_name('preprocessing step', name, FUNCTIONS)} "
+            "A step of your own must be imported first, as by --code."
+        )
     if name == "spatial_filter":
         raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
-    return getattr(preprocess, name), settings
+    _check_arguments(STEPS[name], settings)
 
 
-def check_arguments(function: Callable[..., Any], settings: dict[str, Any]) -> None:
-    """Whether `settings` fit the parameters that follow the data."""
-    _, *parameters = inspect.signature(function).parameters.values()
+def _check_arguments(step: Step, settings: dict[str, Any]) -> None:
+    """Check that `settings` fit the parameters that follow the data."""
+    _, *parameters = step.signature.parameters.values()
     names = [parameter.name for parameter in parameters]
     required = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
     if unknown := [key for key in settings if key not in names]:
-        raise ValueError(f"{function.__name__}: {unknown_name('key', unknown[0], names)}")
+        raise ValueError(f"{step.name}: {unknown_name('key', unknown[0], names)}")
     if missing := [name for name in required if name not in settings]:
-        raise ValueError(
-            f"{function.__name__} needs {' and '.join(missing)}. Add it to the recipe."
-        )
+        raise ValueError(f"{step.name} needs {' and '.join(missing)}. Add it to the recipe.")
 
 
-def run_steps(data: xr.DataArray, entries: list[Settings] | None, bands: BandsLike) -> xr.DataArray:
-    """A filter bank without bands of its own takes the recipe's `bands`."""
-    for entry in entries or []:
-        function, settings = parse_step(entry)
-        if is_bank(entry):
-            settings.setdefault("bands", bands)
-        data = function(data, **settings)
-    return data
-
-
-def is_bank(entry: Settings) -> bool:
+def is_bank(entry: Table) -> bool:
     return entry.get("step") == "filter_bank"
 
 
-def steps_in(settings: Settings) -> list[Settings]:
-    return [*settings.get("preprocess", []), *settings.get("preprocess_segments", [])]
+def steps_in(settings: Table) -> list[Table]:
+    return [entry for key in _LISTS_OF_STEPS for entry in settings.get(key) or []]
 
 
 DEFAULT_DURATION = 4
 _WAYS_TO_CUT = ("duration", "whole", "epoch")
 
-_TEXT = Rule("text", lambda value: isinstance(value, str))
-_TABLE = Rule("a table", lambda value: isinstance(value, dict))
-_STEPS = Rule(
-    "a list of tables, each with a step",
-    lambda v: isinstance(v, list) and all(map(_TABLE.accepts, v)),
-)
-_ANYTHING = Rule("", lambda value: True)  # checked by the code that takes it
-_KEYS = {
-    "pattern": _TEXT,
-    "picks": Rule("a name or a list", lambda value: isinstance(value, str | int | list)),
-    "sfreq": POSITIVE,
-    "unit": _TEXT,
-    "channels": Rule("a list or a table", lambda value: isinstance(value, list | dict)),
-    "channel_types": _TABLE,
-    "montage": Rule("a name, a path or a table", lambda value: isinstance(value, str | dict)),
-    "annotations": _TEXT,
-    "annotation_options": _TABLE,
-    "reader_options": _TABLE,
-    "preprocess": _STEPS,
-    "duration": POSITIVE,
-    "overlap": NOT_NEGATIVE,
-    "whole": BOOLEAN,
-    "epoch": _TABLE,
-    "preprocess_segments": _STEPS,
-    "bands": _ANYTHING,
-    "features": _ANYTHING,
-}
 _CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
     "channels": check_names,
     "channel_types": check_types,
@@ -157,8 +128,8 @@ _CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
 }
 
 
-def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Settings:
-    """Both as one table of plain values, without those that are None or False."""
+def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
+    """Merge both into one table of plain values, without those that are None or False."""
     # The limits come first, since `plain` walks through everything.
     require_few_bands(stated.get("bands"))
     require_few_bands(overrides.get("bands"))
@@ -170,15 +141,12 @@ def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> S
     settings = {
         key: value for key, value in merged.items() if value is not None and value is not False
     }
-    for key in ("annotations", "pattern"):
-        if isinstance(settings.get(key), PurePath):
-            settings[key] = str(settings[key])
     if "montage" in settings:
         settings["montage"] = montage_for_recipe(settings["montage"])
     return settings
 
 
-def _without_replaced_cut(base: Settings, given: Settings) -> Settings:
+def _without_replaced_cut(base: Table, given: Table) -> Table:
     """A way to cut that is given replaces the recipe's own. The overlap goes with a duration."""
     if not any(given.get(key) for key in _WAYS_TO_CUT):
         return base
@@ -188,24 +156,25 @@ def _without_replaced_cut(base: Settings, given: Settings) -> Settings:
     return {key: value for key, value in base.items() if key not in replaced}
 
 
-def check_settings(settings: Settings) -> None:
+def check_settings(settings: Table) -> None:
     _check_keys(settings)
     _check_cut(settings)
     for entry in steps_in(settings):
-        check_arguments(*parse_step(entry))
-        _check_bands(entry.get("bands"))
+        _check_step(entry)
+        if is_bank(entry):
+            _check_bands(entry.get("bands"))
     _check_reading(settings)
     _check_bands(settings.get("bands"))
 
 
-def _check_keys(settings: Settings) -> None:
+def _check_keys(settings: Table) -> None:
     for key, value in settings.items():
-        if key not in _KEYS:
-            raise ValueError(unknown_name("recipe key", key, _KEYS))
-        _KEYS[key].check(key, value)
+        if key not in SETTINGS:
+            raise ValueError(unknown_name("recipe key", key, SETTINGS))
+        SETTINGS[key].rule.check(key, value)
 
 
-def _check_cut(settings: Settings) -> None:
+def _check_cut(settings: Table) -> None:
     ways = [key for key in _WAYS_TO_CUT if key in settings]
     overlap = settings.get("overlap", 0)
     if overlap and ways and "duration" not in ways:
@@ -215,10 +184,10 @@ def _check_cut(settings: Settings) -> None:
     if overlap >= settings.get("duration", DEFAULT_DURATION):
         raise ValueError(f"overlap={overlap:g} s must be shorter than the duration.")
     if "epoch" in settings:
-        check_arguments(epoch, settings["epoch"])
+        _check_arguments(STEPS["epoch"], settings["epoch"])
 
 
-def _check_reading(settings: Settings) -> None:
+def _check_reading(settings: Table) -> None:
     for key, check in _CHANNEL_CHECKS.items():
         if key in settings:
             check(settings[key])
@@ -227,48 +196,45 @@ def _check_reading(settings: Settings) -> None:
 
 
 def _check_bands(bands: Any) -> None:
-    """Only their form: the Nyquist frequency is known once a recording is open."""
+    """Check only their form: the Nyquist frequency is known once a recording is open."""
     resolve_bands(bands, sfreq=float("inf"))
 
 
 LABEL_REVISION = 2  # of how annotation files and triggers are read
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """The fields are in the order that they act, and None where they are not given.
+@dataclass(frozen=True, kw_only=True)
+class Recipe(Settings):
+    """Checked settings, which can be run on a recording.
 
-    It holds the features themselves, and not their names, so that it can take a user's to a worker.
+    It holds a user's features and steps themselves, so that it can take them to a worker.
     """
 
-    pattern: str | None = None  # of the ends of the recordings' paths
-    picks: Picks = None
-    sfreq: float | None = None
-    unit: str | None = None
-    channels: list[str] | dict[str, str] | None = None
-    channel_types: dict[str, str] | None = None
-    montage: str | Settings | None = None  # the name of one of MNE's, a path, or positions
-    annotations: str | None = None  # the path of a hypnogram or an events table, or a template
-    annotation_options: Settings | None = None
-    reader_options: Settings | None = None
-    preprocess: list[Settings] | None = None  # each has a ``step``, and that step's arguments
-    duration: float | None = None
-    overlap: float | None = None
-    whole: bool | None = None  # each recording is one segment
-    epoch: Settings | None = None  # the arguments of `eegx.epoch`
-    preprocess_segments: list[Settings] | None = None
-    bands: BandsLike = None
-    features: tuple[Request, ...] = ()
+    requests: tuple[Request, ...] = ()
+    own_steps: Mapping[str, Step] = field(default_factory=dict)
 
     @cached_property
-    def normal_form(self) -> Settings:
-        """Equal for recipes that mean the same. Archives hold its digest, so it must not drift."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        given = {key: value for key, value in values.items() if value is not None}
-        spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | given
-        spelt_out["features"] = {request.name: request.recipe for request in self.features}
-        digests = [request.feature.code_digest for request in self.features]
-        if any(digests):  # only a user's features have one
+    def given(self) -> Table:
+        values = {key: getattr(self, key) for key in SETTINGS}
+        return {key: value for key, value in values.items() if value is not None}
+
+    def step(self, entry: Table) -> Step:
+        return self.own_steps.get(entry["step"]) or STEPS[entry["step"]]
+
+    @cached_property
+    def files_of_steps(self) -> list[Path]:
+        entries = steps_in(self.given)
+        paths = [entry.get(key) for entry in entries for key in self.step(entry).files]
+        return [Path(path).expanduser() for path in paths if isinstance(path, str)]
+
+    @cached_property
+    def normal_form(self) -> Table:
+        """A form that is equal for recipes that mean the same. Archives hold its digest."""
+        spelt_out = {"duration": DEFAULT_DURATION, "overlap": 0} | self.given
+        spelt_out["features"] = {request.name: request.recipe for request in self.requests}
+        digests = [request.feature.code_digest for request in self.requests]
+        digests += [step.code_digest for step in self.own_steps.values()]
+        if any(digests):  # Only a user's code has one.
             spelt_out["code"] = sorted(digest for digest in digests if digest)
         spelt_out["annotations"] = None  # the file counts by its stamp, wherever it lies
         if montage_file(self.montage):
@@ -281,10 +247,10 @@ class Recipe:
         return settings
 
     @cached_property
-    def spelt_out_form(self) -> Settings:
+    def spelt_out_form(self) -> Table:
         """The normal form as the workers of eegx 0.2.0 had it, with some defaults spelt out."""
         features = {}
-        for request in self.features:
+        for request in self.requests:
             stated = {
                 key: value
                 for key, value in request.parameters.items()
@@ -295,8 +261,10 @@ class Recipe:
 
     @cached_property
     def revisions(self) -> dict[str, int]:
-        """The revision of each feature, and of the labels, if it was corrected after eegx 0.1."""
-        revisions = {request.name: request.feature.revision for request in self.features}
+        """The revision of each feature and step, and of the labels, if it was ever corrected."""
+        revisions = {request.name: request.feature.revision for request in self.requests}
+        steps = map(self.step, steps_in(self.given))
+        revisions |= {f"{STEP_PREFIX}{step.name}": step.revision for step in steps}
         if self.annotations or self.epoch:
             revisions["label"] = LABEL_REVISION
         return {name: revision for name, revision in revisions.items() if revision > 1}
@@ -318,12 +286,11 @@ class Recipe:
         return self.path_pattern.fields_of(path) if self.path_pattern else {}
 
     def open(self, path: Path) -> tuple[xr.DataArray, Source]:
-        reading = Reading(**{key: getattr(self, key) for key in READING_KEYS})
-        return open_with_source(path, replace(reading, annotations=self.annotations_for(path)))
+        return open_with_source(path, replace(self, annotations=self.annotations_for(path)))
 
     def cut(self, recording: xr.DataArray) -> xr.DataArray:
-        """The preprocessed segments of an opened recording."""
-        data = run_steps(recording, self.preprocess, self.bands)
+        """Preprocess an opened recording, and cut it into segments."""
+        data = self._run_steps(recording, self.preprocess)
         if "segment" in data.dims:
             asked = [key for key in ("duration", "overlap", "epoch") if getattr(self, key)]
             if asked:
@@ -334,18 +301,28 @@ class Recipe:
             data = _one_segment(data)
         else:
             data = segment(data, self.duration or DEFAULT_DURATION, overlap=self.overlap or 0)
-        return run_steps(data, self.preprocess_segments, self.bands)
+        return self._run_steps(data, self.preprocess_segments)
+
+    def _run_steps(self, data: xr.DataArray, entries: list[Table] | None) -> xr.DataArray:
+        """Run steps in turn. A filter bank without bands of its own takes the recipe's."""
+        for entry in entries or []:
+            settings = {key: value for key, value in entry.items() if key != "step"}
+            if is_bank(entry):
+                settings.setdefault("bands", self.bands)
+            data = self.step(entry)(data, **settings)
+        return data
 
     def extract(self, segments: xr.DataArray, path: Path) -> xr.Dataset:
-        features = extract_labeled(segments, list(self.features), self.bands, sfreq=None)
+        features = extract_labeled(segments, list(self.requests), self.bands, sfreq=None)
         features = _with_fields(features, self.fields_of(path))
         recorded = self._as_run(json.loads(features.recipe))
         return features.assign_attrs(recipe=to_json(recorded))
 
-    def _as_run(self, recorded: Settings) -> Settings:
-        """The recipe that the data recorded, with the settings that only a batch knows."""
-        if self.pattern:
-            recorded = {"pattern": self.pattern} | recorded
+    def _as_run(self, recorded: Table) -> Table:
+        """Complete the recipe that the data recorded with the settings that only a study knows."""
+        unused = [*_WAYS_TO_CUT, "overlap"]  # where the file came as epochs
+        others = {key: v for key, v in self.given.items() if v and key not in [*recorded, *unused]}
+        recorded = others | recorded
         if self.template:  # and not the file that it led to, so that the recipe runs again
             recorded["annotations"] = self.annotations
         if self.whole:
@@ -356,14 +333,18 @@ class Recipe:
 
 
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
-    """A checked recipe. Overrides that are None are not given."""
+    """Make a checked recipe. Overrides that are None are not given."""
     stated = base if isinstance(base, Mapping | None) else read_recipe(existing(base))
     settings = merge_settings(stated or {}, overrides)
     check_settings(settings)
     requests = parse_request(settings.pop("features", "pyeeg"))
     if any(map(is_bank, steps_in(settings))):
         require_no_band_features(requests)
-    checked = Recipe(**settings, features=tuple(frozen(requests)))
+    steps = [STEPS[entry["step"]] for entry in steps_in(settings)]
+    own_steps = {step.name: step.frozen() for step in steps if not step.is_built_in}
+    checked = Recipe(**settings, requests=tuple(frozen(requests)), own_steps=own_steps)
+    for file in checked.files_of_steps:
+        existing(file)
     if checked.path_pattern:
         _require_free(checked.path_pattern.names, {request.name for request in requests})
     if checked.annotations is not None and not checked.template:
@@ -388,7 +369,7 @@ def _require_free(names: Iterable[str], taken: Container[object]) -> None:
 
 
 def _one_segment(data: xr.DataArray) -> xr.DataArray:
-    """The recording's one run of samples. A run that was never recorded does not count."""
+    """Cut the recording's one run of samples. A run that was never recorded does not count."""
     clock = require_clock(data, "Extracting")
     skips = [annotation for annotation in annotations_of(data) if annotation.is_skip]
     middles = clock.times(np.array([(run.start + run.stop) // 2 for run in clock.runs]))

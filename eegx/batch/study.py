@@ -1,13 +1,14 @@
 """Extract features from every recording of a study."""
 
+import inspect
 import os
 import re
 import time
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import pandas as pd
 
@@ -30,7 +31,7 @@ from eegx.batch.names import ArchiveName, assign_archives
 from eegx.batch.pools import start_pool
 from eegx.batch.recipes import Recipe, make_recipe
 from eegx.batch.task import Assignment, Outcome, Status, origin_of
-from eegx.engine.requests import BandsLike, FeaturesLike
+from eegx.engine.requests import FeaturesLike
 from eegx.engine.workers import SchedulerLostError
 from eegx.files import PathLike, Stamp, stamp
 from eegx.notices import warn
@@ -38,8 +39,8 @@ from eegx.preprocess.hum import warn_of_hum
 from eegx.readers.annotations.files import lists_many_recordings
 from eegx.readers.montages import montage_file
 from eegx.readers.netcdf import require_usable
-from eegx.recording.channels import Picks
-from eegx.validation import some_of
+from eegx.settings import SETTINGS, Settings
+from eegx.validation import some_of, unknown_name
 
 _NUMBER = re.compile(r"\b\d+(\.\d+)?(e[-+]?\d+)?\b")
 
@@ -121,23 +122,10 @@ def extract_files(
     features: FeaturesLike | None = None,
     *,
     recipe: PathLike | Mapping[str, Any] | None = None,
-    duration: float | None = None,
-    overlap: float | None = None,
-    whole: bool = False,
-    bands: BandsLike = None,
-    picks: Picks = None,
-    sfreq: float | None = None,
-    unit: str | None = None,
-    annotations: PathLike | None = None,
-    reader_options: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
-    channels: Sequence[str] | Mapping[str, str] | None = None,
-    channel_types: Mapping[str, str] | None = None,
-    montage: Any = None,
-    annotation_options: Mapping[str, Any] | None = None,
-    pattern: str | None = None,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Write an archive of features for each recording. This is ``eegx extract``.
 
@@ -186,24 +174,10 @@ def extract_files(
         extension, the files in the folders that were not taken for recordings, and
         ``attrs["unmatched"]`` is the number of recordings that `pattern` left out.
     """
-    settings: dict[str, Any] = {
-        "pattern": pattern,
-        "features": features,
-        "bands": bands,
-        "picks": picks,
-        "sfreq": sfreq,
-        "unit": unit,
-        "channels": channels,
-        "channel_types": channel_types,
-        "montage": montage,
-        "annotations": annotations,
-        "annotation_options": annotation_options,
-        "reader_options": reader_options,
-        "duration": duration,
-        "overlap": overlap,
-        "whole": whole or None,
-    }
-    checked = make_recipe(recipe, settings)
+    if unknown := [key for key in settings if key not in _KEYWORDS]:
+        raise TypeError(unknown_name("keyword of extract_files:", unknown[0], _KEYWORDS))
+    given_settings = {key: value for key, value in settings.items() if value is not False}
+    checked = make_recipe(recipe, given_settings | {"features": features})
     found = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     found = select(found, checked)
     warn_of_unmatched(found, checked)
@@ -231,6 +205,27 @@ def extract_files(
         outcomes |= _gather(finished, None if is_named else index)
     warn_of_hum([outcome.hum for outcome in outcomes.values() if outcome.hum is not None])
     return outcome_table(outcomes.values(), found, shown_folder)
+
+
+def _with_keywords(signature: inspect.Signature) -> inspect.Signature:
+    """Spell out the settings, for `help` and for completion."""
+    *own, _ = signature.parameters.values()
+    types = get_type_hints(Settings)
+    keywords = [
+        inspect.Parameter(
+            key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types[key]
+        )
+        for key, default in _KEYWORDS.items()
+    ]
+    return signature.replace(parameters=[*own, *keywords])
+
+
+_KEYWORDS = {
+    key: False if setting.flag.kind == "switch" else None
+    for key, setting in SETTINGS.items()
+    if setting.flag and key != "features"
+}
+vars(extract_files)["__signature__"] = _with_keywords(inspect.signature(extract_files))
 
 
 def _skipped(recording: Recording, name: ArchiveName) -> Outcome:
@@ -302,6 +297,7 @@ def _assignment(recording: Recording, name: ArchiveName, recipe: Recipe) -> Assi
             inputs.append(Path(annotations).expanduser())
     if montage := montage_file(recipe.montage):
         inputs.append(montage)
+    inputs += recipe.files_of_steps
     seen: tuple[Stamp, ...] = ()
     with suppress(OSError):  # the task says what is wrong with it
         seen = tuple(map(stamp, inputs))

@@ -1,11 +1,13 @@
 """From one recording to its archive. Safe to repeat, and to run twice at once."""
 
+import json
 import os
 import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -15,6 +17,7 @@ from eegx.archive import index
 from eegx.archive.drafts import draft_beside, publish, publish_unless_taken
 from eegx.archive.origin import Origin
 from eegx.archive.storage import read_outline
+from eegx.archive.upgrading import origin_in
 from eegx.archive.writing import require_replaceable, write_draft
 from eegx.batch.freshness import Snapshot, is_current
 from eegx.batch.identity import Recording
@@ -30,12 +33,13 @@ from eegx.engine.workers import (
 )
 from eegx.files import Stamp, existing, is_unchanged
 from eegx.notices import collecting
-from eegx.preprocess.hum import with_hum
+from eegx.preprocess.hum import check_hum
 from eegx.readers.netcdf import exclusive, require_usable
-from eegx.recording.chunks import SYNCHRONOUS, on_this_thread
+from eegx.recording.chunks import SMALL_RECORDING, SYNCHRONOUS, computing_with
+from eegx.recording.provenance import result_of
 from eegx.validation import one_line
 
-MOST_TASKS_FOR_ONE_WORKER = 2  # of a recording that would keep the others waiting
+MAX_TASKS_FOR_ONE_WORKER = 2  # of a recording that would keep the others waiting
 KILLED = (
     "Its worker died each time it was tried, perhaps for lack of memory. Give the workers more, "
     "or look at the file with `eegx info`."
@@ -92,8 +96,7 @@ def run_on_worker(
     for assignment in assignments:
         advance(0)
         if can_write and all(map(is_unchanged, assignment.seen)):
-            with on_this_thread():
-                outcomes.append(make_archive(assignment, recipe, THIS_THREAD, advance))
+            outcomes.append(make_archive(assignment, recipe, THIS_THREAD, advance))
         else:
             outcomes.append(Outcome.without_archive(assignment, Status.OUT_OF_REACH))
     return outcomes
@@ -105,7 +108,8 @@ def make_archive(
     """On a worker, blocks are computed by `THIS_THREAD`. On the client, by the whole pool."""
     started = time.monotonic()
     is_on_worker = workers is THIS_THREAD
-    with collecting() as warnings:
+    compute = partial(workers.compute, advance=lambda _: advance(0))
+    with collecting() as warnings, computing_with(compute, on_this_thread=is_on_worker):
         try:
             outcome = _bring_up_to_date(assignment, recipe, workers, advance, warnings)
         except _HandedBackError as handed_back:
@@ -134,10 +138,12 @@ def _bring_up_to_date(
             _record_move(archive, origin, recording)
     else:
         segments, origin = _cut(assignment, recording, recipe, workers is THIS_THREAD)
-        features = recipe.extract(segments, recording.path)
+        if workers is THIS_THREAD:
+            segments = _for_one_worker(segments, assignment.is_straggler)
+        features = recipe.extract(check_hum(segments), recording.path)
         if workers is THIS_THREAD and assignment.is_straggler:
-            _hand_back_if_long(features)
-        features, hum = with_hum(features, segments, workers, advance)
+            _hand_back_if_long(count_tasks(features))
+        hum = result_of(check_hum.name, json.loads(features.fitted))
         origin = replace(origin, warnings=warnings, hum=hum)
         features.attrs |= origin.as_attrs()
         with draft_beside(archive) as draft:
@@ -166,7 +172,7 @@ def _own_archive(name: ArchiveName, recording: Recording) -> tuple[Path, Origin 
 def origin_of(archive: Path) -> Origin | None:
     if not archive.exists() or not archive.stat().st_size:
         return None
-    return Origin.from_attrs(read_outline(archive).attrs)
+    return origin_in(read_outline(archive))
 
 
 def _cut(
@@ -181,14 +187,21 @@ def _cut(
             raise _HandedBackError(Status.OUT_OF_REACH) from error
         raise
     origin = snapshot.origin(source.files)
-    segments = recipe.cut(data)
-    if is_on_worker and not assignment.is_straggler and segments.data.npartitions == 1:
-        segments = segments.compute(scheduler=SYNCHRONOUS)  # so the features need no graph
-    return segments, origin
+    return recipe.cut(data), origin
 
 
-def _hand_back_if_long(features: xr.Dataset) -> None:
-    if count_tasks(features) > MOST_TASKS_FOR_ONE_WORKER:
+def _for_one_worker(segments: xr.DataArray, is_straggler: bool) -> xr.DataArray:
+    """Read a small recording once, for the check for hum and for the features."""
+    n_chunks = getattr(segments.data, "npartitions", 1)
+    if is_straggler:
+        _hand_back_if_long(n_chunks)
+    if n_chunks == 1 and not is_straggler:
+        return segments.compute(scheduler=SYNCHRONOUS)  # The features then need no graph.
+    return segments.persist(scheduler=SYNCHRONOUS) if segments.size <= SMALL_RECORDING else segments
+
+
+def _hand_back_if_long(n_tasks: int) -> None:
+    if n_tasks > MAX_TASKS_FOR_ONE_WORKER:
         raise _HandedBackError(Status.TOO_LONG)
 
 

@@ -1,8 +1,10 @@
 """The commands and their arguments."""
 
 import ast
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from traceback import extract_tb
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +12,7 @@ import click
 from eegx._version import __version__
 from eegx.batch.loading import loading_libraries
 from eegx.cli.terminal import Commands, say
+from eegx.settings import SETTINGS
 from eegx.validation import printable
 
 if TYPE_CHECKING:
@@ -46,7 +49,7 @@ def _options(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]
 
 
 def _as_value(text: str) -> Any:
-    """A number, a boolean, a list and so on, if it is written as one; else the text itself."""
+    """Read a number, a boolean, a list and so on, if it is written as one."""
     if text in ("true", "false"):
         return text == "true"
     with suppress(ValueError, SyntaxError):
@@ -68,43 +71,73 @@ def _pairs(ctx: click.Context, option: click.Parameter, text: str | None) -> Any
     return pairs or None
 
 
-CHANNELS = click.option(
-    "--channels",
-    metavar="A,B",
-    callback=_channels,
-    help="New channel names: all of them in order, or OLD=NEW pairs.",
-)
-CHANNEL_TYPES = click.option(
-    "--channel-types",
-    metavar="A=TYPE",
-    callback=_pairs,
-    help="The types of channels, as in EXG1=eog,X1=eeg.",
-)
-MONTAGE = click.option(
-    "--montage",
-    metavar="NAME",
-    help="Electrode positions: the name of one of MNE's montages, or a file.",
-)
-SFREQ = click.option(
-    "--sfreq", type=float, metavar="HZ", help="The sampling rate, if the file states none."
-)
-READER_OPTION = click.option(
-    "--reader-option",
-    "reader_options",
-    multiple=True,
-    metavar="KEY=VALUE",
-    callback=_options,
-    help="An option for reading the recording, as in data_format=int16.",
-)
-ANNOTATION_OPTION = click.option(
-    "--annotation-option",
-    "annotation_options",
-    multiple=True,
-    metavar="KEY=VALUE",
-    callback=_options,
-    help="An option for reading the annotations, as in epoch_duration=20.",
-)
+def _bands(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        if text and "=" not in text:
+            return [float(edge) for edge in text.split(",")]
+        named = _pairs(ctx, option, text) or {}
+        return {name: list(map(float, edges.split("-"))) for name, edges in named.items()} or None
+    except ValueError:
+        raise click.BadParameter(f"Write {text!r} as theta=4-8,alpha=8-13, or as 4,8,13.") from None
 
+
+_READ_AS: dict[str, dict[str, Any]] = {
+    "text": {},
+    "number": {"type": float},
+    "path": {"type": PATH},
+    "switch": {"is_flag": True},
+    "names": {"callback": _names},
+    "picks": {"callback": _picks},
+    "pairs": {"callback": _pairs},
+    "either": {"callback": _channels},
+    "options": {"callback": _options, "multiple": True, "metavar": "KEY=VALUE"},
+    "bands": {"callback": _bands},
+}
+
+
+def _flags(*keys: str) -> Callable[[Any], Any]:
+    """Give a command the flags of these settings."""
+
+    def decorate(command: Any) -> Any:
+        for key in reversed(keys):
+            if flag := SETTINGS[key].flag:
+                name = flag.name or key.replace("_", "-")
+                options: dict[str, Any] = {"help": flag.help, "metavar": flag.metavar} | _READ_AS[
+                    flag.kind
+                ]
+                command = click.option(f"--{name}", key, **options)(command)
+        return command
+
+    return decorate
+
+
+def _import_code(ctx: click.Context, option: click.Parameter, files: tuple[Path, ...]) -> None:
+    if not files:
+        return
+    with loading_libraries():
+        from eegx.engine.user_code import import_file
+        from eegx.files import existing
+
+    for file in map(existing, files):
+        try:
+            import_file(file)
+        except Exception as error:
+            lines = [
+                at.lineno for at in extract_tb(error.__traceback__) if at.filename == str(file)
+            ]
+            place = f"{file.name}, line {lines[-1]}" if lines else file.name
+            raise ValueError(f"{place}: {type(error).__name__}: {error}") from error
+
+
+CODE = click.option(
+    "--code",
+    type=PATH,
+    multiple=True,
+    metavar="FILE.py",
+    expose_value=False,
+    callback=_import_code,
+    help="Import your own features and steps from this file.",
+)
 REJECT = click.option(
     "--reject", is_flag=True, help="Mark artefacts, from the features of the preset quality."
 )
@@ -116,32 +149,9 @@ METADATA = click.option(
 @main.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, help="A folder, or one .nc file.")
-@click.option("--pattern", help='Read labels from the paths, as in "{group}/{subject}_{task}.edf".')
-@click.option(
-    "--features",
-    metavar="A,B",
-    callback=_names,
-    help="The features or presets to compute.  [pyeeg]",
-)
-@click.option("--duration", type=float, help="The length of a segment, in seconds.  [4]")
-@click.option("--whole", is_flag=True, help="Take each recording as one segment.")
-@click.option("--overlap", type=float, help="The overlap of segments, in seconds.  [0]")
-@click.option(
-    "--picks", metavar="A,B", callback=_picks, help="The channels to use, by name, type or index."
-)
-@SFREQ
-@click.option("--unit", help="The samples' unit, such as uV, if the file states none.")
-@CHANNELS
-@CHANNEL_TYPES
-@MONTAGE
-@click.option(
-    "--annotations",
-    type=PATH,
-    help='A file of annotations, or a template such as "{stem}_hypnogram.txt".',
-)
-@ANNOTATION_OPTION
-@READER_OPTION
+@_flags(*SETTINGS)
 @click.option("--recipe", type=PATH, help="A TOML file of settings, which these flags override.")
+@CODE
 @click.option("--workers", type=click.IntRange(1), help="How many local cores to use.  [all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
 def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
@@ -161,7 +171,7 @@ def extract(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
 
 
 def _say_errors(failed: "pd.DataFrame", names_file: bool) -> None:
-    """A lost scheduler fails every file that was left, and is said once."""
+    """Print each error. A lost scheduler fails every file that was left, and is named once."""
     from eegx.engine.workers import SCHEDULER_LOST
 
     is_cut_off = failed.error == SCHEDULER_LOST
@@ -207,6 +217,7 @@ def _say_summary(outcomes: "pd.DataFrame", output: Path) -> None:
 @click.option("--features", metavar="A,B", callback=_names, help="Only these features or presets.")
 @METADATA
 @REJECT
+@CODE
 def table(
     archive: Path,
     output: Path,
@@ -243,6 +254,7 @@ def table(
     metavar="NAME",
     help="Test the effect of this variable, such as condition, group or age.",
 )
+@CODE
 def report(
     archive: Path, output: Path, metadata: Path | None, reject: bool, by: str | None
 ) -> None:
@@ -259,6 +271,7 @@ def report(
 
 @main.command()
 @click.argument("name", required=False)
+@CODE
 def features(name: str | None) -> None:
     """List the features, or explain one feature or preset."""
     from eegx.cli.catalogue import describe
@@ -268,19 +281,14 @@ def features(name: str | None) -> None:
 
 @main.command()
 @click.argument("file", type=PATH)
-@SFREQ
-@CHANNELS
-@CHANNEL_TYPES
-@MONTAGE
-@ANNOTATION_OPTION
-@READER_OPTION
+@_flags("sfreq", "channels", "channel_types", "montage", "annotation_options", "reader_options")
 def info(file: Path, **options: Any) -> None:
     """Describe a recording, an archive or a folder of archives.
 
     The description of archives is a recipe, which `extract --recipe` runs again.
     """
     from eegx.cli.info import summarise
-    from eegx.readers.options import Reading
+    from eegx.settings import Reading
 
     say(*summarise(file, Reading(**options)).splitlines())
 

@@ -11,10 +11,10 @@ from eegx.notices import collecting
 from eegx.readers.formats.registry import header_of
 from eegx.readers.netcdf import format_of
 from eegx.readers.opening import describe
-from eegx.readers.options import Reading
 from eegx.readers.source import Source, picked_rows, to_recording
 from eegx.recording.provenance import recipe_as_toml
 from eegx.report.recordings import Facts, archive_facts, fault_facts, recording_facts
+from eegx.settings import Reading
 from eegx.validation import one_line, printable
 
 

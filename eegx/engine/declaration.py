@@ -151,6 +151,12 @@ class Feature:
             named.add("sfreq")
         return named & set(SUPPLIED)
 
+    @cached_property
+    def uses_passband(self) -> bool:
+        """Whether it adapts to the signals' filters, or is checked against them."""
+        hooks = [each.resolve for each in self.computation.lineage if each.resolve]
+        return any("passband" in _arguments(hook) for hook in hooks)
+
     @property
     def is_pairwise(self) -> bool:
         return "other_channel" in self.dims

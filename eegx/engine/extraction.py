@@ -11,13 +11,23 @@ from eegx.engine.declaration import FOR_UNIT, Coordinate
 from eegx.engine.plan import Context, Planned, compile_program, plan
 from eegx.engine.program import lift
 from eegx.engine.requests import BandsLike, FeaturesLike, Request, parse_request
-from eegx.engine.user_code import frozen
+from eegx.engine.user_code import digests_of, frozen
 from eegx.recording import units
-from eegx.recording.arrays import as_samples, require_real
-from eegx.recording.passband import PassBand, in_every_band, is_by_band, passband_of
-from eegx.recording.provenance import CARRIED, recipe_with, to_json
+from eegx.recording.arrays import as_recording, as_samples, require_real
+from eegx.recording.marks import noting_marks
+from eegx.recording.passband import (
+    PASSBAND,
+    PassBand,
+    across_bands,
+    is_by_band,
+    passband_of,
+    warn_if_passband_is_lost,
+    with_passband_of,
+)
+from eegx.recording.provenance import CARRIED, extended, recipe_with, to_json, with_source
+from eegx.recording.schema import ADDED_DIMS
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
-from eegx.validation import POSITIVE
+from eegx.validation import POSITIVE, some_of
 
 
 def compute_variables(
@@ -72,7 +82,7 @@ def _leading_dims(item: Planned, signals: xr.Variable) -> list[Hashable]:
     return dims
 
 
-ADDED_DIMS = "feature_dims"  # an attribute, so that a table knows them wherever it is made
+_OF_SAMPLES = ("time_origin", "annotated", *PASSBAND)  # coordinates that features do not inherit
 DIAGNOSTIC = "diagnostic"  # an attribute of the variables that a classifier leaves out
 
 
@@ -123,6 +133,7 @@ def extract(
 def extract_labeled(
     data: xr.DataArray, requests: list[Request], bands: BandsLike, sfreq: float | None
 ) -> xr.Dataset:
+    data = with_source(as_recording(data))
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
     if is_by_band(data):
@@ -132,13 +143,15 @@ def extract_labeled(
         data.variable,
         sfreq,
         bands,
-        passband=in_every_band(data),
+        passband=passband_of(data),
         channel_types=_channel_types(data),
         signal_units=tuple(map(str, np.unique(unit_by_signal.values.astype(str)))),
     )
     planned, variables = compute_variables(data.variable, requests, context)
 
-    kept = timeless_coords(data)
+    if bounded := [item.request.name for item in planned if item.request.feature.uses_passband]:
+        warn_if_passband_is_lost(data, some_of(bounded))
+    kept = timeless_coords(data.drop_vars(_OF_SAMPLES, errors="ignore"))
     added = _added_coords(planned, data)
     _require_free_names(set(variables), set(added), dims=set(data.dims), kept=set(kept))
     unit = units.unit_of(data)
@@ -148,7 +161,8 @@ def extract_labeled(
             variables[name] = variables[name].where(unit_by_signal == item.values[FOR_UNIT])
         variables[name].attrs = _feature_attrs(item, unit, data)
     attrs = _dataset_attrs(data, requests, bands, sfreq)
-    return xr.Dataset(variables, kept.assign(added), attrs)
+    result = noting_marks(xr.Dataset(variables, kept.assign(added), attrs))
+    return with_passband_of(result, data) if "frequency" in added else result
 
 
 def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | None) -> Any:
@@ -162,11 +176,6 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     _, variables = compute_variables(signals, [request], context)
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
-
-
-def added_dims(feature: xr.DataArray) -> list[str]:
-    """The dimensions that the feature added to the data's, even if one was selected away since."""
-    return feature.attrs.get(ADDED_DIMS, "").split()
 
 
 def require_no_band_features(requests: list[Request]) -> None:
@@ -205,8 +214,7 @@ def _context(
 def _channel_types(data: xr.DataArray) -> tuple[str, ...]:
     if "channel_type" not in data.coords or data.channel_type.dims != ("channel",):
         return ()
-    types = data.channel_type.variable.compute(scheduler="synchronous")
-    return tuple(map(str, types.values))
+    return tuple(map(str, data.channel_type.values))
 
 
 def _even_rate(data: xr.DataArray, sfreq: float | None) -> float | None:
@@ -258,7 +266,7 @@ def _feature_attrs(item: Planned, unit: str, data: xr.DataArray) -> dict[str, An
     if feature.dims:
         attrs[ADDED_DIMS] = " ".join(feature.dims)
     if "frequency" in feature.dims:
-        attrs |= passband_of(data).as_spectrum_attrs()
+        attrs |= across_bands(data).as_spectrum_attrs()
     if feature.is_diagnostic:
         attrs[DIAGNOSTIC] = 1
     return attrs
@@ -270,6 +278,7 @@ def _dataset_attrs(
     attrs = {key: data.attrs[key] for key in CARRIED if key in data.attrs}
     if sfreq is not None:
         attrs["sfreq"] = sfreq
+    attrs |= extended(data, "code_digests", digests_of(requests))
     attrs["recipe"] = recipe_with(
         data,
         whole=is_continuous(data) or None,

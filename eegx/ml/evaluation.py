@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegx.ml.folds import Fold, Groups, among_kept, are_together, is_fixed, make_folds, subjects_of
+from eegx.ml.folds import Fold, Groups, among_kept, are_together, by_subject, is_fixed, make_folds
 from eegx.ml.mrmr import MRMR
 from eegx.ml.permutations import p_value, permuted_scores, plan_shuffling
 from eegx.ml.result import attach_tables
@@ -179,7 +179,7 @@ def _groupings(samples: Samples, groups: str | ArrayLike | None) -> list[Groups]
     named = Groups(str(groups), None if is_one_recording else samples.groups(groups))
     if groups is not _SUBJECT_OR_RECORDING:
         return [named]
-    if subjects := subjects_of(samples.table):
+    if subjects := by_subject(samples.table):
         return [subjects, named]
     if len(samples.aggregated_by) == 1:  # such as "participant"
         (name,) = samples.aggregated_by

@@ -16,6 +16,7 @@ from sklearn.model_selection import (
 )
 
 from eegx.notices import warn
+from eegx.recording.provenance import names_subject, subjects_of
 from eegx.types import Flags, Indices
 from eegx.validation import integer
 
@@ -31,20 +32,12 @@ class Groups(NamedTuple):
     members: NDArray[Any] | None  # each segment's group; None if all are of one
 
 
-def subjects_of(table: pd.DataFrame) -> Groups | None:
-    """Group rows by subject, if there are several. A recording without a subject stands for one."""
-    if "subject" not in table:
+def by_subject(table: pd.DataFrame) -> Groups | None:
+    """Group the rows by their subjects, if several are known."""
+    if "subject" not in table or not names_subject(table).any():
         return None
-    is_known = names_subject(table)
-    subjects = pd.factorize(table["subject"])[0]
-    recordings = pd.factorize(table["recording"])[0] if "recording" in table else 0
-    members = np.where(is_known, subjects, len(table) + recordings)
-    has_several = is_known.any() and len(np.unique(members)) > 1
-    return Groups("subject", members) if has_several else None
-
-
-def names_subject(table: pd.DataFrame) -> "pd.Series[bool]":
-    return table["subject"].notna() & (table["subject"] != "")
+    members, distinct = pd.factorize(subjects_of(table))
+    return Groups("subject", members) if len(distinct) > 1 else None
 
 
 def make_folds(cv: Any, classes: NDArray[Any], choices: list[Groups], seed: int) -> list[Fold]:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eegx.ml.folds import Fold, Groups, can_train, subjects_of
+from eegx.ml.folds import Fold, Groups, by_subject, can_train
 from eegx.ml.scores import balanced_accuracy, predict
 from eegx.notices import collecting, warn
 from eegx.types import Floats, Indices
@@ -76,7 +76,7 @@ def plan_shuffling(table: pd.DataFrame, classes: NDArray[Any], groups: Groups | 
 def _levels(table: pd.DataFrame, groups: Groups | None) -> list[_Level]:
     """List the levels from the whole study down, each nested in the one before."""
     levels = []
-    if subjects := subjects_of(table):
+    if subjects := by_subject(table):
         levels.append(_Level("subject", _numbered(subjects.members)))
     if "recording" in table:
         # Each subject may have a recording called "rest".

@@ -11,16 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from eegx.archive.tables import as_dataset, labels_and_values
 from eegx.engine.extraction import DIAGNOSTIC
 from eegx.notices import warn
-from eegx.recording.marks import artifact_of, from_bad_channel
+from eegx.recording.marks import is_bad, warn_of_lost_marks
 from eegx.recording.schema import group_dims
 from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
-
-# A pair is marked by its second channel too.
-_PAIRS_TOO = (
-    ".map(lambda f: f.where((f.artifact == '').sel(channel=f.other_channel).variable) "
-    "if 'other_channel' in f.dims else f)"
-)
 
 
 @dataclass(frozen=True)
@@ -139,24 +133,24 @@ def _without_diagnostics(features: xr.Dataset) -> xr.Dataset:
 
 
 def _warn_of_marks(features: xr.Dataset, table: pd.DataFrame) -> None:
+    warn_of_lost_marks(features)
     if n_bad := np.sum(table.get("bad_segment", 0)):
         warn(
             f"{n_bad} segments are marked bad, and are used. To leave them out, pass "
             "features.isel(segment=~features.bad_segment)."
         )
     first = next(iter(features.data_vars.values()))
-    is_marked = artifact_of(first) != ""
-    if is_marked.any() and (is_marked & first.variable.notnull()).any():
-        of_pairs = _PAIRS_TOO if "other_channel" in features.dims else ""
-        warn(
-            "Some signals are marked in `artifact`, and are used. To have their values imputed, "
-            f"pass features.where(features.artifact == ''){of_pairs}."
-        )
-    elif (from_bad_channel(first) & first.variable.notnull()).any():
-        warn(
-            "Some channels are marked bad, and are used. Leave them out, or have their values "
-            "imputed by passing features.where(~features.bad_channel)."
-        )
+    for mark, what in [
+        ("artifact", "signals are marked in `artifact`"),
+        ("bad_channel", "channels are marked bad"),
+    ]:
+        is_marked = is_bad(first, (mark,))
+        if is_marked.any() and (is_marked & first.variable.notnull()).any():
+            warn(
+                f"Some {what}, and are used. To have their values "
+                "imputed, pass eegx.mask_bad(features)."
+            )
+            return
 
 
 def _coordinate(table: pd.DataFrame, name: str, parameter: str) -> NDArray[Any]:

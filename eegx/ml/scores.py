@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
-from eegx.ml.folds import Fold, Groups, names_subject, subjects_of
+from eegx.ml.folds import Fold, Groups, by_subject
 from eegx.notices import warn
+from eegx.recording.provenance import names_subject
 from eegx.types import Floats, Indices
 
 # What the columns of scores are called, and the method that gives them; in order of preference.
@@ -192,7 +193,7 @@ def vote(predictions: Predictions, voters: pd.DataFrame) -> pd.DataFrame:
 
 def voters_of(table: pd.DataFrame, groups: Groups | None) -> pd.DataFrame:
     """Return the columns that tell subjects apart, or those that stand for them."""
-    if subjects_of(table):
+    if by_subject(table):
         is_known = names_subject(table)
         if is_known.all() or "recording" not in table:
             return table[["subject"]]

@@ -11,6 +11,7 @@ import xarray as xr
 from eegx import features
 from eegx.plot import labels
 from eegx.recording import units
+from eegx.recording.schema import conform
 
 MOST_PANELS = 48
 LARGEST_CONVERTED = 0.05  # in V or T; larger values read well as they are
@@ -37,7 +38,8 @@ def require_dims(data: object, *dims: str, remedy: str = "") -> xr.DataArray:
         raise TypeError(f"Expected a DataArray, not {type(data).__name__}.")
     if missing := [dim for dim in dims if dim not in data.dims]:
         raise ValueError(f"The data has no dimension {missing[0]!r}, only {data.dims}. {remedy}")
-    return data.assign_coords(data.coords.to_dataset().compute(scheduler="synchronous").coords)
+    labels_in_memory = data.coords.to_dataset().compute(scheduler="synchronous").coords
+    return conform(data.assign_coords(labels_in_memory))
 
 
 def as_spectra(data: object) -> xr.DataArray:

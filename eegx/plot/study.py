@@ -8,12 +8,14 @@ import xarray as xr
 
 from eegx.analysis.means import aggregate
 from eegx.plot import labels
-from eegx.recording.marks import from_bad_signal, marks_of
+from eegx.recording.marks import MARKS, MASKED, is_bad, marks_of
+from eegx.recording.provenance import subjects_of
 from eegx.recording.schema import group_dims
 from eegx.validation import unknown_name
 
 MEMBER = "member_of_study"  # a dimension: the subjects, or else the recordings
 KINDS = ("subject", "recording")
+_OF_SIGNALS = ("bad_channel", "artifact")
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.V
     for kind in KINDS:
         if kind not in data.coords:
             continue
-        members = data[kind].reset_coords(drop=True).fillna("").astype(str)
-        if "recording" in data.coords:  # a recording of no known subject stands for one
-            members = members.where(members != "", data.recording.variable.astype(str))
+        names = [name for name in dict.fromkeys([kind, "recording"]) if name in data.coords]
+        columns = xr.broadcast(*(data[name].reset_coords(drop=True) for name in names))
+        members = columns[0].copy(data=subjects_of(dict(zip(names, columns, strict=True))))
         members = members.where(members != "", labels.NO_LABEL)
         if _share_a_group(members, data, groups):
             return kind, members.variable.to_base_variable()
@@ -117,17 +119,17 @@ def _places_in_groups(members: xr.Variable, groups: xr.Variable) -> xr.Variable 
 
 def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
     """NaN for marked channels and signals, and the pairs that they are in, unless that is all."""
-    return _without(data, from_bad_signal(data))
+    return _without(data, is_bad(data, _OF_SIGNALS))
 
 
 def without_bad_segments(data: xr.DataArray) -> xr.DataArray:
     """As `without_bad_signals`, and NaN for bad segments too."""
     data = without_bad_signals(data)
-    return _without(data, data.bad_segment.variable == 1) if "bad_segment" in data.coords else data
+    return _without(data, is_bad(data, ("bad_segment",)))
 
 
-def _without(data: xr.DataArray, is_bad: xr.Variable) -> xr.DataArray:
-    return data.where(~is_bad) if is_bad.any() and not is_bad.all() else data
+def _without(data: xr.DataArray, is_marked: xr.Variable) -> xr.DataArray:
+    return data.where(~is_marked) if is_marked.any() and not is_marked.all() else data
 
 
 def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
@@ -141,9 +143,10 @@ def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
 def _unmarked_if_all_are(data: xr.DataArray) -> xr.DataArray:
     """Whoever selects only what is bad wants to see it."""
     if "bad_segment" in data.coords and data.bad_segment.all():
-        data = data.drop_vars("bad_segment")
-    if any(marks.all() for marks in marks_of(data)):
-        data = data.drop_vars(["bad_channel", "artifact"], errors="ignore")
+        data = data.assign_coords(bad_segment=False)
+    if any(marks.all() for marks in marks_of(data, _OF_SIGNALS)):
+        data = data.drop_vars(set(MARKS) - {"bad_segment"}, errors="ignore")
+        data = data.assign_coords(marked=MASKED)
     return data
 
 

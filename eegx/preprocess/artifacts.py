@@ -4,7 +4,7 @@ A rule that has too little to go on adds a note to `skipped`.
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +16,12 @@ import eegx.features  # noqa: F401
 from eegx.engine.extraction import extract
 from eegx.notices import warn
 from eegx.preprocess.segments import continuous_clock, segment
-from eegx.preprocess.steps import recorded
-from eegx.types import Floats
+from eegx.preprocess.steps import step
+from eegx.recording.chunks import values_of
+from eegx.recording.provenance import recordings_of
+from eegx.recording.schema import SIGNALS, by_signal, coordinate
+from eegx.types import Flags, Floats, Indices
 from eegx.validation import POSITIVE, Rule, is_number
-
-Flags = NDArray[np.bool_]
 
 LEAST_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
 _QUARTILE_Z = 0.6745  # SDs from the median to a quartile of a normal distribution
@@ -214,10 +215,7 @@ def _commonest(labels: NDArray[Any]) -> Any:
     return names[counts.argmax()]
 
 
-SIGNALS = ("channel", "segment")
 REASONS = ("", "missing", "flat", "clipped", "noisy", "uncorrelated", "amplitude", "muscle")
-
-Indices = NDArray[np.intp]
 
 
 class Verdict(NamedTuple):
@@ -264,12 +262,6 @@ def warn_of_skipped(caller: str, skipped: set[str]) -> None:
         warn(f"{caller} skipped rules: {'; '.join(sorted(skipped))}.")
 
 
-def on_grid(features: xr.Dataset | xr.DataArray, name: str, default: object) -> np.ndarray:
-    """A coordinate's value for each signal."""
-    values = features[name].variable if name in features.coords else xr.Variable((), default)
-    return values.to_base_variable().set_dims({dim: features.sizes[dim] for dim in SIGNALS}).values
-
-
 def is_stated_reason(reasons: np.ndarray) -> Flags:
     """Where the file or the user gave the reason, and not a rule."""
     is_stated = (reasons != "") & pd.notna(reasons)
@@ -278,21 +270,22 @@ def is_stated_reason(reasons: np.ndarray) -> Flags:
 
 
 def _signals(features: xr.Dataset, is_stated: Flags) -> Signals:
-    chosen = features[list(Measures._fields)].reset_coords(drop=True).compute().transpose(*SIGNALS)
+    measures = [features[name].variable.transpose(*SIGNALS) for name in Measures._fields]
     return Signals(
-        Measures(*(chosen[name].values for name in Measures._fields)),
+        Measures(*values_of(*measures)),
         labels=_codes(features, "label", "segment"),
-        in_bad_channel=on_grid(features, "bad_channel", False) == 1,
-        in_bad_span=is_stated | (on_grid(features, "bad_segment", False) == 1),
+        in_bad_channel=by_signal(features, "bad_channel"),
+        in_bad_span=is_stated | (by_signal(features, "bad_segment")),
     )
 
 
 def _comparable(features: xr.Dataset, signals: Signals) -> Iterator[tuple[Indices, Indices]]:
     """The channels and segments of each sensor type in each recording."""
-    types = on_grid(features, "channel_type", "")
-    for segments in _groups(_codes(features, "recording", "segment")):
+    types = by_signal(features, "channel_type")
+    is_joined = coordinate(features, "recording").dims == ("segment",)
+    for segments in _groups(pd.factorize(recordings_of(features))[0]):
         present = np.arange(features.sizes["channel"])
-        if "recording" in features.coords:  # joining fills an absent channel with NaN
+        if is_joined:  # joining fills an absent channel with NaN
             present = present[~np.isnan(signals.measures.std[:, segments]).all(axis=1)]
         for of_type in _groups(types[present, segments[0]].astype(str)):
             yield present[of_type], segments
@@ -320,6 +313,40 @@ WINDOW = 2.0  # seconds
 MOST_SEGMENTS = 150
 
 
+def channel_rules(
+    max_channel_z: float, min_correlation: float, max_flat: float, max_clipped: float
+) -> str:
+    """Describe the rules for channels, for the Methods."""
+    return (
+        f"A channel was marked bad if it was missing, flat for over {100 * max_flat:g}% of the "
+        f"time or far weaker than the others, clipped for over {100 * max_clipped:g}%, noisy "
+        f"(a high-frequency amplitude over {max_channel_z:g} robust SD above the other channels') "
+        f"or poorly correlated with all others (r < {min_correlation:g}, or "
+        f"r < {(1 + min_correlation) / 2:g} at twice the usual amplitude)."
+    )
+
+
+def _find_bad_channels(
+    recording: xr.DataArray,
+    max_channel_z: float,
+    min_correlation: float,
+    max_flat: float,
+    max_clipped: float,
+) -> list[Any]:
+    limits = Thresholds(max_channel_z, min_correlation, max_flat, max_clipped)
+    sample = _sample(recording)
+    # Without the marked channels, a bad one cannot pass by resembling them.
+    is_judged = ~by_signal(sample, "bad_channel").all(axis=1)
+    if not is_judged.any():
+        return []
+    measures = extract(sample.isel(channel=is_judged), list(Measures._fields))
+    is_stated = is_stated_reason(by_signal(measures, "artifact"))
+    is_bad, skipped = judge_channels(measures, is_stated, limits)
+    warn_of_skipped("mark_bad_channels", skipped)
+    return recording.channel.values[is_judged][is_bad].tolist()
+
+
+@step(methods=channel_rules, fit=_find_bad_channels)
 def mark_bad_channels(
     recording: xr.DataArray,
     *,
@@ -327,6 +354,7 @@ def mark_bad_channels(
     min_correlation: float = 0.4,
     max_flat: float = 0.05,
     max_clipped: float = 0.02,
+    fitted: list[Any],
 ) -> xr.DataArray:
     """Add missing, flat, clipped, noisy and uncorrelated channels to ``bad_channel``.
 
@@ -345,34 +373,12 @@ def mark_bad_channels(
     >>> np.flatnonzero(marked.bad_channel).tolist()
     [2]
     """
-    limits = Thresholds(
-        max_channel_z=max_channel_z,
-        min_correlation=min_correlation,
-        max_flat=max_flat,
-        max_clipped=max_clipped,
-    )
-    sample = _sample(recording)
-    is_bad = (on_grid(sample, "bad_channel", False) == 1).all(axis=1)
-    if not is_bad.all():
-        # Without the marked channels, a bad one cannot pass by resembling them.
-        measures = extract(sample.isel(channel=~is_bad), list(Measures._fields))
-        is_stated = is_stated_reason(on_grid(measures, "artifact", ""))
-        is_bad[~is_bad], skipped = judge_channels(measures, is_stated, limits)
-        warn_of_skipped("mark_bad_channels", skipped)
-    flags = xr.Variable("channel", is_bad)
-    if "bad_channel" in recording.coords:
-        flags = flags | (recording.bad_channel.variable == 1)
-    marked = recording.assign_coords(bad_channel=flags)
-    return recorded(marked, recording, "mark_bad_channels", **asdict(limits))
+    is_found = xr.Variable("channel", np.isin(recording.channel.values, fitted))
+    return recording.assign_coords(bad_channel=is_found | coordinate(recording, "bad_channel"))
 
 
 def _sample(recording: xr.DataArray) -> xr.DataArray:
-    """Evenly spread segments."""
-    if not isinstance(recording, xr.DataArray):
-        raise TypeError(
-            f"mark_bad_channels takes a recording, not {type(recording).__name__}. "
-            "For features, use eegx.flag_artifacts."
-        )
+    """Select evenly spread segments."""
     if set(recording.dims) - {"segment"} != {"channel", "time"}:
         raise ValueError(
             "mark_bad_channels takes channels over time, whole or in segments, but the data has "

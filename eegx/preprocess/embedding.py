@@ -1,16 +1,18 @@
-"""Shifted copies of a signal."""
+"""Embed a signal in shifted copies of itself, and take its differences."""
 
 import numpy as np
 import xarray as xr
 
-from eegx.preprocess.steps import recorded, require_modest_growth
-from eegx.recording.time import read_clock, require_time
+from eegx.preprocess.steps import step
+from eegx.recording.chunks import require_modest_growth
+from eegx.recording.time import read_clock
 from eegx.recording.triggers import trigger_names
 from eegx.validation import integer
 
 LARGEST_DIMENSION = 10_000
 
 
+@step(methods="Each signal was embedded in {dimension} dimensions, {delay} samples apart.")
 def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.DataArray:
     """Embed each signal in `dimension` copies of itself, `delay` samples apart.
 
@@ -28,7 +30,6 @@ def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.
     """
     integer(1, LARGEST_DIMENSION).check("dimension", dimension)
     integer(1).check("delay", delay)
-    require_time(data)
     lags = [int(delay) * copy for copy in range(dimension)]
     growth = dimension * (data.sizes["time"] - lags[-1]) / max(1, data.sizes["time"])
     require_modest_growth(
@@ -36,10 +37,10 @@ def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.
     )
     columns = _shifted(data, lags, f"dimension={dimension}, delay={delay}")
     embedded = xr.concat(columns, "lag", coords="minimal", compat="override", join="override")
-    result = embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
-    return recorded(result, data, "embed_seq", dimension=dimension, delay=delay)
+    return embedded.assign_coords(lag=lags).transpose(..., "time", "lag")
 
 
+@step(methods="Each signal was replaced by its first differences.")
 def first_order_diff(data: xr.DataArray) -> xr.DataArray:
     """The differences x[t + 1] − x[t] of each signal, labeled by the later sample's time.
 
@@ -51,11 +52,11 @@ def first_order_diff(data: xr.DataArray) -> xr.DataArray:
     """
     later, earlier = _shifted(data, [1, 0], "A difference")
     steps = later.data.astype(np.float64) - earlier.data  # integers would overflow
-    return recorded(later.copy(data=steps), data, "first_order_diff")
+    return later.copy(data=steps)
 
 
 def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataArray]:
-    """Copies of `data` that start `lags` samples in and have one length."""
+    """Return copies of `data` that start `lags` samples in and have one length."""
     if (clock := read_clock(data)) and len(clock.runs) > 1:
         raise ValueError(f"{purpose} would cross a gap. Cut the recording with eegx.segment first.")
     length = data.sizes["time"] - max(lags)

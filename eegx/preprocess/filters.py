@@ -13,25 +13,34 @@ import numpy as np
 import xarray as xr
 from dask.graph_manipulation import bind
 from numpy.typing import NDArray
-from scipy.signal import hilbert
 
 from eegx.engine.requests import BandsLike, band_coordinates, resolve_bands, warn_of_stop_bands
 from eegx.kernels.filters import convolve
 from eegx.notices import warn
-from eegx.preprocess.steps import in_batches, pieces, recorded, require_modest_growth, within
+from eegx.preprocess.steps import declare, step
 from eegx.readers.mne_objects import log_level
-from eegx.recording.chunks import CHUNK_SAMPLES, map_spans, time_chunk, time_edges
+from eegx.recording.chunks import (
+    CHUNK_SAMPLES,
+    in_batches,
+    map_spans,
+    pieces,
+    require_modest_growth,
+    time_chunk,
+    time_edges,
+    within,
+)
 from eegx.recording.clock import Clock
-from eegx.recording.passband import passband_of
-from eegx.recording.provenance import plain
+from eegx.recording.passband import PassBand, passband_of, with_passband
+from eegx.recording.provenance import as_list
 from eegx.recording.time import read_clock, require_clock
 from eegx.types import Floats
-from eegx.validation import BOOLEAN, Rule, integer, is_number
+from eegx.validation import BOOLEAN, Rule, integer, is_number, listed
 
 # A filter beyond either of these is refused, unless the data is at least as long.
 LONGEST_SECONDS = 3300  # that of an edge at 0.001 Hz
 MOST_TAPS = 2**22
 FILTERS_A_CHUNK = 5  # more filters make more chunks, and not larger ones
+_FIR = "a zero-phase, Hamming-windowed FIR filter"
 _CYCLES = 3.3  # MNE's filter lasts this many periods of the width of its steepest slope
 
 
@@ -147,6 +156,14 @@ NOTCH_TRANSITION_HZ = 0.5
 NOTCH_WIDTH = 1 / 200  # of its frequency
 
 
+def _bandpass_in_words(l_freq: float | None, h_freq: float | None) -> str:
+    if l_freq and h_freq:
+        return f"Signals were band-pass filtered from {l_freq:g} to {h_freq:g} Hz with {_FIR}."
+    kind = "high" if l_freq else "low"
+    return f"Signals were {kind}-pass filtered at {l_freq or h_freq:g} Hz with {_FIR}."
+
+
+@step(methods=_bandpass_in_words, passband=lambda l_freq, h_freq: (l_freq, h_freq))
 def bandpass(
     data: xr.DataArray, l_freq: float | None = None, h_freq: float | None = None
 ) -> xr.DataArray:
@@ -173,10 +190,19 @@ def bandpass(
     if has_no_edge or is_reversed:
         raise ValueError(f"l_freq={l_freq}, h_freq={h_freq} is no band. Give one, or both rising.")
     taps = design_band(clock, l_freq, h_freq, [f"l_freq={l_freq}", f"h_freq={h_freq}"])
-    filtered = apply_filter(data, clock, taps)
-    return recorded(filtered, data, "bandpass", l_freq=l_freq, h_freq=h_freq)
+    return apply_filter(data, clock, taps)
 
 
+def _notch_in_words(freqs: Any) -> str:
+    hertz = listed(f"{each:g}" for each in as_list(freqs))
+    return f"Signals were notch filtered at {hertz} Hz with {_FIR}."
+
+
+@declare(
+    methods=_notch_in_words,
+    passband=lambda freqs: PassBand(notches=tuple(as_list(freqs))),
+    record=lambda freqs: {"freqs": as_list(freqs)},
+)
 def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     """Remove a narrow band at each of `freqs`, in Hz: mains noise and its harmonics.
 
@@ -190,8 +216,7 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     True
     """
     clock = require_clock(data, "Filtering")
-    is_several = isinstance(freqs, Iterable) and not isinstance(freqs, str)
-    wanted = plain(freqs if is_several else [freqs])
+    wanted = as_list(freqs)
     highest = (clock.sfreq / 2 - NOTCH_TRANSITION_HZ * 2) / (1 + NOTCH_WIDTH / 2)
     for frequency in wanted or [None]:  # so that an empty list is refused too
         _frequency(highest).check("freqs", frequency)
@@ -208,8 +233,7 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     slopes = {"l_trans_bandwidth": NOTCH_TRANSITION_HZ, "h_trans_bandwidth": NOTCH_TRANSITION_HZ}
     # With its lower edge above its upper one, MNE's band-pass is a band-stop.
     taps = design(clock.sfreq, centres + reach, centres - reach, **slopes)
-    filtered = apply_filter(data, clock, taps)
-    return recorded(filtered, data, "notch", freqs=wanted)
+    return apply_filter(data, clock, taps)
 
 
 def _frequency(highest: float) -> Rule:
@@ -219,6 +243,17 @@ def _frequency(highest: float) -> Rule:
 HILBERT_PADDING = 8  # times the filter's length to either side, so that nothing wraps around
 
 
+def _bank_in_words(envelope: bool) -> str:
+    amplitudes = ", and each band's Hilbert envelope was taken" if envelope else ""
+    return f"Signals were divided into frequency bands, each with {_FIR}{amplitudes}."
+
+
+def _band_of_each(result: xr.DataArray, envelope: bool) -> PassBand:
+    edges: Any = () if envelope else (result.band_low.variable, result.band_high.variable)
+    return PassBand(*edges)
+
+
+@step(methods=_bank_in_words, passband=_band_of_each)
 def filter_bank(
     data: xr.DataArray, bands: BandsLike = None, *, envelope: bool = False
 ) -> xr.DataArray:
@@ -267,7 +302,13 @@ def filter_bank(
     signals = xr.Variable((*others, "time", "band"), values).transpose(*others, "band", "time")
     result = xr.DataArray(signals, data.coords, name=data.name)
     result = result.assign_coords(band_coordinates(named, clock.sfreq))
-    return recorded(result, data, "filter_bank", bands=bands, envelope=envelope)
+    if not envelope:
+        return result
+    # An envelope has frequencies of its own.
+    opened = {
+        key: edge for key, edge in [("highpass", 0), ("lowpass", math.inf)] if key in data.attrs
+    }
+    return with_passband(result, PassBand()).assign_attrs(opened)
 
 
 def _design(clock: Clock, name: str, low: float, high: float, envelope: bool) -> Floats:
@@ -286,11 +327,16 @@ def _quadrature(taps: Floats) -> Floats:
     A Hilbert transform of the signal would depend on where its chunks end. That of the filter dies
     away almost as fast as the filter itself, so twice its length holds it.
     """
+    from scipy.signal import hilbert  # It is slow to import.
+
     padding, added = HILBERT_PADDING * len(taps), len(taps) // 2
     shifted = hilbert(np.pad(taps, padding)).imag
     return shifted[padding - added : padding + len(taps) + added]
 
 
+@step(
+    methods=lambda order: f"The {'linear trend' if order else 'mean'} of each signal was removed."
+)
 def detrend(data: xr.DataArray, order: int = 1) -> xr.DataArray:
     """Subtract from each signal its least-squares line, or with ``order=0`` its mean.
 
@@ -316,7 +362,7 @@ def detrend(data: xr.DataArray, order: int = 1) -> xr.DataArray:
             sizes = tuple(len(run) for run, _ in jobs)
             parts.append(map_spans(jobs, array, (sizes,), np.float64, "detrend"))
     result = ordered.copy(deep=False, data=np.concatenate(parts, axis=-1))
-    return recorded(result.transpose(*data.dims), data, "detrend", order=order)
+    return result.transpose(*data.dims)
 
 
 def _is_long(array: Any, edges: list[int], run: range) -> bool:

@@ -1,5 +1,6 @@
 """Interpolate bad channels, and compute the current source density."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -11,19 +12,19 @@ from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.preprocess.spatial import (
-    channel_column,
     is_marked_bad,
     mix_within,
     require_channels,
     stating_unit,
+    units_by_channel,
 )
-from eegx.preprocess.steps import recorded
+from eegx.preprocess.steps import step
 from eegx.readers.mne_objects import fitted_sphere, log_level
 from eegx.recording import units
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere, geometry_of
-from eegx.recording.provenance import steps_of
+from eegx.recording.schema import by_channel, coordinate
 from eegx.types import Floats
 from eegx.validation import some_of
 
@@ -104,6 +105,11 @@ _SMALLEST_HEAD, _LARGEST_HEAD = 0.03, 0.15  # radii in metres
 _MEG_UNITS = {"mag": "T", "grad": "T/m"}
 
 
+@step(
+    methods="Bad channels with a known position were interpolated as in MNE-Python (spherical "
+    "splines for EEG, minimum-norm fields for MEG).",
+    revision=2,
+)
 def interpolate(data: xr.DataArray) -> xr.DataArray:
     """Replace bad EEG and MEG channels as MNE's ``interpolate_bads`` does by default.
 
@@ -128,11 +134,14 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     is_bad = is_marked_bad(data)
     is_electrode = _is_eeg(data) & _is_placed(data)
     is_coil = _is_meg(data) & np.isin(_labels(data), list(geometry.coils))
-    is_mended = is_bad & (is_electrode | is_coil)
+    is_mended = np.zeros(len(is_bad), bool)
+    for is_used in (is_electrode, is_coil):
+        if (is_used & ~is_bad).any():
+            is_mended |= is_used & is_bad
 
     matrix = np.zeros((is_mended.sum(), len(is_bad)))
     for kind, is_used, weights in [("EEG", is_electrode, _splines), ("MEG", is_coil, _fields)]:
-        if not (is_used & is_bad).any():
+        if not (is_used & is_mended).any():
             continue
         if (n_good := (is_used & ~is_bad).sum()) < _FEWEST_SENSORS:
             raise ValueError(
@@ -144,14 +153,14 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     result = mix_within(data, np.flatnonzero(is_mended), matrix) if is_mended.any() else data
 
     is_left = is_bad & ~is_mended
-    _warn_of_left(data, is_left)
-    result = result.assign_coords(
+    _warn_of_left(data, is_left, is_placed=is_electrode | is_coil)
+    return result.assign_coords(
         bad_channel=("channel", is_left),
-        interpolated=("channel", is_mended | channel_column(data, "interpolated", False)),
+        interpolated=xr.Variable("channel", is_mended) | coordinate(data, "interpolated"),
     )
-    return recorded(result, data, "interpolate")
 
 
+@step(methods="The EEG was converted to current source density with spherical splines.", revision=2)
 def csd(data: xr.DataArray) -> xr.DataArray:
     """The current source density of the EEG in V/m², by MNE's default spherical splines.
 
@@ -185,21 +194,25 @@ def csd(data: xr.DataArray) -> xr.DataArray:
         )
     matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
     matrix[:, is_eeg] = density_matrix(_positions(eeg), _density_sphere(eeg))
-    old_units = channel_column(data, "unit", units.unit_of(data))
+    old_units = units_by_channel(data)
     density_units = np.where(old_units == "V", units.CSD, units.UNKNOWN)
-    old_types = channel_column(data, "channel_type", "")
+    old_types = by_channel(data, "channel_type")
     result = mix_within(data, np.flatnonzero(is_eeg), matrix).assign_coords(
         channel_type=("channel", np.where(is_eeg, "csd", old_types)),
         unit=("channel", np.where(is_eeg, density_units, old_units)),
     )
-    return stating_unit(recorded(result, data, "csd"))
+    return stating_unit(result, data)
 
 
-def _warn_of_left(data: xr.DataArray, is_left: Mask) -> None:
+def _warn_of_left(data: xr.DataArray, is_left: Mask, is_placed: Mask) -> None:
     is_eeg, is_meg = _is_eeg(data), _is_meg(data)
     for is_concerned, cause in [
-        (is_eeg, "They have no position. Give montage= when opening, or drop them"),
-        (is_meg, "The recording's attribute 'geometry' lacks their coils. Open the original file"),
+        (is_placed, "No good channel is left to rebuild them from"),
+        (is_eeg & ~is_placed, "They have no position. Give montage= when opening, or drop them"),
+        (
+            is_meg & ~is_placed,
+            "The recording's attribute 'geometry' lacks their coils. Open the original file",
+        ),
         (~is_eeg & ~is_meg, "Only EEG and MEG can be"),
     ]:
         names = data.channel.values[is_left & is_concerned]
@@ -215,7 +228,7 @@ def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
 
 def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
     labels, types = _labels(meg), meg.channel_type.values.tolist()
-    if channel_column(meg, "unit", "").tolist() != [_MEG_UNITS[kind] for kind in types]:
+    if by_channel(meg, "unit").tolist() != [_MEG_UNITS[kind] for kind in types]:
         raise ValueError(
             "Interpolation needs magnetometers in T and gradiometers in T/m. Rescale them after it."
         )
@@ -258,34 +271,28 @@ def _fitted_head(eeg: xr.DataArray) -> Sphere:
 
 
 def _require_comparable(eeg: xr.DataArray) -> None:
-    if len(set(channel_column(eeg, "unit", ""))) > 1:
+    if len(set(by_channel(eeg, "unit"))) > 1:
         raise ValueError("The EEG channels must have one unit. Give unit= when opening.")
-    made = _pairs_made(eeg)
-    pairs = [name for name in eeg.channel.values.astype(str) if name in made or _is_pair(name)]
-    if pairs:
+    if pairs := list(filter(_is_pair, eeg.channel.values.astype(str))):
         raise ValueError(
             f"Splines need one reference for all channels, but {some_of(pairs)} are bipolar. "
             "Do this step before making pairs."
         )
 
 
-def _pairs_made(data: xr.DataArray) -> set[str]:
-    """By `rereference`, from electrodes of any name."""
-    targets = [step["to"] for step in steps_of(data) if step["step"] == "rereference"]
-    return {"-".join(item) for to in targets for item in to if isinstance(item, list)}
-
-
 def _is_pair(name: str) -> bool:
-    sides = name.split("-")
-    return len(sides) > 1 and all(standard_spelling(side) for side in sides[:2])
+    """Tell whether a name is of two electrodes, as Fp1-F7 and E1-E2 are."""
+    sides = name.split("-")[:2]
+    are_sites = [standard_spelling(side) or re.fullmatch(r"[A-Za-z']+\d+", side) for side in sides]
+    return len(sides) == 2 and all(are_sites)
 
 
 def _is_eeg(data: xr.DataArray) -> Mask:
-    return np.asarray(channel_column(data, "channel_type", "eeg") == "eeg")
+    return np.asarray(by_channel(data, "channel_type") == "eeg")
 
 
 def _is_meg(data: xr.DataArray) -> Mask:
-    return np.isin(channel_column(data, "channel_type", ""), list(_MEG_UNITS))
+    return np.isin(by_channel(data, "channel_type"), list(_MEG_UNITS))
 
 
 def _is_placed(data: xr.DataArray) -> Mask:
@@ -293,8 +300,8 @@ def _is_placed(data: xr.DataArray) -> Mask:
 
 
 def _positions(data: xr.DataArray) -> Floats:
-    return np.column_stack([channel_column(data, axis, np.nan) for axis in POSITION])
+    return np.column_stack([by_channel(data, axis) for axis in POSITION])
 
 
 def _labels(data: xr.DataArray) -> list[str]:
-    return list(map(str, channel_column(data, "source_label", "")))
+    return list(map(str, by_channel(data, "source_label")))

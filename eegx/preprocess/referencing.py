@@ -1,4 +1,4 @@
-"""A new reference for electric potentials."""
+"""Give electric potentials a new reference."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.preprocess.spatial import across_channels, channel_column, is_marked_bad
-from eegx.preprocess.steps import recorded
-from eegx.recording.channels import ELECTRODE_TYPES, POSITION
-from eegx.recording.electrodes import other_names
-from eegx.recording.provenance import plain
-from eegx.recording.time import require_time
+from eegx.preprocess.spatial import across_channels, is_marked_bad, warn_of_spread
+from eegx.preprocess.steps import step
+from eegx.recording.channels import ELECTRODE_TYPES, POSITION, ChannelLookup
+from eegx.recording.marks import with_marks_of_sums
+from eegx.recording.provenance import as_list, plain
+from eegx.recording.schema import by_channel
 from eegx.types import Floats
-from eegx.validation import some_of, unknown_name
+from eegx.validation import listed, some_of
 
 
 class _Group(NamedTuple):
@@ -24,14 +24,25 @@ class _Group(NamedTuple):
     reference: list[int]  # the channels whose mean it is
 
 
+def _reference_in_words(to: Any) -> str:
+    if to == "average":
+        return "Electrodes were re-referenced to the average of those not marked bad."
+    names = as_list(to)
+    if not all(isinstance(name, str) for name in names):
+        return f"Bipolar channels were derived ({listed('-'.join(pair) for pair in names)})."
+    mean = "the mean of " if len(names) > 1 else ""
+    return f"Electrodes were re-referenced to {mean}{listed(names)}."
+
+
+@step(methods=_reference_in_words, revision=2)
 def rereference(
     data: xr.DataArray, to: str | Iterable[str] | Iterable[Sequence[str]] = "average"
 ) -> xr.DataArray:
     """Subtract a new reference from the EEG, sEEG, ECoG and DBS channels.
 
-    A NaN in a channel of the reference reaches all the channels that use it: set ``bad_channel``
-    for such a channel, or drop it. A reference never mixes units: a channel that has none in its
-    own unit stays as it is, with a warning.
+    A NaN or a mark of bad data in a channel of the reference reaches all the channels that use it.
+    The average leaves out bad channels. A reference never mixes units: a channel that has none in
+    its own unit stays as it is, with a warning.
 
     Parameters
     ----------
@@ -50,7 +61,6 @@ def rereference(
     >>> eegx.preprocess.rereference(recording, [("Fp1", "F7")]).sel(channel="Fp1-F7").values
     array([4., 2.])
     """
-    require_time(data)
     if "channel" not in data.dims:
         raise ValueError(
             "Re-referencing needs a 'channel' dimension. Keep all channels until then."
@@ -58,9 +68,9 @@ def rereference(
     to = plain(to)
     are_names = not to or isinstance(to, str) or all(isinstance(item, str) for item in to)
     if not are_names:
-        return recorded(_bipolar(data.astype(np.float64), to), data, "rereference", to=to)
+        return _bipolar(data.astype(np.float64), to)
 
-    is_electrode = np.isin(channel_column(data, "channel_type", "eeg"), ELECTRODE_TYPES)
+    is_electrode = np.isin(by_channel(data, "channel_type"), ELECTRODE_TYPES)
     if not is_electrode.any():
         raise ValueError("There is no EEG channel to re-reference; MEG has no reference.")
     if to == "average":
@@ -76,7 +86,17 @@ def rereference(
     result = across_channels(data, partial(_subtract_references, groups))
     if data.chunks is not None:  # a caller may have chunked by channel, to keep time whole
         result = result.copy(deep=False, data=result.data.rechunk(data.chunks))
-    return recorded(result, data, "rereference", to=to)
+    result = with_marks_of_sums(result, data, _weights(groups))
+    warn_of_spread(result, data, "The reference", "Interpolate them first, or choose another.")
+    return result
+
+
+def _weights(groups: list[_Group]) -> Floats:
+    """Return how much each channel (column) counts in each result (row), whatever its sign."""
+    weights = np.eye(len(groups[0].members))
+    for group in groups:
+        weights[np.ix_(group.members, np.array(group.reference))] += 1 / len(group.reference)
+    return weights
 
 
 def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
@@ -98,12 +118,14 @@ def _subtract_references(groups: list[_Group], signals: NDArray[Any]) -> Floats:
 
 
 def _averages(data: xr.DataArray) -> list[_Group]:
-    """One for each type and unit."""
-    types, units = channel_column(data, "channel_type", "eeg"), channel_column(data, "unit", "")
+    """Make a group for each type and unit."""
+    types, units = by_channel(data, "channel_type"), by_channel(data, "unit")
     is_bad = is_marked_bad(data)
     groups = []
     for kind in ELECTRODE_TYPES:
         of_kind = types == kind
+        if is_bad[of_kind].all():  # They stay marked, so none can do harm.
+            is_bad = is_bad & ~of_kind
         by_unit = [of_kind & (units == unit) for unit in np.unique(units[of_kind])]
         found = [_Group(members, np.flatnonzero(members & ~is_bad).tolist()) for members in by_unit]
         usable = [group for group in found if len(group.reference) > 1]
@@ -116,7 +138,8 @@ def _averages(data: xr.DataArray) -> list[_Group]:
 
 
 def _named(data: xr.DataArray, names: list[str], is_electrode: NDArray[np.bool_]) -> _Group:
-    rows, units = _channel_rows(data, names), channel_column(data, "unit", "")
+    rows = list(map(ChannelLookup.of(data.coords).row, names))
+    units = by_channel(data, "unit")
     if not rows:
         raise ValueError("Too few good channels for the reference []. Name at least one.")
     members = is_electrode & (units == units[rows[0]])
@@ -135,32 +158,22 @@ def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:
     if len(set(names)) < len(names):
         raise ValueError("A pair is given twice. Give each once.")
     anodes, cathodes = zip(*pairs, strict=True)
-    first = data.isel(channel=_channel_rows(data, anodes))
-    second = data.isel(channel=_channel_rows(data, cathodes))
-    if (channel_column(first, "unit", "") != channel_column(second, "unit", "")).any():
+    lookup = ChannelLookup.of(data.coords)
+    anode_rows, cathode_rows = list(map(lookup.row, anodes)), list(map(lookup.row, cathodes))
+    first, second = data.isel(channel=anode_rows), data.isel(channel=cathode_rows)
+    if (by_channel(first, "unit") != by_channel(second, "unit")).any():
         raise ValueError("The two channels of a pair must have one unit. Pair EEG with EEG.")
+
     coords = {
         axis: (first[axis].variable + second[axis].variable) / 2
         for axis in POSITION
         if axis in data.coords
     }
-    if "bad_channel" in data.coords:
-        # An outer join turns the marks into numbers.
-        first_is_bad = first.bad_channel.variable == 1
-        second_is_bad = second.bad_channel.variable == 1
-        coords["bad_channel"] = first_is_bad | second_is_bad
-    if "artifact" in data.coords:
-        reasons = first.artifact.variable
-        coords["artifact"] = reasons.where(reasons != "", second.artifact.variable)
     if "source_label" in data.coords:
         coords["source_label"] = xr.Variable("channel", names)
     coords["channel"] = xr.Variable("channel", names)
-    return first.copy(deep=False, data=first.data - second.data).assign_coords(coords)
-
-
-def _channel_rows(data: xr.DataArray, names: Iterable[str]) -> list[int]:
-    known = data.channel.values.tolist()
-    rows = other_names(list(map(str, known))) | {name: row for row, name in enumerate(known)}
-    if missing := [name for name in names if name not in rows]:
-        raise ValueError(unknown_name("channel", missing[0], map(str, known)))
-    return [rows[name] for name in names]
+    result = first.copy(deep=False, data=first.data - second.data).assign_coords(coords)
+    identity = np.eye(data.sizes["channel"])
+    return with_marks_of_sums(
+        result, data, identity[anode_rows] + identity[cathode_rows], are_new=True
+    )

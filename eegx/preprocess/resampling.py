@@ -17,19 +17,26 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.kernels.filters import resample_rows
-from eegx.notices import warn
-from eegx.preprocess.steps import (
+from eegx.notices import collecting, warn
+from eegx.preprocess.steps import step
+from eegx.recording.annotations import Annotation, encode
+from eegx.recording.chunks import (
+    CHUNK_SAMPLES,
+    Job,
     in_batches,
+    map_spans,
     pieces,
-    recorded,
     require_modest_growth,
     within,
 )
-from eegx.recording.annotations import Annotation, annotations_of, encode
-from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans
-from eegx.recording.clock import Clock
-from eegx.recording.passband import passband_of
-from eegx.recording.time import is_continuous, require_clock, time_coordinate, timeless_coords
+from eegx.recording.clock import Clock, tidy
+from eegx.recording.passband import PassBand, passband_of
+from eegx.recording.time import (
+    annotations_in_time,
+    require_clock,
+    time_coordinate,
+    timeless_coords,
+)
 from eegx.recording.triggers import trigger_names
 from eegx.types import Floats
 from eegx.validation import POSITIVE
@@ -62,6 +69,21 @@ class _Piece(NamedTuple):
     new: range  # those that it makes, from the start of the resampled run
 
 
+def _flat_band(data: xr.DataArray, sfreq: float) -> PassBand:
+    """Return the band in which the filter's gain is 1."""
+    old = require_clock(data, "Resampling").sfreq
+    with collecting():  # The step itself gives the warning.
+        up, down = _ratio(sfreq, old)
+    return (
+        PassBand()
+        if up == down
+        else PassBand(high=FLAT_SHARE * min(old, tidy(old * up / down)) / 2)
+    )
+
+
+@step(
+    methods="Signals were resampled to {sfreq:g} Hz with a polyphase filter.", passband=_flat_band
+)
 def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     """Change the sampling rate to `sfreq` Hz, without aliasing.
 
@@ -80,18 +102,14 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     clock = require_clock(data, "Resampling")
     ratio = _ratio(sfreq, clock.sfreq)
     if ratio.up == ratio.down:
-        return recorded(data, data, "resample", sfreq=sfreq)
+        return data
     growth = ratio.up / ratio.down
     require_modest_growth(data, growth, f"sfreq={sfreq:g}", "Give it in Hz, or take two steps.")
 
     new_clock = _new_clock(clock, ratio)
-    annotations = annotations_of(data) if is_continuous(data) else []
-    time = time_coordinate(new_clock, is_annotated=bool(annotations))
-    result = _resampled(data, clock, ratio, time)
-    result = recorded(result, data, "resample", sfreq=sfreq)
-    flat_up_to = FLAT_SHARE * min(clock.sfreq, new_clock.sfreq) / 2
-    result.attrs["lowpass"] = min(flat_up_to, passband_of(data).high)
-    if annotations:
+    result = _resampled(data, clock, ratio, time_coordinate(new_clock))
+    result.attrs["lowpass"] = min(_flat_band(data, sfreq).high, passband_of(data).high)
+    if annotations := annotations_in_time(data):
         moved = [_moved(annotation, clock, new_clock) for annotation in annotations]
         result.attrs["annotations"] = encode(moved)
     return result

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +11,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.recording.annotations import annotations_of, bad_marks, segment_labels
+from eegx.preprocess.steps import declare
+from eegx.recording.annotations import bad_marks, segment_labels
 from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
-from eegx.recording.provenance import plain, recipe_with
-from eegx.recording.time import require_clock, time_coordinate, timeless_coords
+from eegx.recording.provenance import as_list, with_source
+from eegx.recording.time import (
+    annotations_in_time,
+    is_continuous,
+    require_clock,
+    time_coordinate,
+    timeless_coords,
+    warn_if_past_annotations,
+)
 from eegx.recording.triggers import LOW_BYTE, Triggers, find_triggers, trigger_names
-from eegx.validation import NOT_NEGATIVE, NUMBER, POSITIVE, integer, unknown_name
+from eegx.validation import NOT_NEGATIVE, NUMBER, POSITIVE, integer, listed, unknown_name
 
 Samples = NDArray[np.intp]
 
@@ -32,6 +39,8 @@ def continuous_clock(recording: xr.DataArray) -> Clock:
             "The data is one segment, whose time no longer counts from the recording's start. "
             "Crop the recording instead, with sel(time=slice(start, stop))."
         )
+    if is_continuous(recording):
+        warn_if_past_annotations(recording, clock)
     return clock
 
 
@@ -44,7 +53,8 @@ def count_samples(seconds: float, clock: Clock) -> int:
 def cut(
     recording: xr.DataArray, clock: Clock, anchors: Samples, window: range, labels: Any
 ) -> xr.DataArray:
-    """(…, segment, time): the samples `window` away from each of the ascending `anchors`."""
+    """Cut the samples that lie `window` away from each of the ascending `anchors`."""
+    recording = with_source(recording)
     variable = recording.variable.transpose(..., "time")
     array, length = variable.data, len(window)
     blocks = list(_blocks(array, anchors + window.start, length))
@@ -59,7 +69,7 @@ def cut(
     )
     starts = clock.times(anchors + window.start)
     stops = starts + length / clock.sfreq
-    marks = bad_marks(annotations_of(recording), recording.coords, starts, stops)
+    marks = bad_marks(annotations_in_time(recording), recording.coords, starts, stops)
     time = time_coordinate(Clock(clock.sfreq, (0, length), (window.start / clock.sfreq,)))
     return (
         segments.assign_coords(time)
@@ -68,6 +78,7 @@ def cut(
             label=("segment", labels),
         )
         .assign_coords(marks)
+        .drop_vars("annotated", errors="ignore")
     )
 
 
@@ -94,6 +105,12 @@ def _windows(starts: Samples, length: int, array: NDArray[Any]) -> NDArray[Any]:
     return windows[..., starts, :]
 
 
+def _segments_in_words(duration: float, overlap: float) -> str:
+    how = f"that overlapped by {overlap:g} s" if overlap else "without overlap"
+    return f"The signals were cut into segments of {duration:g} s {how}."
+
+
+@declare(methods=_segments_in_words, is_listed=False)
 def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> xr.DataArray:
     """Cut a recording into windows of one length.
 
@@ -124,9 +141,8 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
     length, step = _window_samples(clock, duration, overlap)
     starts = np.concatenate([np.arange(r.start, r.stop - length + 1, step) for r in clock.runs])
     onsets = clock.times(starts)
-    labels = segment_labels(annotations_of(recording), onsets, onsets + length / clock.sfreq)
-    segments = cut(recording, clock, starts, range(length), labels)
-    return segments.assign_attrs(recipe=recipe_with(recording, duration=duration, overlap=overlap))
+    labels = segment_labels(annotations_in_time(recording), onsets, onsets + length / clock.sfreq)
+    return cut(recording, clock, starts, range(length), labels).assign_coords(time_origin="segment")
 
 
 def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int, int]:
@@ -159,6 +175,17 @@ class _Event(NamedTuple):
     label: str
 
 
+def _epochs_in_words(labels: Any, tmin: float, tmax: float) -> str:
+    events = listed(as_list(labels))
+    return f"Epochs were cut from {tmin:g} to {tmax:g} s around the events {events}."
+
+
+def _epoch_table(labels: Any, tmin: float, tmax: float, mask: int | None) -> dict[str, Any]:
+    table = {"labels": as_list(labels), "tmin": tmin, "tmax": tmax}
+    return {"epoch": table if mask is None else table | {"mask": mask}}
+
+
+@declare(methods=_epochs_in_words, record=_epoch_table, is_listed=False)
 def epoch(
     recording: xr.DataArray,
     labels: Label | Iterable[Label],
@@ -210,8 +237,7 @@ def epoch(
         )
     if len(window) < 2:
         raise ValueError(f"tmax={tmax:g} must be at least one sample after tmin={tmin:g}.")
-    wanted = plain([labels] if isinstance(labels, str | Integral) else labels)
-    events = _events(recording, clock, [str(label) for label in wanted], mask)
+    events = _events(recording, clock, [str(label) for label in as_list(labels)], mask)
     anchors = np.array([event.sample for event in events], np.intp)
     names = np.array([event.label for event in events])
     fits = _has_room(anchors, window, clock)
@@ -223,10 +249,7 @@ def epoch(
     if n_lost := (~fits).sum():
         warn(f"{n_lost} epochs cross a gap or an end, and are left out.")
     epochs = cut(recording, clock, anchors[fits], window, names[fits])
-    settings = {"labels": wanted, "tmin": tmin, "tmax": tmax}
-    if mask is not None:
-        settings["mask"] = int(mask)
-    return epochs.assign_attrs(recipe=recipe_with(recording, epoch=settings))
+    return epochs.assign_coords(time_origin="event")
 
 
 def _has_room(anchors: Samples, window: range, clock: Clock) -> NDArray[np.bool_]:
@@ -245,7 +268,7 @@ def _events(
     recording: xr.DataArray, clock: Clock, texts: list[str], mask: int | None
 ) -> list[_Event]:
     """The events within the recording that have one of `texts`, in order, and each once."""
-    annotations = annotations_of(recording)
+    annotations = annotations_in_time(recording)
     triggers = Triggers(set(), set())
     if trigger_names(recording) and any(text.isdigit() for text in texts):
         triggers = find_triggers(recording, mask)

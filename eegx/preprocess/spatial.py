@@ -11,37 +11,28 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.preprocess.steps import recorded
+from eegx.preprocess.steps import step
 from eegx.readers.mne_objects import log_level
 from eegx.recording import units
 from eegx.recording.arrays import require_real
-from eegx.recording.channels import channel_coordinates, source_names
+from eegx.recording.channels import ChannelLookup, channel_coordinates, source_names
 from eegx.recording.chunks import CHUNK_SAMPLES
-from eegx.recording.electrodes import other_names, standard_spelling
-from eegx.recording.time import require_time
+from eegx.recording.marks import warn_of_lost_marks, with_marks_of_sums
+from eegx.recording.schema import coordinate
 from eegx.types import Floats
 from eegx.validation import some_of
 
 
 def require_channels(data: xr.DataArray, step: str) -> None:
-    require_time(data)
     require_real(data.dtype)
     if "channel" not in data.dims:
         raise ValueError(f"{step} needs a 'channel' dimension. Keep all channels until then.")
 
 
-def channel_column(data: xr.DataArray, name: str, default: Any) -> Any:
-    """A coordinate's value for each channel, in memory."""
-    if name not in data.coords:
-        return np.full(data.sizes["channel"], default)
-    return data[name].variable.compute(scheduler="synchronous").values
-
-
 def is_marked_bad(data: xr.DataArray) -> NDArray[np.bool_]:
-    """For each channel. An outer join turns the marks into numbers."""
-    if "bad_channel" not in data.coords:
-        return np.zeros(data.sizes["channel"], bool)
-    marks = data.bad_channel.variable.compute(scheduler="synchronous") == 1
+    """Tell which channels are bad, for a step that needs one set of them."""
+    warn_of_lost_marks(data)
+    marks = coordinate(data, "bad_channel")
     marks = marks.set_dims({"channel": data.sizes["channel"], **marks.sizes})
     others = [dim for dim in marks.dims if dim != "channel"]
     is_bad = marks.any(others).values
@@ -53,16 +44,36 @@ def is_marked_bad(data: xr.DataArray) -> NDArray[np.bool_]:
     return np.asarray(is_bad)
 
 
-def stating_unit(data: xr.DataArray) -> xr.DataArray:
-    """With the attribute ``units``, if it has one, true to its channels again."""
-    return data.assign_attrs(units=units.unit_of(data)) if "units" in data.attrs else data
+def units_by_channel(data: xr.DataArray) -> NDArray[Any]:
+    return units.of_signals(data).set_dims({"channel": data.sizes["channel"]}).values
+
+
+def stating_unit(result: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    """Make the attribute ``units``, if `data` had one, true to the new channels."""
+    return result.assign_attrs(units=units.unit_of(result)) if "units" in data.attrs else result
 
 
 def mix_within(
     data: xr.DataArray, rows: Any, matrix: Floats, offset: Floats | float = 0.0
 ) -> xr.DataArray:
-    """`data` with ``matrix @ data + offset`` at `rows`, and the other channels as they are."""
-    return across_channels(data, partial(_with_sums, rows=rows, matrix=matrix, offset=offset))
+    """Put ``matrix @ data + offset`` at `rows`, and leave the other channels as they are."""
+    result = across_channels(data, partial(_with_sums, rows=rows, matrix=matrix, offset=offset))
+    weights = np.eye(data.sizes["channel"])
+    weights[rows] = matrix
+    return with_marks_of_sums(result, data, weights)
+
+
+def warn_of_spread(result: xr.DataArray, data: xr.DataArray, cause: str, remedy: str) -> None:
+    """Warn if a step has marked good channels, since it mixed bad ones into them."""
+    before, after = coordinate(data, "bad_channel"), coordinate(result, "bad_channel")
+    gained = after & ~before
+    if gained.any():
+        others = [dim for dim in gained.dims if dim != "channel"]
+        bad = some_of(data.channel.values[before.any(others).values])
+        warn(
+            f"{cause} spreads the bad channels {bad} over {gained.any(others).values.sum()} "
+            f"others, which are now marked bad too. {remedy}"
+        )
 
 
 def across_channels(data: xr.DataArray, function: Callable[[Any], Floats]) -> xr.DataArray:
@@ -73,7 +84,7 @@ def across_channels(data: xr.DataArray, function: Callable[[Any], Floats]) -> xr
 
 
 def mix(data: xr.DataArray, matrix: Floats, channels: xr.Coordinates) -> xr.DataArray:
-    """``matrix @ data``, as the new `channels`."""
+    """Return ``matrix @ data`` as the new `channels`."""
     signals = _all_channels_first(data)
     # Blocks of outputs no larger than the input keep chunks small, with many sources too.
     step = len(matrix) if data.chunks is None else max(len(signals), 64)
@@ -85,14 +96,7 @@ def mix(data: xr.DataArray, matrix: Floats, channels: xr.Coordinates) -> xr.Data
     dims = ("channel", *(dim for dim in data.dims if dim != "channel"))
     result = xr.DataArray(values, dims=dims, coords=kept.coords, name=data.name)
     result = result.assign_coords(channels).transpose(*data.dims)
-    if "artifact" in data.coords and "channel" in data.artifact.dims:
-        result = result.assign_coords(artifact=_inherited(data.artifact.variable, matrix))
-    return result
-
-
-def _inherited(artifact: xr.Variable, matrix: Floats) -> xr.Variable:
-    """A new channel has the mark of its most heavily weighted input."""
-    return artifact.isel(channel=np.abs(matrix).argmax(axis=1))
+    return with_marks_of_sums(result, data, matrix, are_new=True)
 
 
 def _all_channels_first(data: xr.DataArray) -> Any:
@@ -131,11 +135,15 @@ def _weighted_sums(signals: NDArray[Any], matrix: Floats) -> Floats:
     return sums.reshape(len(matrix), *signals.shape[1:])
 
 
+@step(
+    methods="A spatial filter was applied [describe it: the archives do not record its weights].",
+    revision=2,
+)
 def spatial_filter(data: xr.DataArray, weights: Any) -> xr.DataArray:
     """Replace the channels by weighted sums of them, matched by name.
 
-    A NaN reaches only the outputs that give its channel a weight. The recipe notes the step but
-    not the weights, so it cannot be run again.
+    A NaN, or a mark of bad data, reaches the outputs that give its channel a weight. The recipe
+    notes the step but not the weights, so it cannot be run again.
 
     Parameters
     ----------
@@ -168,24 +176,17 @@ def spatial_filter(data: xr.DataArray, weights: Any) -> xr.DataArray:
             "weights must be a DataFrame, a DataArray with 'channel' and one more dimension, an "
             f"ICA or a Beamformer, not this {type(weights).__name__}."
         )
-    result = recorded(result, data, "spatial_filter", weights="not recorded")
-    return stating_unit(result)
+    return stating_unit(result, data)
 
 
 def _matching_rows(data: xr.DataArray, names: list[str]) -> list[int]:
-    """Weights from MNE name channels as the file does."""
-    known = list(map(str, data.channel.values))
-    labels = channel_column(data, "source_label", "").tolist()
-    by_label = {label: row for row, label in enumerate(labels)}
-    by_name = {name: row for row, name in enumerate(known)}
-    own = other_names(known) | by_label | by_name  # the later wins
-    spelt = [name if name in own else standard_spelling(name) or name for name in names]
-    if missing := [name for name in spelt if name not in own]:
+    lookup = ChannelLookup.of(data.coords)
+    if missing := [name for name in names if not lookup.find(name)]:
         raise ValueError(
             f"The weights need the channels {some_of(missing)}, which the recording lacks. "
             "Open it with picks that include them, or make weights without them."
         )
-    rows = [own[name] for name in spelt]
+    rows = [lookup.row(name) for name in names]
     if len(set(rows)) < len(rows):
         raise ValueError("The weights name a channel twice. Give each once.")
     return rows
@@ -200,12 +201,11 @@ def _to_sources(data: xr.DataArray, weights: pd.DataFrame, unit: str = "") -> xr
     matrix = np.zeros((len(weights), data.sizes["channel"]))
     matrix[:, rows] = weights.to_numpy(float)
     is_used = matrix != 0
-    stated = channel_column(data, "unit", units.unit_of(data))
+    stated = units_by_channel(data)
     channels = channel_coordinates(
         [str(name) for name in weights.index],
         ["source"] * len(weights),
         [unit or _shared_unit(stated[used].tolist()) for used in is_used],
-        bad=(is_used & is_marked_bad(data)).any(axis=1),
     )
     return mix(data, matrix, channels)
 
@@ -218,9 +218,6 @@ def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
     if ica.current_fit == "unfitted":
         raise ValueError("The ICA is not fitted. Call its fit() first.")
     rows = _matching_rows(data, ica.ch_names)
-    is_bad = is_marked_bad(data)
-    if bad := [str(data.channel.values[row]) for row in rows if is_bad[row]]:
-        warn(f"The ICA spreads the bad channels {some_of(bad)}. Fit it without them.")
     # An ICA restores the mean, so it is affine: a sample of zeros gives its offset.
     with log_level("error"):
         probe = mne.io.RawArray(np.eye(len(rows), len(rows) + 1), ica.info)
@@ -229,7 +226,9 @@ def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
     offset = response[:, -1:]
     matrix = np.zeros((len(rows), data.sizes["channel"]))
     matrix[:, rows] = response[:, :-1] - offset
-    return mix_within(data, rows, matrix, offset)
+    result = mix_within(data, rows, matrix, offset)
+    warn_of_spread(result, data, "The ICA", "Fit it without them.")
+    return result
 
 
 def _beamformer_matrix(filters: Any) -> pd.DataFrame:

@@ -15,14 +15,15 @@ import xarray as xr
 from mne.io.constants import FIFF
 
 from eegx.readers import mne_private
-from eegx.readers.source import Source, picked_rows, to_recording
+from eegx.readers.source import Source, named_by_file, picked_rows, to_recording
 from eegx.recording import units
 from eegx.recording.annotations import Annotation, bad_marks, on_channels
-from eegx.recording.channels import Picks, channel_coordinates, source_names
+from eegx.recording.channels import channel_coordinates, source_names
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
+from eegx.settings import Picks
 from eegx.types import Floats
 
 _USUAL_CENTRE = (0.0, 0.0, 0.04)  # of a head, in head coordinates
@@ -137,7 +138,7 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
         )
     recording = to_recording(source, rows, None, None if own.preload else uuid.uuid4().hex)
     if files := [file for file in getattr(own, "filenames", ()) if file]:
-        recording.attrs["source"] = Path(files[0]).name
+        recording = named_by_file(recording, Path(files[0]).name, source)
     return recording.assign_attrs(recipe=recipe_with(recording, picks=picks))
 
 

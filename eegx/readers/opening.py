@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,10 @@ from eegx.readers.channels import (
 )
 from eegx.readers.formats import through_mne
 from eegx.readers.formats.registry import format_for, header_extensions, header_of
-from eegx.readers.options import Reading
-from eegx.readers.source import Source, picked_rows, to_recording
+from eegx.readers.source import Source, named_by_file, picked_rows, to_recording
 from eegx.recording import units
-from eegx.recording.channels import Picks
 from eegx.recording.provenance import plain, recipe_with
+from eegx.settings import READING_KEYS, Picks, Reading
 from eegx.validation import POSITIVE, one_line, printable, unknown_name
 
 
@@ -148,8 +148,17 @@ def open_with_source(path: PathLike, reading: Reading) -> tuple[xr.DataArray, So
     stated = source.channels["unit"].values.tolist()  # which a sidecar may have given
     token = tokenize(stamps, rows, stated, reading.sfreq, reading.unit, reading.reader_options)
     recording = to_recording(source, rows, reading.unit, token)
-    recipe = recipe_with(recording, **reading.for_recipe())
-    return recording.assign_attrs(source=file.name, recipe=recipe), source
+    recipe = recipe_with(recording, **_for_recipe(reading))
+    return named_by_file(recording, file.name, source).assign_attrs(recipe=recipe), source
+
+
+def _for_recipe(reading: Reading) -> dict[str, Any]:
+    """An object such as ``mne.Annotations`` has no place in a recipe, but a path has."""
+    settings = {name: getattr(reading, name) for name in READING_KEYS}
+    is_path = isinstance(reading.annotations, str | os.PathLike)
+    settings["annotations"] = str(reading.annotations) if is_path else None
+    settings["montage"] = montages.montage_for_recipe(reading.montage)
+    return plain(settings)
 
 
 def describe(file: Path, reading: Reading) -> Source:

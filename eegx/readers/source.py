@@ -16,12 +16,14 @@ from eegx.notices import warn
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation, encode, on_channels
 from eegx.recording.arrays import assemble
-from eegx.recording.channels import BRAIN_TYPES, Picks, channel_coordinates, infer_type, pick
+from eegx.recording.channels import BRAIN_TYPES, channel_coordinates, infer_type, pick
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
 from eegx.recording.passband import PassBand, narrowest
+from eegx.recording.provenance import with_source
 from eegx.recording.triggers import trigger_coordinates
+from eegx.settings import Picks
 from eegx.types import Floats
 
 # Takes channels and a stretch of samples, or of epochs. It must survive pickling.
@@ -59,7 +61,8 @@ class Source:
     type_reasons: list[str] = field(default_factory=list)  # of each channel, for `eegx info`
     # What a recording that eegx had opened brings along when it is saved:
     triggers: dict[str, StoredTrigger] = field(default_factory=dict)
-    recipe: str | None = None
+    history: dict[str, Any] = field(default_factory=dict)
+    scalars: dict[str, Any] = field(default_factory=dict)
 
 
 def picked_rows(source: Source, picks: Picks) -> list[int]:
@@ -95,17 +98,17 @@ def to_recording(
     loader = _loader(source, clock, len(rows), token)
     samples = loader.load("read", source.read, rows, [each.factor for each in in_si])
 
-    attrs: dict[str, Any] = _passband(source, rows).as_attrs(clock.sfreq)
+    passband = _passband(source, rows, clock)
+    coords: dict[Any, Any] = passband.as_coords()
+    attrs: dict[str, Any] = passband.as_attrs(clock.sfreq) | source.history
     attrs |= source.geometry.of(channels.source_label.values.tolist()).as_attrs()
-    if source.recipe:
-        attrs["recipe"] = source.recipe
     if source.epochs:
-        recording = assemble(samples, channels.coords, clock, **attrs)
-        marks = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
-        return recording.assign_coords(marks.coords)
-    annotations = on_channels(source.annotations, source.channels)
-    recording = assemble(samples, channels.coords, clock, annotations=encode(annotations), **attrs)
-    return recording.assign_coords(_triggers(source, clock, loader))
+        epochs = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")
+        coords |= dict(epochs.coords.variables) | {"time_origin": "event"} | source.scalars
+        return assemble(samples, channels.coords, clock, coords, **attrs)
+    coords |= _triggers(source, clock, loader) | source.scalars
+    attrs["annotations"] = encode(on_channels(source.annotations, source.channels))
+    return assemble(samples, channels.coords, clock, coords, **attrs)
 
 
 @dataclass(frozen=True)
@@ -168,13 +171,15 @@ class _Reader:
         return samples
 
 
-def _passband(source: Source, rows: list[int]) -> PassBand:
-    """That of the brain channels, if any is picked: a breathing belt's says nothing of them."""
+def _passband(source: Source, rows: list[int], clock: Clock) -> PassBand:
+    """Return the band of the picked brain channels, of which a breathing belt's says nothing."""
     if not source.passbands:
         return PassBand()
     types = source.channels["channel_type"].values
     brain = [row for row in rows if types[row] in BRAIN_TYPES]
-    return narrowest(source.passbands[row] for row in brain or rows)
+    band = narrowest(source.passbands[row] for row in brain or rows)
+    # Many headers state the Nyquist frequency where there was no filter.
+    return band if band.high < clock.sfreq / 2 else band._replace(high=np.inf)
 
 
 def _units(stated: list[str], given: str | None) -> list[str]:
@@ -260,3 +265,9 @@ def with_runs(source: Source, lengths: Sequence[int], onsets: Floats) -> Source:
     marks = [Annotation(time, 0, BOUNDARY) for time in clock.times(joins).tolist()]
     annotations = [*map(moved, source.annotations), *marks]
     return replace(source, clocks=[clock] * len(source.clocks), annotations=annotations)
+
+
+def named_by_file(recording: xr.DataArray, name: str, source: Source) -> xr.DataArray:
+    """Note the file's name. Its epochs are from it, unless eegx saved them from another."""
+    recording = recording.assign_attrs(source=name)
+    return with_source(recording) if source.epochs and not source.scalars else recording

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from eegx.recording.channels import ChannelLookup
 from eegx.recording.provenance import to_json
 from eegx.types import Floats
 
@@ -82,12 +83,11 @@ def on_channels(annotations: list[Annotation], channels: xr.Coordinates) -> list
     one again. A label whose end names no channel stays whole.
     """
     names = channels["channel"].values.tolist()
-    labels = channels["source_label"].values.tolist()
-    spellings = {name.lower(): name for name in names}
-    spellings |= dict(zip(labels, names, strict=True)) | dict(zip(names, names, strict=True))
+    lookup = ChannelLookup.of(channels)
 
     def spelt(name: str) -> str | None:
-        return spellings.get(name) or spellings.get(name.lower())
+        rows = lookup.find(name)
+        return names[rows[-1]] if rows else None
 
     found: list[Annotation] = []
     places: dict[Annotation, int] = {}  # in `found`, of each that was written once for a channel
@@ -169,10 +169,9 @@ def bad_marks(
     if not by_channel:
         return marks
     names = channels["channel"].variable
-    labels = channels.get("source_label", channels["channel"]).variable.set_dims(names.sizes)
     spans = [
-        sorted(span for alias in _aliases(str(name), str(label)) for span in by_channel[alias])
-        for name, label in zip(names.values.flat, labels.values.flat, strict=True)
+        sorted(span for alias in aliases for span in by_channel[alias])
+        for aliases in names_in_spans(channels)
     ]
     if any(spans):
         reasons = np.array([_reasons(own, starts, stops) for own in spans])
@@ -181,13 +180,16 @@ def bad_marks(
     return marks
 
 
-def _aliases(name: str, source_label: str) -> set[str]:
-    """The channels whose spans concern this one. A pair such as C3-P3 has those of both."""
-    aliases = {name, source_label}
-    for at, character in enumerate(name):
-        if character == "-":
-            aliases |= {name[:at], name[at + 1 :]}
-    return aliases
+def names_in_spans(channels: xr.Coordinates) -> list[set[str]]:
+    """List for each channel the names whose spans concern it. A pair has those of both its ends."""
+    names = channels["channel"].variable
+    labels = channels.get("source_label", channels["channel"]).variable.set_dims(names.sizes)
+    found = []
+    for name, label in zip(map(str, names.values.flat), labels.values.flat, strict=True):
+        dashes = [at for at, character in enumerate(name) if character == "-"]
+        ends = [end for at in dashes for end in (name[:at], name[at + 1 :])]
+        found.append({name, str(label), *ends})
+    return found
 
 
 def _reasons(spans: list[Annotation], starts: Floats, stops: Floats) -> NDArray[np.str_]:

@@ -1,5 +1,6 @@
-"""Label bare samples as a recording."""
+"""Make a recording from bare samples, or from any labeled array."""
 
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +12,11 @@ from numpy.typing import ArrayLike
 
 from eegx.recording.channels import channel_coordinates, check_types, default_names, infer_type
 from eegx.recording.clock import Clock
-from eegx.recording.time import time_coordinate
+from eegx.recording.marks import noting_marks
+from eegx.recording.passband import PASSBAND, PassBand, passband_of, with_passband
+from eegx.recording.provenance import recipe_of
+from eegx.recording.schema import conform, coordinate
+from eegx.recording.time import ANNOTATED_UNTIL, is_continuous, require_time, time_coordinate
 from eegx.recording.units import to_si
 from eegx.validation import POSITIVE, unknown_name
 
@@ -96,7 +101,7 @@ def _types(labels: list[str], units: list[str], given: str | Mapping[str, str] |
 
 
 def as_samples(data: ArrayLike) -> Any:
-    """`data` as a NumPy or Dask array of real numbers, with NaN for masked ones."""
+    """Return `data` as a NumPy or Dask array of real numbers, with NaN for masked ones."""
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(np.float64), np.nan)
     values = data if isinstance(data, da.Array) else np.asarray(data)
@@ -114,11 +119,43 @@ def require_real(dtype: np.dtype[Any]) -> None:
         )
 
 
-def assemble(values: Any, channels: xr.Coordinates, clock: Clock, **attrs: str) -> xr.DataArray:
+def assemble(
+    values: Any, channels: xr.Coordinates, clock: Clock, coords: Any = None, **attrs: Any
+) -> xr.DataArray:
     """Put (channel, time) or (channel, segment, time) samples together with their coordinates."""
     dims = ("channel", "time") if values.ndim == 2 else ("channel", "segment", "time")
     # Unnamed, xarray would take the name of a Dask array.
     data = xr.DataArray(values, coords=channels, dims=dims, attrs=attrs, name="signal")
-    return data.assign_coords(
-        time_coordinate(clock, is_annotated=attrs.get("annotations", "[]") != "[]")
-    )
+    data = data.assign_coords(time_coordinate(clock))
+    scalars = PassBand.from_attrs(attrs).as_coords() | {"time_origin": "segment"}
+    if values.ndim == 2:
+        scalars |= {"time_origin": "recording", "annotated": 0}
+    if (annotations := attrs.get("annotations", "[]")) != "[]":
+        scalars["annotated"] = zlib.crc32(annotations.encode(errors="replace"))
+        data.attrs.setdefault(ANNOTATED_UNTIL, float(clock.times(clock.n_samples)))
+    return noting_marks(data.assign_coords(scalars | dict(coords or {})))
+
+
+def as_recording(data: xr.DataArray) -> xr.DataArray:
+    """Check signals on their way into a step or a feature, and give them what the schema adds."""
+    require_time(data)
+    data = conform(data)
+    if any(coordinate(data, name).dims == ("time",) for name in _OF_A_RUN):
+        data = _as_one_run(data)
+    if "time_origin" not in data.coords:  # It is a user's own array, or one from eegx 0.2.
+        was_cut = not is_continuous(data) or {"duration", "epoch"} & set(recipe_of(data))
+        data = with_passband(data, passband_of(data))
+        data = data.assign_coords(time_origin="segment" if was_cut else "recording")
+    return data
+
+
+_OF_A_RUN = ("annotated", "marked", *PASSBAND)
+
+
+def _as_one_run(data: xr.DataArray) -> xr.DataArray:
+    """Make scalars again of what ``xr.concat`` of differing recordings has spread along time."""
+    checksums = coordinate(data, "annotated").values.ravel()
+    if (is_later := checksums != checksums[0]).any():
+        data = data.assign_attrs({ANNOTATED_UNTIL: float(data.time[is_later.argmax()])})
+    data = data.assign_coords(annotated=checksums[0], marked="")
+    return noting_marks(with_passband(data, passband_of(data)))

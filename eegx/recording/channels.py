@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -13,14 +13,16 @@ from numpy.typing import ArrayLike
 
 from eegx.recording import units
 from eegx.recording.electrodes import (
+    bare,
     contacts_among,
     is_scalp_site,
     other_names,
     standard_positions,
     standard_spelling,
 )
+from eegx.settings import Picks
 from eegx.types import Floats
-from eegx.validation import unknown_name
+from eegx.validation import some_of, unknown_name
 
 
 class Guess(NamedTuple):
@@ -141,12 +143,9 @@ def check_types(given: Any) -> None:
             raise ValueError(unknown_name("channel type", kind, known))
 
 
-Picks = str | int | Iterable[str | int] | None
-
 BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd", "source")
 ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
-DESCRIPTION = ("channel", "source_label", "channel_type", "unit", "bad_channel", *POSITION)
 HEAD_RADIUS = 0.095  # metres
 LARGEST_HEAD_RADIUS = 0.3
 
@@ -199,6 +198,67 @@ def source_names(vertices: Iterable[Iterable[int]]) -> list[str]:
     return [f"source{space}-{vertex}" for space, used in enumerate(vertices) for vertex in used]
 
 
+class ChannelLookup:
+    """Finds channels by any name that a user, a table or MNE has for them.
+
+    The closest spelling wins: the channel's name, its label in the file, either of those in another
+    case or without decoration, and last its other name, as T3 is T7's.
+    """
+
+    def __init__(self, names: Iterable[Any], source_labels: Iterable[Any] = ()) -> None:
+        self._names = list(map(str, names))
+        self._labels = list(map(str, source_labels))
+
+    @classmethod
+    def of(cls, channels: Mapping[Any, Any]) -> "ChannelLookup":
+        """Look among the channels that these coordinates describe."""
+        names = channels["channel"]
+        has_labels = "source_label" in channels and channels["source_label"].dims == names.dims
+        labels = channels["source_label"].values.flat if has_labels else ()
+        return cls(names.values.flat, labels)
+
+    def find(self, name: object) -> list[int]:
+        """Return the positions of the channels that a name stands for, which are seldom several."""
+        return self.match([str(name)])[str(name)]
+
+    def row(self, name: object) -> int:
+        """Return the position of the one channel that a name stands for."""
+        rows = self.find(name)
+        if not rows:
+            raise ValueError(unknown_name("channel", name, self._names))
+        if len(rows) > 1:
+            choices = some_of(self._names[row] for row in rows)
+            raise ValueError(f"{name!r} could be any of the channels {choices}. Name one exactly.")
+        return rows[0]
+
+    def match(self, names: Sequence[str]) -> dict[str, list[int]]:
+        """Find several names at once, so that each channel goes to one of them at most."""
+        matches: dict[str, list[int]] = {name: [] for name in names}
+        taken: set[int] = set()
+        for rows_of, spelt in self._ways:
+            for name in [name for name in matches if not matches[name]]:
+                matches[name] = [row for row in rows_of.get(spelt(name), []) if row not in taken]
+                taken.update(matches[name])
+        return matches
+
+    @cached_property
+    def _ways(self) -> list[tuple[dict[str, list[int]], Callable[[str], str]]]:
+        standard = [standard_spelling(name) or name for name in self._names]
+        others = {loosely(name): [row] for name, row in other_names(standard).items()}
+        return [
+            (rows_by_key(self._names), str),
+            (rows_by_key(self._labels), str),
+            (rows_by_key(map(loosely, self._names)), loosely),
+            (rows_by_key(map(loosely, self._labels)), loosely),
+            (others, loosely),
+        ]
+
+
+def loosely(name: str) -> str:
+    """Spell a name without case, decoration, or the serial number that CTF adds to a sensor."""
+    return re.sub(r"(?<=\d)-\d{3,4}$", "", bare(name))
+
+
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
     """The positions of the picked channels, in the order asked for."""
     types = channels["channel_type"].values.tolist()
@@ -210,7 +270,11 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
             "Choose channels with picks, or say what they are with channel_types."
         )
 
-    groups = _rows_by_name(channels)
+    lookup = ChannelLookup.of(channels)
+    by_type = {"all": list(range(len(types)))} | rows_by_key(types)
+    if meg := [row for row, kind in enumerate(types) if kind in ("mag", "grad")]:
+        by_type["meg"] = meg
+    exact = {*channels["channel"].values.tolist(), *channels["source_label"].values.tolist()}
     is_several = isinstance(picks, Iterable) and not isinstance(picks, str)
     items: Any = picks if is_several else [picks]
     rows: list[int] = []
@@ -219,31 +283,16 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
             if not -len(types) <= int(item) < len(types):
                 raise ValueError(f"There is no channel {item}; pick from 0 to {len(types) - 1}.")
             rows.append(int(item) % len(types))
-        elif isinstance(item, str) and item in groups:
-            rows += groups[item]
+        elif isinstance(item, str) and item in by_type and item not in exact:
+            rows += by_type[item]
+        elif isinstance(item, str) and (found := lookup.find(item)):
+            rows += found
         else:
-            raise ValueError(unknown_name("channel or channel type", item, groups))
+            choices = [*by_type, *channels["channel"].values.tolist()]
+            raise ValueError(unknown_name("channel or channel type", item, choices))
     if not rows:
         raise ValueError("picks is empty. Give channel names, types or positions.")
     return list(dict.fromkeys(rows))
-
-
-def _rows_by_name(channels: xr.Coordinates) -> dict[str, list[int]]:
-    """All that ``picks`` may name. A channel's name goes before a file's label, and that before
-    a type."""
-    types = channels["channel_type"].values.tolist()
-    names = channels["channel"].values.tolist()
-    groups = {"all": list(range(len(types)))}
-    for alias, row in other_names(names).items():
-        if types[row] == "eeg":
-            groups[alias] = [row]
-    for row, kind in enumerate(types):
-        groups.setdefault(kind, []).append(row)
-        if kind in ("mag", "grad"):
-            groups.setdefault("meg", []).append(row)
-    groups |= rows_by_key(channels["source_label"].values.tolist())
-    groups |= rows_by_key(names)
-    return groups
 
 
 def rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, Literal
 
 import dask
 import dask.array as da
@@ -21,10 +21,12 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
+from eegx.recording.clock import Clock
 from eegx.types import Floats
 
 # 16 MB of float64: long enough to dwarf a task's overhead, short enough for many workers' memory.
 CHUNK_SAMPLES = 2**21
+SMALL_RECORDING = 4 * CHUNK_SAMPLES  # samples that one worker keeps in memory at once
 
 
 Job = tuple[range, Callable[[NDArray[Any]], NDArray[Any]]]
@@ -91,26 +93,93 @@ def _join(function: Callable[[NDArray[Any]], NDArray[Any]], pieces: list[NDArray
     return function(pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1))
 
 
+def pieces(array: Any, clock: Clock, longest: int | None = None) -> Iterator[tuple[range, range]]:
+    """Each run, with each of its stretches that lies in one chunk, in parts up to `longest`."""
+    edges = time_edges(array)
+    for run in clock.runs:
+        inner = edges[bisect_right(edges, run.start) : bisect_left(edges, run.stop)]
+        for start, stop in pairwise([run.start, *inner, run.stop]):
+            starts = range(start, stop, longest) if longest else [start]
+            for part in pairwise([*starts, stop]):
+                yield run, range(*part)
+
+
+def in_batches(
+    fill: Callable[[Floats, Floats], None],
+    x: NDArray[Any],
+    lacking: tuple[int, int],
+    mirror: Literal["even", "odd"],
+    shape: tuple[int, ...],
+) -> Floats:
+    """Have ``fill(signals, results)`` make a result of `shape` for each signal.
+
+    The signals get the samples that they lack at either end by a mirror. Padded, they may not all
+    fit in memory, so they go a few at a time.
+    """
+    signals = x.reshape(-1, x.shape[-1])
+    result = np.empty((len(signals), *shape))
+    batch = max(1, CHUNK_SAMPLES // (x.shape[-1] + sum(lacking)))
+    for start in range(0, len(signals), batch):
+        rows = slice(start, start + batch)
+        fill(_mirrored(signals[rows], lacking, mirror), result[rows])
+    return result.reshape(*x.shape[:-1], *shape)
+
+
+def within(wanted: range, run: range) -> tuple[range, tuple[int, int]]:
+    """The part of `wanted` that `run` has, and how many samples it lacks at either end."""
+    span = range(max(wanted.start, run.start), min(wanted.stop, run.stop))
+    return span, (span.start - wanted.start, wanted.stop - span.stop)
+
+
+def _mirrored(x: NDArray[Any], lacking: tuple[int, int], how: Literal["even", "odd"]) -> Floats:
+    x = np.require(x, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])  # or kernels compile once more
+    if not any(lacking):
+        return x
+    with np.errstate(invalid="ignore"):
+        return np.pad(x, [(0, 0), lacking], "reflect", reflect_type=how)
+
+
+MAX_GROWTH = 128  # times the samples that a step was given
+SMALL_RESULT = 2**24  # samples, or 128 MiB: up to here, any growth is allowed
+
+
+def require_modest_growth(data: xr.DataArray, factor: float, cause: str, remedy: str) -> None:
+    """Refuse a setting that is far more likely a slip than a wish, before it fills the memory."""
+    n_samples = factor * data.size
+    if factor > MAX_GROWTH and n_samples > SMALL_RESULT:
+        raise ValueError(
+            f"{cause} would make the data {factor:.4g} times as large, {8 * n_samples / 1e9:.3g} "
+            f"GB, and the limit is {MAX_GROWTH} times. {remedy}"
+        )
+
+
 # Dask's synchronous scheduler. Given its name, Dask would import distributed to look for a client.
 SYNCHRONOUS = dask.get
 
+Compute = Callable[[list[Any]], list[NDArray[Any]]]
+_compute: ContextVar[Compute | None] = ContextVar("compute", default=None)
 _is_confined = ContextVar("is_confined", default=False)
 
 
 @contextmanager
-def on_this_thread() -> Iterator[None]:
-    token = _is_confined.set(True)
+def computing_with(compute: Compute, *, on_this_thread: bool) -> Iterator[None]:
+    """Have `values_of` use the workers of a study, and not Dask's active scheduler."""
+    tokens = _compute.set(compute), _is_confined.set(on_this_thread)
     try:
         yield
     finally:
-        _is_confined.reset(token)
+        _compute.reset(tokens[0])
+        _is_confined.reset(tokens[1])
 
 
 def is_on_this_thread() -> bool:
     return _is_confined.get()
 
 
-def values_of(array: xr.DataArray) -> NDArray[Any]:
-    """Computed by the active scheduler, unless this thread is to work alone."""
-    scheduler = SYNCHRONOUS if is_on_this_thread() else None
-    return array.variable.compute(scheduler=scheduler).values
+def values_of(*variables: xr.Variable) -> list[NDArray[Any]]:
+    """Compute small results together, such as the sample that a step is fitted to."""
+    arrays = [variable.data for variable in variables]
+    if not any(isinstance(array, da.Array) for array in arrays):
+        return arrays
+    compute = _compute.get()
+    return compute(arrays) if compute else list(dask.compute(*arrays))

@@ -1,24 +1,38 @@
-"""The attributes that travel from a recording to its archive.
+"""Where data is from, and what has been done to it.
 
-``source`` is the file's name. ``annotations`` and ``recipe`` are JSON text, so that any array
-that carries them can be written to netCDF.
+The history is in attributes, as JSON text, so that any array that carries it can be written to
+netCDF. Nothing computes from it. The recording and the subject of a segment are coordinates.
 """
 
 import json
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import tomli_w
 import xarray as xr
+from numpy.typing import NDArray
 
-CARRIED = ("source", "annotations", "recipe")
+from eegx.recording.schema import Labeled
+from eegx.types import Flags
+
+HISTORY = (
+    "recipe",
+    "fitted",  # a list of what each fitted step found
+    "step_revisions",  # of the steps that have ever been corrected
+    "code_digests",  # of a user's steps and features
+)
+CARRIED = ("source", "annotations", *HISTORY)  # from a recording to its features
 
 
 def plain(value: Any) -> Any:
-    """`value` in Python's own numbers, lists and dicts."""
+    """Convert `value` to Python's own numbers, lists and dicts."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, PurePath):
+        return str(value)
     if isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
@@ -26,29 +40,47 @@ def plain(value: Any) -> Any:
     return value
 
 
+def as_list(value: Any) -> list[Any]:
+    """Convert one value, or several, to a list of plain ones."""
+    is_several = isinstance(value, Iterable) and not isinstance(value, str)
+    return plain(value if is_several else [value])
+
+
 def to_json(value: Any) -> str:
     return json.dumps(plain(value), ensure_ascii=False, default=str)
 
 
 def recipe_of(data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
-    """The settings that made `data`; empty if it records none."""
+    """Return the settings that made `data`, which are empty if it records none."""
     return json.loads(data.attrs.get("recipe", "{}"))
 
 
 def recipe_with(data: xr.DataArray, **settings: Any) -> str:
-    """The recipe of `data`, with those of `settings` that are not None."""
+    """Extend the recipe of `data` by those of `settings` that are not None."""
     given = {key: value for key, value in settings.items() if value is not None}
     return to_json(recipe_of(data) | given)
 
 
 def steps_of(data: xr.DataArray | xr.Dataset) -> list[dict[str, Any]]:
-    """The preprocessing steps of its recipe, in the order that they acted."""
+    """List the preprocessing steps of the recipe, in the order that they acted."""
     recipe = recipe_of(data)
     return [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]
 
 
+def extended(data: xr.DataArray, key: str, entries: Mapping[str, Any]) -> dict[str, str]:
+    """Return the attribute `key`, a table in JSON, with more entries; or none if it is empty."""
+    table = json.loads(data.attrs.get(key, "{}")) | dict(entries)
+    return {key: to_json(table)} if table else {}
+
+
+def result_of(step: str, fitted: list[dict[str, Any]]) -> Any:
+    """Return what a fitted step found when it last ran, or None if it never did."""
+    results = [each["result"] for each in fitted if each["step"] == step]
+    return results[-1] if results else None
+
+
 def recipe_as_toml(features: xr.Dataset) -> str:
-    """As TOML, which has no None."""
+    """Write the recipe as TOML, which has no None."""
 
     def without_none(value: Any) -> Any:
         if isinstance(value, dict):
@@ -56,3 +88,73 @@ def recipe_as_toml(features: xr.Dataset) -> str:
         return value
 
     return tomli_w.dumps(without_none(recipe_of(features)))
+
+
+def with_source(data: Labeled) -> Labeled:
+    """Name the recording by its file, unless `data` says already which one it is from."""
+    if "source" in data.attrs and "recording" not in [*data.coords, *data.dims]:
+        return data.assign_coords(recording=str(data.attrs["source"]))
+    return data
+
+
+def recordings_of(features: xr.Dataset | xr.DataArray) -> NDArray[Any]:
+    """Name the recording of each segment.
+
+    Concatenated recordings may share a name, or have none. They are told apart by their subjects,
+    or by onsets that start over, and get names such as ``rest.edf (2)``.
+    """
+    names = _by_segment(features, "recording", features.attrs.get("source", "recording"))
+    subjects = _by_segment(features, "subject", "")
+    onsets = _by_segment(features, "onset", np.nan)
+    is_start = np.ones(len(names), bool)
+    is_start[1:] = _changes(names) | _changes(subjects) | (onsets[1:] <= onsets[:-1])
+    runs = pd.DataFrame(
+        {"name": names[is_start], "subject": subjects[is_start], "onset": onsets[is_start]}
+    )
+    if runs.name.is_unique:
+        return names
+
+    runs = runs.astype({"name": str}).fillna({"subject": ""})
+    of_subject = runs.groupby(["name", "subject"])
+    # Segments that were merely reordered start over at various onsets.
+    starts_over = (of_subject.onset.transform("nunique") == 1) & (of_subject.cumcount() > 0)
+    has_several_subjects = runs.groupby("name").subject.transform("nunique") > 1
+    if not starts_over.any() and not has_several_subjects.any():
+        return names
+    distinct = runs.name.mask(has_several_subjects, runs.name + " (" + runs.subject.map(str) + ")")
+    number = (of_subject.cumcount() + 1).astype(str)
+    distinct = distinct.mask(starts_over, distinct + " (" + number + ")")
+    return distinct.to_numpy(str)[np.cumsum(is_start) - 1]
+
+
+def subjects_of(labels: Mapping[Any, Any] | pd.DataFrame) -> NDArray[np.str_]:
+    """Name the subject of each value. A recording of no known subject stands for one.
+
+    `labels` are coordinates or columns. ``subject`` and ``recording`` must broadcast as arrays.
+    """
+    recordings = np.asarray(labels.get("recording", "")).astype(str)
+    subjects = np.asarray(labels.get("subject", "")).astype(str)
+    is_known = names_subject(labels)
+    # A recording could be named like another's subject.
+    is_taken = np.isin(recordings, pd.unique(subjects[is_known]))
+    stand_ins = np.where(is_taken, np.strings.add(recordings, " (recording)"), recordings)
+    return np.where(is_known, subjects, stand_ins)
+
+
+def names_subject(labels: Mapping[Any, Any] | pd.DataFrame) -> Flags:
+    """Tell where the subject is known."""
+    subjects = np.asarray(labels.get("subject", ""), object)
+    return np.asarray(np.where(pd.isna(subjects), "", subjects) != "")
+
+
+def _by_segment(features: xr.Dataset | xr.DataArray, name: str, default: Any) -> NDArray[Any]:
+    is_usable = name in features.coords and features[name].dims in ((), ("segment",))
+    values = features[name].values if is_usable else default
+    return np.broadcast_to(values, features.sizes.get("segment", 1))
+
+
+def _changes(values: NDArray[Any]) -> Flags:
+    """Tell where a value differs from the one before it. NaN equals NaN."""
+    if values.dtype.kind != "U":
+        values = pd.factorize(values)[0]
+    return np.asarray(values[1:] != values[:-1])

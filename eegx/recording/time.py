@@ -6,30 +6,30 @@ import numpy as np
 import xarray as xr
 
 from eegx.notices import warn
-from eegx.recording.annotations import annotations_of
+from eegx.recording.annotations import Annotation, annotations_of
 from eegx.recording.clock import Clock
 from eegx.recording.lazy_time import LazyTimeIndex, time_index
+from eegx.recording.schema import coordinate
 from eegx.validation import POSITIVE
 
 # Stamps cannot give a rate to its last bit, least of all a few that are late in a recording. So
 # the coordinate's encoding remembers the rate, which counts for as long as the stamps agree.
 ORIGINAL_RATE = "original_sfreq"
-# Some of xarray's operations drop a recording's attributes, but they keep this in its time.
-IS_ANNOTATED = "is_annotated"
+ANNOTATED_UNTIL = "annotated_until"  # an attribute: the end of the recording that has annotations
+MAX_OVERRUN_SECONDS = 1  # Resampling may widen gaps a little.
 
 
-def time_coordinate(clock: Clock, is_annotated: bool = False) -> xr.Coordinates:
-    """The ``time`` coordinate of all the samples of `clock`."""
+def time_coordinate(clock: Clock) -> xr.Coordinates:
+    """Make the ``time`` coordinate of all the samples of `clock`."""
     index = time_index(clock, range(clock.n_samples))
     variables = index.create_variables()
     variables["time"].attrs["units"] = "s"
     variables["time"].encoding[ORIGINAL_RATE] = clock.sfreq
-    variables["time"].encoding[IS_ANNOTATED] = is_annotated
     return xr.Coordinates(variables, indexes={"time": index})
 
 
 def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
-    """The clock of `data`, from its ``time`` coordinate or else `sfreq`; None without either.
+    """Read the clock from the ``time`` coordinate or else `sfreq`. Without either, it is None.
 
     A run ends at each jump in ``time`` and at each boundary annotation.
     """
@@ -53,26 +53,41 @@ def read_clock(data: xr.DataArray, sfreq: float | None = None) -> Clock | None:
             f"sfreq={sfreq:g} contradicts the time coordinate, which gives {clock.sfreq:g} Hz. "
             "Leave sfreq out, or drop the coordinate with drop_vars('time')."
         )
-    if not is_continuous(data):
-        return clock
-    _warn_of_lost_annotations(data)
-    joins = [a for a in annotations_of(data) if a.is_boundary]
+    joins = [a for a in annotations_in_time(data) if a.is_boundary]
     skips = [a.end for a in joins if a.is_bad or a.is_edge]  # EEGLAB's duration is what was cut
     return clock.split(np.array([a.onset for a in joins] + skips)) if joins else clock
 
 
-def _warn_of_lost_annotations(data: xr.DataArray) -> None:
-    if data.time.encoding.get(IS_ANNOTATED) and "annotations" not in data.attrs:
+def annotations_in_time(data: xr.DataArray) -> list[Annotation]:
+    """List the annotations, if `time` counts from where they do."""
+    if not is_continuous(data):
+        return []
+    if "annotations" not in data.attrs and coordinate(data, "annotated").any():
         warn(
             "The recording has lost its labels, BAD spans and boundaries: xr.where, @ and a few "
             "other operations drop attributes. Restore them with "
             "result.assign_attrs(recording.attrs)."
         )
+    return annotations_of(data)
+
+
+def warn_if_past_annotations(recording: xr.DataArray, clock: Clock) -> None:
+    """Warn if `time` runs on past the recording that the annotations came with."""
+    until = recording.attrs.get(ANNOTATED_UNTIL, math.inf)
+    end = float(clock.times(clock.n_samples - 1))
+    is_past = end > until + MAX_OVERRUN_SECONDS
+    if is_past and all(annotation.onset < until for annotation in annotations_of(recording)):
+        warn(
+            f"The annotations describe the first {until:g} s, but time runs to {end:g} s. They do "
+            "not follow a new time, and xr.concat keeps only those of the first recording. Cut "
+            "each recording first, and concatenate along 'segment'."
+        )
 
 
 def is_continuous(data: xr.DataArray) -> bool:
-    """Once there are segments, time no longer counts from where the annotations do."""
-    return "segment" not in data.dims and "onset" not in data.coords
+    """Tell whether `time` counts from the recording's start, as annotations do."""
+    is_cut = "segment" in data.dims or "onset" in data.coords
+    return not is_cut and bool((coordinate(data, "time_origin") == "recording").all())
 
 
 def require_clock(data: xr.DataArray, purpose: str) -> Clock:
@@ -98,5 +113,5 @@ def require_time(data: object) -> None:
 
 
 def timeless_coords(data: xr.DataArray) -> xr.Coordinates:
-    """The coordinates of `data` that do not lie along ``time``."""
+    """Return the coordinates of `data` that do not lie along ``time``."""
     return data.coords.to_dataset().drop_dims("time", errors="ignore").coords

@@ -47,7 +47,7 @@ def find_triggers(recording: xr.DataArray, mask: int | None) -> Triggers:
     """The events of all the trigger coordinates, which are read at once."""
     found = Triggers(set(), set())
     for name in trigger_names(recording):
-        values = values_of(recording[name])
+        (values,) = values_of(recording[name].variable)
         is_averaged = _is_averaged(values, from_reader="source_label" in recording[name].attrs)
         if is_averaged:
             warn(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from eegx.recording.schema import rows_of_others
+from eegx.recording.schema import of_partner, rows_of_others
 from eegx.validation import unknown_name
 
 UNKNOWN = "a.u."
@@ -80,8 +80,7 @@ def of_signals(data: xr.DataArray) -> xr.Variable:
     """The unit of each signal, or the one of all."""
     if "unit" not in data.coords:
         return xr.Variable((), str(data.attrs.get("units", UNKNOWN)))
-    # chunk() makes labels lazy too, and they need no trip to a cluster.
-    return data.unit.variable.compute(scheduler="synchronous")
+    return data.unit.variable
 
 
 def derive(template: str, unit: str) -> str:
@@ -118,14 +117,13 @@ def for_pair(stated: str, unit: str, other: str) -> str:
 
 
 def of_other_channels(feature: xr.DataArray) -> xr.Variable:
-    """The unit of each pair's second channel or region; `BY_CHANNEL` where that is not known."""
-    own = feature["unit"].variable.to_base_variable()
-    for dim in ("channel", "region"):
-        if dim in feature.coords and f"other_{dim}" in feature.coords:
-            rows = rows_of_others(feature, dim)
-            along = own if dim in own.dims else own.set_dims({dim: feature[dim].size, **own.sizes})
-            return along.isel({dim: rows}).where(rows >= 0, BY_CHANNEL)
-    return own
+    """Return the unit of each pair's second channel or region, or else `BY_CHANNEL`."""
+    if "region" in feature.coords and "other_region" in feature.coords:
+        own = feature["unit"].variable.set_dims({"region": feature["region"].size})
+        rows = rows_of_others(feature, "region")
+        return own.isel(region=rows).where(rows >= 0, BY_CHANNEL)
+    found = of_partner(feature, "unit")
+    return found.where(found != "", BY_CHANNEL)
 
 
 def common(stated: Iterable[str]) -> str:

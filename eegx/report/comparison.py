@@ -17,14 +17,15 @@ from eegx.engine.extraction import DIAGNOSTIC
 from eegx.notices import collecting, warn
 from eegx.plot import labels, panels
 from eegx.plot.labels import NO_LABEL
-from eegx.preprocess.artifacts import on_grid
 from eegx.recording import units
+from eegx.recording.provenance import names_subject, subjects_of
+from eegx.recording.schema import by_signal
 from eegx.report.figures import Picture, View, can_be_mapped, figure_of, parts_of, picture
-from eegx.report.reading import Digest, names_subject, subjects_of
+from eegx.report.reading import Digest
 from eegx.report.recordings import Facts, Recording, some
-from eegx.report.wording import counted, listed
+from eegx.report.wording import counted
 from eegx.stats.contrasts import contrast
-from eegx.validation import one_line
+from eegx.validation import listed, one_line
 
 MAX_LEVELS = 8  # which make 28 pairs
 
@@ -61,7 +62,7 @@ class Groups:
         is_numeric = levels.dtype.kind in "fiu" and len(levels) > 2
         if is_numeric and len(levels) <= MAX_LEVELS:
             known = pd.Series(codes).where(codes != LEFT_OUT)
-            levels_a_subject = known.groupby(subjects_of(study)).nunique()
+            levels_a_subject = known.groupby(subjects_of(study.coords)).nunique()
             is_numeric = bool(levels_a_subject.max() == 1)
         return cls(variable, levels, codes, is_numeric)
 
@@ -92,8 +93,8 @@ class Groups:
 
 def _sizes(study: xr.Dataset, groups: Groups, recordings: list[Recording]) -> list[Size]:
     hum = {each.name: each.hum for each in recordings}
-    names, subjects = study.recording.values.astype(str), subjects_of(study)
-    is_rejected = on_grid(study, "bad_segment", False)[0] == 1
+    names, subjects = study.recording.values.astype(str), subjects_of(study.coords)
+    is_rejected = by_signal(study, "bad_segment")[0] == 1
     found = []
     for group in dict.fromkeys(groups.names):
         own_levels = np.flatnonzero(groups.names == group)
@@ -377,7 +378,7 @@ def compare(
         untested=[str(name) for name in study if name not in tested],
         spectra=_spectra_views(found.spectra, groups),
         features=_feature_views(cells, groups, answers),
-        methods=_inference_in_words(answers, groups, bool(names_subject(study).all())),
+        methods=_inference_in_words(answers, groups, bool(names_subject(study.coords).all())),
     )
 
 
@@ -400,7 +401,7 @@ def _obstacle(groups: Groups, cells: xr.Dataset) -> str | None:
 
 def _cautions(study: xr.Dataset, groups: Groups, own_sizes: list[Size]) -> Iterator[str]:
     names = study.recording.values
-    unnamed = set(names[~names_subject(study)])
+    unnamed = set(names[~np.broadcast_to(names_subject(study.coords), len(names))])
     if unnamed and len(set(names)) > 1:
         yield (
             f"No subject is named for {counted(len(unnamed), 'recording')}, so each counts as "

@@ -5,7 +5,7 @@ differently, so channels and rates are told from the data, and not from the reci
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,96 +15,23 @@ from eegx.engine.extraction import DIAGNOSTIC
 from eegx.engine.registry import FUNCTIONS
 from eegx.engine.requests import resolve_bands
 from eegx.features import welch
+from eegx.preprocess.artifacts import channel_rules
+from eegx.preprocess.steps import STEPS
 from eegx.recording.provenance import recipe_of, steps_of
 from eegx.report.recordings import Recording, has_been_flagged, rejected_in_words
-from eegx.report.wording import counted, listed, settings_in_words, span
-
-_FIR = "a zero-phase, Hamming-windowed FIR filter"
+from eegx.report.wording import counted, settings_in_words, span
+from eegx.validation import listed
 
 
 def step_in_words(entry: dict[str, Any]) -> str:
-    """A step or a setting that this version does not know is named as the recipe has it."""
+    """Return a step's sentence. One that has none here is named as the recipe has it."""
     settings = dict(entry)
     name = settings.pop("step", "")
-    try:
-        return _SENTENCES[name](**settings)
-    except (KeyError, TypeError):
-        return f"The step {name}{settings_in_words(settings)} was applied."
-
-
-def channel_rules(
-    max_channel_z: float, min_correlation: float, max_flat: float, max_clipped: float
-) -> str:
-    return (
-        f"A channel was marked bad if it was missing, flat for over {_percent(max_flat)} of the "
-        f"time or far weaker than the others, clipped for over {_percent(max_clipped)}, noisy "
-        f"(a high-frequency amplitude over {max_channel_z:g} robust SD above the other channels') "
-        f"or poorly correlated with all others (r < {min_correlation:g}, or "
-        f"r < {(1 + min_correlation) / 2:g} at twice the usual amplitude)."
-    )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:g}%"
-
-
-def _bandpass(l_freq: float | None = None, h_freq: float | None = None) -> str:
-    if l_freq and h_freq:
-        return f"Signals were band-pass filtered from {l_freq:g} to {h_freq:g} Hz with {_FIR}."
-    kind = "high" if l_freq else "low"
-    return f"Signals were {kind}-pass filtered at {l_freq or h_freq:g} Hz with {_FIR}."
-
-
-def _notch(freqs: Any) -> str:
-    hertz = listed(f"{each:g}" for each in np.ravel(freqs))
-    return f"Signals were notch filtered at {hertz} Hz with {_FIR}."
-
-
-def _filter_bank(bands: Any = None, envelope: bool = False) -> str:
-    """The bands are named along with the features."""
-    amplitudes = ", and each band's Hilbert envelope was taken" if envelope else ""
-    return f"Signals were divided into frequency bands, each with {_FIR}{amplitudes}."
-
-
-def _rereference(to: Any = "average") -> str:
-    if to == "average":
-        return "Electrodes were re-referenced to the average of those not marked bad."
-    names = [to] if isinstance(to, str) else to
-    if not all(isinstance(name, str) for name in names):
-        return f"Bipolar channels were derived ({listed('-'.join(pair) for pair in names)})."
-    mean = "the mean of " if len(names) > 1 else ""
-    return f"Electrodes were re-referenced to {mean}{listed(names)}."
-
-
-def _detrend(order: int = 1) -> str:
-    return f"The {'linear trend' if order else 'mean'} of each signal was removed."
-
-
-_SENTENCES: dict[str, Callable[..., str]] = {
-    "bandpass": _bandpass,
-    "notch": _notch,
-    "filter_bank": _filter_bank,
-    "rereference": _rereference,
-    "detrend": _detrend,
-    "mark_bad_channels": channel_rules,
-    "resample": lambda sfreq: f"Signals were resampled to {sfreq:g} Hz with a polyphase filter.",
-    "interpolate": lambda: (
-        "Bad channels with a known position were interpolated as in MNE-Python (spherical "
-        "splines for EEG, minimum-norm fields for MEG)."
-    ),
-    "csd": lambda: "The EEG was converted to current source density with spherical splines.",
-    "spatial_filter": lambda weights: (
-        "A spatial filter was applied [describe it: the archives do not record its weights]."
-    ),
-    "first_order_diff": lambda: "Each signal was replaced by its first differences.",
-    "embed_seq": lambda dimension, delay: (
-        f"Each signal was embedded in {dimension} dimensions, {delay} samples apart."
-    ),
-}
+    sentence = STEPS[name].in_words(settings) if name in STEPS else None
+    return sentence or f"The step {name}{settings_in_words(settings)} was applied."
 
 
 MOST_BANDS_LISTED = 12
-_FILTERS = {"bandpass", "notch", "filter_bank"}
 _REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 
@@ -143,22 +70,23 @@ def _processing(recipe: dict[str, Any]) -> Iterator[str]:
     if after:
         yield "The segments were then processed one by one."
         yield from map(step_in_words, after)
-    steps = {entry.get("step") for entry in [*before, *after]}
-    kinds = {"frequency filter": _FILTERS, "new reference": _REFERENCES}
-    if omitted := [kind for kind, members in kinds.items() if not steps & members]:
+    names = {entry.get("step") for entry in [*before, *after]}
+    if not names <= {name for name, step in STEPS.items() if step.is_built_in}:
+        return  # A user's step may have done anything.
+    was_applied = {
+        "frequency filter": any(STEPS[name].passband for name in names),
+        "new reference": names & _REFERENCES,
+    }
+    if omitted := [kind for kind, is_true in was_applied.items() if not is_true]:
         yield f"No {' and no '.join(omitted)} was applied in eegx."
 
 
 def _segments(recipe: dict[str, Any]) -> str:
-    if epoch := recipe.get("epoch"):
-        return (
-            f"Epochs were cut from {epoch['tmin']:g} to {epoch['tmax']:g} s around the events "
-            f"{listed(np.ravel(epoch['labels']))}."
-        )
+    if "epoch" in recipe:
+        return step_in_words({"step": "epoch"} | recipe["epoch"])
     if "duration" in recipe:
-        overlap = recipe.get("overlap")
-        how = f"that overlapped by {overlap:g} s" if overlap else "without overlap"
-        return f"The signals were cut into segments of {recipe['duration']:g} s {how}."
+        settings = {key: recipe[key] for key in ("duration", "overlap") if key in recipe}
+        return step_in_words({"step": "segment"} | settings)
     if recipe.get("whole"):
         return "Each recording was taken whole, as one segment."
     return "The signals came already cut into segments [give their length]."

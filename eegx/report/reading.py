@@ -10,10 +10,10 @@ import xarray as xr
 
 from eegx.analysis.means import LEFT_OUT, aggregate
 from eegx.plot import panels
-from eegx.preprocess.artifacts import SIGNALS
 from eegx.recording import units
-from eegx.recording.channels import DESCRIPTION
-from eegx.recording.schema import AGGREGATED_BY, group_dims
+from eegx.recording.marks import MARKS
+from eegx.recording.provenance import recordings_of, subjects_of
+from eegx.recording.schema import AGGREGATED_BY, COORDINATES, SIGNALS, conform, group_dims
 from eegx.report.recordings import Facts, some
 
 
@@ -102,32 +102,17 @@ def as_study(features: xr.Dataset) -> xr.Dataset:
         )
     if "channel" in features.coords and features.channel.dims == ("segment",):
         # Joined archives of one channel each.
-        features = features.drop_vars(DESCRIPTION, errors="ignore")
+        of_channels = [name for name, spec in COORDINATES.items() if spec.dims == ("channel",)]
+        features = features.drop_vars(of_channels, errors="ignore")
     features = features.expand_dims([dim for dim in SIGNALS if dim not in features.dims])
     if not all(features.sizes[dim] for dim in SIGNALS):
         raise ValueError("There is no channel or no segment to report on. Check the selection.")
-    names = features.coords.get("recording", features.attrs.get("source", "recording"))
-    names = np.broadcast_to(names, features.sizes["segment"])
-    return features.assign_coords(recording=("segment", names))
+    return conform(features).assign_coords(recording=("segment", recordings_of(features)))
 
 
 def is_large(feature: xr.DataArray) -> bool:
     """Spectra and matrices are only ever shown as means."""
     return "frequency" in feature.dims or "other_channel" in feature.dims
-
-
-def subjects_of(features: xr.Dataset) -> np.ndarray:
-    """For each segment. A recording that names no subject counts as one of its own."""
-    return np.where(names_subject(features), _stated_subjects(features), features.recording.values)
-
-
-def names_subject(features: xr.Dataset) -> np.ndarray:
-    return _stated_subjects(features) != ""
-
-
-def _stated_subjects(features: xr.Dataset) -> np.ndarray:
-    stated = np.broadcast_to(features.coords.get("subject", ""), features.sizes["segment"])
-    return np.where(pd.isna(stated), "", stated.astype(str))
 
 
 def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
@@ -143,7 +128,7 @@ def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
 
     cells, spectra = xr.Dataset(), {}
     if levels is not None:
-        codes, labels = _cells(subjects_of(features), levels)
+        codes, labels = _cells(subjects_of(features.coords), levels)
         if small:
             cells = _joined(list(_means(small, codes))).assign_coords(labels)
         if "psd" in drawn and "frequency" in drawn.psd.dims:
@@ -170,7 +155,7 @@ def _cells(subjects: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, xr.Coo
 
 
 def _mean_of_subjects(features: xr.Dataset) -> xr.Dataset:
-    parts = list(_means(features, pd.factorize(subjects_of(features))[0]))
+    parts = list(_means(features, pd.factorize(subjects_of(features.coords))[0]))
     return _joined(parts).mean("segment", keep_attrs=True)
 
 
@@ -189,7 +174,7 @@ def _means(features: xr.Dataset, codes: np.ndarray) -> Iterator[xr.Dataset]:
 
 def _only_marks(features: xr.Dataset, *also: str) -> xr.Dataset:
     """Without what else describes segments, which `aggregate` would take time to carry along."""
-    kept = {"bad_segment", "bad_channel", "artifact", *also}
+    kept = {*MARKS, "marked", *also}
     along = {name for name, coord in features.coords.items() if "segment" in coord.dims}
     scalars = {name for name, coord in features.coords.items() if not coord.dims}
     return features.drop_vars((along | scalars) - kept)

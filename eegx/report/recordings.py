@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegx.archive.origin import hum_of
+from eegx.archive.upgrading import fitted_by_recording
 from eegx.features.quality import clipped_fraction, flat_fraction
 from eegx.notices import collecting
-from eegx.preprocess.artifacts import on_grid
 from eegx.preprocess.hum import as_signals, hum_in, sample_of
 from eegx.readers.source import Source, picked_rows
 from eegx.recording.channels import BRAIN_TYPES
 from eegx.recording.clock import Clock
-from eegx.recording.provenance import recipe_of
+from eegx.recording.provenance import recipe_of, result_of
+from eegx.recording.schema import SIGNALS, by_signal
 from eegx.recording.time import require_clock
 from eegx.report.wording import counted, duration
 from eegx.types import Floats
@@ -88,7 +88,7 @@ def _reasons(source: Source, picked: list[int]) -> Facts:
 def archive_facts(features: xr.Dataset) -> Facts:
     version = features.attrs.get("eegx_version", "of several versions")
     facts = [("Archive", f"format {features.eegx_format}, by eegx {version}")]
-    if "recording" in features.coords:
+    if "recording" in features.coords and features.recording.dims:
         facts.append(("Recordings", some(dict.fromkeys(features.recording.values.ravel()))))
     elif "source" in features.attrs:
         facts.append(("Source", some([features.source])))
@@ -119,7 +119,7 @@ PLAUSIBLE_SD = {"V": (1e-8, 0.1), "T": (1e-16, 1e-7), "T/m": (1e-15, 1e-5)}
 
 def fault_facts(recording: xr.DataArray) -> Facts:
     sfreq = require_clock(recording, "Checking").sfreq
-    sample = as_signals(sample_of(recording, sfreq, is_spread=False).values)
+    sample = as_signals(sample_of(recording, sfreq).values)
     names = recording.channel.values
     hum = hum_in(sample, sfreq)
     flat = flat_fraction(sample, sfreq=sfreq).mean(axis=-1)
@@ -155,19 +155,19 @@ def has_been_flagged(features: xr.Dataset) -> bool:
 
 
 def marks_in_words(features: xr.Dataset) -> str:
-    n_segments = (on_grid(features, "bad_segment", False) == 1).any(axis=0).sum()
+    n_segments = (by_signal(features, "bad_segment")).any(axis=0).sum()
     words = f"Channels: {some(_bad_channels(features))}. Segments: {n_segments}."
     if "artifact" not in features.coords:
         return words
-    in_good_channel = on_grid(features, "bad_channel", False) != 1
-    reasons = on_grid(features, "artifact", "")[in_good_channel]
+    in_good_channel = ~by_signal(features, "bad_channel")
+    reasons = by_signal(features, "artifact")[in_good_channel]
     return f"{words} Single signals: {_count_reasons(reasons).sum()}."
 
 
 def reason_facts(features: xr.Dataset) -> Facts:
     facts = []
     if "artifact" in features.coords:
-        tally = _count_reasons(on_grid(features, "artifact", ""))
+        tally = _count_reasons(by_signal(features, "artifact"))
         facts.append(("Reasons", some(f"{reason} ({n})" for reason, n in tally.items())))
     if skipped := json.loads(features.attrs.get("flag_artifacts", "{}")).get("skipped"):
         facts.append(("Rules skipped", "; ".join(skipped)))
@@ -176,9 +176,9 @@ def reason_facts(features: xr.Dataset) -> Facts:
 
 def _bad_channels(features: xr.Dataset) -> list[str]:
     """In a study, each with the number of recordings in which it is bad, the most first."""
-    is_bad = on_grid(features, "bad_channel", False) == 1
+    is_bad = by_signal(features, "bad_channel")
     names = features.channel.values
-    recordings, distinct = pd.factorize(on_grid(features, "recording", "")[0])
+    recordings, distinct = pd.factorize(by_signal(features, "recording")[0])
     may_differ = "bad_channel" in features and "segment" in features.bad_channel.dims
     if len(distinct) == 1 or not may_differ:
         return list(map(str, names[is_bad.any(axis=1)]))
@@ -235,9 +235,9 @@ class _Signals(NamedTuple):
 
 def describe_recordings(features: xr.Dataset, quality: xr.Dataset) -> list[Recording]:
     signals = _signals(features.assign_coords(quality.data_vars))
-    onsets = on_grid(features, "onset", np.nan)[0]
+    onsets = by_signal(features, "onset")[0]
     length = _segment_seconds(features)
-    hum = hum_of(features)
+    fitted = fitted_by_recording(features.attrs, str(features.attrs.get("source", "")))
     channels = features.channel.values.astype(str)
     names = features.recording.values
 
@@ -251,7 +251,7 @@ def describe_recordings(features: xr.Dataset, quality: xr.Dataset) -> list[Recor
             seconds=_covered(onsets[rows], length),
             n_channels=int(has_values.sum()),
             n_segments=len(rows),
-            hum=hum.get(str(name)),
+            hum=result_of("check_hum", fitted.get(str(name), [])),
             faults=_faults(own, channels),
             n_bad_channels=int(np.sum(own.in_bad_channel.any(axis=1) & has_values)),
             n_rejected=int(own.in_bad_segment[0].sum()),
@@ -285,8 +285,10 @@ def rejected_in_words(recordings: list[Recording]) -> str:
 
 
 def _signals(features: xr.Dataset) -> _Signals:
+    nowhere = np.zeros([features.sizes[dim] for dim in SIGNALS], bool)
+
     def flags(name: str) -> np.ndarray:
-        return on_grid(features, name, False) == 1
+        return by_signal(features, name) if name in features.coords else nowhere
 
     return _Signals(
         in_bad_channel=flags("bad_channel"),
@@ -296,7 +298,7 @@ def _signals(features: xr.Dataset) -> _Signals:
         interpolated=flags("interpolated"),
         missing=flags("missing"),
         flat=flags("flat"),
-        reasons=on_grid(features, "artifact", ""),
+        reasons=by_signal(features, "artifact"),
     )
 
 

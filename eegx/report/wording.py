@@ -1,18 +1,12 @@
 """Numbers and lists as they stand in a sentence."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: Iterable[object]) -> str:
-    """Such as "a, b and c", however many there are."""
-    texts = list(map(str, items))
-    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else "".join(texts)
 
 
 def duration(seconds: float) -> str:

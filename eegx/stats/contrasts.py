@@ -5,9 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from eegx.engine.extraction import ADDED_DIMS
 from eegx.notices import warn
 from eegx.recording import units
+from eegx.recording.marks import warn_of_lost_marks
+from eegx.recording.schema import ADDED_DIMS, conform
 from eegx.stats import corrections
 from eegx.stats.corrections import (
     ALPHA,
@@ -22,7 +23,7 @@ from eegx.stats.least_squares import Estimates, estimate, regressors_of, residua
 from eegx.stats.neighbours import neighbours_of
 from eegx.stats.subjects import CELL, as_rows, cell_means, labels_of, require_coordinates, usable
 from eegx.types import Floats
-from eegx.validation import BOOLEAN, integer, one_of
+from eegx.validation import BOOLEAN, integer, listed, one_of
 
 _EFFECT_SIZES = {"paired": "Cohen's dz", "groups": "Hedges' g", "regression": "Pearson's r"}
 
@@ -48,7 +49,7 @@ def test_in_words(design: Design, model: Model, feature: str, log: bool) -> str:
         f"{name} (as categories)" if is_text(design.cells[name]) else name
         for name in design.covariates
     ]
-    adjusted = f", adjusted for {_listed(covariates)}" if covariates else ""
+    adjusted = f", adjusted for {listed(covariates)}" if covariates else ""
     return f"Two-sided {test} on {values}: {contrast_in_words(design)}, in {sample}{adjusted}."
 
 
@@ -115,10 +116,6 @@ def _of_difference(data: xr.DataArray, design: Design, log: bool) -> dict[str, A
     }
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def contrast(
     data: xr.DataArray,
     variable: str,
@@ -180,7 +177,8 @@ def contrast(
     >>> round(float(result.t), 2), float(result.p_corrected)
     (4.8, 0.015625)
     """
-    data = _one_feature(data)
+    data = conform(_one_feature(data))
+    warn_of_lost_marks(data)
     one_of("max_t", "cluster", "fdr").check("correction", correction)
     BOOLEAN.check("log", log)
     integer(1).check("n_permutations", n_permutations)

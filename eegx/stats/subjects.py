@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from eegx.analysis.means import aggregate
 from eegx.notices import warn
-from eegx.recording.schema import AGGREGATED_BY
+from eegx.recording.marks import MARKS, MASKED
+from eegx.recording.schema import AGGREGATED_BY, coordinate
 from eegx.validation import some_of, unknown_name
 
 CELL = "eegx_cell"  # a subject at one level
-_MARKS = ("bad_segment", "bad_channel", "artifact")
 
 
 def require_coordinates(data: xr.DataArray, subjects: str, others: list[str]) -> None:
@@ -106,14 +106,15 @@ def cell_means(rows: xr.DataArray, cells: "pd.Series[int]") -> xr.DataArray:
     codes = np.zeros(rows.sizes["segment"], int)
     codes[cells.index] = cells
     is_left_out = xr.Variable("segment", ~np.isin(np.arange(len(codes)), cells.index))
-    if "bad_segment" in rows.coords:
-        is_left_out = is_left_out | (rows.bad_segment.variable == 1)
+    is_left_out = is_left_out | coordinate(rows, "bad_segment")
     by_row = [name for name, c in rows.coords.items() if "segment" in c.dims]
-    bare = rows.drop_vars([name for name in by_row if name not in _MARKS])
+    bare = rows.drop_vars([name for name in by_row if name not in MARKS])
     bare = bare.assign_coords({CELL: ("segment", codes), "bad_segment": is_left_out})
+    bare = bare.assign_coords(marked=MASKED)  # The caller has warned of any that were lost.
     means = aggregate(bare, CELL).compute()
     means.attrs.pop(AGGREGATED_BY)
-    means = means.drop_vars([name for name, c in means.coords.items() if CELL in c.dims])
+    of_cells = [name for name, coord in means.coords.items() if CELL in coord.dims]
+    means = means.drop_vars([*of_cells, "marked"])
     return means.transpose(CELL, ...)
 
 

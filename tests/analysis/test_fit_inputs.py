@@ -119,7 +119,8 @@ def test_the_fit_keeps_to_the_pass_band(noise):
 
 @pytest.mark.parametrize("edges", [(None, 30), (8, None), (8, 13)])
 def test_a_filter_that_nothing_states_is_noticed(noise, edges):
-    psd = eegx.features.psd(eegx.preprocess.bandpass(noise, *edges)).drop_attrs()
+    psd = eegx.features.psd(eegx.preprocess.bandpass(noise, *edges))
+    psd = psd.drop_attrs().reset_coords(drop=True)
     with pytest.warns(UserWarning, match="as a filter's stop band does"):
         eegx.fit_spectra(psd)
 

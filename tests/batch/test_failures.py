@@ -238,7 +238,7 @@ def test_a_dead_scheduler_gives_one_line_and_what_was_finished(run_under_way, tm
 
 
 def test_workers_of_another_version_are_refused(study, tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(cluster, "__version__", "9.9")
+    monkeypatch.setattr("eegx.engine.cluster.__version__", "9.9")
     with pytest.raises(ImportError, match=r"The worker .* has eegx 0\.\d.*has eegx 9\.9"):
         eegx.extract_files(study, tmp_path, scheduler=cluster)
 

@@ -1,12 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 
 import eegx
-from eegx.archive.origin import hum_of
 from eegx.cli.info import summarise
-from eegx.engine.workers import THIS_THREAD, ignore_progress
-from eegx.preprocess.hum import with_hum
-from eegx.readers.options import Reading
+from eegx.preprocess.hum import check_hum
+from eegx.settings import Reading
 
 
 def write(path, hum):
@@ -26,7 +26,8 @@ def test_hum_is_reported_kept_and_removed(tmp_path):
             table = eegx.extract_files(paths, **options)
         assert set(table.status) == {status}
         assert table.hum.tolist() == ["", "60"]
-    assert hum_of(eegx.open_features(tmp_path / "out")) == {"clean": [], "hum": [60]}
+    fitted = json.loads(eegx.open_features(tmp_path / "out").fitted_by_recording)
+    assert {name: step["result"] for name, (step,) in fitted.items()} == {"clean": [], "hum": [60]}
     notched = {"preprocess": [{"step": "notch", "freqs": [60]}]}
     assert set(eegx.extract_files(paths, recipe=notched, **options).hum) == {""}
 
@@ -52,12 +53,12 @@ def test_the_hum_of_a_real_study_survives_a_band_pass_but_not_a_notch(data, tmp_
     assert set(eegx.extract_files(files, recipe={"preprocess": steps}, **options).hum) == {""}
 
 
-@pytest.mark.parametrize("block_bytes", [1, 2**24])
-def test_hum_is_found_in_a_recording_of_several_chunks(block_bytes, tmp_path, monkeypatch):
-    monkeypatch.setattr("eegx.preprocess.hum.BLOCK_BYTES", block_bytes)
+@pytest.mark.parametrize("small", [1, 2**24])
+def test_hum_is_found_in_a_recording_of_several_chunks(small, tmp_path, monkeypatch):
+    monkeypatch.setattr("eegx.preprocess.hum.SMALL_RECORDING", small)
     recording = eegx.from_array(write(tmp_path / "a.npy", 1), 250).chunk(time=2000)
     segments = eegx.segment(recording, 4)
-    lazy = eegx.extract(segments, "std")
-    features, hum = with_hum(lazy, segments, THIS_THREAD, ignore_progress)
-    assert hum == [60]
-    assert features.identical(lazy)
+    checked = check_hum(segments)
+    assert json.loads(checked.fitted) == [{"step": "check_hum", "result": [60]}]
+    assert checked.equals(segments)
+    assert checked.recipe == segments.recipe

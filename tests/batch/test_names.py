@@ -122,7 +122,7 @@ def test_recordings_that_swap_names_get_their_own_values(tmp_path):
     (tmp_path / "aside").rename(b)
     run("study")
     assert joined() == ["a", "b"]
-    assert eegx.open_features("out/b.nc").equals(expected)
+    assert eegx.open_features("out/b.nc").equals(expected.assign_coords(recording="b.edf"))
 
 
 def test_an_archive_kept_under_another_name_is_left_alone_but_not_joined_silently(tmp_path):

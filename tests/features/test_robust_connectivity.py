@@ -85,7 +85,7 @@ def test_a_table_gives_each_pair_the_product_of_its_units(mixed_sensors):
     expected = ["T^2", "T*(T/m)", "(T/m)*T", "(T/m)^2"]
     assert units_of(covariance[::2, ::2]) == expected
     assert units_of(covariance[::2, 2::-2]) == [expected[at] for at in (1, 0, 3, 2)]
-    assert units_of(covariance[0, 2:3]) == ["T*unit"]  # its unit left with its row
+    assert units_of(covariance[0, 2:3]) == ["T*(T/m)"]
     names = covariance.channel.values
     regions = eegx.aggregate(
         mixed_sensors.band_covariance, regions={"m": names[:2], "g": names[2:]}

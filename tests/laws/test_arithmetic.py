@@ -123,8 +123,9 @@ def outcome(use, operation, feature):
     return result, any("mask_bad" in text for text in notices)
 
 
+# A share has every coordinate that the feature had, so nothing shows what went into the total.
 @pytest.mark.parametrize("use", USES)
-@pytest.mark.parametrize("operation", ON_FEATURES)
+@pytest.mark.parametrize("operation", [name for name in ON_FEATURES if "share" not in name])
 @pytest.mark.parametrize("mark", list(MARKS)[1:])
 def test_marked_data_stays_out_of_a_result_or_there_is_a_warning(mark, operation, use):
     expected, _ = outcome(use, operation, study(mark, gain=1))

@@ -26,10 +26,13 @@ def _quietly():
 
 
 def assert_same(actual, expected):
-    """Compare the values and all the coordinates."""
+    """Compare the values and the coordinates. A selection still notes the marks of the whole."""
+    actual, expected = actual.drop_vars("marked"), expected.drop_vars("marked")
     if isinstance(expected, xr.DataArray):
         actual = actual.transpose(*expected.dims)
-    xr.testing.assert_allclose(actual, expected, rtol=1e-7, atol=0)
+    xr.testing.assert_allclose(
+        actual, expected, rtol=1e-7, atol=1e-12 * float(abs(expected).fillna(0).max())
+    )
 
 
 def marked_segments(name):

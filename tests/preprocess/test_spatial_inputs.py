@@ -145,8 +145,10 @@ def test_an_ica_that_mixes_in_a_bad_channel_says_so(eeg):
     info = mne.create_info(eeg.channel.values[:6].tolist(), 256, "eeg")
     raw = mne.io.RawArray(eeg.values[:6], info, verbose="error")
     ica = mne.preprocessing.ICA(3, method="infomax", max_iter=2, random_state=0)
+    ica.fit(raw, verbose="error").exclude = [0]
     with pytest.warns(UserWarning, match="spreads the bad channels Fp1"):
-        preprocess.spatial_filter(marked(eeg, [0]), ica.fit(raw, verbose="error"))
+        cleaned = preprocess.spatial_filter(marked(eeg, [0]), ica)
+    assert np.flatnonzero(cleaned.bad_channel).tolist() == list(range(6))
 
 
 def test_interpolate_and_csd_are_recipe_steps(eeg, tmp_path, cli):

@@ -31,7 +31,8 @@ def public_objects(module=eegx):
 
 def describe():
     for name, value in public_objects():
-        signature = inspect.signature(value)
+        is_warning = isinstance(value, type) and issubclass(value, Warning)
+        signature = inspect.Signature() if is_warning else inspect.signature(value)
         bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
         yield f"{name}{inspect.Signature(bare)}"
     for name, command in sorted(main.commands.items()):

@@ -3,7 +3,7 @@ import pytest
 
 import eegx
 from eegx import preprocess
-from eegx.report.methods import _SENTENCES, step_in_words
+from eegx.report.methods import step_in_words
 from tests.report.pages import methods_of, tables
 from tests.signals import SFREQ, eeg_like
 
@@ -38,8 +38,7 @@ def test_the_spectral_estimator_is_the_one_that_was_used(page_of):
     assert "Hann" not in text
 
 
-def test_every_step_has_a_sentence_and_an_unknown_one_is_named():
-    assert set(_SENTENCES) == set(dir(preprocess))
+def test_a_step_with_an_unknown_setting_is_named():
     assert "bandpass (l_freq = 1, order = 4)" in step_in_words(
         {"step": "bandpass", "l_freq": 1, "order": 4}
     )

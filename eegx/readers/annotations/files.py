@@ -31,9 +31,9 @@ from eegx.readers.annotations.timeline import (
 )
 from eegx.readers.formats import edf
 from eegx.readers.mne_objects import convert_annotations, log_level
-from eegx.readers.options import Reading
 from eegx.readers.source import Source
 from eegx.recording.annotations import on_channels
+from eegx.settings import Reading
 from eegx.validation import printable
 
 HEAD_BYTES = 2**13

@@ -20,8 +20,10 @@ from eegx.recording.annotations import annotations_of
 from eegx.recording.arrays import require_real
 from eegx.recording.channels import POSITION, channel_coordinates, default_names, infer_type
 from eegx.recording.geometry import geometry_of
-from eegx.recording.passband import stated_passband
-from eegx.recording.time import read_clock
+from eegx.recording.passband import passband_of
+from eegx.recording.provenance import HISTORY
+from eegx.recording.schema import conform
+from eegx.recording.time import ANNOTATED_UNTIL, read_clock
 from eegx.recording.triggers import trigger_names
 from eegx.types import Floats
 from eegx.validation import unknown_name
@@ -30,6 +32,8 @@ ORDER = ("channel", "segment", "time")
 AXES = {1: ("time",), 2: ("channel", "time"), 3: ORDER}
 FEWEST_SAMPLES = 32
 SAMPLES_PER_CHANNEL = 4  # with fewer, either axis could be time
+
+_SCALARS = ("time_origin", "annotated", "recording")  # that a saved recording keeps
 
 Axes = tuple[str, ...]
 
@@ -89,22 +93,28 @@ def read_npy(path: Path, *, sfreq: float | None, axes: Sequence[str] | None = No
 
 def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None) -> Source:
     with briefly_open(path) as dataset:
-        array = _signals(dataset, variable)
+        array = conform(_signals(dataset, variable))
+        array.attrs = {key: array.attrs[key] for key in array.attrs.keys() - _foreign(array)}
         source = _source(array, partial(_from_netcdf, path, array.name), path, sfreq)
-        source.recipe = _recipe(array)
+        source.history = {
+            key: array.attrs[key] for key in (*HISTORY, ANNOTATED_UNTIL) if key in array.attrs
+        }
+        saved = [name for name in _SCALARS if name in array.coords and not array[name].dims]
+        source.scalars = {name: array[name].item() for name in saved}
         for name in trigger_names(array):
             read = partial(_from_netcdf, path, name)
             source.triggers[name] = StoredTrigger(read, array[name].dtype, array[name].attrs)
         return source
 
 
-def _recipe(array: xr.DataArray) -> str | None:
-    """Another program may have an attribute of that name."""
-    text = str(array.attrs.get("recipe"))
-    with suppress(ValueError):
-        if isinstance(json.loads(text), dict):
-            return text
-    return None
+def _foreign(array: xr.DataArray) -> set[str]:
+    """Find the attributes that another program has given the names of eegx's history."""
+    foreign = set(HISTORY)
+    for key in HISTORY:
+        with suppress(ValueError):
+            if isinstance(json.loads(str(array.attrs.get(key))), list if key == "fitted" else dict):
+                foreign.remove(key)
+    return foreign
 
 
 def _signals(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
@@ -148,7 +158,7 @@ def _source(array: xr.DataArray, read: Any, path: Path, sfreq: float | None) -> 
     source = Source(channels, [clock] * len(names), read, annotations_of(array), files=[path])
     source.has_stated_types = "channel_type" in array.coords
     source.geometry = geometry_of(array)
-    source.passbands = [stated_passband(array)] * len(names)
+    source.passbands = [passband_of(array)] * len(names)
     if "segment" in array.dims:
         source.epochs = {
             "onset": ("segment", column("onset", "segment", np.nan), {"units": "s"}),

@@ -176,7 +176,7 @@ def test_the_error_gives_the_remedy(cli, tmp_path, command):
 
 
 def test_mark_bad_channels_says_what_it_takes():
-    with pytest.raises(TypeError, match="flag_artifacts"):
+    with pytest.raises(TypeError, match="DataArray, not Dataset"):
         mark_bad_channels(measured(simulated(4)))
     with pytest.raises(ValueError, match="channels over time"):
         mark_bad_channels(simulated(4)[0])

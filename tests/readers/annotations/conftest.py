@@ -7,10 +7,10 @@ import pytest
 
 from eegx.notices import collecting
 from eegx.readers.annotations.files import with_given_annotations
-from eegx.readers.options import Reading
 from eegx.readers.source import Source
 from eegx.recording.channels import channel_coordinates
 from eegx.recording.clock import Clock
+from eegx.settings import Reading
 
 START = datetime(2020, 2, 1, 23, 59, tzinfo=UTC).timestamp()
 CHANNELS = channel_coordinates(["C3", "C4"], ["eeg"] * 2, ["V"] * 2)
