@@ -16,18 +16,21 @@ from numpy.typing import NDArray
 
 from eegx.files import PathLike, existing
 from eegx.notices import warn
-from eegx.readers.annotations.columns import (
+from eegx.readers.tables import (
     ALIGNED,
     DELIMITERS,
+    MISSING,
     MOST_LINES_ABOVE,
+    Dialect,
+    decimal_of,
     decoded_lines,
     is_blank,
     is_comment,
+    is_number,
+    load_sheets,
     records,
     split,
 )
-from eegx.readers.formats import sheets
-from eegx.readers.tables import MISSING, Dialect, decimal_of, is_number
 from eegx.validation import one_line, printable, require
 
 
@@ -124,7 +127,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
 
 def _from_workbook(path: Path) -> list[Table]:
     tables = []
-    for sheet, values in sheets.load_sheets(path).items():
+    for sheet, values in load_sheets(path).items():
         rows = [Row(f"row {at}", list(map(_as_text, row))) for at, row in enumerate(values, 1)]
         rows = [row for row in rows if row.n_filled]
         if len(rows) > 1:

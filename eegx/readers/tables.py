@@ -3,12 +3,16 @@
 import codecs
 import csv
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from eegx.notices import warn
+from eegx.notices import collecting, warn
+from eegx.readers.formats.guards import SAMPLE_BYTES, as_damage, require_modest, require_modest_zip
+from eegx.validation import require
 
 LONGEST_LINE = 1_000_000  # bytes
 MOST_COLUMNS = 5_000
@@ -54,6 +58,11 @@ MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 SAMPLED_LINES, SAMPLED_CELLS = 400, 4000
 SMALLEST_BLOCK, LARGEST_BLOCK = 2**18, 2**20  # characters
 
+COMMENT_MARKS = ("#", "%", "//")
+ALIGNED = "  "  # stands for two or more spaces, between cells that may hold single ones
+DELIMITERS = ("\t", ";", "|", ",", ALIGNED, " ")
+MOST_LINES_ABOVE = 200  # a header
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -90,6 +99,8 @@ def is_number(cell: str) -> bool:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == ALIGNED:
+        return split(re.sub(r"\s{2,}", "\t", line.strip()), "\t")
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
@@ -221,3 +232,98 @@ def decimal_of(cells: list[str], delimiter: str) -> str:
             "Pass decimal='.' or decimal=','"
         )
     return mark
+
+
+def decoded_lines(path: Path) -> list[str]:
+    with collecting() as doubts:  # their remedy, encoding=, is for recordings
+        try:
+            lines = read_lines(path, None)
+        except UnicodeError:
+            raise ValueError("its text is cut short or damaged. Save it again as UTF-8") from None
+    if doubts:
+        warn(
+            f"{path.name} is not UTF-8, so its labels are read as Windows-1252. If they look "
+            "wrong, save it as UTF-8."
+        )
+    return lines
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"')
+
+
+def records(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its line. A quoted cell may go on over several."""
+    if delimiter.startswith(" "):
+        for number, line in enumerate(lines[first:], first + 1):
+            yield number, split(line, delimiter)
+        return
+    ended = (line + "\n" for line in lines[first:])
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    swallowed_row = re.compile(rf"\n(.*{re.escape(delimiter)})? *\d[\d.,:]*{re.escape(delimiter)}")
+    number = first + 1
+    try:
+        for row in reader:
+            if any(swallowed_row.search(cell) for cell in row if "\n" in cell):
+                raise csv.Error
+            yield number, [cell.strip() for cell in row]
+            number = first + reader.line_num + 1
+    except csv.Error:
+        raise ValueError(f"line {number} opens a quote and does not close it. Mend it") from None
+
+
+CELL_BYTES = 32  # what calamine takes for a cell, be it empty
+_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # of a filled cell
+
+
+def load_sheets(path: Path) -> dict[str, list[list[Any]]]:
+    calamine = require("python_calamine", extra="formats", purpose="An Excel workbook")
+    with as_damage("an Excel workbook without a password"):
+        _require_modest_sheets(path)
+        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
+            return {
+                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                for name in book.sheet_names
+            }
+
+
+def _require_modest_sheets(path: Path) -> None:
+    """A sheet is made whole up to its farthest cell, with a copy of a shared text for each use."""
+    n_cells = n_texts = longest_text = 0
+    with zipfile.ZipFile(path) as archive:
+        require_modest_zip(path, archive)
+        archive.getinfo("xl/workbook.xml")  # raises for any other kind of zip file
+        for member in archive.namelist():
+            content = archive.read(member)
+            if "sharedstrings" in member.lower():
+                longest_text = max(map(len, content.split(b"si>")))
+                continue
+            letters, n_rows = set(), 0
+            for address in _ADDRESS.finditer(content):
+                letters.add(address[1])
+                n_rows = max(n_rows, int(address[2]))
+            n_cells += n_rows * max(map(_column_number, letters), default=0)
+            n_texts += content.count(b't="s"')
+    require_modest(path, n_cells * CELL_BYTES + n_texts * longest_text)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def parquet_library() -> Any:
+    return require("pyarrow.parquet", extra="parquet", purpose="Parquet")
+
+
+def expanded_bytes(metadata: Any) -> int:
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    return sum(max(c.total_uncompressed_size, c.num_values * SAMPLE_BYTES) for c in chunks)

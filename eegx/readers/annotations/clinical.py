@@ -10,8 +10,8 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from eegx.notices import warn
-from eegx.readers.annotations.columns import decoded_lines
 from eegx.readers.annotations.timeline import Target, Timeline
+from eegx.readers.tables import decoded_lines
 from eegx.recording.annotations import Annotation
 from eegx.types import Floats
 from eegx.validation import require, some_of

@@ -1,8 +1,7 @@
 """Interpret the columns of a table of events: headings, cells and times."""
 
-import csv
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -13,10 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegx.notices import collecting, warn
+from eegx.notices import warn
 from eegx.readers import tables
 from eegx.readers.annotations.timeline import DAY, Target
-from eegx.readers.tables import require_modest_lines
+from eegx.readers.tables import (
+    DELIMITERS,
+    MOST_LINES_ABOVE,
+    decoded_lines,
+    is_comment,
+    records,
+    require_modest_lines,
+    split,
+)
 from eegx.types import Floats
 
 
@@ -108,12 +115,6 @@ def with_role(names: Iterable[str], role: Role | None) -> list[Heading]:
     return sorted(found, key=lambda heading: (heading.rank, heading.unit == SAMPLES))
 
 
-COMMENT_MARKS = ("#", "%", "//")
-ALIGNED = "  "  # stands for two or more spaces, between cells that may hold single ones
-DELIMITERS = ("\t", ";", "|", ",", ALIGNED, " ")
-MOST_LINES_ABOVE = 200  # a header
-
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TIME_OR_NUMBER = re.compile(r"[+-]?[.,]?\d[\d\s.,:/+-]*(e[+-]?\d+|[ap]m|m?s|sec)?", re.IGNORECASE)
 
 
@@ -139,37 +140,8 @@ def read_lines(path: Path) -> list[str]:
     return decoded_lines(path)
 
 
-def decoded_lines(path: Path) -> list[str]:
-    with collecting() as doubts:  # their remedy, encoding=, is for recordings
-        try:
-            lines = tables.read_lines(path, None)
-        except UnicodeError:
-            raise ValueError("its text is cut short or damaged. Save it again as UTF-8") from None
-    if doubts:
-        warn(
-            f"{path.name} is not UTF-8, so its labels are read as Windows-1252. If they look "
-            "wrong, save it as UTF-8."
-        )
-    return lines
-
-
-def is_comment(line: str) -> bool:
-    text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"')
-
-
 def is_time_or_number(cell: str) -> bool:
     return bool(_TIME_OR_NUMBER.fullmatch(cell))
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    if delimiter == ALIGNED:
-        return tables.split(re.sub(r"\s{2,}", "\t", line.strip()), "\t")
-    return tables.split(line, delimiter)
 
 
 def find_header(lines: list[str]) -> Header | None:
@@ -241,26 +213,6 @@ def _distinct(names: list[str]) -> list[str]:
     for at, name in enumerate(names):
         found[f"{name} ({at + 1})" if name in found else name] = None
     return list(found)
-
-
-def records(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of its line. A quoted cell may go on over several."""
-    if delimiter.startswith(" "):
-        for number, line in enumerate(lines[first:], first + 1):
-            yield number, split(line, delimiter)
-        return
-    ended = (line + "\n" for line in lines[first:])
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
-    swallowed_row = re.compile(rf"\n(.*{re.escape(delimiter)})? *\d[\d.,:]*{re.escape(delimiter)}")
-    number = first + 1
-    try:
-        for row in reader:
-            if any(swallowed_row.search(cell) for cell in row if "\n" in cell):
-                raise csv.Error
-            yield number, [cell.strip() for cell in row]
-            number = first + reader.line_num + 1
-    except csv.Error:
-        raise ValueError(f"line {number} opens a quote and does not close it. Mend it") from None
 
 
 def _fitted(row: list[str], names: list[str], delimiter: str, number: int) -> list[str]:

@@ -32,6 +32,7 @@ from eegx.readers.annotations.timeline import (
 from eegx.readers.formats import edf
 from eegx.readers.mne_objects import convert_annotations, log_level
 from eegx.readers.source import Source
+from eegx.readers.tables import is_blank, is_comment
 from eegx.recording.annotations import on_channels
 from eegx.settings import Reading
 from eegx.validation import printable
@@ -44,7 +45,7 @@ SLOWEST_STEP = 2  # seconds between rows; no recording is this slow, and an inde
 def holds_annotations(file: Path) -> bool:
     """Whether it is a hypnogram, an events table or a summary. In doubt it is not."""
     lines = _head(file)
-    rows = [line for line in lines if not (columns.is_blank(line) or columns.is_comment(line))]
+    rows = [line for line in lines if not (is_blank(line) or is_comment(line))]
     later = [re.split(r"[\s,;|]+", row.strip(' \t,;|"')) for row in rows[len(rows) // 10 :]]
     if not later or len(later[-1]) > MOST_COLUMNS:
         return False

@@ -24,16 +24,14 @@ from eegx.readers.annotations.columns import (
     find_header,
     from_first_sample,
     heading_of,
-    is_blank,
-    is_comment,
     is_missing,
     is_time_or_number,
     read_lines,
     read_times,
-    split,
     with_role,
 )
 from eegx.readers.annotations.timeline import DAY, Target, Timeline
+from eegx.readers.tables import is_blank, is_comment, split
 from eegx.recording.annotations import Annotation
 from eegx.types import Floats
 from eegx.validation import some_of, unknown_name

@@ -1,7 +1,6 @@
 """Read recordings from workbooks and Parquet files."""
 
 import re
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,19 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eegx.readers.formats.guards import (
-    SAMPLE_BYTES,
     Refusal,
     as_damage,
     begins_with,
     require_modest,
-    require_modest_zip,
 )
 from eegx.readers.formats.text.cells import Table, with_unit
 from eegx.readers.formats.text.recordings import from_table
 from eegx.readers.source import Source, as_label
-from eegx.readers.tables import MISSING
+from eegx.readers.tables import MISSING, expanded_bytes, load_sheets, parquet_library
 from eegx.recording import units
-from eegx.validation import require, some_of, unknown_name
+from eegx.validation import some_of, unknown_name
 
 FEWEST_SAMPLES_IN_A_SEARCH = 50
 MOST_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
@@ -46,8 +43,6 @@ def _table_has_signals(table: Table) -> bool:
 
 
 SAMPLED_ROWS = 200
-CELL_BYTES = 32  # what calamine takes for a cell, be it empty
-_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["'][^>/]*>""")  # of a filled cell
 
 Rows = list[list[Any]]
 
@@ -180,44 +175,6 @@ def _as_text(cell: Any) -> str:
     return as_label(cell) if isinstance(cell, str | float | int) else str(cell)
 
 
-def load_sheets(path: Path) -> dict[str, Rows]:
-    calamine = require("python_calamine", extra="formats", purpose="An Excel workbook")
-    with as_damage("an Excel workbook without a password"):
-        _require_modest_sheets(path)
-        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
-            return {
-                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in book.sheet_names
-            }
-
-
-def _require_modest_sheets(path: Path) -> None:
-    """A sheet is made whole up to its farthest cell, with a copy of a shared text for each use."""
-    n_cells = n_texts = longest_text = 0
-    with zipfile.ZipFile(path) as archive:
-        require_modest_zip(path, archive)
-        archive.getinfo("xl/workbook.xml")  # raises for any other kind of zip file
-        for member in archive.namelist():
-            content = archive.read(member)
-            if "sharedstrings" in member.lower():
-                longest_text = max(map(len, content.split(b"si>")))
-                continue
-            letters, n_rows = set(), 0
-            for address in _ADDRESS.finditer(content):
-                letters.add(address[1])
-                n_rows = max(n_rows, int(address[2]))
-            n_cells += n_rows * max(map(_column_number, letters), default=0)
-            n_texts += content.count(b't="s"')
-    require_modest(path, n_cells * CELL_BYTES + n_texts * longest_text)
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters.upper():
-        number = 26 * number + letter - ord("A") + 1
-    return number
-
-
 _KIND = "a Parquet file"
 _OWN_COLUMNS = ({"segment", "bad_segment"}, {"recording", "sfreq"})  # as `eegx table` writes them
 _UNNAMED_INDEX = "__index_level_0__"  # of pandas
@@ -241,7 +198,7 @@ def is_parquet(path: Path) -> bool:
 
 def is_table_of_features(path: Path) -> bool:
     with as_damage(_KIND):
-        names = set(_parquet_library().read_schema(path).names)
+        names = set(parquet_library().read_schema(path).names)
     return any(own <= names for own in _OWN_COLUMNS)
 
 
@@ -249,18 +206,14 @@ def parquet_has_signals(path: Path) -> bool:
     if is_table_of_features(path):
         return False
     with as_damage(_KIND):
-        is_long = _parquet_library().read_metadata(path).num_rows > MOST_PEOPLE
+        is_long = parquet_library().read_metadata(path).num_rows > MOST_PEOPLE
     return is_long or _table_has_signals(_load_parquet(path))
-
-
-def _parquet_library() -> Any:
-    return require("pyarrow.parquet", extra="parquet", purpose="Parquet")
 
 
 def _load_parquet(path: Path) -> Table:
     with as_damage(_KIND):
-        metadata = _parquet_library().read_metadata(path)
-        require_modest(path, _expanded_bytes(metadata))
+        metadata = parquet_library().read_metadata(path)
+        require_modest(path, expanded_bytes(metadata))
         schema = metadata.schema.to_arrow_schema()
         if nested := [field.name for field in schema if field.type.num_fields]:
             raise Refusal(
@@ -269,7 +222,7 @@ def _load_parquet(path: Path) -> Table:
         if not metadata.num_rows:
             raise Refusal("it has no rows")
         # As a dictionary, a text that repeats is held once.
-        with _parquet_library().ParquetFile(path, read_dictionary=schema.names) as file:
+        with parquet_library().ParquetFile(path, read_dictionary=schema.names) as file:
             frame = file.read().to_pandas(ignore_metadata=True)
         remarks = {
             key.decode(errors="replace"): value.decode(errors="replace")
@@ -281,12 +234,6 @@ def _load_parquet(path: Path) -> Table:
             [_heading(str(name), column) for name, column in frame.items()],
             [_values(column) for _, column in frame.items()],
         )
-
-
-def _expanded_bytes(metadata: Any) -> int:
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
-    return sum(max(c.total_uncompressed_size, c.num_values * SAMPLE_BYTES) for c in chunks)
 
 
 def _heading(name: str, column: "pd.Series[Any]") -> str:
