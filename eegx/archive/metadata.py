@@ -12,7 +12,8 @@ import xarray as xr
 from eegx.files import PathLike
 from eegx.notices import warn
 from eegx.readers import bids
-from eegx.readers.subjects import Column, Kind, Table, is_missing, kind_of, read_tables, values_of
+from eegx.readers.subjects import Kind, is_missing, kind_of, read_tables, values_of
+from eegx.readers.tables import Column, Table
 from eegx.recording.schema import RESERVED
 from eegx.types import Indices
 from eegx.validation import some_of

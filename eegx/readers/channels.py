@@ -4,7 +4,6 @@ Dropping real EEG is the worse mistake. So a label that names an electrode or a 
 and a numbered one goes only for values that no amplifier gives.
 """
 
-import csv
 import math
 import re
 from collections import Counter
@@ -18,8 +17,8 @@ import numpy as np
 import xarray as xr
 
 from eegx.notices import warn
-from eegx.readers.formats.edf import decode
 from eegx.readers.source import Source
+from eegx.readers.tables import read_table
 from eegx.recording import units
 from eegx.recording.channels import (
     BAND,
@@ -180,17 +179,13 @@ def apply_channel_table(channels: list[Channel], path: Path) -> None:
 
 def read_rows(path: Path, *required: str) -> dict[str, dict[str, str]]:
     """The rows of a BIDS table, by their ``name``."""
-    lines = decode(path.read_bytes()).removeprefix("\ufeff").splitlines()
     try:
-        table = [[cell.strip() for cell in cells] for cells in csv.reader(lines, delimiter="\t")]
-    except csv.Error:
-        raise ValueError(f"{path.name} is no table with tabs. Mend it, or move it away.") from None
-    header = [cell.lower() for cell in table[0]] if table else []
-    for column in ("name", *required):
-        if column not in header:
-            raise ValueError(f"{path.name} has no column {column!r}. Mend it, or move it away.")
-    rows = [dict(zip(header, cells, strict=False)) for cells in table[1:]]
-    return {row["name"]: row for row in rows if row.get("name")}
+        rows = read_table(path, "name", *required).records()
+    except ValueError as error:
+        raise ValueError(
+            f"{path.name} cannot be read: {error}. To do without it, move it away."
+        ) from None
+    return {row["name"]: row for row in rows if row["name"]}
 
 
 def _apply_row(channel: Channel, row: dict[str, str], path: Path) -> None:

@@ -149,7 +149,7 @@ def _read_electrodes(path: Path, system: str, unit: str) -> Positions:
     for name, row in read_rows(path, "x", "y").items():
         cells = [row.get(axis, "").lower() for axis in "xyz"]
         try:
-            positions[name] = [math.nan if cell in ("", "n/a") else float(cell) for cell in cells]
+            positions[name] = list(map(_coordinate, cells))
         except ValueError:
             raise ValueError(
                 f"{path.name} has {' '.join(cells)} for {name}. Write numbers, or n/a."
@@ -157,6 +157,12 @@ def _read_electrodes(path: Path, system: str, unit: str) -> Positions:
     if system.lower() in _NOSE_FIRST:
         positions = {name: [-y, x, z] for name, (x, y, z) in positions.items()}
     return _in_metres(_known(positions), unit)
+
+
+def _coordinate(cell: str) -> float:
+    if cell in ("", "n/a"):
+        return math.nan
+    return float(cell.replace(",", "."))  # no position is large enough to group its thousands
 
 
 def _coordinate_system(path: Path | None) -> tuple[str, str]:

@@ -4,11 +4,10 @@ import os
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, time
+from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,21 +16,29 @@ from numpy.typing import NDArray
 from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.readers.tables import (
-    ALIGNED,
     DELIMITERS,
     MISSING,
     MOST_LINES_ABOVE,
+    PARQUET,
+    Column,
     Dialect,
+    Row,
+    Sheet,
+    Table,
+    as_cell,
+    count_split,
     decimal_of,
-    decoded_lines,
+    from_frame,
     is_blank,
     is_comment,
     is_number,
-    load_sheets,
-    records,
+    is_remark,
+    load_parquet,
+    read_sheets,
     split,
+    usual_delimiter,
 )
-from eegx.validation import one_line, printable, require
+from eegx.validation import one_line, printable
 
 
 class Kind(IntEnum):
@@ -59,28 +66,7 @@ MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
 
 # Of headings written as a comment: "# subject", but not "# of trials" or "#1".
 _COMMENT_SIGN = re.compile(r"^#+ *(?=[^\W\d])(?!of )")
-
-
-class Column(NamedTuple):
-    heading: str  # may be empty
-    cells: list[str]
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str  # for messages
-    columns: list[Column]
-    places: list[str]  # of each row, such as "line 3"
-    delimiter: str | None = None  # None if its numbers were stored as numbers
-
-
-class Row(NamedTuple):
-    place: str
-    cells: list[str]
-
-    @property
-    def n_filled(self) -> int:
-        return sum(map(bool, self.cells))
+_RULE = re.compile(r"[-=+:|\s]{3,}")
 
 
 def read_tables(given: PathLike | pd.DataFrame) -> list[Table]:
@@ -88,7 +74,7 @@ def read_tables(given: PathLike | pd.DataFrame) -> list[Table]:
     if isinstance(given, pd.Series):
         given = given.to_frame()
     if isinstance(given, pd.DataFrame):
-        return [_from_frame(given, "the metadata")]
+        return [_with_index(given, "the metadata")]
     if not isinstance(given, str | os.PathLike):
         raise TypeError(f"metadata is a table's path or a DataFrame, not {type(given).__name__}.")
     path = existing(given)
@@ -103,62 +89,47 @@ def _read(path: Path) -> list[Table]:
     suffix = path.suffix.lower()
     if path.is_dir() or path.stat().st_size > MOST_BYTES:
         raise ValueError(f"it is no file of up to {MOST_BYTES >> 20} MiB. Name the table itself")
-    if suffix in (".xls", ".ods", ".sav", ".json"):
+    if suffix in (".sav", ".json"):
         raise ValueError(f"{suffix} is not read. Give the table as text or .xlsx")
-    if suffix == ".parquet":
-        require("pyarrow", extra="parquet", purpose="Parquet")
-        return [_from_frame(pd.read_parquet(path), path.name)]
-    tables = _from_workbook(path) if suffix in (".xlsx", ".xlsm") else _from_text(path)
+    if suffix in PARQUET:
+        return [_with_index(load_parquet(path), path.name)]
+    sheets = map(_without_decoration, read_sheets(path))
+    tables = [_tabulate(sheet) for sheet in sheets if sum(map(bool, sheet.lines)) > 1]
     if not tables:
         raise ValueError("it has no rows. It needs headings, and under them a row for each subject")
     return tables
 
 
-def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+def _with_index(frame: pd.DataFrame, name: str) -> Table:
+    """Convert a DataFrame, with the levels of its index as the first columns."""
     index = frame.index
+    table = from_frame(frame, name)
     # Whole numbers without a name are pandas' count of the rows.
-    is_count = index.name is None and pd.api.types.is_integer_dtype(index)
-    levels = [] if is_count else [index.get_level_values(at) for at in range(index.nlevels)]
-    levels = [level for level in levels if level.name not in frame.columns]
-    every: list[Any] = [*levels, *(column for _, column in frame.items())]
-    columns = [Column(_as_text(each.name), list(map(_as_text, each))) for each in every]
-    return Table(name, columns, [f"row {number}" for number in range(1, len(frame) + 1)])
+    if index.name is None and pd.api.types.is_integer_dtype(index):
+        return table
+    levels = [index.get_level_values(at) for at in range(index.nlevels)]
+    first = [
+        Column(as_cell(level.name), list(map(as_cell, level)))
+        for level in levels
+        if level.name not in frame.columns
+    ]
+    return replace(table, columns=first + table.columns)
 
 
-def _from_workbook(path: Path) -> list[Table]:
-    tables = []
-    for sheet, values in load_sheets(path).items():
-        rows = [Row(f"row {at}", list(map(_as_text, row))) for at, row in enumerate(values, 1)]
-        rows = [row for row in rows if row.n_filled]
-        if len(rows) > 1:
-            tables.append(_tabulate(rows, f"{path.name} (sheet {sheet})", None))
-    return tables
-
-
-def _from_text(path: Path) -> list[Table]:
-    lines = decoded_lines(path)
-    lines = ["" if _is_decoration(line) else line for line in lines]
-    if sum(map(bool, lines)) < 2:
-        return []
-    delimiter = _delimiter([line for line in lines if line])
-    rows = [Row(f"line {number}", row) for number, row in records(lines, 0, delimiter)]
-    return [_tabulate([row for row in rows if row.n_filled], path.name, delimiter)]
-
-
-def _is_decoration(line: str) -> bool:
-    """An empty row, a rule under the headings, or Excel's note of the delimiter."""
-    return is_blank(line) or bool(re.fullmatch(r'[-=+:|\s]{3,}|"?sep=.{0,2}', line))
+def _without_decoration(sheet: Sheet) -> Sheet:
+    """Empty the lines that hold only delimiters, or a rule under the headings."""
+    lines = ["" if is_blank(line) or _RULE.fullmatch(line) else line for line in sheet.lines]
+    return replace(sheet, lines=lines)
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first that splits most lines. A title may have any, and so may a cell's text."""
+    """The first that splits most lines, or that splits off a heading of IDs."""
     sample = [line for line in lines if not is_comment(line)][-MOST_LINES_ABOVE:]
-    n_split = {
-        delimiter: sum(len(split(line, delimiter)) > 1 for line in sample)
-        for delimiter in DELIMITERS
-    }
-    for delimiter, count in n_split.items():
-        if count > len(sample) / 2 or (count > 1 and _heads_ids(lines, delimiter)):
+    usual = usual_delimiter(sample, DELIMITERS)
+    for delimiter in DELIMITERS:
+        if delimiter == usual:
+            return delimiter
+        if count_split(sample, delimiter) > 1 and _heads_ids(lines, delimiter):
             return delimiter
     return ","
 
@@ -168,18 +139,18 @@ def _heads_ids(lines: list[str], delimiter: str) -> bool:
     return any(len(row) > 1 and any(map(kind_of, row)) for row in rows)
 
 
-def _tabulate(rows: list[Row], name: str, delimiter: str | None) -> Table:
+def _tabulate(sheet: Sheet) -> Table:
+    delimiter = sheet.delimiter or _delimiter([line for line in sheet.lines if line])
+    rows = sheet.rows(delimiter)
     start = _header_position(rows)
     header = rows[start]
     headings = [" ".join(cell.split()) for cell in header.cells]
     headings[0] = _COMMENT_SIGN.sub("", headings[0])
     # Tables that were pasted together repeat their headings.
-    body = [row for row in rows[start + 1 :] if not _is_remark(row) and row.cells != header.cells]
+    body = [row for row in rows[start + 1 :] if not is_remark(row) and row.cells != header.cells]
     if delimiter in ("\t", " ") and _has_row_numbers(body, len(headings)):
         headings.insert(0, "")
-    padded = [_padded(row, len(headings), delimiter) for row in body]
-    columns = [Column(head, [row[at] for row in padded]) for at, head in enumerate(headings)]
-    return Table(name, columns, [row.place for row in body], delimiter)
+    return sheet.table(headings, body, delimiter)
 
 
 def _has_row_numbers(body: list[Row], n_headings: int) -> bool:
@@ -189,48 +160,27 @@ def _has_row_numbers(body: list[Row], n_headings: int) -> bool:
     return has_one_more and is_numbered
 
 
-def _padded(row: Row, width: int, delimiter: str | None) -> list[str]:
-    """A short row ends in empty cells. Between spaces, it is unknown which cell is missing."""
-    is_shifted = delimiter in (" ", ALIGNED) and len(row.cells) < width
-    if any(row.cells[width:]) or is_shifted:
-        raise ValueError(
-            f"{row.place} has {len(row.cells)} cells for {width} columns. Fill each cell, and "
-            "put quotes around those that hold the delimiter"
-        )
-    return row.cells + [""] * (width - len(row.cells))
-
-
 def _header_position(rows: list[Row]) -> int:
     """Of the first row that is about as full as the usual one, since a title fills few cells."""
-    counts = Counter(row.n_filled for row in rows if row.n_filled > 1)
+    counts = Counter(_n_filled(row) for row in rows if _n_filled(row) > 1)
     usual = max(counts, key=lambda count: (counts[count], count), default=1)
     first = rows[:MOST_LINES_ABOVE]
-    full = [at for at, row in enumerate(first) if row.n_filled >= usual - 1]
+    full = [at for at, row in enumerate(first) if _n_filled(row) >= usual - 1]
     naming = [at for at in full if any(map(_is_surely_a_heading, rows[at].cells))]
     if naming:
-        return max(naming, key=lambda at: rows[at].n_filled)
+        return max(naming, key=lambda at: _n_filled(rows[at]))
     for at in full:
-        if not _is_remark(rows[at]) and (rows[at].n_filled >= usual or not rows[at].cells[0]):
+        if not is_remark(rows[at]) and (_n_filled(rows[at]) >= usual or not rows[at].cells[0]):
             return at
     return 0
 
 
+def _n_filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
 def _is_surely_a_heading(cell: str) -> bool:
     return kind_of(cell) is not None and not cell.lower().startswith("patient")  # often a group
-
-
-def _is_remark(row: Row) -> bool:
-    return is_comment(row.cells[0]) and not re.fullmatch(r"#\w+", row.cells[0])
-
-
-def _as_text(value: Any) -> str:
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float | np.floating) and value.is_integer():
-        return str(int(value))  # a workbook has no other kind of whole number
-    if isinstance(value, datetime) and value.time() == time():
-        return str(value.date())
-    return str(value).strip()
 
 
 _NO_TEXT = MISSING - {"none"} | {"<na>"}  # "none" is an answer, as to a question on medication
@@ -295,7 +245,7 @@ def _numbers(column: Column, table: Table) -> NDArray[np.float64] | None:
 
 def _dialect(filled: list[str], table: Table) -> Dialect | None:
     """None if neither the column nor the rest of the table tells what its decimal mark is."""
-    delimiter = table.delimiter or ","
+    delimiter = table.delimiter
     own = _with_a_mark(filled)
     if not own:
         return Dialect(delimiter, ".")

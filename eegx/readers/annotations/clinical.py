@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from eegx.notices import warn
 from eegx.readers.annotations.timeline import Target, Timeline
-from eegx.readers.tables import decoded_lines
+from eegx.readers.tables import read_lines
 from eegx.recording.annotations import Annotation
 from eegx.types import Floats
 from eegx.validation import require, some_of
@@ -145,7 +145,7 @@ def _decoded(path: Path) -> str:
             return content.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    return "\n".join(decoded_lines(path))
+    return "\n".join(read_lines(path))
 
 
 def _event(element: Element, place: str) -> Annotation:

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +15,11 @@ from eegx.notices import warn
 from eegx.readers import tables
 from eegx.readers.annotations.timeline import DAY, Target
 from eegx.readers.tables import (
-    DELIMITERS,
     MOST_LINES_ABOVE,
-    decoded_lines,
+    Row,
+    Sheet,
+    Table,
     is_comment,
-    records,
-    require_modest_lines,
     split,
 )
 from eegx.types import Floats
@@ -124,6 +122,12 @@ class Cells:
     places: list[str]  # of each row, such as "line 3"
     delimiter: str = "\t"
 
+    @classmethod
+    def of(cls, table: Table) -> "Cells":
+        names = _distinct([column.heading for column in table.columns])
+        cells = [column.cells for column in table.columns]
+        return cls(dict(zip(names, cells, strict=True)), table.places, table.delimiter)
+
     def rows(self, kept: list[int]) -> "Cells":
         columns = {name: [cells[at] for at in kept] for name, cells in self.columns.items()}
         return Cells(columns, [self.places[at] for at in kept], self.delimiter)
@@ -135,21 +139,16 @@ class Header(NamedTuple):
     delimiter: str
 
 
-def read_lines(path: Path) -> list[str]:
-    require_modest_lines(path)
-    return decoded_lines(path)
-
-
 def is_time_or_number(cell: str) -> bool:
     return bool(_TIME_OR_NUMBER.fullmatch(cell))
 
 
-def find_header(lines: list[str]) -> Header | None:
+def find_header(sheet: Sheet) -> Header | None:
     """The line that names the most roles, among them a time or a stage, and holds no value."""
     best, most_roles = None, 0
-    for position, line in enumerate(lines[:MOST_LINES_ABOVE]):
+    for position, line in enumerate(sheet.lines[:MOST_LINES_ABOVE]):
         unmarked = re.sub(r"^\s*[#%/]+ *(?=\w)", "", line)
-        for delimiter in DELIMITERS:
+        for delimiter in sheet.delimiters:
             names = split(unmarked, delimiter)
             if any(map(is_time_or_number, names)):
                 break
@@ -157,7 +156,9 @@ def find_header(lines: list[str]) -> Header | None:
             roles = {heading.role for heading in headings} - {None}
             places_rows = any(h.role is Role.ONSET or h.is_stage for h in headings)
             # A title or a remark may well have such a word in it.
-            is_prose = is_comment(line) or (delimiter == " " and len(names) > 1)
+            is_sentence = delimiter == " " and len(names) > 1
+            heads_hypnogram = len(names) == 2 and roles == {Role.EPOCH, Role.LABEL}
+            is_prose = is_comment(line) or (is_sentence and not heads_hypnogram)
             if is_prose and (Role.ONSET not in roles or len(roles) < max(2, len(names) / 2)):
                 continue
             if places_rows and len(roles) > most_roles:
@@ -165,29 +166,27 @@ def find_header(lines: list[str]) -> Header | None:
     return best
 
 
-def below(header: Header, lines: list[str]) -> Cells:
+def below(header: Header, sheet: Sheet) -> Cells:
     names = _distinct(header.names)
-    rows, places = [], []
-    for number, row in records(lines, header.position + 1, header.delimiter):
-        is_remark = bool(row) and is_comment(row[0]) and not any(map(is_time_or_number, row[1:]))
-        if any(row) and not is_remark and row != header.names:
-            rows.append(_fitted(row, names, header.delimiter, number))
-            places.append(f"line {number}")
-    if rows and _are_units(rows[0], names):
-        units = rows.pop(0)
-        names = [
-            f"{name} ({_unit(cell)})" if _unit(cell) else name
-            for name, cell in zip(names, units, strict=True)
-        ]
-        del places[0]
-    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
-    return Cells(columns, places, header.delimiter)
+    rows = [
+        _with_label_joined(row, names) if header.delimiter.startswith(" ") else row
+        for row in sheet.rows(header.delimiter, header.position + 1)
+        if not _is_remark(row.cells) and row.cells != header.names
+    ]
+    if rows and _are_units(rows[0].cells, names):
+        for at, cell in enumerate(rows.pop(0).cells[: len(names)]):
+            if unit := _unit(cell):
+                names[at] += f" ({unit})"
+    return Cells.of(sheet.table(names, rows, header.delimiter))
 
 
 def from_frame(frame: pd.DataFrame) -> Cells:
-    names = _distinct(list(map(str, frame.columns)))
-    columns = {name: list(map(_text, frame.iloc[:, at])) for at, name in enumerate(names)}
-    return Cells(columns, [f"row {label}" for label in frame.index])
+    table = tables.from_frame(frame, "the annotations", _text)
+    return Cells.of(replace(table, places=[f"row {label}" for label in frame.index]))
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return is_comment(cells[0]) and not any(map(is_time_or_number, cells[1:]))
 
 
 def _unit(cell: str) -> str | None:
@@ -196,12 +195,12 @@ def _unit(cell: str) -> str | None:
 
 def _are_units(row: list[str], names: list[str]) -> bool:
     roles = (heading_of(name).role for name in names)
-    timing = (c for role, c in zip(roles, row, strict=True) if role in (Role.ONSET, Role.EPOCH))
+    timing = (c for role, c in zip(roles, row, strict=False) if role in (Role.ONSET, Role.EPOCH))
     return any(map(_unit, timing)) and not any(map(is_time_or_number, row))
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, tuple | list):  # MNE's ch_names, as it writes them to a file
+    if isinstance(value, tuple | list | np.ndarray):  # MNE's ch_names, as it writes them to a file
         return ":".join(str(name).replace(":", "{COLON}") for name in value)
     if isinstance(value, pd.Timedelta):
         return f"{value / pd.Timedelta(seconds=1)} s"
@@ -215,17 +214,12 @@ def _distinct(names: list[str]) -> list[str]:
     return list(found)
 
 
-def _fitted(row: list[str], names: list[str], delimiter: str, number: int) -> list[str]:
-    """With a cell for each name."""
-    width, is_spaced = len(names), delimiter.startswith(" ")
-    if is_spaced and len(row) > width and heading_of(names[-1]).role in (Role.LABEL, None):
-        return [*row[: width - 1], " ".join(row[width - 1 :])]  # a label of several words
-    if any(row[width:]) or (is_spaced and len(row) < width):
-        raise ValueError(
-            f"line {number} has {len(row)} cells for {width} columns. Fill each cell, and put "
-            "quotes around those that hold the delimiter"
-        )
-    return row[:width] + [""] * (width - len(row))
+def _with_label_joined(row: Row, names: list[str]) -> Row:
+    """Join the words of a last cell, which spaces have split."""
+    last = len(names) - 1
+    if len(row.cells) <= len(names) or heading_of(names[last]).role not in (Role.LABEL, None):
+        return row
+    return Row(row.place, [*row.cells[:last], " ".join(row.cells[last:])])
 
 
 _CLOCK = re.compile(

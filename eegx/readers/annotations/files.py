@@ -32,7 +32,7 @@ from eegx.readers.annotations.timeline import (
 from eegx.readers.formats import edf
 from eegx.readers.mne_objects import convert_annotations, log_level
 from eegx.readers.source import Source
-from eegx.readers.tables import is_blank, is_comment
+from eegx.readers.tables import PARQUET, Sheet, is_blank, is_comment, load_parquet, read_head
 from eegx.recording.annotations import on_channels
 from eegx.settings import Reading
 from eegx.validation import printable
@@ -51,7 +51,7 @@ def holds_annotations(file: Path) -> bool:
         return False
     if clinical.is_summary(lines):
         return True
-    if header := columns.find_header(lines[:30]):
+    if header := columns.find_header(Sheet(file.name, lines[:30])):
         return _heads_annotations(header.names)
     return _are_stages(later) or _are_events(later)
 
@@ -63,12 +63,12 @@ def lists_many_recordings(file: Path) -> bool:
 def _head(file: Path) -> list[str]:
     """Enough of any encoding to know digits and English words."""
     try:
-        with file.open("rb") as stream:
-            head = stream.read(HEAD_BYTES)
+        head = read_head(file, HEAD_BYTES)
+        is_cut = file.stat().st_size >= HEAD_BYTES
     except OSError:  # whoever reads it will say so
         return []
-    lines = head.replace(b"\0", b"").decode("ascii", errors="ignore").splitlines()
-    return lines[:-1] if len(head) == HEAD_BYTES else lines
+    lines = head.decode("ascii", errors="ignore").splitlines()
+    return lines[:-1] if is_cut else lines
 
 
 def _heads_annotations(names: list[str]) -> bool:
@@ -219,17 +219,17 @@ def _read_edf(path: Path, target: Target) -> Timeline:
     return Timeline(annotations, header.start)
 
 
-def _refuse_workbook(path: Path, target: Target) -> Timeline:
-    raise ValueError("it is a workbook. Save the sheet as CSV, or pass it as a pandas DataFrame")
+def _read_parquet(path: Path, target: Target) -> Timeline:
+    return tables.from_table(columns.from_frame(load_parquet(path)), target)
 
 
 _MNE = ".fif .gz .vmrk .amrk .set .gdf .cnt .ds .cdt .cef .dat .mat"
-# A file with any other extension is read as text.
+# A file with any other extension is read as text, or as a workbook.
 READERS: dict[str, Callable[[Path, Target], Timeline]] = {
     ".edf": _read_edf,
     ".bdf": _read_edf,
     ".xml": clinical.read,
     ".seizures": clinical.read_wfdb,
-    **dict.fromkeys((".xlsx", ".xls", ".ods"), _refuse_workbook),
+    **dict.fromkeys(PARQUET, _read_parquet),
     **dict.fromkeys(_MNE.split(), _read_through_mne),
 }

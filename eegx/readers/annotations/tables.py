@@ -26,12 +26,20 @@ from eegx.readers.annotations.columns import (
     heading_of,
     is_missing,
     is_time_or_number,
-    read_lines,
     read_times,
     with_role,
 )
 from eegx.readers.annotations.timeline import DAY, Target, Timeline
-from eegx.readers.tables import is_blank, is_comment, split
+from eegx.readers.tables import (
+    WORKBOOKS,
+    Sheet,
+    is_blank,
+    is_comment,
+    read_sheets,
+    require_modest_lines,
+    split,
+    usual_delimiter,
+)
 from eegx.recording.annotations import Annotation
 from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
@@ -343,13 +351,14 @@ _ADD_HEADER = "Add a first line that names the columns, such as onset,duration,l
 
 
 def read(path: Path, target: Target) -> Timeline:
-    lines = read_lines(path)
+    sheet = _sheet_of_events(path)
+    lines = sheet.lines
     if clinical.is_summary(lines):
         return clinical.from_summary(lines, target)
-    header = _tse_header(lines) or find_header(lines)
+    header = _tse_header(lines) or find_header(sheet)
     if header is None or _is_one_stage_a_line(header):
-        return _without_header(lines, header, path, target)
-    table = below(header, lines)
+        return _without_header(sheet, header, path, target)
+    table = below(header, sheet)
     is_like_mne = path.suffix.lower() != ".tsv" and "description" in table.columns
     if is_like_mne and not target.options.column:
         table.columns.pop("trial_type", None)  # beside MNE's label, it is one of the extras
@@ -359,6 +368,23 @@ def read(path: Path, target: Target) -> Timeline:
         date = datetime.fromisoformat(origin[1]).replace(tzinfo=UTC)
         return replace(timeline, origin=date.timestamp())
     return timeline
+
+
+def _sheet_of_events(path: Path) -> Sheet:
+    """Return the only sheet that is filled, or else the only one with the headings of events."""
+    if path.suffix.lower() not in WORKBOOKS:
+        require_modest_lines(path)
+    filled = [sheet for sheet in read_sheets(path) if not all(map(is_blank, sheet.lines))]
+    if not filled:
+        raise ValueError("it has no rows. Export it again")
+    if len(filled) > 1:
+        filled = list(filter(find_header, filled)) or filled
+    if len(filled) > 1:
+        raise ValueError(
+            f"its events could be in {some_of(sheet.name for sheet in filled)}. Keep one sheet, "
+            "or pass it as a pandas DataFrame"
+        )
+    return filled[0]
 
 
 def _is_one_stage_a_line(header: Header) -> bool:
@@ -372,7 +398,8 @@ def _tse_header(lines: list[str]) -> Header | None:
     return None
 
 
-def _without_header(lines: list[str], title: Header | None, path: Path, target: Target) -> Timeline:
+def _without_header(sheet: Sheet, title: Header | None, path: Path, target: Target) -> Timeline:
+    lines = sheet.lines
     first = title.position + 1 if title else 0
     # By their position among the lines, and without the delimiters of empty cells at their ends.
     rows = {at: lines[at].strip(' \t,;|"') for at in range(first, len(lines)) if _is_row(lines[at])}
@@ -381,14 +408,13 @@ def _without_header(lines: list[str], title: Header | None, path: Path, target: 
     if stages := _stages_in_one_row(list(rows.values())):
         stated = clinical.stated_epoch(lines[: min(rows)])
         return clinical.from_stages(stages, target, stated)
-    if title or _is_one_column(list(rows.values())):
+    if title or _is_one_column(list(rows.values()), sheet.delimiter):
         return _stage_a_line(lines, rows, target)
-    return _unheaded_table(lines, rows, path, target)
+    return _unheaded_table(sheet, rows, path, target)
 
 
 def _is_row(line: str) -> bool:
-    declares_delimiter = line.strip().startswith("sep=")  # as spreadsheets write it
-    return not (is_blank(line) or is_comment(line) or declares_delimiter)
+    return not (is_blank(line) or is_comment(line))
 
 
 def _stages_in_one_row(rows: list[str]) -> list[str] | None:
@@ -401,13 +427,16 @@ def _stages_in_one_row(rows: list[str]) -> list[str] | None:
     return words if all(map(clinical.is_stage, words)) and not is_event else None
 
 
-def _unheaded_table(lines: list[str], rows: dict[int, str], path: Path, target: Target) -> Timeline:
-    delimiter = _delimiter(list(rows.values()))
+def _unheaded_table(sheet: Sheet, rows: dict[int, str], path: Path, target: Target) -> Timeline:
+    lines = sheet.lines
+    delimiter = sheet.delimiter or _delimiter(list(rows.values()))
     with_times = (at for at in rows if any(map(is_time_or_number, split(lines[at], delimiter))))
     start = next(with_times, None)
     if start is None or start > min(rows) + MOST_TITLE_LINES:
         raise ValueError(f"it has neither a column of onsets nor a stage a line. {_ADD_HEADER}")
-    first_row = split(rows[start], delimiter)
+    first_row = split(lines[start], delimiter)
+    while not first_row[-1]:
+        first_row.pop()
     above = [lines[at].strip(" \t,;|") for at in rows if at < start]
     if above and len(split(above[-1], delimiter)) >= len(first_row):  # else it is a title
         raise ValueError(
@@ -415,14 +444,16 @@ def _unheaded_table(lines: list[str], rows: dict[int, str], path: Path, target: 
             "onset, duration or end, and label"
         )
     names = _names(first_row, delimiter)
-    table = below(Header(start - 1, names, delimiter), lines)
+    table = below(Header(start - 1, names, delimiter), sheet)
     is_like_mne = path.suffix.lower() == ".txt" and delimiter == ","
     table = _with_roles_settled(table, is_like_mne, target)
     return from_table(table, target, clinical.stated_epoch(lines[:start]))
 
 
-def _is_one_column(rows: list[str]) -> bool:
+def _is_one_column(rows: list[str], stated_delimiter: str | None) -> bool:
     later = rows[min(len(rows) // 2, MOST_TITLE_LINES) :]
+    if stated_delimiter and usual_delimiter(later, [stated_delimiter]):
+        return False
     return all(
         clinical.is_stage(row) or not re.search(r"[\t,;|]|^[\d.:]+ |\s[\d.:]{2,}$", row)
         for row in later
@@ -463,11 +494,9 @@ def _first_stage(rows: dict[int, str]) -> int:
 
 
 def _delimiter(rows: list[str]) -> str:
-    for delimiter in "\t;|,":
-        if sum(delimiter in row for row in rows) > len(rows) / 2:
-            has_decimal_commas = delimiter == "," and re.match(r"\d+,\d+ ", rows[-1])
-            return " " if has_decimal_commas else delimiter
-    return " "
+    delimiter = usual_delimiter(rows, "\t;|,") or " "
+    has_decimal_commas = delimiter == "," and re.match(r"\d+,\d+ ", rows[-1])
+    return " " if has_decimal_commas else delimiter
 
 
 def _names(row: list[str], delimiter: str) -> list[str]:

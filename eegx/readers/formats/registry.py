@@ -13,6 +13,7 @@ from eegx.readers.formats.text import recordings
 from eegx.readers.formats.text.recordings import has_rows_of_numbers, is_text_table
 from eegx.readers.netcdf import format_of
 from eegx.readers.source import Source
+from eegx.readers.tables import PARQUET, WORKBOOKS
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,14 @@ FORMATS = (
     ),
     Format(
         "Excel",
-        (".xlsx", ".xlsm"),
+        WORKBOOKS,
         sheets.read_workbook,
         has_signature=is_zip,
         has_signals=_if_small(sheets.workbook_has_signals),
     ),
     Format(
         "Parquet",
-        (".parquet", ".pq"),
+        PARQUET,
         sheets.read_parquet,
         has_signature=sheets.is_parquet,
         has_signals=sheets.parquet_has_signals,

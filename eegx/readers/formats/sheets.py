@@ -13,12 +13,11 @@ from eegx.readers.formats.guards import (
     Refusal,
     as_damage,
     begins_with,
-    require_modest,
 )
 from eegx.readers.formats.text.cells import Table, with_unit
 from eegx.readers.formats.text.recordings import from_table
 from eegx.readers.source import Source, as_label
-from eegx.readers.tables import MISSING, expanded_bytes, load_sheets, parquet_library
+from eegx.readers.tables import MISSING, load_workbook, parquet_library, require_modest_parquet
 from eegx.recording import units
 from eegx.validation import some_of, unknown_name
 
@@ -55,7 +54,7 @@ def read_workbook(
     axes: Sequence[str] | None = None,
     label_column: str | int | None = None,
 ) -> Source:
-    sheets = load_sheets(path)
+    sheets = load_workbook(path)
     name = _choose(sheets, sheet)
     table = _table(sheets[name])
     source = from_table(table, path, sfreq, axes=axes, label_column=label_column)
@@ -64,7 +63,7 @@ def read_workbook(
 
 
 def workbook_has_signals(path: Path) -> bool:
-    return any(map(_has_signals, load_sheets(path).values()))
+    return any(map(_has_signals, load_workbook(path).values()))
 
 
 def _has_signals(rows: Rows) -> bool:
@@ -213,7 +212,7 @@ def parquet_has_signals(path: Path) -> bool:
 def _load_parquet(path: Path) -> Table:
     with as_damage(_KIND):
         metadata = parquet_library().read_metadata(path)
-        require_modest(path, expanded_bytes(metadata))
+        require_modest_parquet(path, metadata)
         schema = metadata.schema.to_arrow_schema()
         if nested := [field.name for field in schema if field.type.num_fields]:
             raise Refusal(

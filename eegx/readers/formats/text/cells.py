@@ -28,6 +28,7 @@ from eegx.readers.tables import (
     encoding_of,
     is_number,
     require_modest_lines,
+    stated_delimiter,
 )
 from eegx.recording import units
 from eegx.types import Floats
@@ -349,7 +350,6 @@ def _codes(cells: NDArray[Any], dialect: Dialect) -> NDArray[Any]:
 
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*(?:""[,;\t|])+""\s*')
 _NO_ROW = re.compile(rf"{COMMENT.pattern}|(?:{_EMPTY_ROW.pattern})$")
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?')  # as spreadsheets write it
 
 FIRST_LINES, MOST_SAMPLED_LINES = 50, 800
 LONGEST_SAMPLED_LINE = 2000  # characters: enough to show the delimiter and the decimal mark
@@ -372,10 +372,10 @@ def read_table(
 ) -> Table:
     if not has_long_rows:
         require_modest_lines(path, delimiter)
-    encoding = encoding or encoding_of(path)
+    encoding = encoding or encoding_of(path, remedy="pass encoding=")
     sample, n_lines = _sample(blocks_of_lines(path, encoding))
-    if sample and (declared := _DECLARED_DELIMITER.fullmatch(sample[0])):
-        delimiter, sample = delimiter or declared[1], sample[1:]
+    if sample and (stated := stated_delimiter(sample[0])):
+        delimiter, sample = delimiter or stated, sample[1:]
     if len(sample) < (1 if has_long_rows else 2):
         raise ValueError("it has no table of numbers")
     dialect = detect(list(map(_shortened, sample)), delimiter, decimal)
@@ -429,7 +429,7 @@ def _split_off_preamble(
     before: list[str] = []
     for block in blocks:
         for at, line in enumerate(block.lines):
-            if _EMPTY_ROW.fullmatch(line) or _DECLARED_DELIMITER.fullmatch(line):
+            if _EMPTY_ROW.fullmatch(line) or stated_delimiter(line):
                 continue
             if not COMMENT.match(line) and is_samples(line, dialect, shape, before):
                 return before, chain([Rows(block.lines[at:], block.numbers[at:])], blocks)

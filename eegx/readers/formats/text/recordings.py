@@ -48,7 +48,7 @@ from eegx.readers.formats.text.devices import (
     split_unit,
 )
 from eegx.readers.source import Source, as_label, epoch_coordinates
-from eegx.readers.tables import read_lines
+from eegx.readers.tables import read_head, read_lines
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import channel_coordinates, default_names, infer_type
@@ -68,7 +68,7 @@ _NUMBER = re.compile(rb"(?<![\w.])\d[\d.]*")
 
 def has_rows_of_numbers(file: Path) -> bool:
     """Tells a recording from a note or a list of subjects."""
-    lines = _head(file, 2**18).splitlines()
+    lines = read_head(file, 2**18).splitlines()
     rows = [line for line in lines if _STARTS_WITH_NUMBER.match(line)]
     if len(rows) >= FEWEST_ROWS and _is_mostly_numbers(rows):
         return True
@@ -82,7 +82,7 @@ def is_text_table(file: Path) -> bool:
     """For a file whose extension does not say so."""
     if not os.path.isfile(file) or not os.access(file, os.R_OK):  # noqa: PTH113  (never raises)
         return False
-    head = _head(file, 2**14)
+    head = read_head(file, 2**14)
     if _BINARY.search(head) or head.startswith(_EYELINK):
         return False
     if any(file.with_suffix(extension).exists() for extension in _HEADERS):
@@ -90,11 +90,6 @@ def is_text_table(file: Path) -> bool:
     past_any_header = head[len(head) // 2 :]
     is_divided = len(_NUMBER.findall(past_any_header)) > 1
     return is_divided and _is_mostly_numbers([past_any_header])
-
-
-def _head(file: Path, n_bytes: int) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(n_bytes).replace(b"\0", b"")  # in UTF-16, half of each character
 
 
 def _is_mostly_numbers(lines: list[bytes]) -> bool:
@@ -483,7 +478,7 @@ def read(
     # Enobio keeps in its .info file what other devices write above the samples.
     info = beside(path, ".info") if path.suffix.lower() == ".easy" else None
     if info and info.is_file():
-        table = replace(table, preamble="\n".join(read_lines(info, None)))
+        table = replace(table, preamble="\n".join(read_lines(info)))
     return from_table(table, path, sfreq, axes=axes, label_column=label_column)
 
 
