@@ -1,4 +1,4 @@
-"""What a BIDS name says about a recording, and where its sidecar tables lie."""
+"""Parse the BIDS name of a recording, and find its dataset and its sidecar files."""
 
 import os
 import re
@@ -22,7 +22,7 @@ def is_root(folder: Path) -> bool:
 
 
 class Trees:
-    """The BIDS trees that a search from `top` meets, or starts inside."""
+    """A cache of which folders are in a BIDS tree, for a search that starts at `top`."""
 
     def __init__(self, top: Path) -> None:
         # From above, only a subject's folder counts: who names sourcedata/ wants what is in it.
@@ -38,7 +38,7 @@ class Trees:
 
 
 def sidecars(file: Path) -> dict[str, Path]:
-    """The nearest of each kind that applies, by BIDS's rule of inheritance.
+    """Find the nearest sidecar of each kind that applies, by BIDS's rule of inheritance.
 
     The kinds are ``channels``, ``events``, ``electrodes`` and the ``coordsystem`` of those.
     """
@@ -59,7 +59,7 @@ def sidecars(file: Path) -> dict[str, Path]:
 
 
 def _up_to_root(file: Path) -> Sequence[Path]:
-    """The folders above it, the nearest first. Outside a BIDS tree, only its own."""
+    """Return the folders up to the BIDS root, the nearest first, or only its own if it has none."""
     for depth, folder in enumerate(file.parents[:DEEPEST], start=1):
         if is_root(folder):
             return file.parents[:depth]
@@ -67,7 +67,7 @@ def _up_to_root(file: Path) -> Sequence[Path]:
 
 
 def _nearest(folders: Sequence[Path], own: dict[str, str], suffix: str) -> Path | None:
-    """Of several in one folder, the longest name is the most specific."""
+    """Find the nearest sidecar. Of several in one folder, the longest name is the most specific."""
     for folder in folders:
         if names := _applying(folder, own, suffix):
             return folder / max(names, key=len)
@@ -75,7 +75,10 @@ def _nearest(folders: Sequence[Path], own: dict[str, str], suffix: str) -> Path 
 
 
 def _nearest_electrodes(folders: Sequence[Path], own: dict[str, str]) -> Path | None:
-    """Their names may add a ``space``. Of several, the head's own is taken, or else the first."""
+    """Find the nearest table of electrodes, whose name may add a ``space``.
+
+    Of several, the one in head coordinates is taken, or else the first.
+    """
     for folder in folders:
         if names := _applying(folder, own, "electrodes.tsv", free="space"):
             return folder / min(names, key=_preference)
@@ -89,7 +92,7 @@ def _preference(name: str) -> tuple[bool, int, str]:
 
 
 def _applying(folder: Path, own: dict[str, str], suffix: str, free: str = "") -> list[str]:
-    """The files with `suffix` whose entities, but for `free`, are among the recording's `own`."""
+    """List the files with `suffix` whose entities, except `free`, are among the recording's."""
     tables = _tables_in(folder)
     return [
         name
@@ -100,7 +103,7 @@ def _applying(folder: Path, own: dict[str, str], suffix: str, free: str = "") ->
 
 
 def _tables_in(folder: Path) -> dict[str | None, list[str]]:
-    """By subject. A root with thousands of subjects is not listed again for each of them."""
+    """List a folder's sidecars by subject, with a cache for roots of thousands of subjects."""
     modified = folder.stat().st_mtime
     is_settled = time.time() - modified > SETTLED_SECONDS
     if not is_settled:  # it could change again, and keep this time

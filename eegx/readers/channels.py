@@ -1,7 +1,8 @@
 """Describe a file's channels: their names, types and units.
 
-Dropping real EEG is the worse mistake. So a label that names an electrode or a pair always stays,
-and a numbered one goes only for values that no amplifier gives.
+These come from the file, from BIDS's ``channels.tsv``, from guesses, and from the user's options.
+Dropping real EEG is the worse mistake of a guess. So a label that names an electrode or a pair
+always stays, and a numbered one goes only for values that no amplifier gives.
 """
 
 import math
@@ -86,7 +87,7 @@ def from_coordinates(coords: xr.Coordinates, are_guessed: bool) -> list[Channel]
 
 
 def _own_position(name: str, position: list[float]) -> Position | None:
-    """None if it is unknown, or is just the standard one, which must follow a change of name."""
+    """Return the position, or None if it is unknown or standard and so must follow a new name."""
     if not all(map(math.isfinite, position)):
         return None
     standard = standard_positions().get(name)
@@ -118,7 +119,7 @@ def to_coordinates(channels: list[Channel]) -> xr.Coordinates:
 
 
 class Directory:
-    """Finds channels by a name that a user or a table has for them. The closest spelling wins."""
+    """An index of channels by the names that a user or a table may have for them."""
 
     def __init__(self, channels: list[Channel]) -> None:
         self._channels = channels
@@ -132,7 +133,7 @@ class Directory:
         return self.match([name])[name]
 
     def match(self, names: list[str]) -> dict[str, list[Channel]]:
-        """Each channel goes to one of the names at most."""
+        """Find the channels of each name. A channel goes only to the name that is spelt closest."""
         matches: dict[str, list[Channel]] = {name: [] for name in names}
         taken: set[int] = set()
         ways: list[tuple[dict[str, list[int]], Callable[[str], str]]] = [
@@ -178,7 +179,7 @@ def apply_channel_table(channels: list[Channel], path: Path) -> None:
 
 
 def read_rows(path: Path, *required: str) -> dict[str, dict[str, str]]:
-    """The rows of a BIDS table, by their ``name``."""
+    """Read the rows of a BIDS table, keyed by their ``name``."""
     try:
         rows = read_table(path, "name", *required).records()
     except ValueError as error:
@@ -223,7 +224,7 @@ _EARS = ({"a1", "a2"}, {"m1", "m2"})
 
 
 class Name(Enum):
-    """What a label says for its channel being EEG."""
+    """The evidence that a label gives for its channel being EEG."""
 
     ELECTRODE = auto()  # or a pair of them
     NUMBERED = auto()
@@ -283,7 +284,7 @@ def _keep_shafts(channels: list[Channel]) -> None:
 
 
 def _by_bands(channels: list[Channel]) -> None:
-    """One channel called ``alpha`` may be a rhythm. Beside other bands it is a power."""
+    """Retype channels named after several bands as powers. A lone ``alpha`` may be a rhythm."""
     bands = [channel for channel in channels if re.search(BAND, channel.label.lower())]
     if len(bands) >= FEWEST_BANDS:
         for channel in _candidates(bands):
@@ -307,7 +308,7 @@ def _by_company(candidates: list[Channel]) -> None:
 
 
 def _is_a_cap(candidates: list[Channel]) -> bool:
-    """Whether most name scalp electrodes, and none is a contact of a shaft such as A1 to A8."""
+    """Tell whether most name scalp electrodes, and none a contact of a shaft such as A1 to A8."""
     n_electrodes = sum(_name(channel.label) is Name.ELECTRODE for channel in candidates)
     if len(candidates) < 2 or 2 * n_electrodes <= len(candidates):
         return False
@@ -317,7 +318,7 @@ def _is_a_cap(candidates: list[Channel]) -> bool:
 
 
 def _leave_out_spare_inputs(candidates: list[Channel]) -> None:
-    """Only for a cap: among depth contacts, X1 is one more, and A1-A2 a pair of them."""
+    """Retype a cap's spare inputs. Among depth contacts, X1 and A1-A2 would be contacts too."""
     for channel in candidates:
         if _SPARE_INPUT.fullmatch(bare(channel.label)):
             channel.retype("misc", "it names no electrode, where most channels do")
@@ -425,7 +426,7 @@ def apply_types(channels: list[Channel], given: Mapping[str, str]) -> None:
 
 
 def _rename(channel: Channel, label: str) -> None:
-    """The type stays unless the new name tells one."""
+    """Rename a channel, and keep its type unless the new name implies one."""
     channel.label = label
     if channel.kind in ("mag", "grad", "ref_meg"):
         return

@@ -1,4 +1,4 @@
-"""All that eegx takes from MNE's private attributes, which any release of MNE may change."""
+"""Read MNE's private attributes, all in one place, since any release of MNE may change them."""
 
 from typing import Any, NamedTuple
 
@@ -16,17 +16,17 @@ class CtfFile(NamedTuple):
 
 
 def event_rate(epochs: Any) -> float:
-    """The rate at which events count samples: the Raw's, whatever was done to the Epochs."""
+    """Return the rate at which events count samples: the Raw's, whatever was done to the Epochs."""
     return float(np.ravel(epochs._raw_sfreq)[0])
 
 
 def underlying_raw(epochs: Any) -> Any:
-    """The Raw from which lazy Epochs read; None if they are loaded or have a file of their own."""
+    """Return the Raw that lazy Epochs read, or None if they are loaded or have their own file."""
     return epochs._raw if isinstance(epochs._raw, mne.io.BaseRaw) else None
 
 
 def independent_copy(raw_or_epochs: Any) -> Any:
-    """MNE's own copy of lazy Epochs goes on reading from the same Raw."""
+    """Copy a Raw or Epochs. MNE's own copy of lazy Epochs goes on reading from the same Raw."""
     copy = raw_or_epochs.copy()
     if isinstance(copy, mne.BaseEpochs) and (raw := underlying_raw(copy)) is not None:
         copy._raw = raw.copy()
@@ -34,7 +34,7 @@ def independent_copy(raw_or_epochs: Any) -> Any:
 
 
 def slowdowns(raw: Any) -> Floats:
-    """How many times slower than ``sfreq`` each channel of an EDF, BDF or GDF was sampled."""
+    """Return how many times slower than ``sfreq`` each channel of an EDF, BDF or GDF is sampled."""
     extras = raw._raw_extras[0]
     if not (isinstance(extras, dict) and {"n_samps", "sel", "max_samp"} <= extras.keys()):
         return np.ones(raw.info["nchan"])
@@ -44,7 +44,7 @@ def slowdowns(raw: Any) -> Floats:
 
 
 def without_resampling(raw: Any, slowdown: float) -> Any:
-    """A copy of a GDF's Raw that reads the channels of this `slowdown` at their own rate."""
+    """Return a copy of a GDF's Raw that reads the channels of this `slowdown` at their own rate."""
     extras = raw._raw_extras[0]
     copy = raw.copy()
     # MNE resamples nothing once it is told that a record is as long as theirs.
@@ -53,20 +53,20 @@ def without_resampling(raw: Any, slowdown: float) -> Any:
 
 
 def gdf_signal_numbers(raw: Any) -> list[int]:
-    """Where each channel stands in the file's header."""
+    """Return the position of each channel in the file's header."""
     return list(raw._raw_extras[0]["sel"])
 
 
 def gdf_is_scaled(raw: Any) -> list[bool]:
-    """For each channel, whether MNE has converted it to volts."""
+    """Tell for each channel whether MNE has converted it to volts."""
     return [factor != 1 for factor in raw._raw_extras[0]["units"]]
 
 
 def ctf_files(raw: Any) -> list[CtfFile]:
-    """One for each of ``raw.filenames``."""
+    """Describe each of ``raw.filenames``."""
     return [CtfFile(int(e["res4_nsamp"]), int(e["n_samp_tot"])) for e in raw._raw_extras]
 
 
 def calibration(raw: Any, row: int) -> float:
-    """What one step of a channel's stored integers is worth."""
+    """Return the value of one step of a channel's stored integers."""
     return float(raw._cals[row])

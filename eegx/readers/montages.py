@@ -1,4 +1,4 @@
-"""Positions from a montage, or from BIDS's ``electrodes.tsv``."""
+"""Read the positions of electrodes from a montage or from BIDS's ``electrodes.tsv``."""
 
 import json
 import math
@@ -45,7 +45,7 @@ def apply_montage(channels: list[Channel], montage: Any) -> None:
 
 
 def apply_electrodes(channels: list[Channel], table: Path, coordsystem: Path | None) -> str:
-    """Returns a note for ``eegx info``."""
+    """Give the channels the positions in a BIDS table, and return a note for ``eegx info``."""
     system, unit = _coordinate_system(coordsystem)
     positions = _read_electrodes(table, system, unit)
     if not positions:
@@ -62,7 +62,7 @@ def apply_electrodes(channels: list[Channel], table: Path, coordsystem: Path | N
 
 
 def read_montage(montage: Any) -> Positions:
-    """In metres and head coordinates."""
+    """Return the positions of a montage, in metres and head coordinates."""
     if isinstance(montage, mne.channels.DigMontage):
         return _from_mne(montage)
     if isinstance(montage, Mapping):
@@ -80,7 +80,7 @@ def read_montage(montage: Any) -> Positions:
 
 
 def montage_file(montage: Any) -> Path | None:
-    """None for a built-in name or an object."""
+    """Return the path of a montage, or None for a built-in name or an object."""
     if not isinstance(montage, str | os.PathLike):
         return None
     path = Path(montage).expanduser()
@@ -88,7 +88,7 @@ def montage_file(montage: Any) -> Path | None:
 
 
 def montage_for_recipe(montage: Any) -> Any:
-    """A path as text, and a ``DigMontage`` as its positions, so that the recipe runs again."""
+    """Convert a path to text and a ``DigMontage`` to positions, so that the recipe runs again."""
     if montage is None:  # naming DigMontage would import much of MNE
         return None
     if isinstance(montage, mne.channels.DigMontage):
@@ -97,7 +97,10 @@ def montage_for_recipe(montage: Any) -> Any:
 
 
 def _place(channels: list[Channel], positions: Positions) -> bool:
-    """Whether any is placed. Other electrodes then have no position: theirs has another origin."""
+    """Set the positions of the named channels, and return whether there are any.
+
+    If so, the other electrodes lose their positions, which have another origin.
+    """
     electrodes = [channel for channel in channels if channel.kind not in _MEG]
     matches = Directory(electrodes).match(list(positions))
     if not any(matches.values()):
@@ -166,7 +169,7 @@ def _coordinate(cell: str) -> float:
 
 
 def _coordinate_system(path: Path | None) -> tuple[str, str]:
-    """Its name and its unit; empty where they are not stated."""
+    """Return the name and the unit of the system, each empty if it is not stated."""
     if path is None:
         return "", ""
     try:
@@ -187,7 +190,10 @@ def _known(positions: Mapping[str, Any]) -> Positions:
 
 
 def _in_metres(positions: Positions, unit: str = "") -> Positions:
-    """By `unit`, if that gives a head. Else by the unit that does; a unit sphere becomes one."""
+    """Scale positions to metres by `unit` if that gives a head, or else by the unit that does.
+
+    A unit sphere is scaled to the size of a head.
+    """
     if not positions:
         return positions
     radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))

@@ -1,4 +1,4 @@
-"""Read a table that has a row for each subject."""
+"""Read a table that has a row for each subject, and give each of its columns a type."""
 
 import os
 import re
@@ -42,7 +42,10 @@ from eegx.validation import one_line, printable
 
 
 class Kind(IntEnum):
-    """In order of preference: a table of recordings may also name the subject of each."""
+    """What a column of IDs names, in order of preference.
+
+    A table of recordings may also name the subject of each.
+    """
 
     RECORDING = 1
     SUBJECT = 2
@@ -70,7 +73,7 @@ _RULE = re.compile(r"[-=+:|\s]{3,}")
 
 
 def read_tables(given: PathLike | pd.DataFrame) -> list[Table]:
-    """Several only for a workbook, which has one for each sheet."""
+    """Read the one table of a file or a DataFrame, or one for each sheet of a workbook."""
     if isinstance(given, pd.Series):
         given = given.to_frame()
     if isinstance(given, pd.DataFrame):
@@ -123,7 +126,7 @@ def _without_decoration(sheet: Sheet) -> Sheet:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first that splits most lines, or that splits off a heading of IDs."""
+    """Return the first delimiter that splits most lines, or that splits off a heading of IDs."""
     sample = [line for line in lines if not is_comment(line)][-MOST_LINES_ABOVE:]
     usual = usual_delimiter(sample, DELIMITERS)
     for delimiter in DELIMITERS:
@@ -154,14 +157,14 @@ def _tabulate(sheet: Sheet) -> Table:
 
 
 def _has_row_numbers(body: list[Row], n_headings: int) -> bool:
-    """R numbers the rows, under no heading."""
+    """Tell whether the rows are numbered under no heading, as R writes them."""
     has_one_more = all(len(row.cells) == n_headings + 1 and row.cells[-1] for row in body)
     is_numbered = all(row.cells[0] == str(number) for number, row in enumerate(body, 1))
     return has_one_more and is_numbered
 
 
 def _header_position(rows: list[Row]) -> int:
-    """Of the first row that is about as full as the usual one, since a title fills few cells."""
+    """Find the first row that is about as full as the usual one, since a title fills few cells."""
     counts = Counter(_n_filled(row) for row in rows if _n_filled(row) > 1)
     usual = max(counts, key=lambda count: (counts[count], count), default=1)
     first = rows[:MOST_LINES_ABOVE]
@@ -196,7 +199,7 @@ def is_missing(cell: str) -> bool:
 
 
 def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[Any]:
-    """The values in `rows`, where -1 is no row. Their type follows from the whole column."""
+    """Return the values in `rows`, where -1 is no row. The whole column decides their type."""
     cells = [*column.cells, ""]
     numbers = _numbers(Column(column.heading, [cell.translate(_NARROW) for cell in cells]), table)
     if numbers is not None:
@@ -213,7 +216,7 @@ def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[A
 
 
 def _numbers(column: Column, table: Table) -> NDArray[np.float64] | None:
-    """None for a column of text."""
+    """Convert a column to numbers, or return None for a column of text."""
     filled = [cell for cell in column.cells if cell.lower() not in _NO_NUMBER]
     if not filled and not all(map(is_missing, column.cells)):
         return None
@@ -244,7 +247,7 @@ def _numbers(column: Column, table: Table) -> NDArray[np.float64] | None:
 
 
 def _dialect(filled: list[str], table: Table) -> Dialect | None:
-    """None if neither the column nor the rest of the table tells what its decimal mark is."""
+    """Infer the decimal mark from the column or else the table, or return None if neither tells."""
     delimiter = table.delimiter
     own = _with_a_mark(filled)
     if not own:
@@ -260,6 +263,6 @@ def _dialect(filled: list[str], table: Table) -> Dialect | None:
 
 
 def _with_a_mark(cells: list[str]) -> list[str]:
-    """The numbers with a point or a comma. A date such as 31.01.2020 is none."""
+    """Return the numbers that have a point or a comma, without dates such as 31.01.2020."""
     marked = [cell for cell in cells if is_number(cell) and re.search("[.,]", cell)]
     return [cell for cell in marked if not re.search(r"[.,]\d{1,2}[.,]", cell)]

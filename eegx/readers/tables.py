@@ -48,7 +48,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text under their headings."""
+    """A table whose cells are text, in columns under their headings."""
 
     name: str  # for messages
     columns: list[Column]
@@ -194,7 +194,7 @@ def read_head(path: Path, n_bytes: int) -> bytes:
 
 
 def blocks_of_lines(path: Path, encoding: str) -> Iterator[list[str]]:
-    """The file's lines, a few at a time, so that its whole text is never in memory."""
+    """Yield a file's lines a few at a time, so that its whole text is never in memory."""
     errors = "replace" if encoding == "cp1252" else "strict"  # it leaves five bytes undefined
     block_size = min(max(path.stat().st_size // 64, SMALLEST_BLOCK), LARGEST_BLOCK)
     with path.open(encoding=encoding, errors=errors, newline="") as file:
@@ -348,7 +348,7 @@ class Dialect:
         return split(line, self.delimiter)
 
     def number(self, cell: str) -> float:
-        """Raises ValueError for text."""
+        """Convert a cell to a number, or raise ValueError for text."""
         if cell.lower() in MISSING:
             return float("nan")
         whole, mark, rest = cell.partition(self.decimal)
@@ -362,7 +362,7 @@ def is_number(cell: str) -> bool:
 
 
 def detect(lines: list[str], delimiter: str | None, decimal: str | None) -> Dialect:
-    """From lines that are neither empty nor comments."""
+    """Detect the delimiter and the decimal mark of numbers, from lines without gaps or comments."""
     later = lines[min(len(lines) // 2, 50) :]  # past any title and header
     sample = later[:: max(1, len(later) // SAMPLED_LINES)]
     delimiter = delimiter or _delimiter_of_numbers(sample, lines[:50], decimal)
@@ -484,7 +484,10 @@ def _as_line(values: list[Any]) -> str:
 
 
 def _require_modest_sheets(path: Path) -> None:
-    """A sheet is made whole up to its farthest cell, with a copy of a shared text for each use."""
+    """Refuse a workbook that would take too much memory.
+
+    A sheet is made whole up to its farthest cell, with a copy of a shared text for each use.
+    """
     n_cells = n_texts = longest_text = 0
     with zipfile.ZipFile(path) as archive:
         require_modest_zip(path, archive)

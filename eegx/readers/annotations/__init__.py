@@ -1,1 +1,1 @@
-"""Annotations that come apart from their recording."""
+"""Read annotations that are stored apart from their recording."""

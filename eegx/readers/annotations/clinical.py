@@ -1,4 +1,4 @@
-"""Read hypnograms and lists of seizures."""
+"""Read hypnograms, the XML of sleep studies, and CHB-MIT's lists of seizures."""
 
 import math
 import re
@@ -47,7 +47,10 @@ def stated_epoch(remarks: list[str]) -> float | None:
 def from_stages(
     stages: list[str], target: Target, stated: float | None, numbers: Floats | None = None
 ) -> Timeline:
-    """`numbers` count the epochs from 0. An empty stage is an epoch that was not scored."""
+    """Return an annotation for each scored epoch.
+
+    `numbers` count the epochs from 0. An empty stage is an epoch that was not scored.
+    """
     positions = np.arange(len(stages)) if numbers is None else numbers
     n_epochs = int(positions.max(initial=-1)) + 1
     duration = _epoch_duration(n_epochs, target.options.epoch_duration or stated, target)
@@ -59,7 +62,7 @@ def from_stages(
 
 
 def stage_durations(onsets: Floats, stated: float | None, target: Target) -> Floats:
-    """For stages that have onsets. Each lasts until the next, unless the epoch is `stated`."""
+    """Return the durations of stages: the `stated` epoch, or else the time to the next onset."""
     if stated:
         return np.full(len(onsets), float(stated))
     distinct = np.unique(onsets)
@@ -136,7 +139,7 @@ def _parse(path: Path) -> Element:
 
 
 def _decoded(path: Path) -> str:
-    """Editors change the encoding and leave the declaration, so that counts only after UTF-8."""
+    """Decode XML, trying UTF-8 before the declared encoding, which editors do not update."""
     content = path.read_bytes()
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content)
     encodings = ["utf-8", declared[1].decode()] if declared else []
@@ -190,7 +193,7 @@ def is_summary(lines: list[str]) -> bool:
 
 
 def from_summary(lines: list[str], target: Target) -> Timeline:
-    """The entry of the recording that is being opened."""
+    """Read the seizures that a summary lists for the recording that is being opened."""
     entries: dict[str, list[str]] = {}
     entry: list[str] = []
     for line in lines:
@@ -218,7 +221,7 @@ def from_summary(lines: list[str], target: Target) -> Timeline:
 
 
 def read_wfdb(path: Path, target: Target) -> Timeline:
-    """A seizure runs from a ``[`` to the next ``]``. Other marks keep their note or symbol."""
+    """Read WFDB marks. A seizure runs from ``[`` to ``]``, and others keep their note or symbol."""
     wfdb = require("wfdb", "formats", f"Reading {path.name}")
     content = path.read_bytes()
     is_whole = content.endswith(b"\0\0") and len(content) % 2 == 0

@@ -1,4 +1,4 @@
-"""Interpret the columns of a table of events: headings, cells and times."""
+"""Interpret a table of events: find its header, the roles of its columns, and their times."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -108,7 +108,10 @@ def heading_of(name: str) -> Heading:
 
 
 def with_role(names: Iterable[str], role: Role | None) -> list[Heading]:
-    """The best first. Seconds are better than samples, which depend on a rate."""
+    """Return the headings that have a role, the best first.
+
+    Seconds are better than samples, which depend on a rate.
+    """
     found = [heading for heading in map(heading_of, names) if heading.role is role]
     return sorted(found, key=lambda heading: (heading.rank, heading.unit == SAMPLES))
 
@@ -144,7 +147,7 @@ def is_time_or_number(cell: str) -> bool:
 
 
 def find_header(sheet: Sheet) -> Header | None:
-    """The line that names the most roles, among them a time or a stage, and holds no value."""
+    """Find the line that names the most roles, among them a time or a stage, and has no value."""
     best, most_roles = None, 0
     for position, line in enumerate(sheet.lines[:MOST_LINES_ABOVE]):
         unmarked = re.sub(r"^\s*[#%/]+ *(?=\w)", "", line)
@@ -256,7 +259,7 @@ def is_missing(cell: str) -> bool:
 
 
 def read_times(table: Cells, name: str, what: str, target: Target) -> Times:
-    """`what` is the column in a message's words, such as "onsets"."""
+    """Parse a column of times. `what` names the column in messages, such as "onsets"."""
     cells = table.columns[name]
     filled = [at for at, cell in enumerate(cells) if not is_missing(cell)]
     texts = [cells[at] for at in filled]
@@ -283,7 +286,10 @@ def read_times(table: Cells, name: str, what: str, target: Target) -> Times:
 
 
 def from_first_sample(seconds: Floats, is_time_of_day: bool, target: Target) -> Floats:
-    """Clock times count from the first sample or from midnight: whichever fits the recording."""
+    """Convert clock times to seconds from the first sample.
+
+    They count from the first sample or from midnight, whichever fits the recording.
+    """
     if target.start is None:
         if is_time_of_day:
             raise ValueError(
@@ -373,7 +379,7 @@ def _clock_times(texts: list[str], name: str, target: Target) -> Times:
 
 
 def _seconds(clock: re.Match[str], step: int) -> float:
-    """`step` is what the first number counts, where there are only two."""
+    """Convert a clock time to seconds. If it has only two numbers, the first counts `step` s."""
     first = int(clock["first"])
     if clock["half"]:
         first = first % 12 + (12 if clock["half"].lower() == "p" else 0)
@@ -385,7 +391,7 @@ def _seconds(clock: re.Match[str], step: int) -> float:
 
 
 def _dates(texts: list[str], target: Target, refusal: Callable[[str], ValueError]) -> Times:
-    """Where the day and the month could be swapped, the recording's date decides."""
+    """Parse dates. Where the day and the month could be swapped, the recording's date decides."""
     cells = pd.Series(texts).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     is_year_first = re.match(r"\d{4}", texts[0])
     readings = [_parsed(cells, is_day_first=False)]
@@ -407,7 +413,7 @@ def _dates(texts: list[str], target: Target, refusal: Callable[[str], ValueError
 
 
 def _parsed(cells: pd.Series, is_day_first: bool) -> pd.Series:
-    """NaT for what is no date."""
+    """Parse dates, with NaT for each cell that is not one."""
     dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     if dates.notna().all():
         return dates

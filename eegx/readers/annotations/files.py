@@ -1,8 +1,8 @@
-"""Recognise a file of annotations, and read it.
+"""Recognise a file of annotations, read it, and add its annotations to a recording.
 
 To add a format, write a function from a path and a `Target` to a `Timeline`, and give it a row in
-`READERS`. It raises ValueError with the cause; the file's name, the alignment and the channels are
-seen to here.
+`READERS`. It raises ValueError with the cause. This module adds the file's name, aligns the
+annotations and matches their channels.
 """
 
 import re
@@ -43,7 +43,7 @@ SLOWEST_STEP = 2  # seconds between rows; no recording is this slow, and an inde
 
 
 def holds_annotations(file: Path) -> bool:
-    """Whether it is a hypnogram, an events table or a summary. In doubt it is not."""
+    """Tell whether a file is a hypnogram, an events table or a summary. In doubt, it is not."""
     lines = _head(file)
     rows = [line for line in lines if not (is_blank(line) or is_comment(line))]
     later = [re.split(r"[\s,;|]+", row.strip(' \t,;|"')) for row in rows[len(rows) // 10 :]]
@@ -61,7 +61,7 @@ def lists_many_recordings(file: Path) -> bool:
 
 
 def _head(file: Path) -> list[str]:
-    """Enough of any encoding to know digits and English words."""
+    """Return the first lines, decoded well enough to recognise digits and English words."""
     try:
         head = read_head(file, HEAD_BYTES)
         is_cut = file.stat().st_size >= HEAD_BYTES
@@ -86,7 +86,10 @@ def _heads_annotations(names: list[str]) -> bool:
 
 
 def _are_stages(rows: list[list[str]]) -> bool:
-    """Alone, or after a number or a time. A column that never changes may be a dead channel."""
+    """Tell whether the rows are sleep stages, alone or after a number or a time.
+
+    A column that never changes does not count, since it may be a dead channel.
+    """
     stages = {row[-1] for row in rows}
     is_narrow = all(len(row) == 1 for row in rows) or _steps(rows, 2) is not None
     return is_narrow and 1 < len(stages) <= 10 and all(map(clinical.is_stage, stages))
@@ -102,7 +105,7 @@ def _are_events(rows: list[list[str]]) -> bool:
 
 
 def _steps(rows: list[list[str]], most_columns: int) -> list[float] | None:
-    """Of the first column, if the rows are narrow and it rises."""
+    """Return the steps of the first column, or None unless the rows are narrow and it rises."""
     if len(rows) < 2 or not all(1 < len(row) <= most_columns for row in rows):
         return None
     try:
@@ -118,7 +121,7 @@ _DAMAGED = "it is damaged, or not in the format that its extension says. Export 
 def with_stored_annotations(
     source: Source, file: Path, sidecar: Path | None, reading: Reading
 ) -> Source:
-    """With the annotations of the BIDS `sidecar`, else its own."""
+    """Return the source with the annotations of the BIDS `sidecar`, or else with its own."""
     # The options are meant for the given annotations, if there are any.
     are_given = reading.annotations is not None
     options = Options() if are_given else checked_options(reading.annotation_options)
@@ -149,7 +152,7 @@ def _target(source: Source, file: Path, options: Options) -> Target:
 
 
 def _replaced(source: Source, given: Any, target: Target) -> Source:
-    """With `given` on the source's time, and those of its own that mark bad spans and joins."""
+    """Replace the source's annotations by `given`, but keep its bad spans and boundaries."""
     timeline = _load(given, target)
     _warn_of_unused(target.options, timeline.options_used)
     annotations = on_channels(aligned(timeline, target), source.channels)

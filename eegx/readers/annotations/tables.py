@@ -1,4 +1,4 @@
-"""Read events from tables and from lines of text."""
+"""Read events and hypnograms from tables, with or without a header."""
 
 import re
 from collections import Counter, defaultdict
@@ -52,7 +52,7 @@ _REMEDY = "annotation_options={'column': ...}"
 
 
 def label_columns(table: Cells, target: Target) -> list[str]:
-    """In order of preference."""
+    """Return the names of the columns that hold labels, in order of preference."""
     if (wanted := target.options.column) is not None:
         matches = [name for name in table.columns if name.lower() == wanted.lower()]
         if not matches:
@@ -75,7 +75,7 @@ def label_columns(table: Cells, target: Target) -> list[str]:
 
 
 def read_labels(table: Cells, names: list[str]) -> list[str]:
-    """Empty for a row that has none."""
+    """Return the label of each row, which is empty if the row has none."""
     labels = [""] * len(table.places)
     for name in reversed(names):
         cells = table.columns[name]
@@ -112,7 +112,7 @@ def _listed_channels(cell: str) -> tuple[str, ...]:
 
 
 def _with_values(labels: list[str], types: list[str], values: list[str]) -> list[str]:
-    """A type that has several values becomes ``type/value``, as in MNE-BIDS.
+    """Label a type that has several values as ``type/value``, as MNE-BIDS does.
 
     Beside types that tell the events apart, plain numbers are only the codes of their triggers.
     """
@@ -143,7 +143,7 @@ EARLIEST_UNIX_TIME = 1e8
 
 
 def from_table(table: Cells, target: Target, epoch_duration: float | None = None) -> Timeline:
-    """`epoch_duration` is what the text above the table states."""
+    """Read a table of events. `epoch_duration` is what the text above the table states."""
     onset = _first(table, Role.ONSET)
     if onset is None:
         return _stages_without_times(table, target, epoch_duration)
@@ -216,7 +216,7 @@ def _rows_with_onsets(table: Cells, onset: Heading) -> Cells:
 
 
 def _with_dates_joined(table: Cells, onset: Heading) -> Cells:
-    """A date and a time of day in two columns become one. Ends need only their time of day."""
+    """Join a column of dates to the onsets' times of day. Ends need only their time of day."""
     date, times = _first(table, Role.DATE), table.columns[onset.name]
     if date is None or not all(re.match(r"\d\d?:\d\d", time) for time in times):
         return table
@@ -227,7 +227,7 @@ def _with_dates_joined(table: Cells, onset: Heading) -> Cells:
 
 
 def _unstated_unit(starts: Times, onset: Heading, table: Cells, target: Target) -> str:
-    """Seconds. But EEGLAB exports its latencies in samples too, under the same heading."""
+    """Infer the unit of the onsets: usually seconds, but EEGLAB's latencies may be samples."""
     if starts.kind is not Kind.NUMBER:
         return "s"
     values = starts.values
@@ -260,7 +260,7 @@ def _is_unix_time(seconds: float, target: Target) -> bool:
 def _onsets(
     starts: Times, unit: str, onset: Heading, table: Cells, target: Target
 ) -> tuple[Floats, float | None]:
-    """Seconds; and, if the cells are dates, the POSIX time from which those count."""
+    """Return the onsets in seconds and, if they are dates, the POSIX time that they count from."""
     if not np.isfinite(starts.values).all():
         place = table.places[int(np.isfinite(starts.values).argmin())]
         raise ValueError(f"The onset of {place} is not finite. Mend it.")
@@ -284,7 +284,10 @@ def _onsets(
 def _durations(
     table: Cells, onset: Heading, starts: Times, unit: str, target: Target
 ) -> Floats | None:
-    """None if the table has no column for them. A column without a unit has that of the onsets."""
+    """Return the durations in seconds, or None if the table has no column for them.
+
+    A column without a unit has that of the onsets.
+    """
     if length := _first(table, Role.DURATION):
         durations = _stated_durations(table, length, onset, unit, target)
     elif end := _first(table, Role.END):
@@ -418,7 +421,7 @@ def _is_row(line: str) -> bool:
 
 
 def _stages_in_one_row(rows: list[str]) -> list[str] | None:
-    """Of a hypnogram that is written on a single line."""
+    """Return the stages of a hypnogram that is written on a single line, or None."""
     if len(rows) != 1:
         return None
     words = re.split(r"[\s,;]+", rows[0])
@@ -461,7 +464,7 @@ def _is_one_column(rows: list[str], stated_delimiter: str | None) -> bool:
 
 
 def _stage_a_line(lines: list[str], rows: dict[int, str], target: Target) -> Timeline:
-    """`rows` are by their position among the `lines`."""
+    """Read a hypnogram with one stage a line. `rows` are keyed by their position in `lines`."""
     first = _first_stage(rows)
     stages = {at: row for at, row in rows.items() if at >= first}
     known = set(stages.values())
@@ -478,7 +481,7 @@ def _stage_a_line(lines: list[str], rows: dict[int, str], target: Target) -> Tim
 
 
 def _first_stage(rows: dict[int, str]) -> int:
-    """Its position. Lines above the first usual stage are titles, unless they come again."""
+    """Return the position of the first stage. Lines above it are titles, unless they recur."""
     usual = [at for at, row in rows.items() if clinical.is_stage(row)]
     if len(usual) <= len(rows) / 2:
         return min(rows)
@@ -500,7 +503,7 @@ def _delimiter(rows: list[str]) -> str:
 
 
 def _names(row: list[str], delimiter: str) -> list[str]:
-    """From which of the first row's cells are times (t), and which are words (w)."""
+    """Name the columns by which of the first row's cells are times (t) and which are words (w)."""
     shape = "".join("t" if is_time_or_number(cell) else "w" for cell in row)
     if delimiter == " ":
         shape = re.sub("(?<=tw)[tw]+", "", shape)  # the label's further words
@@ -519,7 +522,7 @@ def _names(row: list[str], delimiter: str) -> list[str]:
 
 
 def _with_roles_settled(table: Cells, is_like_mne: bool, target: Target) -> Cells:
-    """The first number may count epochs, and the second may be an end."""
+    """Rename the columns if the first number counts epochs, or if the second is an end."""
     onsets = read_times(table, "onset", "onsets", target).values
     if "duration" not in table.columns:
         renames = _names_of_two_columns(onsets, table.columns["label"])
@@ -532,7 +535,7 @@ def _with_roles_settled(table: Cells, is_like_mne: bool, target: Target) -> Cell
 
 
 def _has_ends(table: Cells, onsets: Floats, is_like_mne: bool, target: Target) -> bool:
-    """Whether the second time of each row is its end, and not its duration. Refuses to guess."""
+    """Tell whether each row's second time is its end, and not its duration. Raise if in doubt."""
     second = read_times(table, "duration", "durations", target).values
     could_be_ends = (second >= onsets).all() and onsets.any()
     if not could_be_ends:
@@ -551,7 +554,7 @@ def _has_ends(table: Cells, onsets: Floats, is_like_mne: bool, target: Target) -
 
 
 def _names_of_two_columns(onsets: Floats, labels: list[str]) -> dict[str, str]:
-    """New names for ``onset`` and ``label``, if the table is a hypnogram."""
+    """Return new names for ``onset`` and ``label`` if the table is a hypnogram."""
     are_numbers = all(map(is_time_or_number, labels))
     if not all(map(clinical.is_stage, labels)):
         if are_numbers:

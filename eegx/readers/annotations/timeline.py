@@ -1,4 +1,4 @@
-"""Place the events of a file on the clock of a recording."""
+"""Apply the user's options to annotations, and align them with the clock of a recording."""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -45,7 +45,7 @@ def checked_options(given: Mapping[str, Any] | None) -> Options:
 
 
 def adjusted(annotations: list[Annotation], options: Options, clock: Clock) -> list[Annotation]:
-    """Markers are lengthened first, so that one which `labels` calls BAD lasts too."""
+    """Lengthen the markers and then rename them, so that one which `labels` calls BAD lasts too."""
     if options.until_next:
         annotations = _until_next(annotations, clock)
     labels = renamed([annotation.label for annotation in annotations], options.labels)
@@ -67,7 +67,7 @@ def renamed(labels: list[str], texts: Mapping[Any, Any]) -> list[str]:
 
 
 def _code(label: object) -> str:
-    """2, "2" and "2.0" are one code."""
+    """Normalise a label, so that 2, "2" and "2.0" are one code."""
     try:
         return repr(float(str(label)))
     except ValueError:
@@ -98,7 +98,7 @@ END_OF_1970 = 365 * DAY
 
 @dataclass(frozen=True)
 class Target:
-    """The recording that annotations are read for, and what the user says about them."""
+    """The recording that annotations are read for, with the user's options for them."""
 
     name: str  # of its file
     clock: Clock
@@ -127,7 +127,7 @@ class Timeline:
 
 
 def aligned(timeline: Timeline, target: Target) -> list[Annotation]:
-    """The annotations, in seconds from the first sample of `target`."""
+    """Return the annotations in seconds from the first sample of `target`."""
     end = target.seconds
     shift = _shift(timeline, target.start, end)
     annotations = [a._replace(onset=a.onset + shift) for a in timeline.annotations]
@@ -140,7 +140,7 @@ def aligned(timeline: Timeline, target: Target) -> list[Annotation]:
 
 
 def _shift(timeline: Timeline, start: float | None, seconds: float) -> float:
-    """How long after the recording's `start` the onsets count from."""
+    """Return the seconds from the recording's `start` to the origin of the onsets."""
     if timeline.origin is None:
         return 0.0
     if start is not None:

@@ -1,1 +1,1 @@
-"""One reader for each family of files. Each gives a `Source`."""
+"""Read each family of files as a `Source`."""

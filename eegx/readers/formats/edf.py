@@ -116,7 +116,10 @@ def read_header(path: Path) -> Header:
 
 
 def holds_annotations_only(path: Path) -> bool:
-    """As a hypnogram does. Only the labels are read, since a search asks this of every file."""
+    """Tell whether a file has only annotations, as a hypnogram does.
+
+    Only the labels are read, since a search asks this of every file.
+    """
     with suppress(ValueError, OSError), path.open("rb") as file:
         n_signals = _count(file.read(BLOCK)[_N_SIGNALS], "number of signals")
         labels = (decode(file.read(_SIGNAL_FIELDS["label"])) for _ in range(n_signals))
@@ -125,7 +128,7 @@ def holds_annotations_only(path: Path) -> bool:
 
 
 def decode(text: bytes, encoding: str = "utf-8") -> str:
-    """The standard asks for ASCII and UTF-8; many writers use Latin-1."""
+    """Decode text, or else read it as Latin-1, which many writers use against the standard."""
     try:
         return text.decode(encoding)
     except UnicodeDecodeError:
@@ -143,7 +146,7 @@ def _signals(block: bytes, count: int, sample_bytes: int) -> list[Signal]:
 
 
 def _fields_of_each(block: bytes, count: int) -> list[dict[str, bytes]]:
-    """For each of `count` signals, its fields by name."""
+    """Return the header fields of each of `count` signals, by name."""
     by_signal: list[dict[str, bytes]] = [{} for _ in range(count)]
     at = 0
     for name, width in _SIGNAL_FIELDS.items():
@@ -178,7 +181,7 @@ def _signal(fields: dict[str, bytes], first_byte: int, sample_bytes: int) -> Sig
 
 
 def _cutoff(filters: str, kind: str) -> float | None:
-    """In Hz, from a field such as "HP:0.1Hz LP:75Hz N:50Hz"."""
+    """Parse a cutoff in Hz from a field such as "HP:0.1Hz LP:75Hz N:50Hz"."""
     found = re.search(rf"{kind}F?[\s:=]*(\d*[.,]?\d+)\s*(khz|s)?", filters, re.IGNORECASE)
     if not found:
         return None
@@ -222,7 +225,10 @@ class Timing:
 
 
 def record_timing(header: Header, onsets: Floats, longest: int) -> Timing:
-    """`longest` is the number of samples that the fastest channel has in a record."""
+    """Find the duration of a record, and the gaps, from the records' onsets.
+
+    `longest` is the number of samples that the fastest channel has in a record.
+    """
     seconds = header.record_seconds
     half_sample = 0.5 * seconds / longest
     rounding = max(half_sample, STAMP_ROUNDING)
@@ -255,7 +261,7 @@ def record_timing(header: Header, onsets: Floats, longest: int) -> Timing:
 
 
 def _drift(timing: Timing, onsets: Floats) -> Floats:
-    """How much later each record is stamped than `timing` puts it."""
+    """Return how much later each record is stamped than `timing` puts it."""
     lateness = onsets - timing.record_seconds * np.arange(len(onsets))
     lengths = np.diff(timing.firsts, append=len(onsets))
     return lateness - np.repeat(lateness[timing.firsts], lengths)
@@ -351,7 +357,7 @@ def _channels(signals: list[Signal], path: Path) -> xr.Coordinates:
 
 
 def _clocks(signals: list[Signal], timing: Timing, record_onsets: Floats) -> list[Clock]:
-    """Of each signal. All have their gaps between the same records, but their rates may differ."""
+    """Return each signal's clock. Their rates may differ, but they share their gaps."""
     onsets = tuple((record_onsets[timing.firsts] - record_onsets[0]).tolist())
     record_bounds = [*timing.firsts, len(record_onsets)]
     by_length = {}
@@ -364,7 +370,7 @@ def _clocks(signals: list[Signal], timing: Timing, record_onsets: Floats) -> lis
 def read_annotations(
     path: Path, header: Header, encoding: str = "utf-8"
 ) -> tuple[Floats, list[Annotation]]:
-    """Each record's onset, and the annotations, in seconds from the header's start time."""
+    """Read each record's onset and the annotations, in seconds from the header's start time."""
     onsets = np.arange(header.n_records, dtype=np.float64) * header.record_seconds
     places = [signal.place for signal in header.signals if signal.holds_annotations]
     stamped = np.full(header.n_records, np.nan)
@@ -385,7 +391,7 @@ def read_annotations(
 
 
 def _parse_lists(block: bytes, encoding: str) -> list[Annotation]:
-    """Time-stamped annotation lists. A record's own onset is an annotation with no text."""
+    """Parse time-stamped annotation lists. A record's own onset is an annotation with no text."""
     found = []
     for entry in block.rstrip(b"\0").split(b"\0"):
         first, *texts = entry.split(b"\x14")
@@ -453,7 +459,7 @@ def _scale(integers: Any, signal: Signal, out: Floats) -> None:
 
 
 def _stores_bits(status: Signal) -> bool:
-    """Whether a BDF's Status is as BioSemi writes it, and not scaled to its range as by MNE."""
+    """Tell whether a BDF's Status is as BioSemi writes it, and not scaled as MNE writes it."""
     if np.isnan(status.gain) or (status.gain == 1 and status.offset == 0):
         return True
     # Some writers state a range that means nothing: that of the EEG, or any other around 0.

@@ -1,4 +1,4 @@
-"""What stands between a foreign, damaged or inflated file and the library that reads it."""
+"""Check for foreign, damaged and inflated files, on behalf of the libraries that read them."""
 
 import zipfile
 from collections.abc import Iterator
@@ -13,12 +13,12 @@ ZIP = b"PK\x03\x04"
 
 
 class Refusal(ValueError):
-    """A reason in eegx's own words, which `as_damage` lets through."""
+    """An error in eegx's own words, which `as_damage` lets through."""
 
 
 @contextmanager
 def as_damage(kind: str) -> Iterator[None]:
-    """Around a library's reader, whose own messages would mean nothing to a user."""
+    """Report a library's errors as damage to the file, since they would mean nothing to a user."""
     try:
         yield
     except (Refusal, PermissionError, ImportError):

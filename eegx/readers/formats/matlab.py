@@ -1,4 +1,4 @@
-"""Read MATLAB files, with the structures of EEGLAB and FieldTrip."""
+"""Read MATLAB files: the structures of EEGLAB and FieldTrip, and plain arrays."""
 
 import math
 import struct
@@ -63,7 +63,7 @@ def _read_eeglab(struct: dict[str, Any], label_column: str | int | None) -> Sour
 
 
 def _struct_column(records: Any, field: str) -> list[Any]:
-    """One field of an array of structs, with None where it is empty.
+    """Return one field of an array of structs, with None where it is empty.
 
     SciPy gives such an array as a list of dicts, and pymatreader as a dict of lists.
     """
@@ -169,7 +169,7 @@ def _read_fieldtrip(struct: dict[str, Any], label_column: str | int | None) -> S
 
 
 def _common_tmin(times: list[NDArray[Any]], rate: float) -> float:
-    """0 for pieces that were cut from one recording: they keep its time, and have no event."""
+    """Return the trials' first time, or 0 if they keep a recording's time and have no event."""
     firsts = np.array([time[0] for time in times])
     return float(firsts[0]) if np.ptp(firsts) < 0.5 / rate else 0.0
 
@@ -183,7 +183,7 @@ def _over_trials(labels: list[str], lengths: list[int], rate: float) -> list[Ann
 
 
 def _cells(value: Any, ndim: int) -> list[NDArray[Any]]:
-    """The libraries unwrap a cell that has one item."""
+    """Return the items of a cell array, which the libraries unwrap if it has only one."""
     if isinstance(value, np.ndarray) and value.dtype != object and value.ndim <= ndim:
         return [value]
     return [np.asarray(item) for item in value]
@@ -193,7 +193,7 @@ def _fieldtrip_channels(struct: dict[str, Any]) -> xr.Coordinates:
     names = _texts(struct["label"])
 
     def stated(field: str) -> list[str]:
-        """By name, since the header also lists the channels that have been removed."""
+        """Look up a field by channel name, since the header also lists removed channels."""
         by_name: dict[str, str] = {}
         for part in (struct.get("grad"), struct.get("hdr")):
             if isinstance(part, dict) and {"label", field} <= part.keys():
@@ -228,7 +228,7 @@ def _labels(struct: dict[str, Any], n_trials: int, column: str | int | None) -> 
 
 
 def _starts(struct: dict[str, Any], lengths: list[int]) -> Floats:
-    """Each trial's first sample in its recording; NaN if that is not known at this rate."""
+    """Return each trial's first sample in its recording, or NaN if it is unknown at this rate."""
     spans = np.ravel(struct.get("sampleinfo", [])).astype(np.float64)
     firsts, lasts = spans[::2], spans[1::2]
     if len(spans) == 2 * len(lengths) and (lasts - firsts + 1 == lengths).all():
@@ -276,7 +276,7 @@ def read(
 
 
 def is_matlab(path: Path) -> bool:
-    """Version 4 has no signature, but begins with a small number."""
+    """Tell whether a file is MATLAB's. Version 4 has no signature, only a small first number."""
     with path.open("rb") as file:
         head = file.read(HEADER_BYTES)
     return head.startswith(b"MATLAB") or head.endswith((b"IM", b"MI")) or 0 in head[:4]
@@ -298,7 +298,7 @@ def _toolbox_structs(values: dict[str, Any]) -> dict[str, _Toolbox]:
 
 
 def _walk(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Every value, with those inside structs and cells, under names such as ``runs[0].eeg``."""
+    """Yield every value, also those in structs and cells, under names such as ``runs[0].eeg``."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = value.ravel().tolist()
     if isinstance(value, list) and all(isinstance(item, str | int | float) for item in value):
@@ -347,7 +347,7 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 def _require_modest_elements(path: Path, file: BinaryIO) -> None:
-    """Count what the compressed variables give, and keep none of it: a stated size may be false."""
+    """Check the size of the compressed variables by inflating them: a stated size may be false."""
     file.seek(0)
     order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
     expanded = 0

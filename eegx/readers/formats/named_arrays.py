@@ -1,4 +1,4 @@
-"""Find the recording among the named arrays of an NPZ or HDF5 file."""
+"""Find the recording among the named arrays of a MATLAB or NPZ file, and read NPZ files."""
 
 import re
 import zipfile
@@ -46,7 +46,7 @@ FEWEST_SAMPLES_IN_A_SEARCH = 256
 
 
 def has_signals(bag: Bag) -> bool:
-    """Tells a recording from a file of results or settings."""
+    """Tell a recording from a file of results or settings."""
     for key in _candidates(bag):
         is_described = _near(bag, key, _RATE) or (bag[key].ndim == 3 and _near(bag, key, _LABELS))
         if is_described or max(bag[key].shape) >= FEWEST_SAMPLES_IN_A_SEARCH:
@@ -96,7 +96,7 @@ def _candidates(bag: Bag) -> list[str]:
 
 
 def find_names(bag: Bag, key: str) -> NDArray[Any] | None:
-    """Text that repeats is labels, and no names."""
+    """Find the channel names. Text that repeats is taken for labels, and not for names."""
     lists = [a for a in _near(bag, key, _NAMES) if _is_text(a) and len(np.unique(a)) == a.size]
     fitting = [a for a in lists if a.size in bag[key].shape or bag[key].ndim == a.size == 1]
     return next(iter(fitting or lists), None)
@@ -137,8 +137,10 @@ def find_units(bag: Bag, key: str, n_channels: int) -> list[str] | None:
 
 
 def _near(bag: Bag, key: str, pattern: str) -> list[NDArray[Any]]:
-    """The arrays so named that belong with `key`: ``y_train`` with ``x_train``, and those of its
-    own struct before any others."""
+    """Return the arrays that match `pattern` and belong with `key`.
+
+    ``y_train`` belongs with ``x_train``, and arrays of the same struct come before any others.
+    """
     named = [
         name
         for name in bag
@@ -160,7 +162,7 @@ def _word(name: str) -> str:
 
 
 def _split(name: str) -> str:
-    """Which part of a data set an array is of, such as ``train`` or ``2``."""
+    """Return the part of a data set that an array belongs to, such as ``train`` or ``2``."""
     found = re.search(_SPLIT, name.rpartition(".")[2].lower().rstrip("]"))
     return found[0] if found else ""
 

@@ -1,4 +1,4 @@
-"""The formats of recordings: how each is read, and how it is known in a folder."""
+"""List the formats of recordings, with how each is read and how it is recognised in a folder."""
 
 import re
 from collections.abc import Callable
@@ -40,7 +40,7 @@ LARGEST_PROBED_BYTES = 2**21
 
 
 def _if_small(has_signals: Callable[[Path], bool]) -> Callable[[Path], bool]:
-    """For a test that reads the whole file. A search must not read a whole study."""
+    """Apply a test that reads the whole file to small files only, so that a search stays fast."""
     return lambda file: file.stat().st_size > LARGEST_PROBED_BYTES or has_signals(file)
 
 
@@ -144,7 +144,7 @@ _BY_EXTENSION = {extension: format for format in FORMATS for extension in format
 
 
 def extension_of(file: Path) -> str:
-    """In lower case, and with what a ``.gz`` wraps."""
+    """Return the extension in lower case, including the one before a ``.gz``."""
     suffixes = file.suffixes[-2:] if file.suffix.lower() == ".gz" else [file.suffix]
     return "".join(suffixes).lower()
 
@@ -167,13 +167,13 @@ def is_recording_folder(folder: Path) -> bool:
 
 
 def header_extensions(file: Path) -> list[str]:
-    """Of the headers that `file` could be a companion to."""
+    """Return the extensions of the headers that `file` could be a companion to."""
     suffix = file.suffix.lower()
     return [name for format in FORMATS if suffix in format.companions for name in format.extensions]
 
 
 def header_of(file: Path) -> Path:
-    """The file to open for `file`: itself, unless it is a companion."""
+    """Return the file to open for `file`: its header if it is a companion, or else itself."""
     if file.suffix.lower() in (".meg4", ".res4") and is_recording_folder(file.parent):
         return file.parent
     if file.suffix == ".mat" and (header := beside(file, ".hea")):  # which has its rate and gains
@@ -183,7 +183,7 @@ def header_of(file: Path) -> Path:
 
 
 def parts_of(recording: Path) -> list[Path]:
-    """The files of a recording that are known without opening it. The first holds its samples."""
+    """List the files of a recording that are known without opening it, its samples first."""
     format = format_for(recording)
     if format is None:
         return [recording]

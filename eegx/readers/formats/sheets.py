@@ -29,7 +29,7 @@ _OF_PEOPLE = re.compile(
 
 
 def _table_has_signals(table: Table) -> bool:
-    """Tells a recording from a list of subjects, of settings or of results."""
+    """Tell a recording from a list of subjects, of settings or of results."""
     n_numeric = sum(column.dtype != object for column in table.columns)
     if not n_numeric:
         return False
@@ -94,7 +94,7 @@ def _choose(sheets: dict[str, Rows], wanted: str | int | None) -> str:
 
 
 def _table(rows: Rows, is_strict: bool = True) -> Table:
-    """Unless `is_strict`, a word among numbers is taken as missing."""
+    """Convert a worksheet's rows. Unless `is_strict`, a word among numbers is taken as missing."""
     filled = [at for at, row in enumerate(rows) if not all(map(_is_missing, row))]
     rows = rows[: filled[-1] + 1]
     # The second half is past any title and header, so it shows which columns hold numbers.
@@ -134,7 +134,7 @@ def _holds_samples(row: list[Any], is_numeric: list[bool]) -> bool:
 
 
 def _names(above: list[list[str]]) -> list[str] | None:
-    """The nearest row that names most columns, with the row of units that may be under it."""
+    """Return the nearest row that names most columns, with the units from any row under it."""
     stated = [""] * len(above[0]) if above else []
     for row in reversed(above):
         if 2 * sum(map(bool, row)) < len(row):

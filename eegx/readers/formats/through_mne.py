@@ -1,4 +1,4 @@
-"""Read the formats that MNE reads, and mend what it gets wrong in them."""
+"""Recognise and read the formats that MNE reads, and mend what it gets wrong in them."""
 
 import inspect
 import re
@@ -71,7 +71,7 @@ _KNOWN_TO_MNE = ("V", "mV", "µV", "uV", "nV")
 
 
 def brainvision_companions(path: Path) -> list[Path]:
-    """The files of samples and of markers, as far as they are there."""
+    """List those of a header's files of samples and of markers that exist."""
     fields = _fields(decode(path.read_bytes()))
     named = [path.parent / fields[key] for key in _COMPANIONS if fields.get(key)]
     return [file for file in named if file.is_file()]
@@ -92,7 +92,7 @@ def _check_brainvision(path: Path) -> None:
 
 
 def _brainvision_channels(info: Any, path: Path) -> xr.Coordinates:
-    """MNE takes a channel in ``?V`` or ``[uV]`` for no EEG, and leaves its values unscaled."""
+    """Describe the channels. MNE neither scales those in ``?V`` or ``[uV]`` nor calls them EEG."""
     text = decode(path.read_bytes()).partition("[Coordinates]")[0]
     spellings = dict(re.findall(r"^Ch\d+=([^,\n]*),[^,\n]*,[^,\n]*,([^,\r\n]*)", text, re.M))
     types = info.get_channel_types()
@@ -160,7 +160,7 @@ def _with_ctf_gaps(source: Source, raw: Any) -> Source:
 
 
 def _trial_onsets(raw: Any, length: int) -> list[float]:
-    """One value a trial, straight from the file: MNE would read each trial whole."""
+    """Read each trial's onset straight from the file, since MNE would read the trial whole."""
     rows = [row for row, name in enumerate(raw.ch_names) if name.startswith("SCLK01")]
     if not rows:
         return []
@@ -261,7 +261,7 @@ def _n_signals(head: bytes) -> int:
 
 
 def _stated_units(path: Path) -> list[str]:
-    """Version 1 has eight bytes of text for each. Version 2 has six, and then two for a code."""
+    """Read a GDF's units: eight bytes of text in version 1, and six and a code in version 2."""
     with path.open("rb") as file:
         head = file.read(BLOCK)
         count = _n_signals(head)
@@ -318,7 +318,7 @@ def read(path: Path, **options: Any) -> Source:
 
 
 def _detach_from_links(raw: Any, path: Path) -> None:
-    """The links of `_in_lower_case` are gone by the time that the samples are read."""
+    """Point a Raw at its real files, since the links of `_in_lower_case` are soon removed."""
     is_eeglab = path.suffix.lower() == ".set"
     if is_eeglab and Path(raw.filenames[0]).resolve() == path.resolve():
         raw.load_data()  # its reader looks at the extension again for each read
@@ -326,7 +326,7 @@ def _detach_from_links(raw: Any, path: Path) -> None:
 
 
 def _mended(source: Source, instance: Any, path: Path) -> Source:
-    """With the units, types and gaps that MNE's reader of this format misses."""
+    """Add the units, types and gaps that MNE's reader of this format misses."""
     name = path.name.lower()
     if name.endswith(".gdf"):
         return _mend_gdf(source, instance, path)
@@ -341,7 +341,7 @@ def _mended(source: Source, instance: Any, path: Path) -> Source:
 
 
 def _open(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
-    """A Raw or Epochs, and for lazy Epochs a function that opens them again."""
+    """Return a Raw or Epochs and, for lazy Epochs, a function that opens them again."""
     name = path.name.lower()
     if name.endswith(".raw"):
         return _open_egi(path, _checked(options, mne.io.read_raw_egi)), None
@@ -378,7 +378,7 @@ def _open_fif_epochs(path: Path, options: dict[str, Any]) -> tuple[Any, Any]:
 
 
 def _checked(options: dict[str, Any], reader: Any) -> dict[str, Any]:
-    """So that a misspelt option is not taken for damage to the file."""
+    """Refuse a misspelt option, so that it is not taken for damage to the file."""
     known = list(inspect.signature(reader).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise ValueError(unknown_name("option", unknown[0], known))
@@ -387,7 +387,7 @@ def _checked(options: dict[str, Any], reader: Any) -> dict[str, Any]:
 
 @contextmanager
 def _in_lower_case(path: Path) -> Iterator[Path]:
-    """Some of MNE's readers refuse an extension in capitals. Show them links that have none."""
+    """Yield a link with the extension in lower case, since some MNE readers refuse capitals."""
     is_bti = BTI_NAME.fullmatch(path.name)  # c,rfhp0.1Hz has no extension
     if is_bti or path.suffix.islower() or path.suffix.lower() in (".fif", ".eeg", ".gz", ""):
         yield path
@@ -445,8 +445,11 @@ _AVERAGES = re.compile(r".*[-_]ave\.fif(\.gz)?", re.IGNORECASE)
 
 
 def is_fif_accessory(file: Path) -> bool:
-    """One of MNE's other kinds of file, a later part of a split recording, or averages that lie
-    beside recordings, whose signals they would count again."""
+    """Tell whether a FIF file is no recording of its own.
+
+    It may be one of MNE's other kinds of file, a later part of a split recording, or averages that
+    lie beside recordings, whose signals they would count again.
+    """
     if _NOT_SIGNALS.fullmatch(file.name):
         return True
     if _AVERAGES.fullmatch(file.name):

@@ -1,4 +1,4 @@
-"""PhysioNet's WFDB records: a header, and the files of samples that it names."""
+"""Read PhysioNet's WFDB records: a header, and the files of samples that it names."""
 
 import re
 from functools import partial
@@ -47,13 +47,13 @@ def read(path: Path) -> Source:
 
 
 def companions(header: Path) -> list[Path]:
-    """Each line after the first begins with the file that holds a signal."""
+    """List the files of samples, one of which begins each line after the header's first."""
     names = dict.fromkeys(line.split()[0] for line in _lines(header)[1:])
     return [file for name in names if (file := header.parent / Path(name).name).is_file()]
 
 
 def is_accessory(header: Path) -> bool:
-    """It lists other records, or describes an EDF file, which is read by itself."""
+    """Tell whether a header lists other records, or describes an EDF file that is read itself."""
     if not header.is_file():
         return False
     is_of_edf = any(file.suffix.lower() in (".edf", ".rec") for file in companions(header))

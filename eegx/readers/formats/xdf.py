@@ -33,13 +33,16 @@ class Timing:
     stamps: Floats  # of each sample, without jitter
 
     def place(self, stamps: Floats) -> Floats:
-        """The clock's time for other streams' stamps, so that a marker stays on its sample."""
+        """Convert other streams' stamps to the clock's time, to keep a marker on its sample."""
         times = self.clock.times(np.arange(self.clock.n_samples))
         return stamps + np.interp(stamps, np.maximum.accumulate(self.stamps), times - self.stamps)
 
 
 def _fit_clock(stamps: Floats, resets: list[int], stated: float, given: float | None) -> Timing:
-    """`resets` are the samples at which the sender's clock began anew. `stated` may be 0."""
+    """Fit a clock to a stream's stamps.
+
+    `resets` are the samples at which the sender's clock began anew. The `stated` rate may be 0.
+    """
     steps = np.diff(stamps)
     if not np.isfinite(steps).all() or not (steps > 0).any():
         raise ValueError("its time stamps do not advance. Record or export it again")
@@ -68,7 +71,7 @@ def _fit_clock(stamps: Floats, resets: list[int], stated: float, given: float | 
 
 
 def _without_jitter(run: Floats, period: float) -> Floats:
-    """Follows a rate that wanders, which one line through a long run would not."""
+    """Smooth the stamps, following a rate that wanders as one line through a long run would not."""
     samples = np.arange(len(run))
     lateness = run - period * samples
     blocks = np.array_split(samples, np.clip(int(len(run) * period / LONGEST_DELAY), 1, len(run)))
@@ -82,7 +85,7 @@ def _slope(run: Floats) -> float:
 
 
 def _gaps(stamps: Floats) -> list[int]:
-    """Samples that were only delayed catch up. After lost ones, all that follow stay late."""
+    """Find the samples that follow lost ones. These stay late, whereas delayed ones catch up."""
     steps = np.diff(stamps)
     forward = steps[steps > -LONGEST_DELAY]
     period = float(np.median(forward))
@@ -107,7 +110,7 @@ def _gaps(stamps: Floats) -> list[int]:
 
 
 def _rate(measured: float, doubt: float, stated: float, given: float | None) -> float:
-    """`doubt` is the share by which jitter could have moved the `measured` rate."""
+    """Choose the rate. `doubt` is the share by which jitter could have moved the `measured` one."""
     claimed = given or stated
     if claimed and math.isclose(claimed, measured, rel_tol=max(0.01, 2 * doubt)):
         return claimed
@@ -240,7 +243,7 @@ def _load(path: Path) -> list[_Stream]:
 
 
 def _whole_chunks(path: Path) -> io.BytesIO:
-    """The file up to its first broken chunk. pyxdf believes each count, and only logs a fault."""
+    """Read up to the first broken chunk, since pyxdf believes each count and only logs a fault."""
     content = _content(path)
     if content.read(len(SIGNATURE)) != SIGNATURE:
         raise ValueError
@@ -285,6 +288,6 @@ def _content(path: Path) -> io.BytesIO:
 
 
 def _count(file: io.BytesIO) -> int:
-    """A number that begins with its own width; 0 if it is none."""
+    """Read a number that begins with its own width, or return 0 if there is none."""
     width = int.from_bytes(file.read(1))
     return int.from_bytes(file.read(width), "little") if width in (1, 4, 8) else 0

@@ -1,1 +1,1 @@
-"""Recordings as text. `reading` is the way in, and it serves worksheets and Parquet too."""
+"""Read recordings from text. `recordings` is the entry, for worksheets and Parquet too."""

@@ -1,7 +1,7 @@
-"""Find the header and the numbers in a text file.
+"""Find the header of a recording in text, and parse its columns.
 
-The file is read twice, a block at a time: for a sample of its lines, which shows how it is
-written, and then for its cells.
+The file is read twice, a block at a time: for a sample of its lines, which shows how it is written,
+and then for its cells.
 """
 
 import io
@@ -41,7 +41,7 @@ _REMARK = re.compile(r"[:=]|\bhz\b|\s\d+\b", re.IGNORECASE)  # it states a setti
 
 @dataclass(frozen=True)
 class Shape:
-    """What the rows of a table are like."""
+    """The number and the kinds of the cells in a table's rows."""
 
     is_numeric: list[bool]  # of each column; an empty one counts too
     is_empty: list[bool]
@@ -57,7 +57,7 @@ class Shape:
 
 
 def shape_of(lines: list[str], dialect: Dialect) -> Shape:
-    """From some lines of samples."""
+    """Infer the shape of a table from some lines of samples."""
     n_lines = min(200, max(1, MOST_CELLS_SAMPLED // len(dialect.split(lines[-1]))))
     rows = [dialect.split(line) for line in lines[:: max(1, len(lines) // n_lines)]]
     widths = Counter(map(len, rows))
@@ -71,7 +71,7 @@ def shape_of(lines: list[str], dialect: Dialect) -> Shape:
 
 
 def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> bool:
-    """Whether a line is a row of the table, and no title or header."""
+    """Tell whether a line is a row of the table, and not a title or a header."""
     cells = dialect.split(line)
     values = [cell for cell, numeric in zip(cells, shape.is_numeric, strict=False) if numeric]
     numbers = [cell for cell in values if is_number(cell)]
@@ -88,7 +88,7 @@ def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> 
 
 
 def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | None:
-    """The nearest line above the samples that has a name for each column.
+    """Return the names in the nearest line above the samples that has one for each column.
 
     It may go on to name columns of labels, which most rows leave out.
     """
@@ -107,12 +107,12 @@ def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | Non
 
 
 def with_unit(name: str, unit: str) -> str:
-    """A name and the unit from the row under it, as one heading."""
+    """Join a name and the unit from the row under it into one heading."""
     return f"{name} ({unit})" if unit else name
 
 
 def _possible_names(line: str, dialect: Dialect, width: int, is_last: bool) -> list[str] | None:
-    """Its cells, if they could be names or units. The last line is the one above the samples."""
+    """Return a line's cells if they could be names or units. The last line is above the samples."""
     is_comment = bool(COMMENT.match(line))
     text = COMMENT.sub("", line, count=1) if is_comment else line
     if _JSON.match(text):
@@ -138,7 +138,7 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _are_column_numbers(numbers: list[str]) -> bool:
-    """Whether they are 0, 1, 2, … or 1, 2, 3, …, as in a header that numbers the columns."""
+    """Tell whether they are 0, 1, 2, … or 1, 2, 3, …, as in a header that numbers the columns."""
     counting = [str(n) for n in range(len(numbers) + 1)]
     return len(numbers) > 1 and numbers in (counting[:-1], counting[1:])
 
@@ -187,7 +187,7 @@ def parse_cells(
 
 
 def as_times(cells: NDArray[Any]) -> NDArray[Any] | None:
-    """Dates or times of day, if the cells begin with one and most are filled."""
+    """Parse dates or times of day, or return None unless the first is one and most are filled."""
     first = next(filter(None, cells), "")
     if not isinstance(first, str) or 2 * (cells == "").sum() > len(cells):
         return None
@@ -212,7 +212,7 @@ def _dates(cells: Iterable[Any]) -> NDArray[Any]:
 
 
 class _Column:
-    """Grows a block at a time, in the smallest type that holds all its values exactly."""
+    """A column that grows a block at a time, in the smallest type that holds its values exactly."""
 
     def __init__(self, most_rows: int) -> None:
         self.most_rows = most_rows
@@ -226,7 +226,7 @@ class _Column:
         self.values[start : start + len(part)] = part
 
     def append_text(self, start: int, cells: NDArray[Any], line_numbers: Sequence[int]) -> None:
-        """Times are kept as numbers, since each is another string."""
+        """Append cells of text. Times are stored as numbers, since each would be another string."""
         times = as_times(cells) if not start or self.values.dtype != object else None
         if times is None and (not start or self.values.dtype == object):
             self.append(start, _shared(cells))
@@ -325,7 +325,7 @@ def _numbers(cells: list[str], line_numbers: Sequence[int], dialect: Dialect) ->
 
 
 def _compact(values: Floats) -> NDArray[Any]:
-    """A digit and its delimiter take two bytes in the file, and would take eight as a float."""
+    """Convert to the smallest exact type. A digit takes two bytes in text, and eight as a float."""
     with np.errstate(invalid="ignore", over="ignore"):
         for dtype in (np.int8, np.int16, np.float32):
             smaller = values.astype(dtype)
@@ -335,14 +335,14 @@ def _compact(values: Floats) -> NDArray[Any]:
 
 
 def _shared(cells: NDArray[Any]) -> NDArray[Any]:
-    """Trimmed, and with one string for all the cells that hold the same text."""
+    """Trim the cells, and let all that hold the same text share one string."""
     codes, distinct = pd.factorize(cells)
     trimmed = [cell.strip() for cell in distinct]
     return np.array(["" if cell.lower() in MISSING else cell for cell in trimmed], object)[codes]
 
 
 def _codes(cells: NDArray[Any], dialect: Dialect) -> NDArray[Any]:
-    """Raises ValueError if any cell is text."""
+    """Convert the cells to numbers, or raise ValueError if any is text."""
     distinct = pd.Index(pd.unique(cells), dtype=object)
     values = _compact(np.array([dialect.number(cell) for cell in distinct]))
     return values[distinct.get_indexer(pd.Index(cells, dtype=object, copy=False))]
@@ -391,7 +391,7 @@ def read_table(
 
 
 def _sample(blocks: Iterable[list[str]]) -> tuple[list[str], int]:
-    """The first lines and some from all over, without comments; and how many lines there are."""
+    """Return the first lines and some from all over, without comments, and the number of lines."""
     first: list[str] = []
     later: list[str] = []
     n_lines, step = 0, 1
@@ -438,7 +438,7 @@ def _split_off_preamble(
 
 
 def _filled_rows(path: Path, blocks: Iterable[Rows]) -> Iterator[Rows]:
-    """Without comments and empty rows."""
+    """Yield the blocks without their comments and empty rows."""
     n_rows = n_empty = n_empty_at_end = 0
     for block in blocks:
         if block.lines and not n_empty_at_end and not any(map(_NO_ROW.match, block.lines)):

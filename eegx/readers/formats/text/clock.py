@@ -1,4 +1,4 @@
-"""Derive the sampling rate and the gaps from a column of times.
+"""Derive the sampling rate and the gaps from a column of times or a counter.
 
 A computer stamps samples when they arrive, often in bursts, so a long step between two stamps
 proves no gap. But a sample can only arrive late, never early. The least delay among some seconds of
@@ -43,7 +43,7 @@ class Break(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """Stamps against the numbers of their samples."""
+    """A line fitted to time stamps against the numbers of their samples."""
 
     period: float  # its slope
     stray: float  # how far from it most stamps stay
@@ -56,7 +56,7 @@ class Arrivals:
     pause: float  # between bursts; 0 if there are none
 
     def rise(self, start: int, sample: int, stop: int) -> tuple[float, float]:
-        """By how much the least delay rises at `sample`, and how much could be chance."""
+        """Return by how much the least delay rises at `sample`, and how much could be chance."""
         reach = max(round((LOOK_AROUND + self.pause) / self.period), 4)
         start, stop = max(start, sample - reach), min(stop, sample + reach)
         delays = self.seconds[start:stop] - self.period * np.arange(stop - start)
@@ -68,7 +68,7 @@ class Arrivals:
 
 
 def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break]]:
-    """`counted` are the samples at which a counter already shows a break."""
+    """Fit a period and breaks to stamps. A counter already shows breaks at `counted` samples."""
     steps = np.diff(seconds)
     long_step = max(PLAIN_GAP, 3 * np.median(steps[:: len(steps) // MOST_FITTED + 1]))
     pause = _burst_pause(seconds, np.flatnonzero(steps > long_step) + 1)
@@ -91,7 +91,7 @@ def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break
 
 
 def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
-    """How many samples are missing before each one at which a counter jumps; 0 if it restarts."""
+    """Count the samples that are missing before each jump of a counter. A restart counts as 0."""
     step = counting_step(counter)
     if step is None or not np.isfinite(counter).all():
         return {}
@@ -110,13 +110,13 @@ def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
 
 
 def is_habit(skipped: dict[int, int]) -> bool:
-    """Whether a counter jumps like clockwork, as one does that counts other packets too."""
+    """Tell whether a counter jumps at regular intervals, as when it counts other packets too."""
     spacings = np.diff(list(skipped))
     return len(spacings) > 1 and (spacings == np.median(spacings)).mean() > 0.7
 
 
 def counted_breaks(skipped: dict[int, int], sfreq: float, arrivals: Arrivals | None) -> list[Break]:
-    """The counter says how much is lost, unless the stamps plainly say otherwise."""
+    """Return a counter's breaks. It says how much is lost, unless the stamps plainly disagree."""
     breaks = []
     starts = [0, *skipped]
     for start, (sample, count) in zip(starts, skipped.items(), strict=False):
@@ -151,7 +151,10 @@ def _gaps(
 
 
 def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
-    """`firsts` follow long steps. They begin bursts if what lies between them comes all at once."""
+    """Return the pause between bursts of samples, or 0 if there are no bursts.
+
+    `firsts` follow long steps. They begin bursts if what lies between them comes all at once.
+    """
     if not len(firsts):
         return 0
     pause = float(np.median(seconds[firsts] - seconds[firsts - 1]))
@@ -162,7 +165,7 @@ def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
 
 
 def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> _Line:
-    """One slope for all the runs between `cuts`, each with an offset of its own.
+    """Fit one slope to all the runs between `cuts`, each with an offset of its own.
 
     It goes through the `best` stamps alone, where there are enough of them.
     """
@@ -203,7 +206,7 @@ class Timing:
 
 
 def as_seconds(column: Column) -> Floats | None:
-    """From the first row; None if the column cannot be read as times with certainty."""
+    """Return the seconds since the first row, or None unless the column is certainly times."""
     values, known = column.values, ~column.is_missing
     if values.dtype == object or known.sum() < max(2, len(values) / 2):
         return None
@@ -233,7 +236,7 @@ def timing_of(
     counter: Column | None,
     device: Device,
 ) -> Timing:
-    """A rate that is given or stated wins; the time column then only shows the gaps."""
+    """Find a table's clock. If a rate is given or stated, the time column only shows the gaps."""
     if seconds is not None and (exact := _exact_clock(seconds)):
         meant = _meant_rate(exact.sfreq, device, is_exact=True)
         rate = _rate(sfreq, exact.sfreq, meant, doubt=0)
@@ -266,14 +269,14 @@ def timing_of(
 
 
 def _past_midnight(seconds: Floats) -> Floats:
-    """A time of day starts again at midnight. These go on counting."""
+    """Make times of day go on counting past midnight."""
     for row in np.flatnonzero(np.diff(seconds) < -DAY / 2):
         seconds[row + 1 :] += DAY
     return seconds
 
 
 def _stated_unit(column: Column) -> float | None:
-    """In seconds. A heading may spell it in any way that an events table's may."""
+    """Return the column's unit in seconds. It may be spelt as in a table of events."""
     if column.unit.lower() in SECONDS_IN:
         return SECONDS_IN[column.unit.lower()]
     in_heading = columns.heading_of(column.name).unit
@@ -281,7 +284,7 @@ def _stated_unit(column: Column) -> float | None:
 
 
 def _unit_of_unix_time(stamp: float) -> float | None:
-    """In seconds. Only one unit makes a date of it between 1973 and 2286."""
+    """Return the one unit, in seconds, that makes the stamp a date between 1973 and 2286."""
     earliest, latest = UNIX_SECONDS
     for factor in (1, 1e-3, 1e-6, 1e-9):
         if earliest < stamp * factor < latest:
@@ -290,7 +293,7 @@ def _unit_of_unix_time(stamp: float) -> float | None:
 
 
 def _filled(seconds: Floats) -> Floats:
-    """A missing stamp follows on evenly from its neighbours."""
+    """Fill in missing stamps evenly from their neighbours."""
     rows = np.arange(len(seconds))
     known = np.flatnonzero(np.isfinite(seconds))
     steady = rows * np.median(np.diff(seconds[known]) / np.diff(known))
@@ -304,7 +307,7 @@ def _usual_step(seconds: Floats) -> float:
 
 
 def _exact_clock(seconds: Floats) -> Clock | None:
-    """If the stamps are exact, but for rounding."""
+    """Return the clock of stamps that are exact but for rounding, or else None."""
     quantiles = np.quantile(np.diff(seconds), [0, 0.01, 0.5, 0.99], method="nearest")
     least, low, usual, high = quantiles
     if least > 0 and high - low < 0.4 * usual:
@@ -328,7 +331,7 @@ def _fitted(
 
 
 def _meant_rate(measured: float, device: Device, is_exact: bool) -> float:
-    """The rate that a device keeps when a computer's clock measures this one."""
+    """Return the nominal rate of a device whose rate a computer's clock has measured."""
     if is_exact and measured in USUAL_RATES:  # it may have been resampled
         return measured
     for rate in device.rates:

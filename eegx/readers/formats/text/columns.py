@@ -1,4 +1,4 @@
-"""Sort a table's columns into channels, times and labels."""
+"""Sort a table's columns into channels, times and labels, and turn labels into annotations."""
 
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -75,14 +75,14 @@ class Column:
         return missing | (self.values == "") if self.values.dtype == object else missing
 
     def changes(self) -> NDArray[np.intp]:
-        """The rows that differ from the one before."""
+        """Return the rows that differ from the one before."""
         missing = self.is_missing
         differs = (self.values[1:] != self.values[:-1]) & ~(missing[1:] & missing[:-1])
         return np.flatnonzero(differs) + 1
 
     @property
     def is_held(self) -> bool:
-        """Whether its values stay for many rows."""
+        """True if its values stay the same for many rows."""
         return len(self.changes()) < len(self.values) / SHORTEST_STATE
 
     def at(self, rows: Any) -> "Column":
@@ -94,7 +94,7 @@ def having(role: Role, columns: list[Column]) -> list[Column]:
 
 
 def all_missing(columns: list[Column]) -> NDArray[np.bool_]:
-    """For each row, whether it is empty in all these columns."""
+    """Flag the rows that are empty in all these columns."""
     is_empty = columns[0].is_missing
     for column in columns[1:]:
         if not is_empty.any():
@@ -104,7 +104,7 @@ def all_missing(columns: list[Column]) -> NDArray[np.bool_]:
 
 
 def with_roles(columns: list[Column]) -> list[Column]:
-    """From each column's name, else from its values and the company that it keeps."""
+    """Give each column a role by its name, or else by its values and by the other columns."""
     columns = [_with_times(column) for column in columns]
     columns = [replace(column, role=_role(column, len(columns))) for column in columns]
     signals = having(Role.SIGNAL, columns)
@@ -116,7 +116,7 @@ def with_roles(columns: list[Column]) -> list[Column]:
 
 
 def find(columns: list[Column], name: str | int) -> Column:
-    """The column that ``label_column`` names."""
+    """Find the column that ``label_column`` names."""
     for column in columns:
         if column.name == str(name) and column.is_named == isinstance(name, str):
             return column
@@ -129,14 +129,14 @@ def find(columns: list[Column], name: str | int) -> Column:
 
 
 def with_label(columns: list[Column], name: str | int) -> list[Column]:
-    """One column holds the labels, and no other does."""
+    """Make the named column the only one that holds labels."""
     chosen = find(columns, name)
     roles = dict.fromkeys(having(Role.LABEL, columns), Role.UNUSED) | {chosen: Role.LABEL}
     return [replace(column, role=roles.get(column, column.role)) for column in columns]
 
 
 def as_device_has_them(columns: list[Column], device: Device, preamble: str) -> list[Column]:
-    """With the names and units of the EEG, and the other signals set apart."""
+    """Give a device's EEG columns their names and units, and set its other signals apart."""
     unit = devices.stated_unit(preamble) or device.unit
     sensors = devices.sensors(preamble)
 
@@ -164,7 +164,7 @@ def features_among(columns: list[Column]) -> list[Column]:
 
 
 def is_feature_table(columns: list[Column]) -> bool:
-    """Whether its rows hold band powers or statistics, and no samples."""
+    """Tell whether the rows hold band powers or statistics, and no samples."""
     signals = having(Role.SIGNAL, columns)
     features = features_among(columns)
     if len(features) < max(3, len(signals) / 2):
@@ -178,14 +178,14 @@ def is_feature_table(columns: list[Column]) -> bool:
 
 
 def is_from_a_device(column: Column) -> bool:
-    """Whether it is a computer's clock, or a counter that goes round."""
+    """Tell whether a column is a computer's clock, or a counter that wraps around."""
     if column.role is Role.COUNTER:
         return bool((column.values[1:] < column.values[:-1]).any())
     return _is_unix_time(column)
 
 
 def has_codes(values: NDArray[Any]) -> bool:
-    """Whether it holds nothing but a few small integers."""
+    """Tell whether the values are only a few small integers."""
     if (values[:100] > CODES.stop).any():  # as most signals show at once
         return False
     distinct = pd.unique(values)
@@ -193,7 +193,7 @@ def has_codes(values: NDArray[Any]) -> bool:
 
 
 def counting_step(values: NDArray[Any]) -> int | None:
-    """By how much a counter rises at each row; None for any other column."""
+    """Return the step by which a counter rises at each row, or None for any other column."""
     steps = np.diff(values[:10_000].astype(np.float64))
     if len(steps) < FEWEST_ROWS_TO_JUDGE:
         return None
@@ -236,7 +236,7 @@ def _is_unix_time(column: Column) -> bool:
 
 
 def _is_state(column: Column) -> bool:
-    """A dead electrode stays at one value, and a label does not."""
+    """Tell whether a column holds labels. Unlike a dead electrode, it must take several values."""
     if _is_named_as_channel(column) or column.unit or infer_type(column.name) != "eeg":
         return False
     if not has_codes(column.values) or not column.is_held:
@@ -284,7 +284,7 @@ def events_in(
 
 
 def from_events(events: list[Event], clock: Clock) -> list[Annotation]:
-    """Each is at its own stamp if that lies between the samples around it, else at the next."""
+    """Place each event at its stamp if that is between the samples around it, else at the next."""
     annotations = []
     for event in events:
         around = np.clip([event.next_sample - 1, event.next_sample], 0, clock.n_samples - 1)
@@ -299,7 +299,7 @@ def from_events(events: list[Event], clock: Clock) -> list[Annotation]:
 
 
 def from_columns(columns: list[Column], clock: Clock, *, with_zero: bool) -> list[Annotation]:
-    """One for each run of a label. Most files write 0 where they have none."""
+    """Return an annotation for each run of a label. Most files write 0 where they have none."""
     by_column = {column: _runs(column, clock, with_zero) for column in columns}
     lasting = [
         column.name
@@ -312,7 +312,7 @@ def from_columns(columns: list[Column], clock: Clock, *, with_zero: bool) -> lis
 
 
 def changes_of_id(columns: list[Column]) -> set[int]:
-    """No segment may hold the end of one subject or trial and the start of the next."""
+    """Return the rows at which the subject or the trial changes, which no segment may span."""
     rows: set[int] = set()
     for column in having(Role.ID, columns):
         changes = column.changes().tolist() if column.is_held else []

@@ -1,4 +1,4 @@
-"""Recognise the exports of consumer devices, and read their preambles."""
+"""Recognise the headings and the exports of consumer devices, and read their preambles."""
 
 import json
 import re
@@ -56,7 +56,7 @@ def says(pattern: str, name: str) -> bool:
 
 
 def words(name: str) -> str:
-    """``SubjectID``, ``subject_id`` and ``Subject.ID`` are all ``subject id``."""
+    """Spell a name as words, so that ``SubjectID`` and ``subject_id`` are both ``subject id``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\s]+", " ", name)
     return spaced.lower().strip()
 
@@ -74,7 +74,10 @@ USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 200
 
 @dataclass(frozen=True)
 class Device:
-    """Patterns ignore letter case. Those for columns match a whole heading."""
+    """The description of a device's exports.
+
+    Patterns ignore letter case. Those for columns match a whole heading.
+    """
 
     name: str
     # A file is the device's if it has any of these three:
@@ -231,7 +234,7 @@ def stated_unit(preamble: str) -> str:
 
 
 def listed_names(preamble: str, width: int) -> list[str] | None:
-    """From a JSON or ARFF header, or from a list such as ``labels:AF3 F7``."""
+    """Return the column names in a JSON or ARFF header, or in a list like ``labels:AF3 F7``."""
     lists = [record.get(key) for record in _records(preamble) for key in _KEYS_OF_NAMES]
     lists += [found[1].split() for found in _LISTED_NAMES.finditer(preamble)]
     lists.append(_ARFF_NAME.findall(preamble))
@@ -239,7 +242,7 @@ def listed_names(preamble: str, width: int) -> list[str] | None:
 
 
 def sensors(preamble: str) -> dict[str, str]:
-    """What is plugged into each input, where a JSON header says so, as that of OpenSignals does."""
+    """Return the sensor at each input, if a JSON header such as OpenSignals' states them."""
     for record in _records(preamble):
         labels, kinds = record.get("label"), record.get("sensor")
         if _is_names(labels) and _is_names(kinds):
@@ -248,7 +251,7 @@ def sensors(preamble: str) -> dict[str, str]:
 
 
 def device_names(device: Device, preamble: str, width: int) -> list[str] | None:
-    """For a file with no header, from the order in which its device writes the columns."""
+    """Name the columns of a file with no header by the order in which its device writes them."""
     room = width - len(device.before) - len(device.last)
     fitting = [count for count in device.channel_counts if count <= room]
     stated = _CHANNEL_COUNT.search(preamble)
@@ -271,7 +274,7 @@ def _is_names(value: Any) -> TypeGuard[list[str]]:
 
 
 def _records(preamble: str) -> Iterator[dict[str, Any]]:
-    """The object of a JSON header, and those directly within it."""
+    """Yield the object of a JSON header, and those directly within it."""
     text = re.sub(r"(?m)^\s*(#|%|//)", "", preamble)
     header: dict[str, Any] = {}
     with suppress(ValueError, RecursionError):

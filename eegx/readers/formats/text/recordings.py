@@ -1,4 +1,4 @@
-"""Read a recording from a table of text."""
+"""Recognise a recording in text, find what the rows and columns of a table are, and read it."""
 
 import math
 import os
@@ -67,7 +67,7 @@ _NUMBER = re.compile(rb"(?<![\w.])\d[\d.]*")
 
 
 def has_rows_of_numbers(file: Path) -> bool:
-    """Tells a recording from a note or a list of subjects."""
+    """Tell a recording from a note or a list of subjects."""
     lines = read_head(file, 2**18).splitlines()
     rows = [line for line in lines if _STARTS_WITH_NUMBER.match(line)]
     if len(rows) >= FEWEST_ROWS and _is_mostly_numbers(rows):
@@ -79,7 +79,7 @@ def has_rows_of_numbers(file: Path) -> bool:
 
 
 def is_text_table(file: Path) -> bool:
-    """For a file whose extension does not say so."""
+    """Tell whether a file whose extension does not say so is a table of numbers in text."""
     if not os.path.isfile(file) or not os.access(file, os.R_OK):  # noqa: PTH113  (never raises)
         return False
     head = read_head(file, 2**14)
@@ -123,7 +123,7 @@ def _checked_axes(axes: Sequence[str] | str | None) -> Axes | None:
 
 
 def evident_axes(table: Table) -> Axes | None:
-    """Those of a table whose rows plainly are channels."""
+    """Return the axes of a table whose rows plainly are channels, or else None."""
     numeric = [column for column in table.columns[:200] if column.dtype.kind in "fiu"]
     if len(numeric) < FEWEST_SAMPLES_IN_A_ROW or len(numeric[0]) < 2:
         return None
@@ -137,7 +137,7 @@ def evident_axes(table: Table) -> Axes | None:
 
 
 def suggested_axes(columns: list[Column], file_name: str) -> Axes:
-    """From the shape and the values. Where they leave a doubt, the user hears of it."""
+    """Infer the axes from the shape and the values, and warn or raise if they leave a doubt."""
     signals = having(Role.SIGNAL, columns)
     n_rows = len(columns[0].values)
     is_wide = len(signals) > max(n_rows, MOST_CHANNELS_IN_FEW_ROWS)
@@ -164,7 +164,7 @@ def suggested_axes(columns: list[Column], file_name: str) -> Axes:
 
 
 def transposed(table: Table) -> Table:
-    """A column for each row. A first column of text has their names."""
+    """Turn each row into a column. A first column of text gives their names."""
     names = _row_names(table)
     headings = table.names or [""] * len(table.columns)
     numeric = [
@@ -187,7 +187,7 @@ def transposed(table: Table) -> Table:
 
 
 def pivoted(columns: list[Column]) -> list[Column] | None:
-    """A column for each channel of a long table, in which one column names each row's channel."""
+    """Pivot a long table, in which a column names each row's channel. Return None for any other."""
     keys = [column for column in columns if _names_channels(column)]
     readings = [column for column in having(Role.SIGNAL, columns) if column not in keys]
     if not keys or not readings:
@@ -226,7 +226,7 @@ def pivoted(columns: list[Column]) -> list[Column] | None:
 
 
 def with_last_as_label(columns: list[Column]) -> list[Column]:
-    """With a segment a row and no header, a last column of codes is no sample."""
+    """Take a last column of codes for labels, in a table with a segment a row and no header."""
     signals = having(Role.SIGNAL, columns)
     if len(signals) < 2 or having(Role.LABEL, columns) or len(signals[0].values) < 10:
         return columns
@@ -254,20 +254,20 @@ def _row_names(table: Table) -> list[str] | None:
 
 
 def _is_numbered(names: list[str]) -> bool:
-    """Whether nearly all are like X1, X2, X3, and no electrodes."""
+    """Tell whether nearly all names are like X1, X2, X3, and not those of electrodes."""
     stems = pd.Series([re.sub(r"-?[\d.]+$", "#", name) for name in names])
     usual = stems.mode()[0]
     return usual.endswith("#") and (stems == usual).mean() > 0.8
 
 
 def _is_even(values: Floats) -> bool:
-    """Whether they rise as the times of samples do, but for rounding."""
+    """Tell whether the values rise as the times of samples do, but for rounding."""
     steps = np.diff(values)
     return bool(len(steps) > 2 and steps.min() > 0 and np.ptp(steps) < 0.4 * np.median(steps))
 
 
 def _is_smoother_along_rows(signals: list[Column]) -> bool:
-    """A sample is like the next one in time, more than like that of the next channel."""
+    """Tell whether neighbours are more alike in a row than in a column, as samples in time are."""
     corner = np.array([column.values[:500] for column in signals[:200]], np.float64).T
     corner = np.nan_to_num(corner, posinf=0, neginf=0)
     corner -= corner.mean(axis=0)
@@ -277,7 +277,7 @@ def _is_smoother_along_rows(signals: list[Column]) -> bool:
 
 
 def _likeness(rows: Any) -> float:
-    """The usual correlation of neighbours within a row."""
+    """Return the median correlation of neighbours within a row."""
     power = (rows**2).sum(axis=1)
     products = (rows[:, 1:] * rows[:, :-1]).sum(axis=1)
     return float(np.median(products / np.where(power > 0, power, 1)))
@@ -325,7 +325,7 @@ def continuous_source(
 
 
 def segmented_source(columns: list[Column], rate: float | None, *, is_row: bool) -> Source:
-    """One channel, cut into segments."""
+    """Read a table as one channel that is cut into segments."""
     seconds, labels = None, []
     if is_row:
         columns = with_last_as_label(columns)
@@ -358,7 +358,7 @@ def segmented_source(columns: list[Column], rate: float | None, *, is_row: bool)
 
 
 def _features_source(columns: list[Column], path: Path, rate: float | None) -> Source:
-    """Its columns can be picked, but none is EEG."""
+    """Read a table of features, whose columns can be picked but are not EEG."""
     names = some_of(column.name for column in features_among(columns))
     what = (
         f"a table of ready-made features, such as band powers ({names}), and no recording. Open "
@@ -384,7 +384,7 @@ class _Stamps(NamedTuple):
 
 
 def _stamps(columns: list[Column]) -> _Stamps:
-    """From the first column that can be read as times."""
+    """Return the first column that can be read as times, with its seconds."""
     for column in having(Role.TIME, columns):
         if (seconds := as_seconds(column)) is not None:
             return _Stamps(column, seconds)
@@ -400,7 +400,7 @@ def _without_empty_end(columns: list[Column]) -> tuple[list[Column], list[str]]:
 
 
 def _without_guesses(columns: list[Column], path: Path) -> tuple[list[Column], str | None]:
-    """A device's export with no header has other sensors too, which nothing tells from EEG."""
+    """Set apart the other sensors in a device's export with no header, or ask for picks."""
     if columns[0].is_named or not any(map(is_from_a_device, columns)):
         return columns, None
     signals = having(Role.SIGNAL, columns)
@@ -415,7 +415,7 @@ def _without_guesses(columns: list[Column], path: Path) -> tuple[list[Column], s
 
 
 def _in_order_of_picks(columns: list[Column]) -> list[Column]:
-    """Positions count the signals first. Without a header, they are the file's own."""
+    """Order the columns as picks count them: signals first or, without a header, as in the file."""
     if not columns[0].is_named:
         return columns
     numeric = [column for column in columns if column.is_numeric]
@@ -490,7 +490,7 @@ def from_table(
     axes: Sequence[str] | None = None,
     label_column: str | int | None = None,
 ) -> Source:
-    """For the columns of any file: text, a worksheet or Parquet."""
+    """Read a recording from the columns of any file: text, a worksheet or Parquet."""
     rate = _agreed_rate(sfreq, devices.stated_rate(table.preamble))
     table = _without_empty_last_column(table)
     layout = _checked_axes(axes) or evident_axes(table)
@@ -534,7 +534,7 @@ def _agreed_rate(given: float | None, stated: float | None) -> float | None:
 
 
 def _without_empty_last_column(table: Table) -> Table:
-    """A delimiter at the end of each line leaves one."""
+    """Drop the empty column that a delimiter at the end of each line leaves."""
     has_name = table.names and table.names[-1]
     if has_name or len(table.columns) == 1 or not Column("", table.columns[-1]).is_missing.all():
         return table
