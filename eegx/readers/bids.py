@@ -9,7 +9,7 @@ from pathlib import Path
 
 ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 RECORDING_NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_(eeg|meg|ieeg)\..+")
-DEEPEST = 4  # folders from the root to a recording: the root, subject, session and modality
+MAX_DEPTH = 4  # folders from the root to a recording: the root, subject, session and modality
 SETTLED_SECONDS = 2  # the coarsest step of any file system's clock
 
 
@@ -60,7 +60,7 @@ def sidecars(file: Path) -> dict[str, Path]:
 
 def _up_to_root(file: Path) -> Sequence[Path]:
     """Return the folders up to the BIDS root, the nearest first, or only its own if it has none."""
-    for depth, folder in enumerate(file.parents[:DEEPEST], start=1):
+    for depth, folder in enumerate(file.parents[:MAX_DEPTH], start=1):
         if is_root(folder):
             return file.parents[:depth]
     return [file.parent]

@@ -200,15 +200,15 @@ def _apply_row(channel: Channel, row: dict[str, str], path: Path) -> None:
         channel.is_bad = status == "bad"
 
 
-MOST_VALUES = 2**20  # that are looked at, of all channels together
+MAX_VALUES = 2**20  # that are looked at, of all channels together
 N_STRETCHES = 16  # over which those are spread
-FEWEST_SAMPLES = 64
-MOST_CHANGES = 0.05  # of the samples, in a channel that holds its value
-LEAST_REGULAR = 0.9  # of the steps, in a counter that starts again
-MOST_CLASSES = 10
-LARGEST_CODE = 255
-FEWEST_BANDS = 3
-FEWEST_CONTACTS = 4
+MIN_SAMPLES = 64
+MAX_CHANGING_SHARE = 0.05  # of the samples, in a channel that holds its value
+MIN_REGULAR_SHARE = 0.9  # of the steps, in a counter that starts again
+MAX_CLASSES = 10
+MAX_CODE = 255
+MIN_BANDS = 3
+MIN_CONTACTS = 4
 
 _NUMBERED = re.compile(r"(ch|chan|channel|exg( channel)?|e|el|electrode)?\W*\d+")
 # Words for a signal, or for a place on or in the head.
@@ -241,7 +241,7 @@ def leave_out_others(channels: list[Channel], source: Source) -> None:
     if not source.files and not source.epochs:  # so the samples are in memory
         _by_values(channels, source)
     candidates = _candidates(channels)
-    _by_company(candidates)
+    _by_other_channels(candidates)
     if _is_a_cap(candidates):
         _leave_out_spare_inputs(candidates)
 
@@ -278,7 +278,7 @@ def _keep_shafts(channels: list[Channel]) -> None:
         if channel.is_guessed and (found := _SHAFT_OR_SENSOR.fullmatch(words_of(channel.label))):
             series.setdefault(found[1], []).append(channel)
     for members in series.values():
-        if len(members) >= FEWEST_CONTACTS and all(one.unit.endswith("V") for one in members):
+        if len(members) >= MIN_CONTACTS and all(one.unit.endswith("V") for one in members):
             for channel in members:
                 channel.retype("eeg", "a series of contacts")
 
@@ -286,12 +286,12 @@ def _keep_shafts(channels: list[Channel]) -> None:
 def _by_bands(channels: list[Channel]) -> None:
     """Retype channels named after several bands as powers. A lone ``alpha`` may be a rhythm."""
     bands = [channel for channel in channels if re.search(BAND, channel.label.lower())]
-    if len(bands) >= FEWEST_BANDS:
+    if len(bands) >= MIN_BANDS:
         for channel in _candidates(bands):
             channel.retype(*BAND_POWER)
 
 
-def _by_company(candidates: list[Channel]) -> None:
+def _by_other_channels(candidates: list[Channel]) -> None:
     names = [_name(channel.label) for channel in candidates]
     plain = [
         channel
@@ -334,8 +334,8 @@ def _by_values(channels: list[Channel], source: Source) -> None:
     reasons = {}
     has_signal = False
     for row in rows:
-        values = _excerpt(source, row, MOST_VALUES // len(rows))
-        if len(values) < FEWEST_SAMPLES:
+        values = _excerpt(source, row, MAX_VALUES // len(rows))
+        if len(values) < MIN_SAMPLES:
             continue
         reason = _why_no_signal(values, names[row])
         has_signal |= reason is None and values.min() < values.max()
@@ -361,19 +361,19 @@ def _why_no_signal(values: Floats, name: Name) -> str | None:
     steps = np.diff(values)
     are_whole = (values == np.rint(values)).all()
     usual = np.median(steps)
-    if are_whole and usual > 0 and (steps == usual).mean() > LEAST_REGULAR:
+    if are_whole and usual > 0 and (steps == usual).mean() > MIN_REGULAR_SHARE:
         return "a counter, by its values"
     is_constant = not steps.any()
     if is_constant:  # as a dead electrode is
         return "a constant, under a name that is no electrode's" if name is Name.NOTHING else None
-    if (steps >= 0).all() and (steps > 0).mean() > MOST_CHANGES:
+    if (steps >= 0).all() and (steps > 0).mean() > MAX_CHANGING_SHARE:
         return "a counter or a clock, by its values"
 
-    is_held = (steps != 0).mean() < MOST_CHANGES
-    are_codes = are_whole and values.min() >= -1 and values.max() <= LARGEST_CODE
+    is_held = (steps != 0).mean() < MAX_CHANGING_SHARE
+    are_codes = are_whole and values.min() >= -1 and values.max() <= MAX_CODE
     if is_held and (are_codes or name is Name.NOTHING):
         return "a label or a flag, by its values"
-    if name is Name.NOTHING and are_whole and len(np.unique(values)) <= MOST_CLASSES:
+    if name is Name.NOTHING and are_whole and len(np.unique(values)) <= MAX_CLASSES:
         return "a label or a flag, by its values"
     return None
 

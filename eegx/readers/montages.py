@@ -22,7 +22,7 @@ Positions = dict[str, Position]
 
 NOWHERE = (math.nan,) * 3
 _METRES_IN = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_SMALLEST_HEAD_RADIUS = 0.005  # metres
+_MIN_HEAD_RADIUS = 0.005  # metres
 # In these, x points to the nose and y to the left. In eegx, x points right and y to the nose.
 _NOSE_FIRST = ("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj")
 _MEG = ("mag", "grad", "ref_meg")
@@ -198,7 +198,7 @@ def _in_metres(positions: Positions, unit: str = "") -> Positions:
         return positions
     radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))
     factor = _METRES_IN.get(unit, 1.0)
-    if not _SMALLEST_HEAD_RADIUS < radius * factor < LARGEST_HEAD_RADIUS:
+    if not _MIN_HEAD_RADIUS < radius * factor < LARGEST_HEAD_RADIUS:
         factor = _factor_to_a_head(radius)
     return {name: tuple(factor * value for value in xyz) for name, xyz in positions.items()}
 

@@ -17,8 +17,8 @@ from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.readers.tables import (
     DELIMITERS,
+    MAX_LINES_ABOVE,
     MISSING,
-    MOST_LINES_ABOVE,
     PARQUET,
     Column,
     Dialect,
@@ -65,7 +65,7 @@ def kind_of(heading: str) -> Kind | None:
     return next((kind for kind, known in _HEADINGS.items() if known.fullmatch(key)), None)
 
 
-MOST_BYTES = 2**26  # a larger file is a recording, given by mistake
+MAX_BYTES = 2**26  # a larger file is a recording, given by mistake
 
 # Of headings written as a comment: "# subject", but not "# of trials" or "#1".
 _COMMENT_SIGN = re.compile(r"^#+ *(?=[^\W\d])(?!of )")
@@ -90,8 +90,8 @@ def read_tables(given: PathLike | pd.DataFrame) -> list[Table]:
 
 def _read(path: Path) -> list[Table]:
     suffix = path.suffix.lower()
-    if path.is_dir() or path.stat().st_size > MOST_BYTES:
-        raise ValueError(f"it is no file of up to {MOST_BYTES >> 20} MiB. Name the table itself")
+    if path.is_dir() or path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"it is no file of up to {MAX_BYTES >> 20} MiB. Name the table itself")
     if suffix in (".sav", ".json"):
         raise ValueError(f"{suffix} is not read. Give the table as text or .xlsx")
     if suffix in PARQUET:
@@ -127,7 +127,7 @@ def _without_decoration(sheet: Sheet) -> Sheet:
 
 def _delimiter(lines: list[str]) -> str:
     """Return the first delimiter that splits most lines, or that splits off a heading of IDs."""
-    sample = [line for line in lines if not is_comment(line)][-MOST_LINES_ABOVE:]
+    sample = [line for line in lines if not is_comment(line)][-MAX_LINES_ABOVE:]
     usual = usual_delimiter(sample, DELIMITERS)
     for delimiter in DELIMITERS:
         if delimiter == usual:
@@ -138,7 +138,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _heads_ids(lines: list[str], delimiter: str) -> bool:
-    rows = (split(line, delimiter) for line in lines[:MOST_LINES_ABOVE])
+    rows = (split(line, delimiter) for line in lines[:MAX_LINES_ABOVE])
     return any(len(row) > 1 and any(map(kind_of, row)) for row in rows)
 
 
@@ -167,7 +167,7 @@ def _header_position(rows: list[Row]) -> int:
     """Find the first row that is about as full as the usual one, since a title fills few cells."""
     counts = Counter(_n_filled(row) for row in rows if _n_filled(row) > 1)
     usual = max(counts, key=lambda count: (counts[count], count), default=1)
-    first = rows[:MOST_LINES_ABOVE]
+    first = rows[:MAX_LINES_ABOVE]
     full = [at for at, row in enumerate(first) if _n_filled(row) >= usual - 1]
     naming = [at for at in full if any(map(_is_surely_a_heading, rows[at].cells))]
     if naming:

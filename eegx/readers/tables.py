@@ -33,7 +33,7 @@ PARQUET = (".parquet", ".pq")
 ALIGNED = "  "  # stands for two or more spaces, between cells that may hold single ones
 DELIMITERS = ("\t", ";", "|", ",", ALIGNED, " ")
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
-MOST_LINES_ABOVE = 200  # a header
+MAX_LINES_ABOVE = 200  # a header
 
 
 class Row(NamedTuple):
@@ -100,7 +100,7 @@ def read_table(path: Path, *headings: str) -> Table:
     """
     most_found: set[str] = set()
     for sheet in read_sheets(path):
-        for position, line in enumerate(sheet.lines[:MOST_LINES_ABOVE]):
+        for position, line in enumerate(sheet.lines[:MAX_LINES_ABOVE]):
             if is_comment(line):
                 continue
             for delimiter in sheet.delimiters:
@@ -123,7 +123,7 @@ def read_sheets(path: Path) -> list[Sheet]:
             for name, rows in load_workbook(path).items()
         ]
     lines = read_lines(path)
-    stated = next(filter(None, map(stated_delimiter, lines[:MOST_LINES_ABOVE])), None)
+    stated = next(filter(None, map(stated_delimiter, lines[:MAX_LINES_ABOVE])), None)
     lines = ["" if stated_delimiter(line) else line for line in lines]
     is_in_use = stated and any(stated in line for line in lines)
     return [Sheet(path.name, lines, stated if is_in_use else None)]
@@ -168,7 +168,7 @@ def _padded(row: Row, width: int, delimiter: str) -> list[str]:
 
 # Encodings and line ends
 
-SMALLEST_BLOCK, LARGEST_BLOCK = 2**18, 2**20  # characters
+MIN_BLOCK_SIZE, MAX_BLOCK_SIZE = 2**18, 2**20  # characters
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -196,7 +196,7 @@ def read_head(path: Path, n_bytes: int) -> bytes:
 def blocks_of_lines(path: Path, encoding: str) -> Iterator[list[str]]:
     """Yield a file's lines a few at a time, so that its whole text is never in memory."""
     errors = "replace" if encoding == "cp1252" else "strict"  # it leaves five bytes undefined
-    block_size = min(max(path.stat().st_size // 64, SMALLEST_BLOCK), LARGEST_BLOCK)
+    block_size = min(max(path.stat().st_size // 64, MIN_BLOCK_SIZE), MAX_BLOCK_SIZE)
     with path.open(encoding=encoding, errors=errors, newline="") as file:
         unfinished = file.read(1).lstrip("\ufeff")
         while block := file.read(block_size):
@@ -245,7 +245,7 @@ def _is_utf8(path: Path) -> bool:
 
 def _bytes_of(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while part := file.read(SMALLEST_BLOCK):
+        while part := file.read(MIN_BLOCK_SIZE):
             yield part
 
 
@@ -420,8 +420,8 @@ def decimal_of(cells: list[str], delimiter: str) -> str:
 
 # Limits on the lines of text
 
-LONGEST_LINE = 1_000_000  # bytes
-MOST_COLUMNS = 5_000
+MAX_LINE_BYTES = 1_000_000  # bytes
+MAX_COLUMNS = 5_000
 
 _REMEDY = (
     "Transpose it, or say what a row is with the reader option axes=['channel', 'time'] or "
@@ -433,19 +433,19 @@ _BEFORE_TEXT = b" \t\xef\xbb\xbf\xff\xfe"  # spaces and byte-order marks
 def require_modest_lines(path: Path, delimiter: str | None = None) -> None:
     with path.open("rb") as file:
         unfinished = b""
-        while block := file.read(LONGEST_LINE):
+        while block := file.read(MAX_LINE_BYTES):
             # An interrupted copy can leave any number of zeros at the end.
             lines = (unfinished + block.rstrip(b"\0")).replace(b"\r", b"\n").split(b"\n")
             unfinished = lines[-1]
             for line in lines:
-                if len(line) >= MOST_COLUMNS:
+                if len(line) >= MAX_COLUMNS:
                     _check_line(line, delimiter)
 
 
 def _check_line(line: bytes, delimiter: str | None) -> None:
-    if len(line) > LONGEST_LINE:
+    if len(line) > MAX_LINE_BYTES:
         raise ValueError(
-            f"it has a line of more than {LONGEST_LINE:,} bytes, which is the limit. {_REMEDY}"
+            f"it has a line of more than {MAX_LINE_BYTES:,} bytes, which is the limit. {_REMEDY}"
         )
     line = line.replace(b"\0", b"")  # in UTF-16, half of each character
     if line.lstrip(_BEFORE_TEXT).startswith((b"#", b"%", b"//")):
@@ -454,10 +454,8 @@ def _check_line(line: bytes, delimiter: str | None) -> None:
     # The first mark that occurs sets the cells apart. Later ones may be within numbers.
     counts = (line.count(mark.encode()) for mark in marks)
     n_cells = next((count + 1 for count in counts if count), None) or len(line.split())
-    if n_cells > MOST_COLUMNS:
-        raise ValueError(
-            f"it has more than {MOST_COLUMNS:,} columns, which is the limit. {_REMEDY}"
-        )
+    if n_cells > MAX_COLUMNS:
+        raise ValueError(f"it has more than {MAX_COLUMNS:,} columns, which is the limit. {_REMEDY}")
 
 
 # Workbooks and Parquet

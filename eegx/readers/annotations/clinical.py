@@ -90,11 +90,11 @@ def _epoch_duration(n_epochs: int, known: float | None, target: Target) -> float
     return duration
 
 
-MOST_BYTES = 20_000_000  # a night takes less than a twentieth of it
+MAX_XML_BYTES = 20_000_000  # a night takes less than a twentieth of it
 _NSRR_START = "Recording Start Time"
 
 
-def read(path: Path, target: Target) -> Timeline:
+def read_xml(path: Path, target: Target) -> Timeline:
     root = _parse(path)
     if root.find(".//SleepStages") is None and root.find(".//ScoredEvents") is None:
         raise ValueError(
@@ -116,9 +116,9 @@ def read(path: Path, target: Target) -> Timeline:
 
 
 def _parse(path: Path) -> Element:
-    if path.stat().st_size > MOST_BYTES:
+    if path.stat().st_size > MAX_XML_BYTES:
         raise ValueError(
-            f"it has more than {MOST_BYTES:,} bytes, which is the limit. Export the events as a "
+            f"it has more than {MAX_XML_BYTES:,} bytes, which is the limit. Export the events as a "
             "table"
         )
     try:
@@ -127,7 +127,7 @@ def _parse(path: Path) -> Element:
     except DefusedXmlException:
         raise ValueError(
             "it has a DOCTYPE, whose definitions could expand past the limit of "
-            f"{MOST_BYTES:,} bytes. Remove that"
+            f"{MAX_XML_BYTES:,} bytes. Remove that"
         ) from None
     except ParseError as error:
         raise ValueError(
@@ -176,7 +176,7 @@ def _number(element: Element, tag: str, place: str) -> float:
     return number
 
 
-LABEL = "seizure"
+SEIZURE = "seizure"
 
 _FILE = re.compile(r"\s*File\s+Name\s*:\s*(\S.*)", re.IGNORECASE)
 _COUNT = re.compile(r"\s*Number\s+of\s+Seizures[^:]*:\s*(\d+)", re.IGNORECASE)
@@ -217,7 +217,7 @@ def from_summary(lines: list[str], target: Target) -> Timeline:
             f"the entry of {target.name} does not have a start and a later end for each of its "
             f"{count} seizures. Mend it"
         )
-    return Timeline([Annotation(start, end - start, LABEL) for start, end in spans])
+    return Timeline([Annotation(start, end - start, SEIZURE) for start, end in spans])
 
 
 def read_wfdb(path: Path, target: Target) -> Timeline:
@@ -239,7 +239,7 @@ def read_wfdb(path: Path, target: Target) -> Timeline:
         if symbol == "[" and begun is None:
             begun = time
         elif symbol == "]" and begun is not None and time >= begun:
-            annotations.append(Annotation(begun, time - begun, LABEL))
+            annotations.append(Annotation(begun, time - begun, SEIZURE))
             begun = None
         elif symbol in ("[", "]"):
             raise ValueError(f"its starts and ends do not pair up at {time:g} s. Copy it again")
@@ -247,7 +247,7 @@ def read_wfdb(path: Path, target: Target) -> Timeline:
             annotations.append(Annotation(time, 0.0, note.strip("\0") or str(symbol)))
     if begun is not None:
         warn(f"The seizure at {begun:g} s has no end, so it lasts to the recording's. Check it.")
-        annotations.append(Annotation(begun, max(target.seconds - begun, 0.0), LABEL))
+        annotations.append(Annotation(begun, max(target.seconds - begun, 0.0), SEIZURE))
     return Timeline(annotations)
 
 

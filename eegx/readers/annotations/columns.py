@@ -15,7 +15,7 @@ from eegx.notices import warn
 from eegx.readers import tables
 from eegx.readers.annotations.timeline import DAY, Target
 from eegx.readers.tables import (
-    MOST_LINES_ABOVE,
+    MAX_LINES_ABOVE,
     Row,
     Sheet,
     Table,
@@ -149,7 +149,7 @@ def is_time_or_number(cell: str) -> bool:
 def find_header(sheet: Sheet) -> Header | None:
     """Find the line that names the most roles, among them a time or a stage, and has no value."""
     best, most_roles = None, 0
-    for position, line in enumerate(sheet.lines[:MOST_LINES_ABOVE]):
+    for position, line in enumerate(sheet.lines[:MAX_LINES_ABOVE]):
         unmarked = re.sub(r"^\s*[#%/]+ *(?=\w)", "", line)
         for delimiter in sheet.delimiters:
             names = split(unmarked, delimiter)

@@ -38,8 +38,8 @@ from eegx.settings import Reading
 from eegx.validation import printable
 
 HEAD_BYTES = 2**13
-MOST_COLUMNS = 30  # a wider table is not searched for a header, which would take long
-SLOWEST_STEP = 2  # seconds between rows; no recording is this slow, and an index steps by 1
+MAX_COLUMNS = 30  # a wider table is not searched for a header, which would take long
+MIN_EVENT_STEP = 2  # seconds between rows; no recording is this slow, and an index steps by 1
 
 
 def holds_annotations(file: Path) -> bool:
@@ -47,7 +47,7 @@ def holds_annotations(file: Path) -> bool:
     lines = _head(file)
     rows = [line for line in lines if not (is_blank(line) or is_comment(line))]
     later = [re.split(r"[\s,;|]+", row.strip(' \t,;|"')) for row in rows[len(rows) // 10 :]]
-    if not later or len(later[-1]) > MOST_COLUMNS:
+    if not later or len(later[-1]) > MAX_COLUMNS:
         return False
     if clinical.is_summary(lines):
         return True
@@ -99,14 +99,14 @@ def _are_events(rows: list[list[str]]) -> bool:
     steps = _steps(rows, 3)
     return (
         steps is not None
-        and sorted(steps)[len(steps) // 2] >= SLOWEST_STEP
+        and sorted(steps)[len(steps) // 2] >= MIN_EVENT_STEP
         and all(not columns.is_time_or_number(row[-1]) for row in rows)
     )
 
 
-def _steps(rows: list[list[str]], most_columns: int) -> list[float] | None:
+def _steps(rows: list[list[str]], max_columns: int) -> list[float] | None:
     """Return the steps of the first column, or None unless the rows are narrow and it rises."""
-    if len(rows) < 2 or not all(1 < len(row) <= most_columns for row in rows):
+    if len(rows) < 2 or not all(1 < len(row) <= max_columns for row in rows):
         return None
     try:
         steps = [after - before for before, after in pairwise(float(row[0]) for row in rows)]
@@ -231,7 +231,7 @@ _MNE = ".fif .gz .vmrk .amrk .set .gdf .cnt .ds .cdt .cef .dat .mat"
 READERS: dict[str, Callable[[Path, Target], Timeline]] = {
     ".edf": _read_edf,
     ".bdf": _read_edf,
-    ".xml": clinical.read,
+    ".xml": clinical.read_xml,
     ".seizures": clinical.read_wfdb,
     **dict.fromkeys(PARQUET, _read_parquet),
     **dict.fromkeys(_MNE.split(), _read_through_mne),

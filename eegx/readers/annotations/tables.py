@@ -139,7 +139,7 @@ def _is_no_text(cell: str) -> bool:
     return not _is_filled(cell) or is_time_or_number(cell)
 
 
-EARLIEST_UNIX_TIME = 1e8
+MIN_UNIX_TIME = 1e8
 
 
 def from_table(table: Cells, target: Target, epoch_duration: float | None = None) -> Timeline:
@@ -254,7 +254,7 @@ def _unstated_unit(starts: Times, onset: Heading, table: Cells, target: Target) 
 
 
 def _is_unix_time(seconds: float, target: Target) -> bool:
-    return seconds > EARLIEST_UNIX_TIME and target.is_near(seconds)
+    return seconds > MIN_UNIX_TIME and target.is_near(seconds)
 
 
 def _onsets(
@@ -345,8 +345,8 @@ def _seconds(times: Times, unit: str, target: Target) -> Floats:
     return times.values * SECONDS_IN[unit]
 
 
-MOST_TITLE_LINES = 20
-MOST_STAGES = 20  # a column with more distinct values is a signal, or a list of times
+MAX_TITLE_LINES = 20
+MAX_STAGES = 20  # a column with more distinct values is a signal, or a list of times
 
 _TSE_VERSION = re.compile(r"\s*version\s*=\s*tse", re.IGNORECASE)
 _MNE_ORIGIN = re.compile(r"# orig_time : (\d{4}-\d\d-\d\d[ T][\d:.]+)")
@@ -395,7 +395,7 @@ def _is_one_stage_a_line(header: Header) -> bool:
 
 
 def _tse_header(lines: list[str]) -> Header | None:
-    for position, line in enumerate(lines[:MOST_TITLE_LINES]):
+    for position, line in enumerate(lines[:MAX_TITLE_LINES]):
         if _TSE_VERSION.match(line):
             return Header(position, ["start", "stop", "label", "probability"], " ")
     return None
@@ -435,7 +435,7 @@ def _unheaded_table(sheet: Sheet, rows: dict[int, str], path: Path, target: Targ
     delimiter = sheet.delimiter or _delimiter(list(rows.values()))
     with_times = (at for at in rows if any(map(is_time_or_number, split(lines[at], delimiter))))
     start = next(with_times, None)
-    if start is None or start > min(rows) + MOST_TITLE_LINES:
+    if start is None or start > min(rows) + MAX_TITLE_LINES:
         raise ValueError(f"it has neither a column of onsets nor a stage a line. {_ADD_HEADER}")
     first_row = split(lines[start], delimiter)
     while not first_row[-1]:
@@ -454,7 +454,7 @@ def _unheaded_table(sheet: Sheet, rows: dict[int, str], path: Path, target: Targ
 
 
 def _is_one_column(rows: list[str], stated_delimiter: str | None) -> bool:
-    later = rows[min(len(rows) // 2, MOST_TITLE_LINES) :]
+    later = rows[min(len(rows) // 2, MAX_TITLE_LINES) :]
     if stated_delimiter and usual_delimiter(later, [stated_delimiter]):
         return False
     return all(
@@ -468,7 +468,7 @@ def _stage_a_line(lines: list[str], rows: dict[int, str], target: Target) -> Tim
     first = _first_stage(rows)
     stages = {at: row for at, row in rows.items() if at >= first}
     known = set(stages.values())
-    if len(known) > MOST_STAGES or any(re.fullmatch(r"\d+[.:]\d*[1-9]\d*", s) for s in known):
+    if len(known) > MAX_STAGES or any(re.fullmatch(r"\d+[.:]\d*[1-9]\d*", s) for s in known):
         raise ValueError(f"its one column holds no sleep stages. {_ADD_HEADER}")
     gaps = [at for at in range(first, max(stages)) if is_blank(lines[at])]
     if 0 < len(gaps) < len(stages) - 1:  # and not a file that is double-spaced throughout

@@ -7,7 +7,7 @@ from pathlib import Path
 
 # Recordings shrink to a tenth at best. A file is refused once it is past both of these.
 ALWAYS_ALLOWED_BYTES = 2**27
-MOST_EXPANSION = 100
+MAX_EXPANSION = 100
 SAMPLE_BYTES = 8
 ZIP = b"PK\x03\x04"
 
@@ -30,9 +30,9 @@ def as_damage(kind: str) -> Iterator[None]:
 
 
 def require_modest(path: Path, expanded_bytes: int) -> None:
-    if expanded_bytes > max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * path.stat().st_size):
+    if expanded_bytes > max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size):
         raise Refusal(
-            f"it would expand to over {ALWAYS_ALLOWED_BYTES >> 20} MiB and over {MOST_EXPANSION} "
+            f"it would expand to over {ALWAYS_ALLOWED_BYTES >> 20} MiB and over {MAX_EXPANSION} "
             "times its size, which is the limit. If it is a recording, save its samples alone, "
             "without compression"
         )

@@ -41,15 +41,15 @@ _UNITS = r"(ch|chan|channel|y)?units?"
 _LABELS = r"y|labels?|class(es|labels?)?|targets?|conditions?|trig(gers?)?|markers?|stim|hypno"
 _SPLIT = r"train(ing)?|test(ing)?|val(id(ation)?)?|\d+$"
 
-DWARFED = 10  # an array so many times smaller than ``data`` is no rival to it
-FEWEST_SAMPLES_IN_A_SEARCH = 256
+MIN_SIZE_RATIO = 10  # an array so many times smaller than ``data`` is no rival to it
+MIN_SAMPLES_IN_A_SEARCH = 256
 
 
 def has_signals(bag: Bag) -> bool:
     """Tell a recording from a file of results or settings."""
     for key in _candidates(bag):
         is_described = _near(bag, key, _RATE) or (bag[key].ndim == 3 and _near(bag, key, _LABELS))
-        if is_described or max(bag[key].shape) >= FEWEST_SAMPLES_IN_A_SEARCH:
+        if is_described or max(bag[key].shape) >= MIN_SAMPLES_IN_A_SEARCH:
             return True
     return False
 
@@ -73,7 +73,7 @@ def find_samples(bag: Bag, variable: str | None) -> str:
         )
     largest, *others = sorted(keys, key=lambda key: -bag[key].size)
     is_usual = re.fullmatch(_SAMPLES, _word(largest))
-    if not others or (is_usual and bag[largest].size >= DWARFED * bag[others[0]].size):
+    if not others or (is_usual and bag[largest].size >= MIN_SIZE_RATIO * bag[others[0]].size):
         return largest
     raise ValueError(f"its samples could be {_listed(bag, keys)}. Name one with variable=")
 
@@ -184,7 +184,7 @@ def _listed(bag: Bag, keys: list[str]) -> str:
     return some_of(f"{key} {bag[key].shape}" if bag[key].ndim else key for key in keys)
 
 
-MOST_UNNAMED_CHANNELS = 128  # beside a label for each row; longer rows may be segments
+MAX_UNNAMED_CHANNELS = 128  # beside a label for each row; longer rows may be segments
 
 
 def read(
@@ -242,7 +242,7 @@ def _plain_axes(key: str, shape: tuple[int, ...], names: Any, labels: Any, times
     if len(shape) == 2 and names is None and labels is not None and len(labels) in shape:
         # Each label is of a sample, or of a segment of one channel.
         by_segment = ("segment", "time") if len(labels) == shape[0] else ("time", "segment")
-        is_of_samples = len(labels) == max(shape) and min(shape) <= MOST_UNNAMED_CHANNELS
+        is_of_samples = len(labels) == max(shape) and min(shape) <= MAX_UNNAMED_CHANNELS
         if not is_of_samples:
             orders.append(by_segment)
     if len(orders) > 1:

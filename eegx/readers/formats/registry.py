@@ -36,12 +36,12 @@ class Format:
     must_be_named: bool = False
 
 
-LARGEST_PROBED_BYTES = 2**21
+MAX_PROBED_BYTES = 2**21
 
 
 def _if_small(has_signals: Callable[[Path], bool]) -> Callable[[Path], bool]:
     """Apply a test that reads the whole file to small files only, so that a search stays fast."""
-    return lambda file: file.stat().st_size > LARGEST_PROBED_BYTES or has_signals(file)
+    return lambda file: file.stat().st_size > MAX_PROBED_BYTES or has_signals(file)
 
 
 BTI = Format("BTi", (), has_signature=through_mne.has_bti_config)  # known by its name
@@ -194,6 +194,6 @@ def parts_of(recording: Path) -> list[Path]:
     if format.named_companions:
         return [*format.named_companions(recording), recording]
     if format is BTI:
-        return [recording, *through_mne._bti_sidecars(recording)]
+        return [recording, *through_mne.bti_sidecars(recording)]
     companions = (beside(recording, extension) for extension in format.companions)
     return [*filter(None, companions), recording]

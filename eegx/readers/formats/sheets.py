@@ -21,8 +21,8 @@ from eegx.readers.tables import MISSING, load_workbook, parquet_library, require
 from eegx.recording import units
 from eegx.validation import some_of, unknown_name
 
-FEWEST_SAMPLES_IN_A_SEARCH = 50
-MOST_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
+MIN_SAMPLES_IN_A_SEARCH = 50
+MAX_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
 _OF_PEOPLE = re.compile(
     r"(age|sex|gender|group|diagnosis|(participant|subject|patient)s?)(?![a-z]).*", re.IGNORECASE
 )
@@ -34,11 +34,11 @@ def _table_has_signals(table: Table) -> bool:
     if not n_numeric:
         return False
     length = max(len(table.columns[0]), n_numeric)  # a row may be a channel
-    if length > MOST_PEOPLE:
+    if length > MAX_PEOPLE:
         return True
     is_of_people = any(map(_OF_PEOPLE.fullmatch, table.names or []))
     is_mostly_numbers = 2 * n_numeric >= len(table.columns)
-    return length >= FEWEST_SAMPLES_IN_A_SEARCH and is_mostly_numbers and not is_of_people
+    return length >= MIN_SAMPLES_IN_A_SEARCH and is_mostly_numbers and not is_of_people
 
 
 SAMPLED_ROWS = 200
@@ -174,7 +174,7 @@ def _as_text(cell: Any) -> str:
     return as_label(cell) if isinstance(cell, str | float | int) else str(cell)
 
 
-_KIND = "a Parquet file"
+_PARQUET_KIND = "a Parquet file"
 _OWN_COLUMNS = ({"segment", "bad_segment"}, {"recording", "sfreq"})  # as `eegx table` writes them
 _UNNAMED_INDEX = "__index_level_0__"  # of pandas
 
@@ -196,7 +196,7 @@ def is_parquet(path: Path) -> bool:
 
 
 def is_table_of_features(path: Path) -> bool:
-    with as_damage(_KIND):
+    with as_damage(_PARQUET_KIND):
         names = set(parquet_library().read_schema(path).names)
     return any(own <= names for own in _OWN_COLUMNS)
 
@@ -204,13 +204,13 @@ def is_table_of_features(path: Path) -> bool:
 def parquet_has_signals(path: Path) -> bool:
     if is_table_of_features(path):
         return False
-    with as_damage(_KIND):
-        is_long = parquet_library().read_metadata(path).num_rows > MOST_PEOPLE
+    with as_damage(_PARQUET_KIND):
+        is_long = parquet_library().read_metadata(path).num_rows > MAX_PEOPLE
     return is_long or _table_has_signals(_load_parquet(path))
 
 
 def _load_parquet(path: Path) -> Table:
-    with as_damage(_KIND):
+    with as_damage(_PARQUET_KIND):
         metadata = parquet_library().read_metadata(path)
         require_modest_parquet(path, metadata)
         schema = metadata.schema.to_arrow_schema()

@@ -39,7 +39,7 @@ from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 DAY = 86_400  # seconds
-DAYS_BEFORE_1970 = 25_569  # its dates count days as a spreadsheet's do
+DAYS_BEFORE_1970 = 25_569  # ANT's dates count days as a spreadsheet's do
 
 
 def _with_ant_runs(source: Source, path: Path) -> Source:
@@ -115,7 +115,7 @@ def _fields(text: str) -> dict[str, str]:
 BTI_NAME = re.compile(r"[ce],rf(?!.*\.(m4d|xyz|txt|nc|mat|fif)$).*", re.IGNORECASE)
 
 
-def _bti_sidecars(path: Path) -> list[Path]:
+def bti_sidecars(path: Path) -> list[Path]:
     return [file for name in ("config", "hs_file") if (file := path.with_name(name)).exists()]
 
 
@@ -134,7 +134,7 @@ def _open_bti(path: Path, options: dict[str, Any]) -> Any:
         return mne.io.read_raw_bti(path, **defaults | options | {"config_fname": config})
 
 
-HEADER_BYTES, SAMPLE_BYTES = 8, 4
+CTF_HEADER_BYTES, CTF_SAMPLE_BYTES = 8, 4
 
 
 def _with_ctf_gaps(source: Source, raw: Any) -> Source:
@@ -170,22 +170,22 @@ def _trial_onsets(raw: Any, length: int) -> list[float]:
             for trial in range(part.n_samples // length):
                 # A trial holds all the samples of one channel, and then those of the next.
                 n_before = length * (trial * len(raw.ch_names) + rows[0])
-                file.seek(HEADER_BYTES + SAMPLE_BYTES * n_before)
-                ticks.append(int.from_bytes(file.read(SAMPLE_BYTES), "big"))
+                file.seek(CTF_HEADER_BYTES + CTF_SAMPLE_BYTES * n_before)
+                ticks.append(int.from_bytes(file.read(CTF_SAMPLE_BYTES), "big"))
     return [tick * mne_private.calibration(raw, rows[0]) for tick in ticks]
 
 
-# A file begins with its version. The odd ones are cut into segments.
-_CONTINUOUS = [version.to_bytes(4, "big") for version in (2, 4, 6)]
-_SEGMENTED = [version.to_bytes(4, "big") for version in (3, 5, 7)]
+# An EGI file begins with its version. The odd ones are cut into segments.
+_EGI_CONTINUOUS = [version.to_bytes(4, "big") for version in (2, 4, 6)]
+_EGI_SEGMENTED = [version.to_bytes(4, "big") for version in (3, 5, 7)]
 
 
 def is_egi(path: Path) -> bool:
-    return begins_with(path, *_CONTINUOUS, *_SEGMENTED)
+    return begins_with(path, *_EGI_CONTINUOUS, *_EGI_SEGMENTED)
 
 
 def _open_egi(path: Path, options: dict[str, Any]) -> Any:
-    if begins_with(path, *_SEGMENTED):
+    if begins_with(path, *_EGI_SEGMENTED):
         raise ValueError("it is a segmented EGI file. Export it from Net Station as continuous")
     with as_damage("EGI's simple binary format"):
         return mne.io.read_raw_egi(path, **options)
@@ -247,7 +247,7 @@ def _mend_gdf(source: Source, raw: Any, path: Path) -> Source:
         source,
         channels=describe_channels(raw.info, types, list(map(units.recognise, stated))),
         clocks=[Clock(fastest.sfreq / f, (0, round(fastest.n_samples / f))) for f in slower],
-        read=partial(_read, [raws[factor] for factor in slower]),
+        read=partial(_read_gdf_samples, [raws[factor] for factor in slower]),
     )
 
 
@@ -273,7 +273,7 @@ def _stated_units(path: Path) -> list[str]:
     return [_UNIT_CODES.get(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
-def _read(raws: list[Any], rows: list[int], start: int, stop: int) -> Floats:
+def _read_gdf_samples(raws: list[Any], rows: list[int], start: int, stop: int) -> Floats:
     return raws[rows[0]].get_data(rows, start, stop)
 
 
@@ -311,7 +311,7 @@ def read(path: Path, **options: Any) -> Source:
     if name.endswith(".cnt"):
         source = _with_ant_runs(source, path)
     elif BTI_NAME.fullmatch(name):
-        source.files += _bti_sidecars(path)
+        source.files += bti_sidecars(path)
     if path.is_file() and path not in source.files:
         source.files.append(path)
     return source

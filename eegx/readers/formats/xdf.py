@@ -23,8 +23,8 @@ from eegx.recording.clock import Clock
 from eegx.types import Floats
 from eegx.validation import require, some_of
 
-SHORTEST_GAP_IN_JITTER = 0.1  # seconds
-LONGEST_DELAY = 2  # seconds, within which late samples catch up
+MIN_GAP_IN_JITTER = 0.1  # seconds
+MAX_DELAY = 2  # seconds, within which late samples catch up
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def _fit_clock(stamps: Floats, resets: list[int], stated: float, given: float | 
     steps = np.diff(stamps)
     if not np.isfinite(steps).all() or not (steps > 0).any():
         raise ValueError("its time stamps do not advance. Record or export it again")
-    backwards = (np.flatnonzero(steps < -LONGEST_DELAY) + 1).tolist()
+    backwards = (np.flatnonzero(steps < -MAX_DELAY) + 1).tolist()
     if backwards:
         warn(
             "The stream's time stamps jump back, and the file has no clock offsets to mend that. "
@@ -74,7 +74,7 @@ def _without_jitter(run: Floats, period: float) -> Floats:
     """Smooth the stamps, following a rate that wanders as one line through a long run would not."""
     samples = np.arange(len(run))
     lateness = run - period * samples
-    blocks = np.array_split(samples, np.clip(int(len(run) * period / LONGEST_DELAY), 1, len(run)))
+    blocks = np.array_split(samples, np.clip(int(len(run) * period / MAX_DELAY), 1, len(run)))
     usual = [np.median(lateness[block]) for block in blocks]
     return period * samples + np.interp(samples, [block.mean() for block in blocks], usual)
 
@@ -87,16 +87,16 @@ def _slope(run: Floats) -> float:
 def _gaps(stamps: Floats) -> list[int]:
     """Find the samples that follow lost ones. These stay late, whereas delayed ones catch up."""
     steps = np.diff(stamps)
-    forward = steps[steps > -LONGEST_DELAY]
+    forward = steps[steps > -MAX_DELAY]
     period = float(np.median(forward))
     if 0.95 * period < forward.min() and np.quantile(forward, 0.9) < 1.05 * period:  # no jitter
         return (np.flatnonzero(steps > 1.5 * period) + 1).tolist()
 
-    period = float(forward[forward <= max(LONGEST_DELAY, 2 * period)].mean())
+    period = float(forward[forward <= max(MAX_DELAY, 2 * period)].mean())
     if period <= 0:
         raise ValueError("its time stamps do not advance. Record or export it again")
-    shortest = max(SHORTEST_GAP_IN_JITTER, period)
-    window = math.ceil(LONGEST_DELAY / period)
+    shortest = max(MIN_GAP_IN_JITTER, period)
+    window = math.ceil(MAX_DELAY / period)
     lateness = stamps - period * np.arange(len(stamps))
     gaps = [0]
     for at in (np.flatnonzero(steps > period + shortest) + 1).tolist():

@@ -340,7 +340,7 @@ def test_a_search_finds_each_layout(tmp_path):
 @pytest.mark.parametrize("seed", range(25))
 def test_cells_survive_wherever_the_blocks_end(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
-    for limit in ("SMALLEST_BLOCK", "LARGEST_BLOCK"):
+    for limit in ("MIN_BLOCK_SIZE", "MAX_BLOCK_SIZE"):
         monkeypatch.setattr(tables, limit, int(rng.integers(200, 900)))
     growing = np.rint(rng.normal(size=150) * np.geomspace(1, 1e10, 150))  # through each type
     holed = np.where(rng.random(150) < 0.1, np.nan, rng.normal(size=150).round(4))

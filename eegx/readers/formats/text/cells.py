@@ -34,7 +34,7 @@ from eegx.recording import units
 from eegx.types import Floats
 
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)|%|//)")
-MOST_CELLS_SAMPLED = 4000
+MAX_CELLS_SAMPLED = 4000
 _JSON = re.compile(r'\s*([{}]|"[^"]*":)')
 _REMARK = re.compile(r"[:=]|\bhz\b|\s\d+\b", re.IGNORECASE)  # it states a setting or a number
 
@@ -45,7 +45,7 @@ class Shape:
 
     is_numeric: list[bool]  # of each column; an empty one counts too
     is_empty: list[bool]
-    fewest_cells: int  # some programs leave out the text at the end of a row, where there is none
+    min_cells: int  # some programs leave out the text at the end of a row, where there is none
 
     @property
     def width(self) -> int:
@@ -53,18 +53,18 @@ class Shape:
 
     def widened(self, width: int) -> "Shape":
         more = [True] * (width - self.width)
-        return Shape(self.is_numeric + more, self.is_empty + more, self.fewest_cells)
+        return Shape(self.is_numeric + more, self.is_empty + more, self.min_cells)
 
 
 def shape_of(lines: list[str], dialect: Dialect) -> Shape:
     """Infer the shape of a table from some lines of samples."""
-    n_lines = min(200, max(1, MOST_CELLS_SAMPLED // len(dialect.split(lines[-1]))))
+    n_lines = min(200, max(1, MAX_CELLS_SAMPLED // len(dialect.split(lines[-1]))))
     rows = [dialect.split(line) for line in lines[:: max(1, len(lines) // n_lines)]]
     widths = Counter(map(len, rows))
     common = [width for width, count in widths.items() if count > max(1, len(rows) / 20)]
     if len(common) > 1:
         shape = _shape([row for row in rows if len(row) in common])
-        if not any(shape.is_numeric[shape.fewest_cells :]):
+        if not any(shape.is_numeric[shape.min_cells :]):
             return shape
     usual = widths.most_common(1)[0][0]
     return _shape([row for row in rows if len(row) == usual])
@@ -76,7 +76,7 @@ def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> 
     values = [cell for cell, numeric in zip(cells, shape.is_numeric, strict=False) if numeric]
     numbers = [cell for cell in values if is_number(cell)]
     words = [cell for cell in values if not is_number(cell) and cell.lower() not in MISSING]
-    if _are_column_numbers(numbers) or len(cells) < shape.fewest_cells:
+    if _are_column_numbers(numbers) or len(cells) < shape.min_cells:
         return False
     # A stray word among numbers is reported later.
     if len(numbers) > len(words):
@@ -158,7 +158,7 @@ def _is_sample(cell: str) -> bool:
     return is_number(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}.*", cell)  # not a date
 
 
-MOST_COLUMNS_FOR_PANDAS = 300  # it takes its time over each column of each block
+MAX_COLUMNS_FOR_PANDAS = 300  # it takes its time over each column of each block
 
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d?:\d\d.*")
 _DATE_IN_EITHER_ORDER = re.compile(r"\d\d?[-./]\d\d?[-./]\d{2,4},? +(?=\d\d?:)")
@@ -171,14 +171,14 @@ class Rows(NamedTuple):
 
 
 def parse_cells(
-    blocks: Iterable[Rows], most_rows: int, dialect: Dialect, shape: Shape, names: list[str] | None
+    blocks: Iterable[Rows], max_rows: int, dialect: Dialect, shape: Shape, names: list[str] | None
 ) -> list[NDArray[Any]]:
     # These may have words among their numbers, as sleep stages do. Only the whole column tells.
     undecided = {at for at, is_empty in enumerate(shape.is_empty) if is_empty}
     undecided |= {at for at, name in enumerate(names or []) if says(LABEL, name)}
     is_text = [not numeric or at in undecided for at, numeric in enumerate(shape.is_numeric)]
-    read = _by_column if shape.width <= MOST_COLUMNS_FOR_PANDAS else _by_row
-    columns = read(blocks, most_rows, dialect, is_text)
+    read = _by_column if shape.width <= MAX_COLUMNS_FOR_PANDAS else _by_row
+    columns = read(blocks, max_rows, dialect, is_text)
     for at in undecided:
         if columns[at].dtype == object:
             with suppress(ValueError):
@@ -214,14 +214,14 @@ def _dates(cells: Iterable[Any]) -> NDArray[Any]:
 class _Column:
     """A column that grows a block at a time, in the smallest type that holds its values exactly."""
 
-    def __init__(self, most_rows: int) -> None:
-        self.most_rows = most_rows
+    def __init__(self, max_rows: int) -> None:
+        self.max_rows = max_rows
         self.values: NDArray[Any] = np.empty(0, np.int8)
 
     def append(self, start: int, part: NDArray[Any]) -> None:
         dtype = np.result_type(self.values, part) if start else part.dtype
         if not start or dtype != self.values.dtype:
-            earlier, self.values = self.values[:start], np.empty(self.most_rows, dtype)
+            earlier, self.values = self.values[:start], np.empty(self.max_rows, dtype)
             self.values[:start] = earlier
         self.values[start : start + len(part)] = part
 
@@ -243,9 +243,9 @@ class _Column:
 
 
 def _by_column(
-    blocks: Iterable[Rows], most_rows: int, dialect: Dialect, is_text: list[bool]
+    blocks: Iterable[Rows], max_rows: int, dialect: Dialect, is_text: list[bool]
 ) -> list[NDArray[Any]]:
-    columns = [_Column(most_rows) for _ in is_text]
+    columns = [_Column(max_rows) for _ in is_text]
     n_rows = 0
     for rows in blocks:
         frame = _frame(rows, dialect, is_text)
@@ -286,10 +286,10 @@ def _frame(rows: Rows, dialect: Dialect, is_text: list[bool]) -> pd.DataFrame:
 
 
 def _by_row(
-    blocks: Iterable[Rows], most_rows: int, dialect: Dialect, is_text: list[bool]
+    blocks: Iterable[Rows], max_rows: int, dialect: Dialect, is_text: list[bool]
 ) -> list[NDArray[Any]]:
     width = len(is_text)
-    numbers = np.empty((most_rows, width))
+    numbers = np.empty((max_rows, width))
     texts: dict[int, list[str]] = {at: [] for at, text in enumerate(is_text) if text}
     n_rows = 0
     for rows in blocks:
@@ -351,8 +351,8 @@ def _codes(cells: NDArray[Any], dialect: Dialect) -> NDArray[Any]:
 _EMPTY_ROW = re.compile(r'[\s,;|]*|\s*(?:""[,;\t|])+""\s*')
 _NO_ROW = re.compile(rf"{COMMENT.pattern}|(?:{_EMPTY_ROW.pattern})$")
 
-FIRST_LINES, MOST_SAMPLED_LINES = 50, 800
-LONGEST_SAMPLED_LINE = 2000  # characters: enough to show the delimiter and the decimal mark
+FIRST_LINES, MAX_SAMPLED_LINES = 50, 800
+MAX_SAMPLED_LINE_LENGTH = 2000  # characters: enough to show the delimiter and the decimal mark
 
 
 @dataclass(frozen=True)
@@ -402,18 +402,18 @@ def _sample(blocks: Iterable[list[str]]) -> tuple[list[str], int]:
             if not _NO_ROW.match(lines[at]):
                 first.append(lines[at])
             at += 1
-        step = max(step, len(lines) // MOST_SAMPLED_LINES)
+        step = max(step, len(lines) // MAX_SAMPLED_LINES)
         # An odd step, so that the empty lines of a double-spaced file are not all that it meets.
         later += [line for line in lines[at :: step | 1] if not _NO_ROW.match(line)]
-        if len(later) > MOST_SAMPLED_LINES:
+        if len(later) > MAX_SAMPLED_LINES:
             later, step = later[::2], 2 * step
     return first + later, n_lines
 
 
 def _shortened(line: str) -> str:
-    if len(line) <= LONGEST_SAMPLED_LINE:
+    if len(line) <= MAX_SAMPLED_LINE_LENGTH:
         return line
-    return re.sub(r"[,;|\s][^,;|\s]*$", "", line[:LONGEST_SAMPLED_LINE])
+    return re.sub(r"[,;|\s][^,;|\s]*$", "", line[:MAX_SAMPLED_LINE_LENGTH])
 
 
 def _numbered(blocks: Iterable[list[str]]) -> Iterator[Rows]:
@@ -468,7 +468,7 @@ def _filled_rows(path: Path, blocks: Iterable[Rows]) -> Iterator[Rows]:
 def _whole_rows(
     path: Path, blocks: Iterator[Rows], dialect: Dialect, shape: Shape
 ) -> Iterator[Rows]:
-    delimiter, fewest, width = dialect.delimiter, shape.fewest_cells, shape.width
+    delimiter, fewest, width = dialect.delimiter, shape.min_cells, shape.width
     for block in blocks:
         for at, line in enumerate(block.lines):
             if delimiter != " " and fewest <= line.count(delimiter) + 1 <= width:

@@ -24,13 +24,13 @@ from eegx.types import Floats
 from eegx.validation import some_of
 
 # In seconds:
-SHORTEST_GAP, PLAIN_GAP = 0.03, 0.25  # stamps show the first only where they are steady
-LONGEST_BURST_PAUSE = 2
+MIN_GAP, PLAIN_GAP = 0.03, 0.25  # stamps show the first only where they are steady
+MAX_BURST_PAUSE = 2
 LOOK_AROUND = 2
-MOST_JITTER = 0.5
+MAX_JITTER = 0.5
 
-FEWEST_SAMPLES_IN_A_RUN = 8
-MOST_FITTED = 20_000
+MIN_SAMPLES_IN_A_RUN = 8
+MAX_FITTED_STAMPS = 20_000
 
 
 class Break(NamedTuple):
@@ -61,7 +61,7 @@ class Arrivals:
         start, stop = max(start, sample - reach), min(stop, sample + reach)
         delays = self.seconds[start:stop] - self.period * np.arange(stop - start)
         before, after = delays[: sample - start], delays[sample - start :]
-        chance = max(SHORTEST_GAP, 0.75 * self.period, min(np.ptp(before) / 2, PLAIN_GAP))
+        chance = max(MIN_GAP, 0.75 * self.period, min(np.ptp(before) / 2, PLAIN_GAP))
         if min(len(before), len(after)) < reach / 2:
             chance = max(chance, PLAIN_GAP)
         return float(after.min() - before.min()), float(chance)
@@ -70,11 +70,11 @@ class Arrivals:
 def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break]]:
     """Fit a period and breaks to stamps. A counter already shows breaks at `counted` samples."""
     steps = np.diff(seconds)
-    long_step = max(PLAIN_GAP, 3 * np.median(steps[:: len(steps) // MOST_FITTED + 1]))
+    long_step = max(PLAIN_GAP, 3 * np.median(steps[:: len(steps) // MAX_FITTED_STAMPS + 1]))
     pause = _burst_pause(seconds, np.flatnonzero(steps > long_step) + 1)
     long_step = max(long_step, 1.5 * pause)
     restarts = (np.flatnonzero(steps < -long_step) + 1).tolist()
-    if (steps < -PLAIN_GAP).sum() > len(seconds) / FEWEST_SAMPLES_IN_A_RUN:
+    if (steps < -PLAIN_GAP).sum() > len(seconds) / MIN_SAMPLES_IN_A_RUN:
         raise ValueError("its time column is out of order")
 
     jumps = (np.flatnonzero(steps > long_step) + 1).tolist()
@@ -84,7 +84,7 @@ def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break
     rough = _line(seconds, [*restarts, *jumps, *counted], best)
     gaps = _gaps(Arrivals(seconds, rough.period, pause), steps, restarts, counted)
     line = _line(seconds, [*restarts, *counted, *(gap.sample for gap in gaps)], best)
-    if line.stray > max(MOST_JITTER, 3 * line.period, pause):
+    if line.stray > max(MAX_JITTER, 3 * line.period, pause):
         raise ValueError(f"its time column strays {line.stray:.3g} s from any steady rate")
     joins = [Break(sample, lost=0) for sample in restarts]
     return Arrivals(seconds, line.period, pause), gaps + joins
@@ -109,7 +109,7 @@ def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
     }
 
 
-def is_habit(skipped: dict[int, int]) -> bool:
+def is_periodic(skipped: dict[int, int]) -> bool:
     """Tell whether a counter jumps at regular intervals, as when it counts other packets too."""
     spacings = np.diff(list(skipped))
     return len(spacings) > 1 and (spacings == np.median(spacings)).mean() > 0.7
@@ -135,7 +135,7 @@ def counted_breaks(skipped: dict[int, int], sfreq: float, arrivals: Arrivals | N
 def _gaps(
     arrivals: Arrivals, steps: Floats, restarts: list[int], counted: list[int]
 ) -> list[Break]:
-    shortest = max(SHORTEST_GAP, 1.5 * arrivals.period, 1.5 * arrivals.pause)
+    shortest = max(MIN_GAP, 1.5 * arrivals.period, 1.5 * arrivals.pause)
     suspects = np.flatnonzero(steps > shortest)
     bounds = sorted({0, *restarts, *counted, len(arrivals.seconds)})
     gaps = []
@@ -160,7 +160,7 @@ def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
     pause = float(np.median(seconds[firsts] - seconds[firsts - 1]))
     begins = seconds[np.r_[0, firsts]]
     ends = seconds[np.r_[firsts, len(seconds)] - 1]
-    are_bursts = pause <= LONGEST_BURST_PAUSE and np.median(ends - begins) < pause / 2
+    are_bursts = pause <= MAX_BURST_PAUSE and np.median(ends - begins) < pause / 2
     return pause if are_bursts else 0
 
 
@@ -169,7 +169,7 @@ def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> _L
 
     It goes through the `best` stamps alone, where there are enough of them.
     """
-    thinning = len(seconds) // MOST_FITTED + 1
+    thinning = len(seconds) // MAX_FITTED_STAMPS + 1
     samples, stamps = [], []
     for start, stop in pairwise(sorted({0, *cuts, len(seconds)})):
         rows = np.arange(start, stop, min(thinning, (stop - start) // 8 + 1))
@@ -191,7 +191,7 @@ def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> _L
 
 
 # A time column without a unit is in seconds only if that gives a rate at which EEG is recorded.
-SLOWEST_HZ = 10
+MIN_SFREQ = 10
 UNIX_SECONDS = (1e8, 1e10)
 DAY = 86_400
 # How far the stamps may be from a rate, and still be taken to mean it:
@@ -223,7 +223,7 @@ def as_seconds(column: Column) -> Floats | None:
         seconds = _filled(seconds)
     if not seconds.max() > 0:
         return None
-    if factor is None and _usual_step(seconds) > 1 / SLOWEST_HZ:
+    if factor is None and _usual_step(seconds) > 1 / MIN_SFREQ:
         return None
     seconds *= factor or 1
     return seconds
@@ -245,7 +245,7 @@ def timing_of(
 
     skipped = skipped_counts(counter.values) if counter else {}
     is_guess = counter is not None and not counter.is_named
-    if is_guess and is_habit(skipped):
+    if is_guess and is_periodic(skipped):
         skipped = {}
     arrivals, breaks = _fitted(seconds, list(skipped), sfreq)
     notes = []
@@ -337,7 +337,7 @@ def _meant_rate(measured: float, device: Device, is_exact: bool) -> float:
     for rate in device.rates:
         if math.isclose(rate, measured, rel_tol=OFF_DEVICE_RATE):
             return rate
-    if is_exact and measured > SLOWEST_HZ:
+    if is_exact and measured > MIN_SFREQ:
         return measured
     for rate in USUAL_RATES:
         if math.isclose(rate, measured, rel_tol=OFF_USUAL_RATE):

@@ -33,8 +33,8 @@ from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels
-SHORTEST_STATE = 20  # rows, on average: a label stays, where a signal moves on
-FEWEST_ROWS_TO_JUDGE = 20
+MIN_ROWS_IN_A_STATE = 20  # rows, on average: a label stays, where a signal moves on
+MIN_ROWS_TO_JUDGE = 20
 
 
 class Role(Enum):
@@ -83,7 +83,7 @@ class Column:
     @property
     def is_held(self) -> bool:
         """True if its values stay the same for many rows."""
-        return len(self.changes()) < len(self.values) / SHORTEST_STATE
+        return len(self.changes()) < len(self.values) / MIN_ROWS_IN_A_STATE
 
     def at(self, rows: Any) -> "Column":
         return replace(self, values=self.values[rows])
@@ -135,7 +135,7 @@ def with_label(columns: list[Column], name: str | int) -> list[Column]:
     return [replace(column, role=roles.get(column, column.role)) for column in columns]
 
 
-def as_device_has_them(columns: list[Column], device: Device, preamble: str) -> list[Column]:
+def with_device_roles(columns: list[Column], device: Device, preamble: str) -> list[Column]:
     """Give a device's EEG columns their names and units, and set its other signals apart."""
     unit = devices.stated_unit(preamble) or device.unit
     sensors = devices.sensors(preamble)
@@ -195,7 +195,7 @@ def has_codes(values: NDArray[Any]) -> bool:
 def counting_step(values: NDArray[Any]) -> int | None:
     """Return the step by which a counter rises at each row, or None for any other column."""
     steps = np.diff(values[:10_000].astype(np.float64))
-    if len(steps) < FEWEST_ROWS_TO_JUDGE:
+    if len(steps) < MIN_ROWS_TO_JUDGE:
         return None
     return next((step for step in (1, 2) if (steps == step).mean() > 0.85), None)
 
@@ -230,7 +230,7 @@ def _role(column: Column, n_columns: int) -> Role:
 
 def _is_unix_time(column: Column) -> bool:
     values = column.values
-    if not column.is_numeric or len(values) < FEWEST_ROWS_TO_JUDGE or not float(values[0]) > 1e9:
+    if not column.is_numeric or len(values) < MIN_ROWS_TO_JUDGE or not float(values[0]) > 1e9:
         return False
     return bool(values[-1] > values[0] and (values[1:] >= values[:-1]).mean() > 0.9)
 

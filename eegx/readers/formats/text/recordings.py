@@ -23,7 +23,6 @@ from eegx.readers.formats.text.columns import (
     Column,
     Role,
     all_missing,
-    as_device_has_them,
     changes_of_id,
     event_rows,
     events_in,
@@ -34,6 +33,7 @@ from eegx.readers.formats.text.columns import (
     having,
     is_feature_table,
     is_from_a_device,
+    with_device_roles,
     with_label,
     with_roles,
 )
@@ -55,9 +55,9 @@ from eegx.recording.channels import channel_coordinates, default_names, infer_ty
 from eegx.types import Floats
 from eegx.validation import some_of
 
-FEWEST_ROWS = 50
+MIN_ROWS = 50
 # Lists of subjects have rows that begin with a name too, but they are short and few.
-FEWEST_NAMED_ROWS, FEWEST_NUMBERS_IN_A_LONG_ROW = 1000, 64
+MIN_NAMED_ROWS, MIN_NUMBERS_IN_A_LONG_ROW = 1000, 64
 
 _HEADERS = (".vhdr", ".dap", ".lay")  # of formats that may keep their samples as text
 _EYELINK = b"** "
@@ -70,11 +70,11 @@ def has_rows_of_numbers(file: Path) -> bool:
     """Tell a recording from a note or a list of subjects."""
     lines = read_head(file, 2**18).splitlines()
     rows = [line for line in lines if _STARTS_WITH_NUMBER.match(line)]
-    if len(rows) >= FEWEST_ROWS and _is_mostly_numbers(rows):
+    if len(rows) >= MIN_ROWS and _is_mostly_numbers(rows):
         return True
-    if len(lines) >= FEWEST_NAMED_ROWS:
+    if len(lines) >= MIN_NAMED_ROWS:
         return _is_mostly_numbers(lines)
-    long_rows = [row for row in lines if len(_NUMBER.findall(row)) >= FEWEST_NUMBERS_IN_A_LONG_ROW]
+    long_rows = [row for row in lines if len(_NUMBER.findall(row)) >= MIN_NUMBERS_IN_A_LONG_ROW]
     return _is_mostly_numbers(long_rows)
 
 
@@ -104,8 +104,8 @@ SAMPLE_A_ROW, CHANNEL_A_ROW = ("time", "channel"), ("channel", "time")
 SEGMENT_A_ROW, SEGMENT_A_COLUMN = ("segment", "time"), ("time", "segment")
 _AXES = (SAMPLE_A_ROW, CHANNEL_A_ROW, SEGMENT_A_ROW, SEGMENT_A_COLUMN, ("time",))
 
-MOST_CHANNELS_IN_FEW_ROWS = 100
-FEWEST_SAMPLES_IN_A_ROW = 16
+MAX_CHANNELS_IN_FEW_ROWS = 100
+MIN_SAMPLES_IN_A_ROW = 16
 _OTHER_AXES = (
     "axes=['channel', 'time'] if a row is a channel, axes=['segment', 'time'] if it is a segment, "
     "or axes=['time', 'channel'] if it is a sample"
@@ -125,7 +125,7 @@ def _checked_axes(axes: Sequence[str] | str | None) -> Axes | None:
 def evident_axes(table: Table) -> Axes | None:
     """Return the axes of a table whose rows plainly are channels, or else None."""
     numeric = [column for column in table.columns[:200] if column.dtype.kind in "fiu"]
-    if len(numeric) < FEWEST_SAMPLES_IN_A_ROW or len(numeric[0]) < 2:
+    if len(numeric) < MIN_SAMPLES_IN_A_ROW or len(numeric[0]) < 2:
         return None
     if table.names and not all(re.search(r"\d$", name) for name in table.names[1:]):
         return None
@@ -140,8 +140,8 @@ def suggested_axes(columns: list[Column], file_name: str) -> Axes:
     """Infer the axes from the shape and the values, and warn or raise if they leave a doubt."""
     signals = having(Role.SIGNAL, columns)
     n_rows = len(columns[0].values)
-    is_wide = len(signals) > max(n_rows, MOST_CHANNELS_IN_FEW_ROWS)
-    if len(signals) < FEWEST_SAMPLES_IN_A_ROW:
+    is_wide = len(signals) > max(n_rows, MAX_CHANNELS_IN_FEW_ROWS)
+    if len(signals) < MIN_SAMPLES_IN_A_ROW:
         return SAMPLE_A_ROW
     names = [column.name for column in signals]
     if not _is_numbered(names) and not is_wide:
@@ -460,7 +460,7 @@ def _columns(columns: list[NDArray[Any]], _: list[int], start: int, stop: int) -
     return np.array(columns[start:stop], np.float64)[None]
 
 
-SLOWEST_FOR_FEATURES = 20  # Hz
+MIN_SFREQ_FOR_FEATURES = 20  # Hz
 
 
 def read(
@@ -515,7 +515,7 @@ def from_table(
     else:
         source = continuous_source(columns, path, rate, device, with_zero=label_column is not None)
     source.notes[:0] = notes
-    if sfreq is None and (found := source.clocks[0].sfreq) < SLOWEST_FOR_FEATURES:
+    if sfreq is None and (found := source.clocks[0].sfreq) < MIN_SFREQ_FOR_FEATURES:
         slow = (
             f"{path.name} was saved at {found:g} Hz, which is too slow for features of EEG. "
             "Export it again at the device's full rate."
@@ -553,4 +553,4 @@ def _described(table: Table, path: Path) -> tuple[list[Column], Device]:
         for (name, unit), values in zip(named, arrays, strict=True)
     ]
     columns = with_roles(columns)
-    return as_device_has_them(columns, device, table.preamble), device
+    return with_device_roles(columns, device, table.preamble), device
