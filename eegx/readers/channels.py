@@ -246,7 +246,7 @@ def leave_out_others(channels: list[Channel], source: Source) -> None:
         _leave_out_spare_inputs(candidates)
 
 
-def says_eeg(label: str) -> bool:
+def _says_eeg(label: str) -> bool:
     return _name(label) is Name.ELECTRODE or words_of(label).startswith("eeg")
 
 
@@ -432,7 +432,7 @@ def _rename(channel: Channel, label: str) -> None:
         return
     if guess := guess_type(label):
         channel.retype(*guess)
-    elif says_eeg(label) and channel.kind not in BRAIN_TYPES:
+    elif _says_eeg(label) and channel.kind not in BRAIN_TYPES:
         channel.retype("eeg", "EEG, by its name")
     else:
         channel.reason = channel.reason.replace("its name", "its former name")

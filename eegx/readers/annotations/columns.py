@@ -86,7 +86,7 @@ class Heading(NamedTuple):
         return bool(re.fullmatch(_STAGE, self.key))
 
 
-def unit_of(word: str) -> str | None:
+def _unit_of(word: str) -> str | None:
     return next((u for u, spelt in _UNITS.items() if re.fullmatch(spelt, word.lower())), None)
 
 
@@ -96,9 +96,9 @@ def heading_of(name: str) -> Heading:
     text = re.sub(r"\b(hh?:)?(mm?:ss?|hh?:mm?)[.:\w]*", "", text)
     outside, _, bracketed = text.replace("[", "(").partition("(")
     words = re.findall(r"[^\W_]+", outside)
-    units = list(filter(None, map(unit_of, words + re.findall(r"[^\W_]+", bracketed))))
+    units = list(filter(None, map(_unit_of, words + re.findall(r"[^\W_]+", bracketed))))
     unit = units[0] if units else None
-    key = "".join(word for word in words if not unit_of(word) and word != "in")
+    key = "".join(word for word in words if not _unit_of(word) and word != "in")
     if unit and re.fullmatch(r"|index|number|no", key):  # such as "seconds" or "sample index"
         return Heading(name, key, unit, Role.ONSET, len(_NAMES))
     for rank, (role, pattern) in enumerate(_NAMES):
@@ -193,7 +193,7 @@ def _is_remark(cells: list[str]) -> bool:
 
 
 def _unit(cell: str) -> str | None:
-    return unit_of(cell.strip("()[]"))
+    return _unit_of(cell.strip("()[]"))
 
 
 def _are_units(row: list[str], names: list[str]) -> bool:
@@ -354,7 +354,7 @@ def _numbers(texts: list[str], delimiter: str, refusal: Callable[[str], ValueErr
 
 def _without_unit(text: str) -> tuple[str, str | None]:
     found = _WITH_UNIT.fullmatch(text)
-    unit = unit_of(found[2]) if found else None
+    unit = _unit_of(found[2]) if found else None
     return (found[1], unit) if found and unit in SECONDS_IN else (text, None)
 
 

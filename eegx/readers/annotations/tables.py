@@ -51,7 +51,7 @@ _EVERY_CHANNEL = ("all", "term", "0")  # TUH writes TERM, and EEGLAB 0
 _REMEDY = "annotation_options={'column': ...}"
 
 
-def label_columns(table: Cells, target: Target) -> list[str]:
+def _label_columns(table: Cells, target: Target) -> list[str]:
     """Return the names of the columns that hold labels, in order of preference."""
     if (wanted := target.options.column) is not None:
         matches = [name for name in table.columns if name.lower() == wanted.lower()]
@@ -74,7 +74,7 @@ def label_columns(table: Cells, target: Target) -> list[str]:
     return []
 
 
-def read_labels(table: Cells, names: list[str]) -> list[str]:
+def _read_labels(table: Cells, names: list[str]) -> list[str]:
     """Return the label of each row, which is empty if the row has none."""
     labels = [""] * len(table.places)
     for name in reversed(names):
@@ -86,7 +86,7 @@ def read_labels(table: Cells, names: list[str]) -> list[str]:
     return labels
 
 
-def warn_of_unlabeled(labels: list[str], table: Cells) -> None:
+def _warn_of_unlabeled(labels: list[str], table: Cells) -> None:
     if places := [place for place, label in zip(table.places, labels, strict=True) if not label]:
         warn(
             f"Annotations without a label are called {UNLABELED!r}: {some_of(places)}. Give them "
@@ -94,7 +94,7 @@ def warn_of_unlabeled(labels: list[str], table: Cells) -> None:
         )
 
 
-def read_channels(table: Cells) -> list[tuple[str, ...]]:
+def _read_channels(table: Cells) -> list[tuple[str, ...]]:
     headings = with_role(table.columns, Role.CHANNELS)
     if not headings:
         return [()] * len(table.places)
@@ -156,9 +156,9 @@ def from_table(table: Cells, target: Target, epoch_duration: float | None = None
     onsets, origin = _onsets(starts, unit, onset, table, target)
     durations = _durations(table, onset, starts, unit, target)
 
-    names = label_columns(table, target)
-    texts = read_labels(table, names)
-    warn_of_unlabeled(texts, table)
+    names = _label_columns(table, target)
+    texts = _read_labels(table, names)
+    _warn_of_unlabeled(texts, table)
     used: tuple[str, ...] = ("column",)
     if durations is None:
         stated = target.options.epoch_duration or epoch_duration
@@ -167,7 +167,7 @@ def from_table(table: Cells, target: Target, epoch_duration: float | None = None
             durations = clinical.stage_durations(onsets, stated, target)
             used = ("column", "epoch_duration")
 
-    columns = (onsets.tolist(), durations.tolist(), texts, read_channels(table))
+    columns = (onsets.tolist(), durations.tolist(), texts, _read_channels(table))
     annotations = [
         Annotation(start, duration, text or UNLABELED, channels)
         for start, duration, text, channels in zip(*columns, strict=True)
@@ -184,7 +184,7 @@ def _first(table: Cells, role: Role) -> Heading | None:
 
 def _stages_without_times(table: Cells, target: Target, stated: float | None) -> Timeline:
     numbering = _first(table, Role.EPOCH)
-    names = label_columns(table, target)
+    names = _label_columns(table, target)
     has_stages = any(heading_of(name).is_stage for name in table.columns)
     has_lengths = _first(table, Role.DURATION) or _first(table, Role.END)
     is_row_an_epoch = (has_stages or target.options.epoch_duration) and not has_lengths
@@ -202,7 +202,7 @@ def _stages_without_times(table: Cells, target: Target, stated: float | None) ->
             raise ValueError(f"Each row needs a whole number in {numbering.name}. Mend the rest.")
         if 0 not in numbers:  # they count from 1
             numbers -= 1
-    stages = read_labels(table, names)
+    stages = _read_labels(table, names)
     timeline = clinical.from_stages(stages, target, stated, numbers)
     return replace(timeline, options_used=("column", "epoch_duration"))
 

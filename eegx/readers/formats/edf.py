@@ -224,7 +224,7 @@ class Timing:
     firsts: list[int]  # the records that start a stretch without a gap
 
 
-def record_timing(header: Header, onsets: Floats, longest: int) -> Timing:
+def _record_timing(header: Header, onsets: Floats, longest: int) -> Timing:
     """Find the duration of a record, and the gaps, from the records' onsets.
 
     `longest` is the number of samples that the fastest channel has in a record.
@@ -307,7 +307,7 @@ def read(
 
     record_onsets, annotations = read_annotations(path, header, encoding)
     longest = max((signal.n_samples for signal in signals), default=1)
-    timing = record_timing(header, record_onsets, longest)
+    timing = _record_timing(header, record_onsets, longest)
     notes = []
     if timing.record_seconds != header.record_seconds:
         notes.append(

@@ -54,7 +54,7 @@ def has_signals(bag: Bag) -> bool:
     return False
 
 
-def find_samples(bag: Bag, variable: str | None) -> str:
+def _find_samples(bag: Bag, variable: str | None) -> str:
     if variable is not None:
         variable = str(variable)
         if variable in bag:
@@ -95,14 +95,14 @@ def _candidates(bag: Bag) -> list[str]:
     return [key for key in keys if not describes_another(key)]
 
 
-def find_names(bag: Bag, key: str) -> NDArray[Any] | None:
+def _find_names(bag: Bag, key: str) -> NDArray[Any] | None:
     """Find the channel names. Text that repeats is taken for labels, and not for names."""
     lists = [a for a in _near(bag, key, _NAMES) if _is_text(a) and len(np.unique(a)) == a.size]
     fitting = [a for a in lists if a.size in bag[key].shape or bag[key].ndim == a.size == 1]
     return next(iter(fitting or lists), None)
 
 
-def find_labels(bag: Bag, key: str, names: NDArray[Any] | None, given: str | None) -> Any:
+def _find_labels(bag: Bag, key: str, names: NDArray[Any] | None, given: str | None) -> Any:
     if given is not None:
         vectors = [name for name, array in bag.items() if array.ndim == 1 and name != key]
         if given not in vectors:
@@ -116,7 +116,7 @@ def find_labels(bag: Bag, key: str, names: NDArray[Any] | None, given: str | Non
     return next(iter(fitting or found), None)
 
 
-def find_rate(bag: Bag, key: str, given: float | None) -> float | None:
+def _find_rate(bag: Bag, key: str, given: float | None) -> float | None:
     numbers = (a for a in _near(bag, key, _RATE) if a.ndim == 0 and a.dtype.kind in "fiu")
     rates = sorted({float(number) for number in numbers if 0 < number < np.inf})
     if len(rates) > 1 and given is None:
@@ -124,12 +124,12 @@ def find_rate(bag: Bag, key: str, given: float | None) -> float | None:
     return rates[0] if len(rates) == 1 else None
 
 
-def find_times(bag: Bag, key: str) -> NDArray[Any] | None:
+def _find_times(bag: Bag, key: str) -> NDArray[Any] | None:
     fitting = (a for a in _near(bag, key, _TIMES) if _is_rising(a) and len(a) in bag[key].shape)
     return next(fitting, None)
 
 
-def find_units(bag: Bag, key: str, n_channels: int) -> list[str] | None:
+def _find_units(bag: Bag, key: str, n_channels: int) -> list[str] | None:
     for array in _near(bag, key, _UNITS):
         if _is_text(array) and array.shape in ((), (n_channels,)):
             return np.broadcast_to(array, n_channels).tolist()
@@ -194,11 +194,11 @@ def read(
     axes: Sequence[str] | None,
     label_column: str | None,
 ) -> Source:
-    key = find_samples(bag, variable)
+    key = _find_samples(bag, variable)
     array = bag[key]
-    names = find_names(bag, key)
-    labels = find_labels(bag, key, names, label_column)
-    times = find_times(bag, key)
+    names = _find_names(bag, key)
+    labels = _find_labels(bag, key, names, label_column)
+    times = _find_times(bag, key)
     if axes is None:
         order = _plain_axes(key, array.shape, names, labels, times)
     else:
@@ -213,9 +213,9 @@ def read(
         names = None
     channels = named_channels(
         default_names(len(samples)) if names is None else _as_labels(names),
-        find_units(bag, key, len(samples)),
+        _find_units(bag, key, len(samples)),
     )
-    clock = _clock(samples, find_rate(bag, key, sfreq) or sfreq, times)
+    clock = _clock(samples, _find_rate(bag, key, sfreq) or sfreq, times)
     source = loaded_source(samples, channels, clock)
     source.notes.append(f"Variable {key}, as ({', '.join(order)})")
 

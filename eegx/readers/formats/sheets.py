@@ -186,7 +186,7 @@ def read_parquet(
     axes: Sequence[str] | None = None,
     label_column: str | int | None = None,
 ) -> Source:
-    if is_table_of_features(path):
+    if _is_table_of_features(path):
         raise ValueError("it is a table of features that eegx wrote. Open it with pandas")
     return from_table(_load_parquet(path), path, sfreq, axes=axes, label_column=label_column)
 
@@ -195,14 +195,14 @@ def is_parquet(path: Path) -> bool:
     return begins_with(path, b"PAR1")
 
 
-def is_table_of_features(path: Path) -> bool:
+def _is_table_of_features(path: Path) -> bool:
     with as_damage(_PARQUET_KIND):
         names = set(parquet_library().read_schema(path).names)
     return any(own <= names for own in _OWN_COLUMNS)
 
 
 def parquet_has_signals(path: Path) -> bool:
-    if is_table_of_features(path):
+    if _is_table_of_features(path):
         return False
     with as_damage(_PARQUET_KIND):
         is_long = parquet_library().read_metadata(path).num_rows > MAX_PEOPLE

@@ -56,7 +56,7 @@ class Shape:
         return Shape(self.is_numeric + more, self.is_empty + more, self.min_cells)
 
 
-def shape_of(lines: list[str], dialect: Dialect) -> Shape:
+def _shape_of(lines: list[str], dialect: Dialect) -> Shape:
     """Infer the shape of a table from some lines of samples."""
     n_lines = min(200, max(1, MAX_CELLS_SAMPLED // len(dialect.split(lines[-1]))))
     rows = [dialect.split(line) for line in lines[:: max(1, len(lines) // n_lines)]]
@@ -70,7 +70,7 @@ def shape_of(lines: list[str], dialect: Dialect) -> Shape:
     return _shape([row for row in rows if len(row) == usual])
 
 
-def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> bool:
+def _is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> bool:
     """Tell whether a line is a row of the table, and not a title or a header."""
     cells = dialect.split(line)
     values = [cell for cell, numeric in zip(cells, shape.is_numeric, strict=False) if numeric]
@@ -83,11 +83,11 @@ def is_samples(line: str, dialect: Dialect, shape: Shape, before: list[str]) -> 
         return True
     # Under a header this is a row of events, or a damaged one. Above it, it is a title.
     is_blank = all(cell.lower() in MISSING for cell in cells)
-    is_headed = names_in(before[-2:], dialect, shape.width) is not None
+    is_headed = _names_in(before[-2:], dialect, shape.width) is not None
     return len(numbers) == len(words) and (is_blank or is_headed)
 
 
-def names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | None:
+def _names_in(before: list[str], dialect: Dialect, width: int) -> list[str] | None:
     """Return the names in the nearest line above the samples that has one for each column.
 
     It may go on to name columns of labels, which most rows leave out.
@@ -170,7 +170,7 @@ class Rows(NamedTuple):
     numbers: Sequence[int]  # of those lines in the file, from 1
 
 
-def parse_cells(
+def _parse_cells(
     blocks: Iterable[Rows], max_rows: int, dialect: Dialect, shape: Shape, names: list[str] | None
 ) -> list[NDArray[Any]]:
     # These may have words among their numbers, as sleep stages do. Only the whole column tells.
@@ -379,15 +379,15 @@ def read_table(
     if len(sample) < (1 if has_long_rows else 2):
         raise ValueError("it has no table of numbers")
     dialect = detect(list(map(_shortened, sample)), delimiter, decimal)
-    shape = shape_of(sample[len(sample) // 2 :], dialect)
+    shape = _shape_of(sample[len(sample) // 2 :], dialect)
     del sample
 
     before, blocks = _split_off_preamble(_numbered(blocks_of_lines(path, encoding)), dialect, shape)
-    names = names_in(before, dialect, shape.width)
+    names = _names_in(before, dialect, shape.width)
     if names:
         shape = shape.widened(len(names))
     rows = _whole_rows(path, _filled_rows(path, blocks), dialect, shape)
-    return Table("\n".join(before), names, parse_cells(rows, n_lines, dialect, shape, names))
+    return Table("\n".join(before), names, _parse_cells(rows, n_lines, dialect, shape, names))
 
 
 def _sample(blocks: Iterable[list[str]]) -> tuple[list[str], int]:
@@ -431,7 +431,7 @@ def _split_off_preamble(
         for at, line in enumerate(block.lines):
             if _EMPTY_ROW.fullmatch(line) or stated_delimiter(line):
                 continue
-            if not COMMENT.match(line) and is_samples(line, dialect, shape, before):
+            if not COMMENT.match(line) and _is_samples(line, dialect, shape, before):
                 return before, chain([Rows(block.lines[at:], block.numbers[at:])], blocks)
             before.append(line)
     raise ValueError("it has no row of numbers")

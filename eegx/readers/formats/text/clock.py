@@ -67,7 +67,7 @@ class Arrivals:
         return float(after.min() - before.min()), float(chance)
 
 
-def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break]]:
+def _fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break]]:
     """Fit a period and breaks to stamps. A counter already shows breaks at `counted` samples."""
     steps = np.diff(seconds)
     long_step = max(PLAIN_GAP, 3 * np.median(steps[:: len(steps) // MAX_FITTED_STAMPS + 1]))
@@ -90,7 +90,7 @@ def fit_clock(seconds: Floats, counted: list[int]) -> tuple[Arrivals, list[Break
     return Arrivals(seconds, line.period, pause), gaps + joins
 
 
-def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
+def _skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
     """Count the samples that are missing before each jump of a counter. A restart counts as 0."""
     step = counting_step(counter)
     if step is None or not np.isfinite(counter).all():
@@ -109,13 +109,15 @@ def skipped_counts(counter: NDArray[Any]) -> dict[int, int]:
     }
 
 
-def is_periodic(skipped: dict[int, int]) -> bool:
+def _is_periodic(skipped: dict[int, int]) -> bool:
     """Tell whether a counter jumps at regular intervals, as when it counts other packets too."""
     spacings = np.diff(list(skipped))
     return len(spacings) > 1 and (spacings == np.median(spacings)).mean() > 0.7
 
 
-def counted_breaks(skipped: dict[int, int], sfreq: float, arrivals: Arrivals | None) -> list[Break]:
+def _counted_breaks(
+    skipped: dict[int, int], sfreq: float, arrivals: Arrivals | None
+) -> list[Break]:
     """Return a counter's breaks. It says how much is lost, unless the stamps plainly disagree."""
     breaks = []
     starts = [0, *skipped]
@@ -243,9 +245,9 @@ def timing_of(
         breaks = [Break(sample, None) for sample in exact.bounds[1:-1]]
         return Timing(_clock(n_samples, rate, breaks, seconds), joins=[], notes=[])
 
-    skipped = skipped_counts(counter.values) if counter else {}
+    skipped = _skipped_counts(counter.values) if counter else {}
     is_guess = counter is not None and not counter.is_named
-    if is_guess and is_periodic(skipped):
+    if is_guess and _is_periodic(skipped):
         skipped = {}
     arrivals, breaks = _fitted(seconds, list(skipped), sfreq)
     notes = []
@@ -259,7 +261,7 @@ def timing_of(
     else:
         rate = sfreq or _only_rate(device)
 
-    counted = counted_breaks(skipped, rate, arrivals)
+    counted = _counted_breaks(skipped, rate, arrivals)
     if restarts := [each.sample for each in counted if each.is_join]:
         notes.append(f"The counter restarts at sample {some_of(restarts)}.")
     breaks += [each for each in counted if not (each.is_join and is_guess)]
@@ -322,7 +324,7 @@ def _fitted(
     if seconds is None:
         return None, []
     try:
-        return fit_clock(seconds, counted)
+        return _fit_clock(seconds, counted)
     except ValueError as error:
         if sfreq is None:
             raise ValueError(f"{error}. Pass sfreq to read the rows as evenly spaced") from None

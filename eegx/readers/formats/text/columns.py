@@ -115,7 +115,7 @@ def with_roles(columns: list[Column]) -> list[Column]:
     return [replace(c, role=Role.LABEL) if c in states else c for c in columns]
 
 
-def find(columns: list[Column], name: str | int) -> Column:
+def _find(columns: list[Column], name: str | int) -> Column:
     """Find the column that ``label_column`` names."""
     for column in columns:
         if column.name == str(name) and column.is_named == isinstance(name, str):
@@ -130,7 +130,7 @@ def find(columns: list[Column], name: str | int) -> Column:
 
 def with_label(columns: list[Column], name: str | int) -> list[Column]:
     """Make the named column the only one that holds labels."""
-    chosen = find(columns, name)
+    chosen = _find(columns, name)
     roles = dict.fromkeys(having(Role.LABEL, columns), Role.UNUSED) | {chosen: Role.LABEL}
     return [replace(column, role=roles.get(column, column.role)) for column in columns]
 

@@ -21,7 +21,7 @@ SECONDS_IN = {
 }
 ELECTRODE = r"(?:fp|af|ft|fc|tp|cp|po|[fctpoi])(?:z|\d\d?)h?"
 
-# Each is matched against the whole heading, as `words` spells it.
+# Each is matched against the whole heading, as `_words` spells it.
 TIME = r"(\w+ )*(time ?(stamp)?s?|date ?time|zeit|temps|tiempo)( .*)?|t|ts|sec(ond)?s?|ms|date"
 COUNTER = (
     r"(sample|packet|package|frame)s? ?(index|idx|number|num|no|id|count(er)?)|index|idx|#|n|nr|no|"
@@ -51,11 +51,11 @@ _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|[_ /]([umnµμ]V|[mnuµ]?
 
 
 def says(pattern: str, name: str) -> bool:
-    spellings = (words(name), name.lower())
+    spellings = (_words(name), name.lower())
     return any(re.fullmatch(pattern, spelling) for spelling in spellings)
 
 
-def words(name: str) -> str:
+def _words(name: str) -> str:
     """Spell a name as words, so that ``SubjectID`` and ``subject_id`` are both ``subject id``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\s]+", " ", name)
     return spaced.lower().strip()

@@ -122,7 +122,7 @@ def _checked_axes(axes: Sequence[str] | str | None) -> Axes | None:
     return given
 
 
-def evident_axes(table: Table) -> Axes | None:
+def _evident_axes(table: Table) -> Axes | None:
     """Return the axes of a table whose rows plainly are channels, or else None."""
     numeric = [column for column in table.columns[:200] if column.dtype.kind in "fiu"]
     if len(numeric) < MIN_SAMPLES_IN_A_ROW or len(numeric[0]) < 2:
@@ -136,7 +136,7 @@ def evident_axes(table: Table) -> Axes | None:
     return CHANNEL_A_ROW if _is_even(first) and not _is_even(second) else None
 
 
-def suggested_axes(columns: list[Column], file_name: str) -> Axes:
+def _suggested_axes(columns: list[Column], file_name: str) -> Axes:
     """Infer the axes from the shape and the values, and warn or raise if they leave a doubt."""
     signals = having(Role.SIGNAL, columns)
     n_rows = len(columns[0].values)
@@ -163,7 +163,7 @@ def suggested_axes(columns: list[Column], file_name: str) -> Axes:
     return SAMPLE_A_ROW
 
 
-def transposed(table: Table) -> Table:
+def _transposed(table: Table) -> Table:
     """Turn each row into a column. A first column of text gives their names."""
     names = _row_names(table)
     headings = table.names or [""] * len(table.columns)
@@ -186,7 +186,7 @@ def transposed(table: Table) -> Table:
     return Table(table.preamble, names, list(rows))
 
 
-def pivoted(columns: list[Column]) -> list[Column] | None:
+def _pivoted(columns: list[Column]) -> list[Column] | None:
     """Pivot a long table, in which a column names each row's channel. Return None for any other."""
     keys = [column for column in columns if _names_channels(column)]
     readings = [column for column in having(Role.SIGNAL, columns) if column not in keys]
@@ -225,7 +225,7 @@ def pivoted(columns: list[Column]) -> list[Column] | None:
     return channels + [column.at(rows_of(0)) for column in shared]
 
 
-def with_last_as_label(columns: list[Column]) -> list[Column]:
+def _with_last_as_label(columns: list[Column]) -> list[Column]:
     """Take a last column of codes for labels, in a table with a segment a row and no header."""
     signals = having(Role.SIGNAL, columns)
     if len(signals) < 2 or having(Role.LABEL, columns) or len(signals[0].values) < 10:
@@ -283,7 +283,7 @@ def _likeness(rows: Any) -> float:
     return float(np.median(products / np.where(power > 0, power, 1)))
 
 
-def continuous_source(
+def _continuous_source(
     columns: list[Column], path: Path, rate: float | None, device: Device, *, with_zero: bool
 ) -> Source:
     _require_signals(columns)
@@ -324,11 +324,11 @@ def continuous_source(
     )
 
 
-def segmented_source(columns: list[Column], rate: float | None, *, is_row: bool) -> Source:
+def _segmented_source(columns: list[Column], rate: float | None, *, is_row: bool) -> Source:
     """Read a table as one channel that is cut into segments."""
     seconds, labels = None, []
     if is_row:
-        columns = with_last_as_label(columns)
+        columns = _with_last_as_label(columns)
         labels = having(Role.LABEL, columns)
         labels = [column for column in labels if len(column.changes())] or labels[:1]
     else:
@@ -368,7 +368,7 @@ def _features_source(columns: list[Column], path: Path, rate: float | None) -> S
         raise ValueError(f"it is {what}")
     columns = [replace(c, kind="misc") for c in columns]
     with collecting():  # what is amiss in a recording is usual here
-        source = continuous_source(columns, path, rate, devices.UNKNOWN, with_zero=False)
+        source = _continuous_source(columns, path, rate, devices.UNKNOWN, with_zero=False)
     source.needs_picks = f"{path.name} is {what}."
     return source
 
@@ -493,10 +493,10 @@ def from_table(
     """Read a recording from the columns of any file: text, a worksheet or Parquet."""
     rate = _agreed_rate(sfreq, devices.stated_rate(table.preamble))
     table = _without_empty_last_column(table)
-    layout = _checked_axes(axes) or evident_axes(table)
+    layout = _checked_axes(axes) or _evident_axes(table)
     notes = []
     if layout == CHANNEL_A_ROW:
-        table = transposed(table)
+        table = _transposed(table)
         notes.append("A row is read as a channel.")
     columns, device = _described(table, path)
     if label_column is not None:
@@ -504,16 +504,16 @@ def from_table(
 
     if layout is None and is_feature_table(columns):
         return _features_source(columns, path, rate)
-    if layout is None and (wide := pivoted(columns)):
+    if layout is None and (wide := _pivoted(columns)):
         columns = wide
         notes.append("It is a long table: one of its columns names each row's channel.")
     elif layout is None:
-        layout = suggested_axes(columns, path.name)
+        layout = _suggested_axes(columns, path.name)
 
     if layout in (SEGMENT_A_ROW, SEGMENT_A_COLUMN):
-        source = segmented_source(columns, rate, is_row=layout == SEGMENT_A_ROW)
+        source = _segmented_source(columns, rate, is_row=layout == SEGMENT_A_ROW)
     else:
-        source = continuous_source(columns, path, rate, device, with_zero=label_column is not None)
+        source = _continuous_source(columns, path, rate, device, with_zero=label_column is not None)
     source.notes[:0] = notes
     if sfreq is None and (found := source.clocks[0].sfreq) < MIN_SFREQ_FOR_FEATURES:
         slow = (
