@@ -38,7 +38,10 @@ from eegx.readers.tables import (
     split,
     usual_delimiter,
 )
+from eegx.types import Floats, Indices
 from eegx.validation import one_line, printable
+
+MAX_BYTES = 2**26  # a larger file is a recording, given by mistake
 
 
 class Kind(IntEnum):
@@ -64,8 +67,6 @@ def kind_of(heading: str) -> Kind | None:
     key = re.sub(r"[\W_]", "", heading.lower())
     return next((kind for kind, known in _HEADINGS.items() if known.fullmatch(key)), None)
 
-
-MAX_BYTES = 2**26  # a larger file is a recording, given by mistake
 
 # Of headings written as a comment: "# subject", but not "# of trials" or "#1".
 _COMMENT_SIGN = re.compile(r"^#+ *(?=[^\W\d])(?!of )")
@@ -198,7 +199,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _NO_TEXT
 
 
-def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[Any]:
+def values_of(column: Column, table: Table, rows: Indices) -> NDArray[Any]:
     """Return the values in `rows`, where -1 is no row. The whole column decides their type."""
     cells = [*column.cells, ""]
     numbers = _numbers(Column(column.heading, [cell.translate(_NARROW) for cell in cells]), table)
@@ -215,7 +216,7 @@ def values_of(column: Column, table: Table, rows: NDArray[np.intp]) -> NDArray[A
     return texts[rows]
 
 
-def _numbers(column: Column, table: Table) -> NDArray[np.float64] | None:
+def _numbers(column: Column, table: Table) -> Floats | None:
     """Convert a column to numbers, or return None for a column of text."""
     filled = [cell for cell in column.cells if cell.lower() not in _NO_NUMBER]
     if not filled and not all(map(is_missing, column.cells)):

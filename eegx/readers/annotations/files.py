@@ -40,6 +40,7 @@ from eegx.validation import printable
 HEAD_BYTES = 2**13
 MAX_COLUMNS = 30  # a wider table is not searched for a header, which would take long
 MIN_EVENT_STEP = 2  # seconds between rows; no recording is this slow, and an index steps by 1
+_DAMAGED = "it is damaged, or not in the format that its extension says. Export it as a table"
 
 
 def holds_annotations(file: Path) -> bool:
@@ -113,9 +114,6 @@ def _steps(rows: list[list[str]], max_columns: int) -> list[float] | None:
     except ValueError:
         return None
     return steps if min(steps) >= 0 and max(steps) >= 1 else None
-
-
-_DAMAGED = "it is damaged, or not in the format that its extension says. Export it as a table"
 
 
 def with_stored_annotations(

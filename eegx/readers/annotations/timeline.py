@@ -13,6 +13,10 @@ from eegx.recording.clock import Clock
 from eegx.types import Floats
 from eegx.validation import BOOLEAN, POSITIVE, Rule, is_number, some_of, unknown_name
 
+DAY = 86_400
+# MNE dates annotations that have no date from the start of 1970. Nothing was recorded in that year.
+END_OF_1970 = 365 * DAY
+
 _RULES = {
     "epoch_duration": POSITIVE,
     "labels": Rule(
@@ -89,11 +93,6 @@ def _until_next(annotations: list[Annotation], clock: Clock) -> list[Annotation]
         return marker._replace(duration=max(end - marker.onset, marker.duration))
 
     return [lengthened(a) if is_marker(a) else a for a in annotations]
-
-
-DAY = 86_400
-# MNE dates annotations that have no date from the start of 1970. Nothing was recorded in that year.
-END_OF_1970 = 365 * DAY
 
 
 @dataclass(frozen=True)

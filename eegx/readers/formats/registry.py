@@ -15,6 +15,8 @@ from eegx.readers.netcdf import format_of
 from eegx.readers.source import Source
 from eegx.readers.tables import PARQUET, WORKBOOKS
 
+MAX_PROBED_BYTES = 2**21
+
 
 @dataclass(frozen=True)
 class Format:
@@ -34,9 +36,6 @@ class Format:
     has_signature: Callable[[Path], bool] | None = None
     # So many programs use the extension that a file is read only if it is named.
     must_be_named: bool = False
-
-
-MAX_PROBED_BYTES = 2**21
 
 
 def _if_small(has_signals: Callable[[Path], bool]) -> Callable[[Path], bool]:

@@ -21,6 +21,8 @@ from eegx.readers.tables import MISSING, load_workbook, parquet_library, require
 from eegx.recording import units
 from eegx.validation import some_of, unknown_name
 
+Rows = list[list[Any]]
+
 MIN_SAMPLES_IN_A_SEARCH = 50
 MAX_PEOPLE = 1000  # a longer table is a recording, whatever else its columns say
 _OF_PEOPLE = re.compile(
@@ -42,8 +44,6 @@ def _table_has_signals(table: Table) -> bool:
 
 
 SAMPLED_ROWS = 200
-
-Rows = list[list[Any]]
 
 
 def read_workbook(

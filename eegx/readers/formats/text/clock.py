@@ -20,7 +20,7 @@ from eegx.readers.annotations import columns
 from eegx.readers.formats.text.columns import Column, counting_step
 from eegx.readers.formats.text.devices import SECONDS_IN, USUAL_RATES, Device
 from eegx.recording.clock import Clock
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 from eegx.validation import some_of
 
 # In seconds:
@@ -152,7 +152,7 @@ def _gaps(
     return gaps
 
 
-def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
+def _burst_pause(seconds: Floats, firsts: Indices) -> float:
     """Return the pause between bursts of samples, or 0 if there are no bursts.
 
     `firsts` follow long steps. They begin bursts if what lies between them comes all at once.
@@ -166,7 +166,7 @@ def _burst_pause(seconds: Floats, firsts: NDArray[np.intp]) -> float:
     return pause if are_bursts else 0
 
 
-def _line(seconds: Floats, cuts: list[int], best: NDArray[np.intp] | None) -> _Line:
+def _line(seconds: Floats, cuts: list[int], best: Indices | None) -> _Line:
     """Fit one slope to all the runs between `cuts`, each with an offset of its own.
 
     It goes through the `best` stamps alone, where there are enough of them.

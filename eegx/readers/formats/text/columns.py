@@ -29,7 +29,7 @@ from eegx.readers.source import as_label
 from eegx.recording.annotations import Annotation
 from eegx.recording.channels import infer_type
 from eegx.recording.clock import Clock
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 from eegx.validation import some_of, unknown_name
 
 CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels
@@ -70,11 +70,11 @@ class Column:
         return self.values.dtype.kind in "fiub"
 
     @property
-    def is_missing(self) -> NDArray[np.bool_]:
+    def is_missing(self) -> Flags:
         missing = pd.isna(self.values)
         return missing | (self.values == "") if self.values.dtype == object else missing
 
-    def changes(self) -> NDArray[np.intp]:
+    def changes(self) -> Indices:
         """Return the rows that differ from the one before."""
         missing = self.is_missing
         differs = (self.values[1:] != self.values[:-1]) & ~(missing[1:] & missing[:-1])
@@ -93,7 +93,7 @@ def having(role: Role, columns: list[Column]) -> list[Column]:
     return [column for column in columns if column.role is role]
 
 
-def all_missing(columns: list[Column]) -> NDArray[np.bool_]:
+def all_missing(columns: list[Column]) -> Flags:
     """Flag the rows that are empty in all these columns."""
     is_empty = columns[0].is_missing
     for column in columns[1:]:
@@ -257,7 +257,7 @@ class Event:
     stamp: float  # in seconds from the first sample; NaN if it has none
 
 
-def event_rows(columns: list[Column]) -> NDArray[np.bool_]:
+def event_rows(columns: list[Column]) -> Flags:
     is_event = np.zeros(len(columns[0].values), bool)
     labels = [column for column in having(Role.LABEL, columns) if not column.is_numeric]
     if not labels:
@@ -270,9 +270,7 @@ def event_rows(columns: list[Column]) -> NDArray[np.bool_]:
     return is_event
 
 
-def events_in(
-    columns: list[Column], is_event: NDArray[np.bool_], seconds: Floats | None
-) -> list[Event]:
+def events_in(columns: list[Column], is_event: Flags, seconds: Floats | None) -> list[Event]:
     labels = [column for column in having(Role.LABEL, columns) if not column.is_numeric]
     first_sample = is_event.argmin()
     events = []

@@ -52,7 +52,7 @@ from eegx.readers.tables import read_head, read_lines
 from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import channel_coordinates, default_names, infer_type
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 from eegx.validation import some_of
 
 MIN_ROWS = 50
@@ -214,7 +214,7 @@ def _pivoted(columns: list[Column]) -> list[Column] | None:
     if counts.max() > counts.min():
         warn("The last sample of the long table is left out, as some channels lack it.")
 
-    def rows_of(code: int) -> NDArray[np.intp]:
+    def rows_of(code: int) -> Indices:
         return np.flatnonzero(codes == code)[: counts.min()]
 
     channels = [
