@@ -100,10 +100,10 @@ def read_table(path: Path, *headings: str) -> Table:
     """
     most_found: set[str] = set()
     for sheet in read_sheets(path):
-        for position, line in enumerate(sheet.lines[:MAX_LINES_ABOVE]):
-            if is_comment(line):
-                continue
-            for delimiter in sheet.delimiters:
+        for delimiter in sheet.delimiters:  # spaces come last, since they also split a title
+            for position, line in enumerate(sheet.lines[:MAX_LINES_ABOVE]):
+                if is_comment(line):
+                    continue
                 found = set(headings) & set(split(line.lower(), delimiter))
                 if found == set(headings):
                     return _table_under(sheet, position, delimiter)

@@ -209,3 +209,9 @@ def test_a_workbook_with_two_sheets_of_events_is_refused(tmp_path):
             frame(KINDS["events"].rows, None).to_excel(book, sheet_name=name)
     with pytest.raises(ValueError, match=r"could be in .*day.* and .*night"):
         open_edf(tmp_path, annotations=tmp_path / "a.xlsx")
+
+
+def test_a_title_that_mentions_a_heading_is_not_the_header(tmp_path):
+    (tmp_path / "a.tsv").write_text("The name of each channel\nname\ttype\nCz\tEEG\n")
+    table = tables.read_table(tmp_path / "a.tsv", "name")
+    assert table.records() == [{"name": "Cz", "type": "EEG"}]
