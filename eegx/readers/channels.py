@@ -8,7 +8,7 @@ always stays, and a numbered one goes only for values that no amplifier gives.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
@@ -26,17 +26,16 @@ from eegx.recording.channels import (
     BAND_POWER,
     BRAIN_TYPES,
     POSITION,
+    ChannelLookup,
     channel_coordinates,
     check_types,
     guess_type,
-    rows_by_key,
     words_of,
 )
 from eegx.recording.electrodes import (
     bare,
     contacts_among,
     is_scalp_site,
-    other_names,
     standard_positions,
     standard_spelling,
 )
@@ -44,8 +43,6 @@ from eegx.types import Floats
 from eegx.validation import some_of, unknown_name
 
 Position = tuple[float, ...]
-
-_CTF_SUFFIX = re.compile(r"(?<=\d)-\d{3,4}$")  # the serial number in MLC11-4302
 
 
 @dataclass
@@ -118,41 +115,12 @@ def to_coordinates(channels: list[Channel]) -> xr.Coordinates:
     return coords
 
 
-class Directory:
-    """An index of channels by the names that a user or a table may have for them."""
-
-    def __init__(self, channels: list[Channel]) -> None:
-        self._channels = channels
-        names = [standard_spelling(channel.label) or channel.label for channel in channels]
-        self._exact = rows_by_key(channel.label for channel in channels)
-        self._loose = rows_by_key(_loosely(channel.label) for channel in channels)
-        self._former = rows_by_key(channel.source_label for channel in channels)
-        self._aliases = {_loosely(name): [row] for name, row in other_names(names).items()}
-
-    def find(self, name: str) -> list[Channel]:
-        return self.match([name])[name]
-
-    def match(self, names: list[str]) -> dict[str, list[Channel]]:
-        """Find the channels of each name. A channel goes only to the name that is spelt closest."""
-        matches: dict[str, list[Channel]] = {name: [] for name in names}
-        taken: set[int] = set()
-        ways: list[tuple[dict[str, list[int]], Callable[[str], str]]] = [
-            (self._exact, str),
-            (self._loose, _loosely),
-            (self._former, str),
-            (self._aliases, _loosely),
-        ]
-        for rows_of, key in ways:
-            unmatched = [name for name in names if not matches[name]]
-            for name in unmatched:
-                rows = [row for row in rows_of.get(key(name), []) if row not in taken]
-                matches[name] = [self._channels[row] for row in rows]
-                taken.update(rows)
-        return matches
-
-
-def _loosely(name: str) -> str:
-    return _CTF_SUFFIX.sub("", bare(name))
+def match_channels(channels: list[Channel], names: list[str]) -> dict[str, list[Channel]]:
+    """Find the channels that each name stands for. Each goes to one of the names at most."""
+    lookup = ChannelLookup(
+        (each.label for each in channels), (each.source_label for each in channels)
+    )
+    return {name: [channels[row] for row in rows] for name, rows in lookup.match(names).items()}
 
 
 _SAME_AS_MNE = ("EEG", "SEEG", "ECOG", "DBS", "EOG", "ECG", "EMG", "RESP", "GSR")
@@ -167,7 +135,7 @@ _NO_CHANNELS = ("EDF Annotations", "BDF Annotations")
 def apply_channel_table(channels: list[Channel], path: Path) -> None:
     """Take types and status, and the units that the recording itself does not state."""
     rows = read_rows(path)
-    matches = Directory(channels).match(list(rows))
+    matches = match_channels(channels, list(rows))
     for name, row in rows.items():
         for channel in matches[name]:
             _apply_row(channel, row, path)
@@ -391,11 +359,10 @@ def check_names(given: Any) -> None:
 def apply_names(channels: list[Channel], given: list[str] | Mapping[str, str]) -> None:
     check_names(given)
     if isinstance(given, Mapping):
-        directory = Directory(channels)
         changes = [
             (channel, new)
             for old, new in given.items()
-            for channel in _find(directory, old, channels, "channels")
+            for channel in _find(old, channels, "channels")
         ]
     elif len(given) == len(channels):
         changes = list(zip(channels, given, strict=True))
@@ -419,9 +386,8 @@ def apply_names(channels: list[Channel], given: list[str] | Mapping[str, str]) -
 
 def apply_types(channels: list[Channel], given: Mapping[str, str]) -> None:
     check_types(given)
-    directory = Directory(channels)
     for name, kind in given.items():
-        for channel in _find(directory, name, channels, "channel_types"):
+        for channel in _find(name, channels, "channel_types"):
             channel.retype(kind.lower(), "by channel_types")
 
 
@@ -438,8 +404,8 @@ def _rename(channel: Channel, label: str) -> None:
         channel.reason = channel.reason.replace("its name", "its former name")
 
 
-def _find(directory: Directory, name: str, channels: list[Channel], option: str) -> list[Channel]:
-    if found := directory.find(name):
+def _find(name: str, channels: list[Channel], option: str) -> list[Channel]:
+    if found := match_channels(channels, [name])[name]:
         return found
     labels = [channel.label for channel in channels]
     raise ValueError(f"{option}: {unknown_name('channel', name, labels)}")

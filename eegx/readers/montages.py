@@ -12,7 +12,7 @@ import numpy as np
 
 from eegx.files import existing
 from eegx.notices import warn
-from eegx.readers.channels import Channel, Directory, Position, read_rows
+from eegx.readers.channels import Channel, Position, match_channels, read_rows
 from eegx.readers.mne_objects import log_level
 from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS, LARGEST_HEAD_RADIUS
 from eegx.recording.electrodes import builtin_montages, montage_positions
@@ -102,7 +102,7 @@ def _place(channels: list[Channel], positions: Positions) -> bool:
     If so, the other electrodes lose their positions, which have another origin.
     """
     electrodes = [channel for channel in channels if channel.kind not in _MEG]
-    matches = Directory(electrodes).match(list(positions))
+    matches = match_channels(electrodes, list(positions))
     if not any(matches.values()):
         return False
     for channel in electrodes:
