@@ -6,7 +6,7 @@ import xarray as xr
 from eegx.preprocess.steps import step
 from eegx.recording.chunks import require_modest_growth
 from eegx.recording.time import read_clock
-from eegx.recording.triggers import trigger_names
+from eegx.recording.triggers import with_companions
 from eegx.validation import integer
 
 LARGEST_DIMENSION = 10_000
@@ -64,5 +64,5 @@ def _shifted(data: xr.DataArray, lags: list[int], purpose: str) -> list[xr.DataA
         raise ValueError(
             f"{purpose} needs at least {max(lags) + 1} samples, but there are {data.sizes['time']}."
         )
-    data = data.drop_vars(trigger_names(data))
+    data = data.drop_vars(with_companions(data))
     return [data.isel(time=slice(lag, lag + length)) for lag in lags]

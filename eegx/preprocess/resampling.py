@@ -37,7 +37,7 @@ from eegx.recording.time import (
     time_coordinate,
     timeless_coords,
 )
-from eegx.recording.triggers import trigger_names
+from eegx.recording.triggers import pool_triggers, rises_name, rises_of, trigger_names
 from eegx.types import Floats
 from eegx.validation import POSITIVE
 
@@ -82,7 +82,9 @@ def _flat_band(data: xr.DataArray, sfreq: float) -> PassBand:
 
 
 @step(
-    methods="Signals were resampled to {sfreq:g} Hz with a polyphase filter.", passband=_flat_band
+    methods="Signals were resampled to {sfreq:g} Hz with a polyphase filter.",
+    passband=_flat_band,
+    revision=2,
 )
 def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
     """Change the sampling rate to `sfreq` Hz, without aliasing.
@@ -132,8 +134,11 @@ def _resampled(
     for name in trigger_names(data):
         old = data[name].variable
         jobs = [_trigger_job(piece, ratio) for piece in parts]
-        codes = map_spans(jobs, old.data, chunks, old.dtype, "trigger")
-        result = result.assign_coords({name: ("time", codes, old.attrs)})
+        both = np.stack([old.data, rises_of(data, name)])
+        both = both.rechunk({0: -1}) if hasattr(both, "rechunk") else both
+        codes, rises = map_spans(jobs, both, chunks, both.dtype, "trigger")
+        result.coords[name] = ("time", codes.astype(old.dtype), old.attrs)
+        result.coords[rises_name(name)] = ("time", rises.astype(np.int64))
     return result.transpose(*data.dims)
 
 
@@ -213,13 +218,17 @@ def _trigger_job(piece: _Piece, ratio: _Ratio) -> Job:
     # At a higher rate, the piece's last sample and the next may fall on the same old one.
     stop = max(ratio.old_sample(piece.new.stop), ratio.old_sample(piece.new[-1]) + 1)
     span, _ = within(range(piece.run.start + start, piece.run.start + stop), piece.run)
-    return span, partial(_largest_codes, piece.new, ratio)
+    return span, partial(_pooled, piece.new, ratio)
 
 
-def _largest_codes(new: range, ratio: _Ratio, codes: NDArray[Any]) -> NDArray[Any]:
-    """For each new sample, the largest trigger until the next, so that no pulse is lost."""
+def _pooled(new: range, ratio: _Ratio, both: NDArray[Any]) -> NDArray[Any]:
+    codes, rises = both[0], both[1].astype(np.int64)
     starts = ratio.old_sample(np.arange(new.start, new.stop))
-    return np.maximum.reduceat(codes, starts - starts[0])
+    if (
+        ratio.old_sample(new.start - 1) == starts[0]
+    ):  # The piece before has had that sample's event.
+        rises[0] = 0
+    return pool_triggers(codes, rises, starts - starts[0])
 
 
 def _new_clock(clock: Clock, ratio: _Ratio) -> Clock:

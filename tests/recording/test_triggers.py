@@ -90,3 +90,30 @@ def test_high_bits_that_change_need_a_mask():
     with pytest.raises(ValueError, match="low byte of 970, pass mask=255"):
         found(recording, 202)
     assert found(eegx.from_mne(raw), 202, mask=255) == mnes(raw, mask=255)
+
+
+def with_pulses(starts, codes, length=5):
+    trigger = np.zeros(4000, np.int64)
+    for start, code in zip(starts, np.resize(codes, len(starts)), strict=True):
+        trigger[start : start + length] = code
+    return eegx.from_array(np.ones(4000), 1000).assign_coords(trigger=("time", trigger))
+
+
+@pytest.mark.parametrize("rates", [[100], [250, 100], [100, 330], [1500]])
+@pytest.mark.parametrize("codes", [[1], [5, 3], [1, 2, 3], [-4]])
+@pytest.mark.parametrize("chunk", [None, 137])
+def test_resampling_keeps_pulses_that_follow_each_other_closely(rates, codes, chunk):
+    starts = 1000 + 12 * np.arange(51)
+    recording = with_pulses(starts, codes)
+    recording = recording.chunk(time=chunk) if chunk else recording
+    for rate in rates:
+        recording = eegx.preprocess.resample(recording, rate)
+    epochs = eegx.epoch(recording, np.abs(codes), 0, 0.1)
+    assert epochs.label.values.astype(int).tolist() == np.abs(np.resize(codes, 51)).tolist()
+    np.testing.assert_allclose(epochs.onset, starts / 1000, atol=0.0135)
+
+
+def test_pulses_that_come_to_share_a_sample_give_a_warning():
+    recording = eegx.preprocess.resample(with_pulses([1000, 1004, 2000], [1], length=2), 100)
+    with pytest.warns(eegx.EegxWarning, match="on one sample in 1 places"):
+        assert eegx.epoch(recording, 1, 0, 0.1).sizes["segment"] == 2

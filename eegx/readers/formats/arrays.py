@@ -24,7 +24,7 @@ from eegx.recording.passband import passband_of
 from eegx.recording.provenance import HISTORY
 from eegx.recording.schema import conform
 from eegx.recording.time import ANNOTATED_UNTIL, read_clock
-from eegx.recording.triggers import trigger_names
+from eegx.recording.triggers import with_companions
 from eegx.types import Floats
 from eegx.validation import unknown_name
 
@@ -101,7 +101,7 @@ def read_netcdf(path: Path, *, sfreq: float | None, variable: str | None = None)
         }
         saved = [name for name in _SCALARS if name in array.coords and not array[name].dims]
         source.scalars = {name: array[name].item() for name in saved}
-        for name in trigger_names(array):
+        for name in with_companions(array):
             read = partial(_from_netcdf, path, name)
             source.triggers[name] = StoredTrigger(read, array[name].dtype, array[name].attrs)
         return source
