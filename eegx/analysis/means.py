@@ -27,6 +27,7 @@ from eegx.recording.schema import (
     coordinate,
     group_dims,
 )
+from eegx.recording.units import AS_EXTRACTED
 from eegx.types import Floats, Indices
 from eegx.validation import one_of, some_of
 
@@ -320,7 +321,8 @@ def _reduced(array: xr.DataArray, grouping: Grouping, statistic: str) -> xr.Vari
     reduced = reduce_rows(values.data, grouping.codes, grouping.size, statistic)
     attrs = array.attrs | {AGGREGATED_BY: "\n".join(grouping.levels), "statistic": statistic}
     dims = (*grouping.levels, *values.dims[1:])
-    return xr.Variable(dims, reduced.reshape((*grouping.shape, *values.shape[1:])), attrs)
+    encoding = {AS_EXTRACTED: True} if AS_EXTRACTED in array.encoding else {}
+    return xr.Variable(dims, reduced.reshape((*grouping.shape, *values.shape[1:])), attrs, encoding)
 
 
 def _coordinates(segments: xr.Dataset, grouping: Grouping) -> dict[Hashable, Any]:

@@ -160,6 +160,7 @@ def extract_labeled(
         if FOR_UNIT in item.values:
             variables[name] = variables[name].where(unit_by_signal == item.values[FOR_UNIT])
         variables[name].attrs = _feature_attrs(item, unit, data)
+        variables[name].encoding[units.AS_EXTRACTED] = True
     attrs = _dataset_attrs(data, requests, bands, sfreq)
     result = noting_marks(xr.Dataset(variables, kept.assign(added), attrs))
     return with_passband_of(result, data) if "frequency" in added else result

@@ -11,10 +11,9 @@ import xarray as xr
 from eegx import features
 from eegx.plot import labels
 from eegx.recording import units
-from eegx.recording.schema import conform
+from eegx.recording.schema import added_dims, conform
 
-MOST_PANELS = 48
-LARGEST_CONVERTED = 0.05  # in V or T; larger values read well as they are
+MAX_PANELS = 48
 SENSOR_NAMES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
 
 
@@ -38,6 +37,8 @@ def require_dims(data: object, *dims: str, remedy: str = "") -> xr.DataArray:
         raise TypeError(f"Expected a DataArray, not {type(data).__name__}.")
     if missing := [dim for dim in dims if dim not in data.dims]:
         raise ValueError(f"The data has no dimension {missing[0]!r}, only {data.dims}. {remedy}")
+    if units.AS_EXTRACTED in data.encoding:  # As an attribute, it outlasts a figure's own means.
+        data = data.assign_attrs({units.AS_EXTRACTED: True})
     labels_in_memory = data.coords.to_dataset().compute(scheduler="synchronous").coords
     return conform(data.assign_coords(labels_in_memory))
 
@@ -54,7 +55,7 @@ def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1 and dim not in drawn])
     others = [dim for dim in data.dims if dim not in drawn]
     shape = [data.sizes[dim] for dim in others]
-    if np.prod(shape) > MOST_PANELS:
+    if np.prod(shape) > MAX_PANELS:
         raise ValueError(
             f"{' and '.join(map(str, others))} would make {np.prod(shape)} panels. "
             "Select some with sel, or take a mean."
@@ -73,28 +74,35 @@ def rows_of(data: xr.DataArray, drawn: Sequence[Hashable]) -> list[Row]:
 
 
 def readable(data: xr.DataArray) -> tuple[xr.DataArray, str]:
-    """The values in µV, fT or fT/cm, and a label that says so."""
+    """Convert the values to µV, fT or fT/cm, and make a label that says so.
+
+    Values that cannot be in their stated unit stay as they are, and the label claims none.
+    """
     stated = data.attrs.get("units", units.BY_CHANNEL if "unit" in data.coords else "1")
     unit = units.for_channel(stated, units.unit_of(data))
-    if conversion := units.to_readable(unit):
-        if conversion.is_log and _is_small(10.0**data, conversion.power):
-            data = data + conversion.power * np.log10(conversion.factor)
-            unit = conversion.unit
-        elif not conversion.is_log and _is_small(data, conversion.power):
-            data = data * conversion.factor**conversion.power
-            unit = conversion.unit
-        unit = units.with_superscripts(unit)
+    conversion = units.to_readable(unit)
+    if conversion and _can_be_in_its_unit(data, conversion):
+        factor = conversion.factor**conversion.power
+        data = data + np.log10(factor) if conversion.is_log else data * factor
+        unit = conversion.unit
+    elif conversion and not _is_as_extracted(data):
+        unit = "1"
     name = data.attrs.get("long_name", data.name or "Value")
-    return data, labels.text(name if unit in ("1", units.UNKNOWN) else f"{name} ({unit})")
+    label = name if unit in ("1", units.UNKNOWN) else f"{name} ({units.with_superscripts(unit)})"
+    return data, labels.text(label)
 
 
-def _is_small(data: xr.DataArray, power: int) -> bool:
-    """xarray keeps the units of a ratio, a z-score or a difference of logarithms.
+def _can_be_in_its_unit(data: xr.DataArray, conversion: units.Conversion) -> bool:
+    """Tell whether anything speaks against the stated unit, which a ratio or a z-score keeps."""
+    if "band" in added_dims(data) and "band" not in data.coords and not _is_as_extracted(data):
+        return False  # Two bands were combined, most likely in a ratio.
+    sizes = np.abs(10.0**data.values if conversion.is_log else data.values)
+    sizes = sizes[np.isfinite(sizes)]
+    return not sizes.size or bool(np.median(sizes) < conversion.limit**conversion.power)
 
-    Those must not grow by 1e12, or by 12.
-    """
-    sizes = np.abs(data.values[np.isfinite(data.values)])
-    return not sizes.size or bool(np.median(sizes) < LARGEST_CONVERTED**power)
+
+def _is_as_extracted(data: xr.DataArray) -> bool:
+    return units.AS_EXTRACTED in data.attrs
 
 
 def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:

@@ -35,7 +35,21 @@ _TO_SI = {UNKNOWN: InSI(UNKNOWN, 1.0), CSD: InSI(CSD, 1.0)} | {
 # has lost: no other prefix lies outside ASCII.
 _MICRO = re.compile("^(micro[ -]?|U|\x83Ê|Âµ|Î¼|(\\?|\ufffd|ï¿½){1,2}(?=V))", re.IGNORECASE)
 
-_READABLE = {CSD: ("mV/m²", 1e3), "T/m": ("fT/cm", 1e13), "V": ("µV", 1e6), "T": ("fT", 1e15)}
+
+class _Readable(NamedTuple):
+    unit: str
+    factor: float
+    limit: float  # in SI: no typical signal is larger, even with drift
+
+
+_READABLE = {
+    CSD: _Readable("mV/m²", 1e3, 0.5),
+    "T/m": _Readable("fT/cm", 1e13, 1e-6),
+    "V": _Readable("µV", 1e6, 5e-3),
+    "T": _Readable("fT", 1e15, 1e-7),
+}
+# xarray keeps a variable's ``units`` through any arithmetic, but not its encoding.
+AS_EXTRACTED = "eegx_as_extracted"
 # The signal's unit within a feature's. `derive` brackets T/m, unless it stands alone.
 _SIGNAL = re.compile(r"\((?:T/m|V/m²)\)|V/m²|\b(?:T/m|V|T)\b")
 _POWER = re.compile(r"\^(\d)")
@@ -48,6 +62,7 @@ class Conversion(NamedTuple):
     unit: str
     factor: float  # for the signal itself
     power: int  # to which the signal is raised
+    limit: float  # above which no recording's amplitude lies, before the conversion
     is_log: bool  # whether the values are log10 of that
 
 
@@ -156,13 +171,14 @@ def to_readable(stated: str) -> Conversion | None:
     if not found:
         return None
     si = found.group().strip("()")
-    name, factor = _READABLE[si]
+    name, factor, limit = _READABLE[si]
     before, after = stated[: found.start()], stated[found.end() :]
     power = _POWER.match(after)
     return Conversion(
         unit=before + found.group().replace(si, name) + after,
         factor=factor,
         power=int(power.group(1)) if power else 1,
+        limit=limit,
         is_log=stated.startswith("log10"),
     )
 

@@ -103,6 +103,27 @@ def test_a_ratio_that_kept_its_units_is_not_scaled():
     assert eegx.plot.timecourse(ratio).lines[0].get_ydata() == pytest.approx(ratio.values)
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e-4, 1, 100])
+@pytest.mark.parametrize("mean", [False, True])
+def test_a_ratio_of_bands_has_no_unit_whatever_its_size(scale, mean):
+    power = eegx.features.band_power(eegx.segment(eegx.datasets.simulate(8), 4))
+    ratio = scale * power.sel(band="gamma") / power.sel(band="delta")
+    assert "V" not in colour_label(ratio.mean("segment") if mean else ratio)
+
+
+def colour_label(feature):
+    return np.ravel(eegx.plot.topomap(feature))[0].figure.axes[-1].get_ylabel()
+
+
+def test_a_share_has_no_unit_but_a_mean_and_a_large_signal_keep_theirs():
+    segments = eegx.segment(eegx.datasets.simulate(8), 4)
+    power = eegx.features.band_power(segments)
+    for share in (100 * power / power.sum("band"), power / power.sum("channel")):
+        assert "V" not in colour_label(share.sel(band="alpha"))
+    assert "µV²" in colour_label(power.sel(band="alpha").mean("segment"))
+    assert "(V)" in colour_label(eegx.aggregate(eegx.features.std(1e6 * segments)))
+
+
 def labeled(labels, channels=("Pz", "Cz", "Fz", "Oz")):
     x = eeg_like(len(channels), 512 * len(labels))
     segments = eegx.segment(eegx.from_array(x, SFREQ, channels=list(channels), unit="uV"), 2)
