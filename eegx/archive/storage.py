@@ -30,6 +30,8 @@ from eegx.recording.provenance import to_json
 
 # Names the attributes beside it that are stored as JSON text.
 JSON_KEYS = "eegx_json_attributes"
+# Names those that were added for the CF conventions, and that the saved features did not have.
+CF_KEYS = "eegx_cf_attributes"
 
 
 def convert_attrs(dataset: xr.Dataset, how: Callable[[Mapping[Any, Any]], dict[Any, Any]]) -> None:
@@ -49,6 +51,9 @@ def decode_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     decoded = dict(attrs)
     for key in json.loads(decoded.pop(JSON_KEYS, "[]")):
         decoded[key] = json.loads(decoded[key])
+    for key in decoded.pop(CF_KEYS, "").split():
+        if key != "Conventions":  # It tells an archive that has all of the schema's coordinates.
+            decoded.pop(key, None)
     return decoded
 
 

@@ -18,12 +18,13 @@ import xarray as xr
 from eegx._version import __version__
 from eegx.archive import origin, storage
 from eegx.archive.drafts import replacing
-from eegx.archive.storage import FORMAT, OWN_NAME, Outline, outline_of
+from eegx.archive.storage import CF_KEYS, FORMAT, OWN_NAME, Outline, outline_of
 from eegx.archive.tables import as_dataset
 from eegx.engine.cluster import active_workers
 from eegx.engine.workers import Advance, Workers, ignore_progress, stream
 from eegx.files import PathLike, stamp
 from eegx.readers.netcdf import exclusive, format_of, require_usable
+from eegx.recording.schema import COORDINATES
 
 CONVENTIONS = "CF-1.11"
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -51,6 +52,11 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     features = as_dataset(ds).copy()
     features.attrs = origin.without_origin(features.attrs)
     target = Path(path).expanduser()
+    if target.suffix.lower() == ".zarr":
+        raise ValueError(
+            f"An archive is a netCDF file, so name it .nc. For Zarr, call to_zarr({str(path)!r}) "
+            "on the features."
+        )
     require_replaceable(target)
     with replacing(target) as draft:
         write_draft(features, draft, target, active_workers(), ignore_progress)
@@ -123,13 +129,35 @@ def _encode(features: xr.Dataset) -> xr.Dataset:
         if not isinstance(coord.dtype, np.dtype):  # pandas' categories and intervals
             dataset.coords[name] = (coord.dims, coord.values.astype(str), coord.attrs)
     dataset.attrs = features.attrs | {"eegx_format": np.int32(FORMAT), "eegx_version": __version__}
-    dataset.attrs["Conventions"] = CONVENTIONS
+    _describe_for_cf(dataset)
     storage.convert_attrs(dataset, storage.encode_attrs)
     # With variable-length strings, HDF5 crashes once a file has been open twice (its issue 5359).
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "UOT":
             variable.encoding = {"dtype": "S1", "char_dim_name": f"{name}_characters"}
     return dataset
+
+
+def _describe_for_cf(dataset: xr.Dataset) -> None:
+    """Add what the CF conventions ask for. eegx takes it off again when it reads the file."""
+    title = "Features of EEG or MEG"
+    history = f"Written by eegx {__version__}"  # A date could help to identify a patient.
+    _add_attrs(dataset, {"Conventions": CONVENTIONS, "title": title, "history": history})
+    for name, variable in dataset.variables.items():
+        spec = COORDINATES.get(str(name)) if name in dataset.coords else None
+        attrs: dict[str, Any] = {"long_name": spec.long_name if spec else str(name)}
+        if spec and spec.units:
+            attrs["units"] = spec.units
+        if variable.dtype == bool:
+            attrs |= {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "false true"}
+        _add_attrs(variable, attrs)
+        if name in dataset.dims:
+            variable.encoding["_FillValue"] = None
+
+
+def _add_attrs(target: xr.Dataset | xr.Variable, attrs: dict[str, Any]) -> None:
+    if new := {key: value for key, value in attrs.items() if key not in target.attrs}:
+        target.attrs = target.attrs | new | {CF_KEYS: " ".join(new)}
 
 
 def _with_storable_labels(features: xr.Dataset) -> xr.Dataset:
