@@ -159,7 +159,10 @@ def evaluate(
     result = summarize(predictions, votes)
     warn_if_flattering(result)
 
-    result.attrs = {"grouped": grouped, "groups": kept_together.name if kept_together else "none"}
+    result.attrs = {
+        "grouped": int(grouped),  # netCDF has no attributes that are booleans.
+        "groups": kept_together.name if kept_together else "none",
+    }
     attach_tables(result, predictions.to_table(samples.table), votes)
     if shuffling:
         permuted = permuted_scores(model, samples.values, split, shuffling, n_permutations, seed)
