@@ -25,5 +25,6 @@ from .preprocess.segments import segment as segment
 from .preprocess.steps import step as step
 from .readers.mne_objects import from_mne as from_mne
 from .readers.opening import open_recording as open_recording
+from .readers.to_mne import to_mne as to_mne
 from .recording.arrays import from_array as from_array
 from .recording.marks import mask_bad as mask_bad

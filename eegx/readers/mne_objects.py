@@ -48,7 +48,8 @@ def describe_geometry(info: Any) -> Geometry:
         {label: weight for label, weight in weights.items() if weight and label in coils}
         for weights in _projector_weights(info)
     ]
-    return Geometry(head, tuple(centre.tolist()), electrodes, coils, projectors)
+    transform = info["dev_head_t"]["trans"].tolist() if info["dev_head_t"] and coils else None
+    return Geometry(head, tuple(centre.tolist()), electrodes, coils, projectors, transform)
 
 
 def fitted_sphere(info: Any) -> Sphere | None:

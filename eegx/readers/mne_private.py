@@ -70,3 +70,9 @@ def ctf_files(raw: Any) -> list[CtfFile]:
 def calibration(raw: Any, row: int) -> float:
     """Return the value of one step of a channel's stored integers."""
     return float(raw._cals[row])
+
+
+def state_passband(info: Any, highpass: float, lowpass: float) -> None:
+    """Set the cut-offs, which MNE lets only its own filters change."""
+    with info._unlock():
+        info["highpass"], info["lowpass"] = highpass, lowpass

@@ -31,6 +31,7 @@ class Geometry(NamedTuple):
     electrodes: dict[str, Point]  # as they were digitized with `head`
     coils: dict[str, Coil]
     projectors: list[dict[str, float]]  # each one's weight for each coil
+    device_to_head: list[list[float]] | None = None  # a 4 by 4 transform
 
     def of(self, labels: Iterable[str]) -> "Geometry":
         """Only what concerns these channels."""
