@@ -64,6 +64,7 @@ def _is_native(value: Any) -> bool:
 
 
 FORMAT = 1
+CONVENTIONS = "CF-1.11"
 OWN_NAME = "eegx_name"  # an attribute of a coordinate that is stored under another name
 
 # Attributes which say that the stored numbers stand for something else.

@@ -11,14 +11,14 @@ import xarray as xr
 
 import eegx.features  # noqa: F401  (fills the registry)
 from eegx.archive.origin import STEP_PREFIX, Origin
-from eegx.archive.storage import Field, Outline
+from eegx.archive.storage import CONVENTIONS, Field, Outline
 from eegx.engine.registry import FEATURES, USER_FAMILY
 from eegx.recording.channels import ChannelLookup
 from eegx.recording.marks import MASKED, noting_marks
 from eegx.recording.passband import (
-    PassBand,
     narrowest,
     of_old_recipe,
+    passband_of,
     with_passband,
 )
 from eegx.recording.provenance import as_list, to_json, with_source
@@ -129,13 +129,16 @@ def fitted_by_recording(attrs: Mapping[str, Any], name: str) -> dict[str, list[A
 
 def with_schema(features: xr.Dataset) -> xr.Dataset:
     """Add the coordinates that eegx 0.2 and earlier did not write."""
-    if "psd" in features.data_vars and not features.attrs.get("Conventions"):
+    if features.attrs.get("Conventions") == CONVENTIONS:
+        del features.attrs["Conventions"]  # It describes the file, and not the features.
+        return features
+    if "psd" in features.data_vars:
         # In an archive of eegx 0.1, only the recipe states the filters that shaped ``psd``.
         psd = features.variables["psd"]
-        passband = narrowest([PassBand.from_attrs(psd.attrs), of_old_recipe(features)])
-        psd.attrs = passband.as_spectrum_attrs() | psd.attrs
+        passband = narrowest([passband_of(features.psd), of_old_recipe(features)])
+        psd.attrs |= {k: v for k, v in passband.as_spectrum_attrs().items() if k not in psd.attrs}
         features = with_passband(features, passband)
-    if "Conventions" in features.attrs or "marked" in features.coords:
+    if "marked" in features.coords:
         return features
     features = conform(features)
     if "n_segments" in features.coords or "contrast" in features.attrs:

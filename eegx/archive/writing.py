@@ -18,7 +18,7 @@ import xarray as xr
 from eegx._version import __version__
 from eegx.archive import origin, storage
 from eegx.archive.drafts import replacing
-from eegx.archive.storage import CF_KEYS, FORMAT, OWN_NAME, Outline, outline_of
+from eegx.archive.storage import CF_KEYS, CONVENTIONS, FORMAT, OWN_NAME, Outline, outline_of
 from eegx.archive.tables import as_dataset
 from eegx.engine.cluster import active_workers
 from eegx.engine.workers import Advance, Workers, ignore_progress, stream
@@ -26,7 +26,6 @@ from eegx.files import PathLike, stamp
 from eegx.readers.netcdf import exclusive, format_of, require_usable
 from eegx.recording.schema import COORDINATES
 
-CONVENTIONS = "CF-1.11"
 COMPRESSION: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
 STORED_CHUNK_BYTES = 2**21
 

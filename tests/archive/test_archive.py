@@ -151,3 +151,24 @@ def test_xarrays_private_lock_is_the_one_that_its_reads_take(features, path):
     eegx.save_features(features, path)
     with closing(xr.backends.NetCDF4DataStore.open(path)) as store:
         assert store.lock is netcdf.NETCDF4_PYTHON_LOCK
+
+
+def test_a_zarr_name_is_refused(tmp_path):
+    features = eegx.extract(eegx.datasets.simulate(4), "std")
+    with pytest.raises(ValueError, match="to_zarr"):
+        eegx.save_features(features, tmp_path / "a.zarr")
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_archive_follows_the_cf_conventions_and_comes_back_as_it_was(tmp_path):
+    features = eegx.extract(eegx.segment(eegx.datasets.simulate(8), 4), ["psd", "coherence"])
+    eegx.save_features(features, tmp_path / "a.nc")
+    with netCDF4.Dataset(tmp_path / "a.nc") as file:
+        assert file.Conventions.startswith("CF-")
+        assert all(variable.long_name for variable in file.variables.values())
+        assert "_FillValue" not in file["frequency"].ncattrs()
+        assert file["bad_segment"].flag_values.dtype == file["bad_segment"].dtype
+        assert file["passband_low"].units == "Hz"
+    opened = eegx.open_features(tmp_path / "a.nc")
+    for name in features:
+        xr.testing.assert_identical(opened[name], features[name])

@@ -170,3 +170,22 @@ def test_fits_over_different_pass_bands_do_not_join_in_silence(tmp_path):
         eegx.save_features(eegx.extract(recording, "aperiodic_exponent"), tmp_path / f"{seed}.nc")
     with pytest.warns(UserWarning, match="aperiodic_exponent was taken over 1–30 and 1–40 Hz"):
         eegx.open_features(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [("unit", ["mV", "uV"]), ("channels", [["O1", "O2"], ["O2", "O1"]]), ("code", [1, 2])],
+)
+def test_archives_that_were_made_differently_are_named(key, values, tmp_path):
+    for seed, (name, value) in enumerate(zip("ab", values, strict=True)):
+
+        @eegx.feature
+        def mine(x):
+            return x[:, 0] * factor  # noqa: B023
+
+        factor = value if key == "code" else 1
+        np.save(tmp_path / f"{name}.npy", np.random.default_rng(seed).normal(size=(2, 400)))
+        settings = {"sfreq": 100, "workers": 1} | ({} if key == "code" else {key: value})
+        eegx.extract_files(tmp_path / f"{name}.npy", tmp_path / "out", "mine", **settings)
+    with pytest.warns(eegx.EegxWarning, match=rf"{key}.*a\.nc against b\.nc"):
+        eegx.open_features(tmp_path / "out")
