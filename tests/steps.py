@@ -8,9 +8,10 @@ from unittest.mock import patch
 
 import eegx
 from eegx.notices import collecting
+from eegx.preprocess.steps import STEPS
 
-CUTS = ["segment", "epoch"]
-NAMES = [*dir(eegx.preprocess), *CUTS]
+NAMES = list(STEPS)
+CUTS = [name for name, step in STEPS.items() if not step.is_listed]
 
 
 def home_of(name):

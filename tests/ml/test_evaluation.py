@@ -145,3 +145,9 @@ def test_a_few_uneven_subjects_always_leave_two_labels_to_learn():
             {name: ("segment", values) for name, values in coords.items()},
         )
         assert evaluate(features, cv=2).grouped
+
+
+def test_the_result_can_be_saved(tmp_path):
+    result = evaluate(study(), n_permutations=3)
+    result.to_netcdf(tmp_path / "scores.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "scores.nc"), result)

@@ -11,11 +11,15 @@ filtered.nc        a recording after bandpass(2, 30), as xarray saves it
 estimators.pickle  a fitted FeatureExtractor and MRMR, and what they made of their input
 """
 
+import json
 import os
+import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import eegx
 from eegx.notices import collecting
@@ -48,3 +52,46 @@ def test_two_spellings_of_one_recipe_are_current_and_join_a_new_archive():
         assert opened.recipe == new.recipe
         for name in new:
             assert opened[name].parameters == new[name].parameters
+
+
+@pytest.mark.parametrize("name", ["study", "means", "all-features", "spellings/a", "spread/span"])
+def test_an_archive_opens_whole(name):
+    opened, stored = eegx.open_features(f"{name}.nc"), xr.load_dataset(f"{name}.nc")
+    for key, variable in stored.variables.items():
+        xr.testing.assert_equal(
+            opened[key].variable.to_base_variable(), variable.to_base_variable()
+        )
+        assert str(opened[key].attrs) == str(variable.attrs)
+    assert stored.attrs.items() <= opened.attrs.items()
+
+
+def test_a_study_gives_the_means_that_it_gave():
+    means = eegx.aggregate(eegx.open_features("study.nc"), "subject")
+    for name, expected in eegx.open_features("means.nc").items():
+        xr.testing.assert_allclose(means[name].variable, expected.variable, rtol=1e-12, atol=0)
+
+
+def test_an_old_archive_gets_the_new_coordinates():
+    features = eegx.open_features("all-features.nc")
+    assert {"other_bad_channel", "passband_low", "marked", "recording"} <= set(features.coords)
+
+
+def test_an_archive_whose_marks_were_corrected_is_named_and_redone():
+    assert run("c", "spread") == ["written"]
+    with pytest.warns(eegx.EegxWarning, match=r"rereference has been corrected since span\.nc"):
+        eegx.open_features("spread")
+    assert run(["span", "c"], "spread") == ["written", "skipped"]
+    assert (eegx.open_features("spread").artifact != "").all("channel").any()
+
+
+@pytest.mark.parametrize("open_it", [eegx.open_recording, xr.load_dataarray])
+def test_a_saved_recording_keeps_its_pass_band(open_it):
+    fit = eegx.features.aperiodic_exponent(open_it("filtered.nc"))
+    assert (json.loads(fit.parameters)["fmin"], json.loads(fit.parameters)["fmax"]) == (2, 30)
+
+
+def test_pickled_estimators_load_and_work():
+    extractor, selector, features = pickle.loads(Path("estimators.pickle").read_bytes())
+    assert selector.transform(np.hstack([features, features])).shape == features.shape
+    signal = np.random.default_rng(0).normal(size=(1, 1, extractor.conditions_.n_samples))
+    assert extractor.transform(signal)[0, 0] == pytest.approx(eegx.features.std(signal[0, 0]))
