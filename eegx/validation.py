@@ -1,4 +1,4 @@
-"""Checks of arguments and of optional packages, with errors that name the remedy."""
+"""Check arguments and optional packages, and word the errors so that they name the remedy."""
 
 import difflib
 import math
@@ -21,7 +21,7 @@ _RAW_BYTE = re.compile(r"[\ud800-\udfff]")
 
 @dataclass(frozen=True)
 class Rule:
-    """What a value must be, as a test and in words."""
+    """A rule says what a value must be, as a test and in words."""
 
     wanted: str
     accepts: Callable[[Any], bool]
@@ -80,7 +80,7 @@ def listed(items: Iterable[object]) -> str:
 
 
 def some_of(names: Iterable[object]) -> str:
-    """Such as "a, b and c", or the first few "and 200 more"."""
+    """Join the names, as in "a, b and c", or only the first few "and 200 more"."""
     shown = [str(name) for name in names]
     if len(shown) > MOST_NAMED + 1:
         shown[MOST_NAMED:] = [f"{len(shown) - MOST_NAMED} more"]
@@ -92,7 +92,7 @@ def one_line(message: object) -> str:
 
 
 def printable(text: object) -> str:
-    """`text` as one line that cannot steer a terminal. Names and labels come from others' files."""
+    """Make one line that cannot steer a terminal. Names and labels come from others' files."""
     line = _BREAKS.sub(" ", str(text))
     line = _CONTROLS.sub("", line)
     return _RAW_BYTE.sub(lambda found: f"\\x{ord(found.group()) % 256:02x}", line)

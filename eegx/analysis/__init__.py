@@ -1,1 +1,1 @@
-"""Analyses of features: means, marks of artifacts and spectral fits."""
+"""Analyse features: take means and asymmetries, mark artifacts, and fit spectra."""

@@ -1,4 +1,4 @@
-"""How a feature differs between mirrored electrodes."""
+"""Measure how a feature differs between mirrored electrodes."""
 
 import re
 from collections.abc import Hashable
@@ -105,7 +105,7 @@ def _require_channels(features: xr.Dataset | xr.DataArray) -> None:
 
 
 def _suitable(features: xr.Dataset) -> xr.Dataset:
-    """The variables that have an index."""
+    """Select the variables that have an index."""
     obstacles = {name: _obstacle(array) for name, array in features.data_vars.items()}
     kept = [name for name, obstacle in obstacles.items() if not obstacle]
     reasons = "; ".join(f"{name} {obstacle}" for name, obstacle in obstacles.items() if obstacle)

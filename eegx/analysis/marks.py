@@ -111,7 +111,7 @@ def _without_earlier_flags(features: xr.Dataset) -> xr.Dataset:
 
 
 def _by_channel(features: xr.Dataset, in_bad_channel: Flags) -> xr.Variable:
-    """In a study, a channel is bad only in the segments of some recordings."""
+    """Return the marks by channel, and in a study also by segment, since recordings differ."""
     flags = xr.Variable(SIGNALS, in_bad_channel)
     is_study = len(pd.unique(recordings_of(features))) > 1
     return flags if is_study else flags.any("segment")

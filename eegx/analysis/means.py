@@ -109,7 +109,7 @@ class Grouping:
         return math.prod(self.shape)
 
     def count(self, is_counted: xr.Variable) -> xr.Variable:
-        """In each group, for each place along the other dimensions."""
+        """Count the flags in each group, for each place along the other dimensions."""
         flags = is_counted.transpose("segment", ...)
         is_member = self.codes != LEFT_OUT
         columns = flags.values.reshape(len(self.codes), math.prod(flags.shape[1:])).T
@@ -118,7 +118,7 @@ class Grouping:
         return xr.Variable((*self.levels, *flags.dims[1:]), values)
 
     def constant(self, coordinate: xr.Variable) -> xr.Variable | None:
-        """On the fewest dimensions that decide it. None if it varies within a group."""
+        """Return a coordinate on the fewest dimensions that fix it, or None if a group varies."""
         single_dims = [[dim] for dim in self.levels]
         for dims in [*single_dims, list(self.levels)]:
             found = self._constant_on(dims, coordinate)
@@ -127,7 +127,7 @@ class Grouping:
         return None
 
     def _constant_on(self, dims: list[str], coordinate: xr.Variable) -> xr.Variable | None:
-        """Its value in each cell of the grid of `dims`; None if a cell has several."""
+        """Return its value in each cell of the grid of `dims`, or None if a cell has several."""
         values = coordinate.values[self.codes != LEFT_OUT]
         cells = self._cells(dims)
         occupied, first_rows, cell_of_row = np.unique(cells, return_index=True, return_inverse=True)
@@ -144,7 +144,7 @@ class Grouping:
         return xr.Variable(dims, grid.reshape(shape), coordinate.attrs)
 
     def _cells(self, dims: list[str]) -> Indices:
-        """For each segment that is in a group, its cell in the grid of `dims` alone."""
+        """Return the cell in the grid of `dims` alone of each segment that is in a group."""
         codes = self.codes[self.codes != LEFT_OUT]
         cells = np.zeros(len(codes), np.intp)
         for dim in dims:
@@ -170,7 +170,7 @@ def group_by(features: xr.Dataset, by: list[str]) -> Grouping:
 
 
 def describing(features: xr.Dataset) -> list[Hashable]:
-    """The coordinates that segments can be grouped by."""
+    """List the coordinates that segments can be grouped by."""
     return [name for name, c in features.coords.items() if c.dims in ((), ("segment",))]
 
 

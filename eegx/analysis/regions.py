@@ -1,4 +1,4 @@
-"""Means over the channels of each region of the head."""
+"""Average features over the channels of each region of the head."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -64,7 +64,7 @@ def _means(array: xr.DataArray, members: dict[str, list[str]]) -> xr.Variable:
 
 
 def _shared(coordinate: xr.DataArray, members: dict[str, list[str]]) -> list[str]:
-    """Each region's one unit, or one type."""
+    """Return the one unit, or the one type, of each region."""
     shared = []
     for region, names in members.items():
         found = np.unique(coordinate.sel(channel=names)).tolist()

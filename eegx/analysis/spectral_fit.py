@@ -79,7 +79,7 @@ def fitted_range(
 
 
 def bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
-    """A default band outside the range is left out; a user's is an error."""
+    """Select the bands in the range. A default band outside is left out; a user's is an error."""
     first, last = fitted.hertz[[0, -1]]
     named = resolve_bands(bands, sfreq=math.inf)
     outside = [name for name, (low, high) in named.items() if high <= first or low >= last]
@@ -94,7 +94,7 @@ def bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
 def _is_distorted(
     hertz: Floats, passband: PassBand, parameters: dict[str, Any]
 ) -> NDArray[np.bool_]:
-    """The bins near a notch and, under multitapers, near 0 Hz: as for `aperiodic_exponent`."""
+    """Flag the bins near a notch and, under multitapers, 0 Hz, as `aperiodic_exponent` does."""
     if len(hertz) < 2:
         return np.zeros(len(hertz), bool)
     step = float(np.median(np.diff(hertz)))
@@ -106,7 +106,7 @@ def _is_distorted(
 
 
 def _parameters_of(psd: xr.DataArray) -> dict[str, Any]:
-    """Those of `features.psd`. A user's own spectrum may hold anything in that attribute."""
+    """Read the parameters of `features.psd`. A user's spectrum may hold anything there."""
     try:
         return dict(json.loads(psd.attrs["parameters"]))
     except (KeyError, TypeError, ValueError):
@@ -150,7 +150,7 @@ TO_LINEAR = "Pass the power itself: 10 ** (x / 10) undoes dB, and 10 ** x undoes
 
 
 class Fits(NamedTuple):
-    """The columns are those of `kernels.spectral_model`."""
+    """The fits of several spectra, with the columns of `kernels.spectral_model`."""
 
     summaries: Floats  # (spectrum, column)
     peaks: Floats  # (spectrum, peak, column), and NaN past a spectrum's last
@@ -165,7 +165,7 @@ class Model:
     peak_width: tuple[float, float]  # as twice the SD
 
     def fit(self, power: NDArray[Any]) -> Fits:
-        """`power` is (spectrum, frequency), at the frequencies of `fitted`."""
+        """Fit `power`, which is (spectrum, frequency) at the frequencies of `fitted`."""
         hertz = self.fitted.hertz
         usable = np.array(power, dtype=np.float64, order="C")
         usable[:, self.fitted.is_left_out] = np.nan
@@ -185,7 +185,7 @@ class Model:
 
 
 def require_power(power: NDArray[Any]) -> None:
-    """xarray keeps the units through a logarithm, so only the values can show one."""
+    """Refuse logarithms. xarray keeps the units through one, so only the values can show it."""
     n_negative = np.count_nonzero((power < 0).any(axis=-1))
     n_present = np.count_nonzero(np.isfinite(power).any(axis=-1))
     if 2 * n_negative > n_present:
@@ -205,7 +205,7 @@ _WIDTHS = Rule(
 
 
 def spectra_in(given: object) -> xr.DataArray:
-    """A Dataset stands for its ``psd``, and may state filters that the variable does not."""
+    """Return the checked spectra. A Dataset gives its ``psd``, and may state further filters."""
     if isinstance(given, xr.Dataset):
         if "psd" not in given.data_vars:
             raise ValueError("The Dataset has no 'psd'. Pass the variable that holds the spectra.")
@@ -259,7 +259,7 @@ STRETCH_SHARE, DEEPEST, HIGHEST = 0.1, -0.6, 3
 
 
 def warn_of_stop_band(hertz: Floats, power: Floats, periodic: Floats) -> None:
-    """`power` and `periodic` are (spectrum, frequency)."""
+    """Warn if a fit covers a stop band. `power` and `periodic` are (spectrum, frequency)."""
     fitted = np.flatnonzero(np.isfinite(periodic).any(axis=1))
     rows = fitted[:: 1 + len(fitted) // MOST_INSPECTED]
     n_filtered = 0
@@ -400,12 +400,12 @@ def fit_spectra(
 
 
 def _size_of(output: Output, model: Model, bands: Bands) -> int:
-    """How many values it has for one spectrum."""
+    """Count the values of an output for one spectrum."""
     return {None: 1, "band": len(bands), "frequency": len(model.fitted.hertz)}[output.dim]
 
 
 def _places(model: Model, bands: Bands) -> dict[str, int | slice]:
-    """Where each output lies along the last axis of the one array that a task returns."""
+    """Locate each output along the last axis of the one array that a task returns."""
     places: dict[str, int | slice] = {}
     start = 0
     for name, output in OUTPUTS.items():
@@ -470,7 +470,7 @@ def _outputs(model: Model, bands: Bands, power: NDArray[Any]) -> dict[str, Float
 
 
 def _highest_within(peaks: Floats, low: float, high: float) -> Floats:
-    """(spectrum, column) of the highest peak whose centre is from `low` to below `high`."""
+    """Return (spectrum, column) of the highest peak with a centre from `low` to below `high`."""
     if not peaks.size:
         return np.full((len(peaks), peaks.shape[-1]), np.nan)
     centres, powers = peaks[..., columns.CENTRE], peaks[..., columns.POWER]

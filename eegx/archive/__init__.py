@@ -1,1 +1,1 @@
-"""Features in netCDF files: writing them, opening them, and tables of them."""
+"""Write features to netCDF files, open them, and make tables of them."""

@@ -33,7 +33,7 @@ _DIMS = ("channel", "other_channel")
 
 
 def with_shared_names(outlines: list[Outline]) -> list[Outline]:
-    """An old name stays unless another archive has the modern one."""
+    """Give a channel its modern name if another archive has that name."""
     # Most archives share one Field, so the work is done for each that is distinct.
     fields = {outline.coords[dim] for outline in outlines for dim in _DIMS if dim in outline.coords}
     names = {field: np.ravel(field.values).tolist() for field in fields if field.dtype.kind in "UO"}
@@ -71,7 +71,7 @@ class Axis:
 
 
 def shared_axis(outlines: list[Outline], dim: str) -> Axis:
-    """Labels come in the order met; but frequencies that differ between recordings are sorted."""
+    """Merge the labels of `dim` in the order met. Frequencies that differ are sorted."""
     # Most archives share one Field, so the work is done for each that is distinct.
     keys = [outline.coords.get(dim, outline.sizes.get(dim)) for outline in outlines]
     labels: dict[Field | int, Labels] = {}
@@ -94,7 +94,7 @@ def shared_axis(outlines: list[Outline], dim: str) -> Axis:
 
 
 def shared_rates(outlines: list[Outline]) -> list[float]:
-    """The rate of each archive; NaN where it states none."""
+    """Return the rate of each archive, or NaN where it states none."""
     stated = [float(outline.attrs.get("sfreq", np.nan)) for outline in outlines]
     known: list[Labels] = []
     distinct = [rate for rate in dict.fromkeys(stated) if not np.isnan(rate)]
@@ -103,7 +103,7 @@ def shared_rates(outlines: list[Outline]) -> list[float]:
 
 
 def _without_rounding(labels: Labels, known: list[Labels]) -> Labels:
-    """Those of `known` that `labels` are but for rounding; else `labels`, which become known."""
+    """Return the `known` labels that equal `labels` but for rounding, or else add `labels`."""
     if not all(isinstance(label, float) for label in labels):
         return labels
     if known and (close := np.isclose(known, labels, rtol=ROUNDING, atol=0).all(axis=1)).any():
@@ -144,7 +144,7 @@ def warn_of_rates(rates: list[float]) -> None:
 
 
 def warn_of_patterns(outlines: list[Outline]) -> None:
-    """Two sites may name their files differently, but should then give the same fields."""
+    """Warn if the archives' patterns, which may differ between sites, give different fields."""
     by_recipe = {outline.attrs.get("recipe"): outline for outline in outlines}
     by_pattern = {outline.recipe.get("pattern", ""): outline for outline in by_recipe.values()}
     for pattern, named in by_pattern.items():
@@ -160,7 +160,7 @@ def warn_of_patterns(outlines: list[Outline]) -> None:
 
 
 def warn_of_ranges(outlines: list[Outline]) -> None:
-    """A default range of frequencies follows each recording's pass band."""
+    """Warn if a feature's range of frequencies, which follows the pass band, differs."""
     for name in outlines[0].features:
         stated = {outline.features[name].attrs.get("parameters", "{}") for outline in outlines}
         ranges = {(each.get("fmin"), each.get("fmax")) for each in map(json.loads, stated)}
@@ -174,7 +174,7 @@ def warn_of_ranges(outlines: list[Outline]) -> None:
 
 
 def revisions_of(field: Field) -> set[int]:
-    """Several, in a study that was joined and saved. eegx 0.1 recorded none."""
+    """Return a feature's revisions. A joined study may have several; eegx 0.1 recorded none."""
     return set(np.ravel(field.attrs.get("revision", 1)).tolist())
 
 
@@ -246,7 +246,7 @@ def _in_words(groups: list[list[str]]) -> str:
 
 
 def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
-    """A recording that is joined twice counts twice in a mean, and leaks across folds."""
+    """Warn of a recording that is joined twice: it counts twice, and leaks across folds."""
     first_with: dict[Hashable, int] = {}
     repeats = []
     for at, marks in enumerate(_marks(outlines, names)):
@@ -262,7 +262,7 @@ def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
 
 
 def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
-    """For each archive, what it would share with another archive of its recording."""
+    """List for each archive what it would share with another archive of its recording."""
     marks = []
     lookalikes: dict[Hashable, list[int]] = {}  # of the archives that no batch wrote
     for at, outline in enumerate(outlines):
@@ -282,7 +282,7 @@ def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
 
 
 def _name_marks(outline: Outline, name: str) -> list[Hashable]:
-    """A study that was joined and saved has the names of all its recordings."""
+    """List an archive's names. A study that was joined and saved has all its recordings'."""
     held = outline.coords.get("recording")
     recordings = [] if held is None else np.unique(held.values).tolist()
     return [("name", each) for each in recordings or [name]]
@@ -315,7 +315,7 @@ Fields = list[Field | None]  # of one name, in each archive
 
 @dataclass(frozen=True)
 class Study:
-    """Archives, and where each lies in the joined Dataset."""
+    """The archives of a study, and where each lies in the joined Dataset."""
 
     outlines: list[Outline]
     axes: dict[str, Axis]  # all but ``segment``
@@ -407,7 +407,7 @@ def _recording_names(outlines: list[Outline]) -> list[str]:
 def _describe_recordings(
     outlines: list[Outline], names: list[str], rates: list[float]
 ) -> dict[str, list[Any]]:
-    """Coordinates that have one value for each archive."""
+    """Return the coordinates that have one value for each archive."""
     described: dict[str, list[Any]] = {"recording": names, "sfreq": rates}
     found = [
         bids.entities(f"{name}/{outline.attrs.get('source', '')}")
@@ -429,7 +429,7 @@ def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.
 
 
 def _stored_coordinate(study: Study, name: str, implied: list[Any] | None) -> xr.Variable:
-    """`implied` has a value for each archive, such as its name gives. What it states wins."""
+    """Join a coordinate. What an archive states wins over its `implied` value, as by its name."""
     fields: Fields = [outline.coords.get(name) for outline in study.outlines]
     dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
     rule = COORDINATES[name].in_join if name in COORDINATES else Combine.FIRST
@@ -529,7 +529,7 @@ def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[st
 
 
 def _are_equal(one: Any, other: Any) -> bool:
-    """NumPy 2.1's array_equal fails on a text and a number."""
+    """Tell whether two values are equal. NumPy 2.1's array_equal fails on a text and a number."""
     return one is other or (np.shape(one) == np.shape(other) and bool(np.all(one == other)))
 
 

@@ -1,4 +1,4 @@
-"""What an archive of ``eegx extract`` remembers of its recording.
+"""Record in an archive of ``eegx extract`` which recording it is from.
 
 Each archive carries its own, so there is no shared file for two runs to fight over. It holds
 digests, and neither a folder's name nor a date.

@@ -74,7 +74,7 @@ _OF_THE_ENCODING = ("_FillValue", "_Encoding", "coordinates", "dtype", OWN_NAME)
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A coordinate or a feature."""
+    """A coordinate or a feature as an archive stores it."""
 
     dims: tuple[str, ...]
     attrs: dict[str, Any]
@@ -84,7 +84,7 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """All of an archive but the numbers of its features."""
+    """An outline holds all of an archive but the numbers of its features."""
 
     stamp: Stamp
     attrs: dict[str, Any]
@@ -101,7 +101,7 @@ class Outline:
         return _parsed(self.attrs.get("recipe", "{}"))
 
     def length(self, dim: str) -> int:
-        """An archive without segments, for one, counts as having one."""
+        """Return the size of `dim`, or 1 if the archive lacks that dimension."""
         return self.sizes.get(dim, 1)
 
 
@@ -122,7 +122,7 @@ def read_outline(path: Path) -> Outline:
 def read_values(
     archive: Stamp, names: Iterable[str], along: str, span: range
 ) -> dict[str, xr.Variable]:
-    """A stretch of some features, for one opening of the file."""
+    """Read a stretch of some features, opening the file only once."""
     found = {}
     require_unchanged(archive)
     with reading(archive.path) as file:
@@ -140,7 +140,7 @@ def read_values(
 
 
 def outline_of(file: Any, before: Stamp) -> Outline:
-    """Of a netCDF4 Dataset that is open."""
+    """Read the outline of an open netCDF4 Dataset."""
     as_stored(file)
     attrs = decode_attrs(vars(file))
     stored_attrs = {name: vars(variable) for name, variable in file.variables.items()}
@@ -179,7 +179,7 @@ def _decode(dims: tuple[str, ...], attrs: dict[str, Any], stored: NDArray[Any]) 
 
 
 def _is_plain(dtype: np.dtype[Any], attrs: dict[str, Any]) -> bool:
-    """Whether the stored numbers are the values."""
+    """Tell whether the stored numbers are the values."""
     if dtype.kind not in "fiu" or _CODED & attrs.keys():
         return False
     return bool(np.isnan(attrs.get("_FillValue", np.nan)))
@@ -215,7 +215,7 @@ _BLANKS = {"f": np.nan, "M": "NaT", "m": "NaT", "U": "", "S": b""}
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some of one archive, along the dimension in which archives follow each other."""
+    """A part of one archive, along the dimension in which archives follow each other."""
 
     archive: Stamp
     span: range
@@ -224,7 +224,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Layout:
-    """Of a variable in the result."""
+    """The sizes and the type of a variable in the result."""
 
     sizes: dict[str, int]
     dtype: np.dtype[Any]
@@ -249,7 +249,7 @@ def lazy_arrays(
 def _arrays_of_group(
     chunks: list[list[Stretch]], along: str, group: dict[str, Layout], read_key: str, token: str
 ) -> dict[str, da.Array]:
-    """A task reads a chunk of all the group's features. Each array picks its own from those."""
+    """Make a lazy array for each of the group's features. One task reads a chunk of them all."""
     reads = {
         (read_key, at): (partial(_read_chunk, chunk, along, group),)
         for at, chunk in enumerate(chunks)
@@ -294,7 +294,7 @@ def _length(stretches: list[Stretch]) -> int:
 
 
 def _region(stretch: Stretch, sizes: dict[str, int]) -> Any:
-    """The index that puts a stretch's channels, bands and so on in their places in the result."""
+    """Return the index that puts a stretch's channels, bands and so on in place in the result."""
     if stretch.places.keys().isdisjoint(sizes):
         return ...
     return np.ix_(*(stretch.places.get(dim, np.arange(size)) for dim, size in sizes.items()))
@@ -317,7 +317,7 @@ def _read_together(
 
 
 def _chunks(archives: list[Stretch], most: int) -> Iterator[list[Stretch]]:
-    """Small archives share a chunk, and a large one has several."""
+    """Divide the archives into chunks. Small ones share a chunk, and a large one has several."""
     chunk: list[Stretch] = []
     length = 0
     for whole in archives:

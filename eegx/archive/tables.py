@@ -31,7 +31,7 @@ from eegx.validation import one_of, require
 
 
 def units_column(array: xr.DataArray) -> "str | pd.Series[str]":
-    """One unit for all values, or one for each where it differs by channel."""
+    """Return one unit for all values, or one for each where it differs by channel."""
     stated = array.attrs.get("units", "")
     if not _differs_by_channel(stated, array):
         return stated
@@ -44,7 +44,7 @@ def units_column(array: xr.DataArray) -> "str | pd.Series[str]":
 
 
 def unit_in_words(array: xr.DataArray) -> str:
-    """Such as ``V^2``; or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
+    """Describe the unit: ``V^2``, or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
     stated = str(array.attrs.get("units", ""))
     if not _differs_by_channel(stated, array):
         return stated
@@ -60,7 +60,7 @@ def _differs_by_channel(stated: str, array: xr.DataArray) -> bool:
 
 
 def _channels_by_unit(stated: str, array: xr.DataArray) -> dict[str, str]:
-    """For each unit of the feature, the channels that have it: their names, or else numbers."""
+    """List the channels that have each unit of the feature, by name or else by number."""
     of_signals = array["unit"].values.ravel()
     has_names = "channel" in array.coords or "channel" in array.dims
     if has_names and set(array["channel"].dims) <= set(array["unit"].dims):
@@ -81,7 +81,7 @@ def _has_unlike_pairs(array: xr.DataArray) -> bool:
 
 
 def _is_of_pairs(array: xr.DataArray) -> bool:
-    """Not by its coordinates: selecting one ``other_channel`` leaves that on every variable."""
+    """Tell a pairwise feature by its dimensions, as any may keep a selected ``other_channel``."""
     dims = {*array.dims, *added_dims(array)}
     return bool(dims & {"other_channel", "other_region"})
 
@@ -151,7 +151,7 @@ def _wide(features: xr.Dataset) -> pd.DataFrame:
 
 
 def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
-    """For each row of the wide table, its bad channels, and its marked signals with the reasons."""
+    """List each wide row's bad channels, and its marked signals with the reasons."""
     rows = _row_dims(features)
     if "channel" not in features.coords or "channel" in rows or 0 in features.sizes.values():
         return {}
@@ -181,7 +181,7 @@ def _marked_channels(features: xr.Dataset) -> dict[str, list[str]]:
 
 
 def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The two halves of the wide table."""
+    """Return the two halves of the wide table."""
     require_memory(2 * features.nbytes)
     features = features.compute()
     rows = _row_dims(features)
@@ -198,7 +198,7 @@ def labels_and_values(features: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]
 
 
 def select(features: xr.Dataset, names: list[str]) -> xr.Dataset:
-    """The variables of these names. A preset stands for those of its features that are there."""
+    """Select variables by name. A preset stands for those of its features that are there."""
     chosen = []
     for name in names:
         members = [name] if name in features else [f.name for f in presets().get(name, [])]
@@ -230,7 +230,7 @@ def _is_contrast(features: xr.Dataset) -> bool:
 
 
 def _row_dims(features: xr.Dataset) -> list[Hashable]:
-    """``segment``, and the like of ``subject``: those of all variables that no feature adds."""
+    """List the dimensions that all variables have and no feature adds, such as ``segment``."""
     if _is_contrast(features):
         return list(features["p_corrected"].dims)
     arrays = list(features.data_vars.values())
@@ -245,7 +245,7 @@ def _row_dims(features: xr.Dataset) -> list[Hashable]:
 def _labels(
     features: xr.Dataset | xr.DataArray, dims: list[Hashable], rows: list[Hashable]
 ) -> pd.DataFrame:
-    """For each combination of `dims`: their labels, and the other coordinates along `rows`."""
+    """Tabulate the labels of each combination of `dims`, and the coordinates along `rows`."""
     sizes = {dim: features.sizes[dim] for dim in dims}
     names = dict.fromkeys([*rows, *_describing_rows(features, rows), *dims])
     columns = {name: features[name].variable.set_dims(sizes).values.ravel() for name in names}
@@ -253,7 +253,7 @@ def _labels(
 
 
 def _describing_rows(features: xr.Dataset | xr.DataArray, rows: list[Hashable]) -> list[Hashable]:
-    """The coordinates that have one value for each row."""
+    """List the coordinates that have one value for each row."""
     names = []
     for name, coord in features.coords.items():
         is_along_rows = coord.dims and set(coord.dims) <= set(rows)
@@ -321,7 +321,7 @@ def _is_units_file(path: Path) -> bool:
 
 
 def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
-    """Told by the headings: those of any table of eegx, or the very ones of `table`."""
+    """Tell whether a file has the headings of any table of eegx, or the very ones of `table`."""
     found = _headings(path)
     has_labels = any(labels <= set(found) for labels in _TELLING_LABELS)
     if has_labels and _is_last_column(found[-1]):
@@ -332,12 +332,12 @@ def _is_earlier_table(table: pd.DataFrame, path: Path) -> bool:
 
 
 def _is_last_column(heading: str) -> bool:
-    """Of the long layout, or of the wide one. A user adds columns after it."""
+    """Tell whether a heading can end a long or a wide table. A user adds columns after it."""
     return heading == "units" or any(f"{heading}_".startswith(f"{name}_") for name in FEATURES)
 
 
 def _headings(path: Path) -> list[str]:
-    """Empty for a file that is no table."""
+    """Read the headings of a table. A file that is no table has none."""
     try:
         if path.suffix.lower() == ".parquet":
             from pyarrow import parquet
@@ -350,7 +350,7 @@ def _headings(path: Path) -> list[str]:
 
 
 def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """Labels come from other people's files, and a spreadsheet would run one such as ``=A1``."""
+    """Escape labels such as ``=A1`` from other people's files, which a spreadsheet would run."""
     safe = table.rename(columns=_as_plain_text)
     for name in _text_columns(safe):
         changed = {value: _as_plain_text(value) for value in safe[name].dropna().unique()}

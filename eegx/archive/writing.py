@@ -1,4 +1,4 @@
-"""Features in a netCDF-4 file.
+"""Write features to a netCDF-4 file.
 
 xarray writes the labels. The values are computed by Dask's workers and written by this process,
 block by block: netCDF-C is not thread-safe, and ``to_netcdf`` of lazy data can hang on a cluster.
@@ -64,7 +64,7 @@ def save_features(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 def write_draft(
     features: xr.Dataset, draft: Path, path: Path, workers: Workers, advance: Advance
 ) -> Outline:
-    """`path` is the name that the draft is meant for. The outline saves opening it again."""
+    """Write the `draft` of `path`, and return its outline, which saves opening it again."""
     dataset = _encode(features)
     large = {
         name: variable
@@ -160,7 +160,7 @@ def _add_attrs(target: xr.Dataset | xr.Variable, attrs: dict[str, Any]) -> None:
 
 
 def _with_storable_labels(features: xr.Dataset) -> xr.Dataset:
-    """netCDF lists coordinates by spaces, and would refuse a name such as ``BMI (kg/m2)``."""
+    """Rename the coordinates that netCDF would refuse, such as ``BMI (kg/m2)`` with its space."""
     for name in list(features.coords):
         if not isinstance(name, str) or name in features.dims or _STORABLE.fullmatch(name):
             continue

@@ -1,4 +1,4 @@
-"""Whether an archive is up to date: its recording, recipe and features are as they were."""
+"""Tell whether an archive is up to date: its recording, recipe and features are as they were."""
 
 import json
 import os
@@ -43,7 +43,7 @@ class Snapshot:
         self._content, self._samples = recording.content, recording.samples
 
     def origin(self, opened: Iterable[Path]) -> Origin:
-        """`opened` are the files that the reader has found, such as the parts of a split FIF."""
+        """Make the origin. `opened` are the files that the reader found, as of a split FIF."""
         recording = self._recording
         if not all(map(is_unchanged, self._stamps.values())):
             warn("It changed while it was read. The next run extracts it again.")

@@ -1,4 +1,4 @@
-"""Read, check and write the recipe of a study."""
+"""Read and check the recipe of a study, and run it on a recording."""
 
 import json
 import re
@@ -147,7 +147,7 @@ def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> T
 
 
 def _without_replaced_cut(base: Table, given: Table) -> Table:
-    """A way to cut that is given replaces the recipe's own. The overlap goes with a duration."""
+    """Drop the recipe's way to cut if another is given. The overlap goes with a duration."""
     if not any(given.get(key) for key in _WAYS_TO_CUT):
         return base
     replaced = set(_WAYS_TO_CUT)
@@ -205,7 +205,7 @@ LABEL_REVISION = 2  # of how annotation files and triggers are read
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe(Settings):
-    """Checked settings, which can be run on a recording.
+    """A recipe holds checked settings, and can be run on a recording.
 
     It holds a user's features and steps themselves, so that it can take them to a worker.
     """

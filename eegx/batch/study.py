@@ -52,7 +52,7 @@ class _Remark:
 
 
 class Remarks:
-    """Warnings that differ only in the file's name and in their numbers are of one kind."""
+    """A study's warnings by kind. Those of one kind differ only in file names and numbers."""
 
     def __init__(self) -> None:
         self._kinds: dict[str, list[_Remark]] = {}
@@ -74,7 +74,7 @@ class Remarks:
 
 
 class _Row(NamedTuple):
-    """Its fields are the table's columns. The defaults describe a failure."""
+    """A row of the table of outcomes. The defaults describe a failure."""
 
     source: str
     archive: str = ""
@@ -86,7 +86,7 @@ class _Row(NamedTuple):
 
 
 def outcome_table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
-    """A row for each recording, and then one for each folder that could not be read."""
+    """Make a row for each recording, and then one for each folder that could not be read."""
     rows = [_row(outcome, folder) for outcome in outcomes]
     for path, message in found.unreadable.items():
         rows.append(_Row(source=_text(path), error=_text(message)))
@@ -109,7 +109,7 @@ def _row(outcome: Outcome, folder: Path) -> _Row:
 
 
 def _text(value: object) -> str:
-    """Bytes of a file's name that are not UTF-8 become escapes, since pandas refuses them."""
+    """Convert a value to text, escaping the bytes that are not UTF-8, which pandas refuses."""
     return str(value).encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
@@ -234,7 +234,7 @@ def _skipped(recording: Recording, name: ArchiveName) -> Outcome:
 
 
 def _gather(finished: Iterable[Outcome], index: Index | None) -> dict[Path, Outcome]:
-    """The outcomes by recording. Their entries go to the index, even if the run is interrupted."""
+    """Collect the outcomes by recording, and index them even if the run is interrupted."""
     outcomes = {}
     saved = time.monotonic()
     try:
@@ -252,7 +252,7 @@ def _gather(finished: Iterable[Outcome], index: Index | None) -> dict[Path, Outc
 
 
 def _is_one_archive(output: Path, recipe: Recipe, n_recordings: int) -> bool:
-    """Whether the output names a file, and not a folder. Refuses what cannot work."""
+    """Tell whether the output names a file and not a folder, and refuse what cannot work."""
     require_usable(output.absolute())
     suffix = "" if output.is_dir() else output.suffix.lower()
     if suffix in (".csv", ".parquet", ".html"):
@@ -280,7 +280,7 @@ def _named(archive: Path) -> ArchiveName:
 
 
 def _is_done(recording: Recording, name: ArchiveName, recipe: Recipe) -> bool:
-    """Told from the index, so that finished recordings cost no task.
+    """Tell from the index whether a recording is done, so that it costs no task.
 
     A recording that has moved is not done: a task must note the new place in its archive.
     """

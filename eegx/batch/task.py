@@ -1,4 +1,4 @@
-"""From one recording to its archive. Safe to repeat, and to run twice at once."""
+"""Make the archive of one recording. This is safe to repeat, and to run twice at once."""
 
 import json
 import os
@@ -88,7 +88,7 @@ class _HandedBackError(Exception):
 def run_on_worker(
     recipe: Recipe, probe_file: Path | None, assignments: list[Assignment], advance: Advance
 ) -> list[Outcome]:
-    """`probe_file` is in the output folder. A host's own folder of that name would lack it."""
+    """Make archives if the output folder has `probe_file`, which a host's own folder lacks."""
     can_write = (
         probe_file and os.access(probe_file, os.F_OK) and os.access(probe_file.parent, os.W_OK)
     )
@@ -105,7 +105,7 @@ def run_on_worker(
 def make_archive(
     assignment: Assignment, recipe: Recipe, workers: Workers, advance: Advance
 ) -> Outcome:
-    """On a worker, blocks are computed by `THIS_THREAD`. On the client, by the whole pool."""
+    """Make an archive, with `THIS_THREAD` on a worker and with the whole pool on the client."""
     started = time.monotonic()
     is_on_worker = workers is THIS_THREAD
     compute = partial(workers.compute, advance=lambda _: advance(0))
@@ -157,7 +157,7 @@ def _bring_up_to_date(
 
 
 def _own_archive(name: ArchiveName, recording: Recording) -> tuple[Path, Origin | None]:
-    """The name to write, and the origin of what is there now."""
+    """Return the name to write, and the origin of what is there now."""
     require_replaceable(name.archive)
     origin = origin_of(name.archive)
     if name.spare is None:  # the name is the recording's own, or the user gave it
@@ -214,7 +214,7 @@ def _publish(draft: Path, name: ArchiveName, recording: Recording) -> Path:
 
 
 def _record_move(archive: Path, origin: Origin, recording: Recording) -> None:
-    """So that the archive is still the recording's own if that changes in its new place."""
+    """Note the new place in the archive, so that it stays the recording's own after a change."""
     moved = replace(
         origin, path=recording.place, trail=recording.path_hashes, samples=recording.samples
     )

@@ -1,4 +1,4 @@
-"""The commands and their arguments."""
+"""Declare the commands and their arguments."""
 
 import ast
 from collections.abc import Callable

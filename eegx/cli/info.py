@@ -1,4 +1,4 @@
-"""The text of ``eegx info``."""
+"""Write the text of ``eegx info``."""
 
 import textwrap
 from pathlib import Path
@@ -42,7 +42,7 @@ def _faults(source: Source, reading: Reading) -> Facts:
 
 
 def _spelt_out(toml: str) -> str:
-    """With TOML's escapes for what would not be printed, so that the recipe still runs."""
+    """Replace what would not be printed by TOML's escapes, so that the recipe still runs."""
     return "".join(
         char if char in ("\n", printable(char)) else f"\\u{ord(char):04x}" for char in toml
     )

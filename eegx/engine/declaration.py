@@ -1,4 +1,4 @@
-"""The records behind ``@feature`` and ``@intermediate``."""
+"""Define the records behind ``@feature`` and ``@intermediate``."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -80,13 +80,13 @@ class Computation:
 
     @cached_property
     def lineage(self) -> tuple["Computation", ...]:
-        """All that this computation rests on, each after its own needs, and then itself."""
+        """The computations that this one rests on, each after its own needs, and then itself."""
         earlier = [item for need in self.needs for item in need.lineage]
         return (*dict.fromkeys(earlier), self)
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
-        """What a user may set: its own parameters and those of all that it rests on."""
+        """The parameters that a user may set: its own and those of all that it rests on."""
         found: dict[str, inspect.Parameter] = {}
         for computation in self.lineage:
             for name, parameter in computation.keywords.items():
@@ -117,7 +117,7 @@ class Feature:
         return self.computation.parameters
 
     def recorded(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """`values` without the `ADDED` parameters that are at their defaults."""
+        """Return `values` without the `ADDED` parameters that are at their defaults."""
         added = {name for name, parameter in self.parameters.items() if is_added(parameter)}
         return {
             name: value
@@ -126,7 +126,7 @@ class Feature:
         }
 
     def held_at_default(self, computation: Computation) -> dict[str, Any]:
-        """The `ADDED` parameters of `computation` whose names mean something else here."""
+        """Return the `ADDED` parameters of `computation` whose names mean something else here."""
         return {
             name: parameter.default
             for name, parameter in computation.parameters.items()
@@ -139,7 +139,7 @@ class Feature:
 
     @cached_property
     def supplied(self) -> set[str]:
-        """Which of the engine's arguments the feature depends on."""
+        """The arguments of the engine that the feature depends on."""
         functions = [labels for labels in self.coords.values() if callable(labels)]
         for computation in self.computation.lineage:
             hooks = [computation.min_samples, computation.resolve, computation.workspace]
@@ -182,7 +182,7 @@ def is_added(parameter: inspect.Parameter) -> bool:
 
 
 def _marks(parameter: inspect.Parameter) -> tuple[Any, ...]:
-    """What follows the type in ``Annotated[type, ...]``."""
+    """Return what follows the type in ``Annotated[type, ...]``."""
     return getattr(parameter.annotation, "__metadata__", ())
 
 

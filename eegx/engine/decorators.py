@@ -1,4 +1,4 @@
-"""``@feature`` and ``@intermediate``."""
+"""Declare features with ``@feature``, and the results that they share with ``@intermediate``."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,7 +21,7 @@ ENGINE_DIMS = ("other_channel", "band")
 
 
 class FeatureFunction(Protocol):
-    """One feature as a function: DataArray in, DataArray out; array in, float or array out."""
+    """A feature as a function. It maps a DataArray to one, and an array to a float or array."""
 
     @overload
     def __call__(self, data: xr.DataArray, **parameters: Any) -> xr.DataArray: ...

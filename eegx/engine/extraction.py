@@ -1,4 +1,4 @@
-"""Compute features of a recording, as labeled variables."""
+"""Compute features of a recording as labeled variables, or one feature of a bare array."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -33,7 +33,7 @@ from eegx.validation import POSITIVE, some_of
 def compute_variables(
     signals: xr.Variable, requests: list[Request], context: Context
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
-    """The plan, and the variables in the order in which they were asked for."""
+    """Return the plan, and the variables in the order in which they were asked for."""
     if is_dask_collection(signals):  # it runs later, perhaps after an edit, and perhaps elsewhere
         requests = frozen(requests)
     planned = plan(requests, context)
@@ -58,7 +58,7 @@ def _require_free_dims(planned: list[Planned], signals: xr.Variable) -> None:
 def _run_together(
     group: list[Planned], signals: xr.Variable, context: Context
 ) -> dict[str, xr.Variable]:
-    """As one program. Its features are all per signal, or all across channels."""
+    """Run features as one program. They are all per signal, or all across channels."""
     program = compile_program(group, context)
     # Data without channels is passed as one channel to a feature that expects them.
     lacks_channel = program.across_channels and context.n_channels is None
@@ -75,7 +75,7 @@ def _run_together(
 
 
 def _leading_dims(item: Planned, signals: xr.Variable) -> list[Hashable]:
-    """Those of the data, in its order, with a pair's second channel after its first."""
+    """List the data's dimensions but time, with a pair's second channel after its first."""
     dims = [dim for dim in signals.dims if dim != "time"]
     if item.request.feature.is_pairwise:
         dims.insert(dims.index("channel") + 1, "other_channel")
@@ -167,7 +167,7 @@ def extract_labeled(
 
 
 def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | None) -> Any:
-    """One feature of an array whose last axes are ([channel,] time)."""
+    """Compute one feature of an array whose last axes are ([channel,] time)."""
     if sfreq is not None:
         POSITIVE.check("sfreq", sfreq)
     values = as_samples(data)
@@ -246,7 +246,7 @@ def _added_coords(planned: list[Planned], data: xr.DataArray) -> dict[str, Coord
 def _require_free_names(
     features: set[Hashable], added: set[Hashable], dims: set[Hashable], kept: set[Hashable]
 ) -> None:
-    """`added` are the features' coordinates, and `dims` and `kept` the data's own."""
+    """Refuse names that clash. `added` are the features' coordinates; `dims`, `kept` the data's."""
     clashing_features = features & (dims | kept | added)
     clashing_coords = added & kept
     if clashes := clashing_features | clashing_coords:

@@ -1,4 +1,4 @@
-"""The registry of declared features, and the names that they may not take.
+"""Register the declared features, and guard the names that a user's may not take.
 
 The list never grows. A program that gave its own feature a name that eegx took later must go on
 working, so there the user's takes the place of the built-in one.
@@ -47,7 +47,7 @@ def register(feature: Feature, function: Callable[..., Any]) -> None:
 
 
 def presets() -> dict[str, list[Feature]]:
-    """A built-in preset gives way to a user's feature or preset of its name."""
+    """List the features of each preset. A user's feature or preset hides a built-in namesake."""
     of_users = _names_of(_by_users())
     members: dict[str, list[Feature]] = {}
     for feature in FEATURES.values():

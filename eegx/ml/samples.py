@@ -1,4 +1,4 @@
-"""The rows that a classifier learns from: their features, labels and coordinates."""
+"""Select the rows that a classifier learns from: their features, labels and coordinates."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +28,7 @@ class Samples:
     aggregated_by: list[str]  # the dimensions of groups, but for that of the labels
 
     def groups(self, given: str | ArrayLike) -> NDArray[Any]:
-        """Each row's group, from a coordinate's name or a value for each row of the whole table."""
+        """Return each row's group, from a coordinate's name or values for the whole table."""
         if isinstance(given, str):
             members = _coordinate(self.table, given, "groups")
         else:
@@ -77,7 +77,7 @@ def make_samples(
 
 
 def _has_segments(table: pd.DataFrame) -> NDArray[np.bool_]:
-    """`aggregate` has a row for every combination, also for those that do not occur."""
+    """Tell which rows have segments. `aggregate` also has rows for combinations that do not."""
     if "segment" in table or not {"n_segments", "n_rejected"} <= set(table):
         return np.ones(len(table), bool)
     is_empty = table["n_segments"] == 0
@@ -108,7 +108,7 @@ def _has_label(table: pd.DataFrame, classes: NDArray[Any]) -> NDArray[np.bool_]:
 def _is_gap_in_metadata(
     table: pd.DataFrame, classes: NDArray[Any], is_blank: NDArray[np.bool_]
 ) -> bool:
-    """Metadata is blank for whole recordings. Among annotations, blank is one more state."""
+    """Tell whether the blanks fill whole recordings, as in metadata, and are no annotated state."""
     if not is_blank.any():
         return False
     if "label" in table and pd.Series(classes, table.index, object).eq(table["label"]).all():

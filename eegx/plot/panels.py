@@ -1,4 +1,4 @@
-"""From a DataArray to panels of plain numbers in readable units."""
+"""Divide a DataArray into panels of plain numbers in readable units."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Row:
 
 
 def require_dims(data: object, *dims: str, remedy: str = "") -> xr.DataArray:
-    """One feature that has `dims`, with its coordinates in memory."""
+    """Check that `data` is one feature that has `dims`, and load its coordinates."""
     if isinstance(data, xr.Dataset):
         raise TypeError(f"Pass one feature, such as features.{next(iter(data), 'dfa')}.")
     if not isinstance(data, xr.DataArray):
@@ -44,7 +44,7 @@ def require_dims(data: object, *dims: str, remedy: str = "") -> xr.DataArray:
 
 
 def as_spectra(data: object) -> xr.DataArray:
-    """Signals give their `features.psd`. A feature stays as it is."""
+    """Return the `features.psd` of signals. A feature stays as it is."""
     given = require_dims(data)
     are_signals = "time" in given.dims and "frequency" not in given.dims
     return features.psd(given) if are_signals else given
@@ -119,7 +119,7 @@ def by_sensor(data: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
 
 
 def channel_mean(data: xr.DataArray) -> xr.DataArray:
-    """Of one part from `by_sensor`, whose channels share the unit that the mean keeps."""
+    """Average the channels of one part from `by_sensor`, and keep the unit that they share."""
     if "channel" not in data.dims:
         return data
     unit = {"unit": np.ravel(data.unit)[0]} if "unit" in data.coords else {}
@@ -132,12 +132,12 @@ def _sensor_keys(data: xr.DataArray) -> list[tuple[str, ...]]:
 
 
 def _is_word(label: object) -> bool:
-    """A title such as "2" does not say what it numbers."""
+    """Tell whether a label can be a title alone. One such as "2" does not say what it numbers."""
     return isinstance(label, str) and not label.isdecimal()
 
 
 def _titles(data: xr.DataArray, dims: list[Hashable]) -> list[str]:
-    """For each combination of the labels of `dims`."""
+    """Make a title for each combination of the labels of `dims`."""
     by_dim = []
     for dim in dims:
         values = data[dim].values.tolist()

@@ -1,4 +1,4 @@
-"""Means in which each subject weighs the same. `eegx.aggregate` takes every one of them."""
+"""Take means in which each subject weighs the same, all through `eegx.aggregate`."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ class Means:
         return f"Mean over {self.kind}s (n = {self.sizes()})." if self.kind else ""
 
     def sizes(self, by: str | None = None) -> str:
-        """How many members have a value: in all, or for each value of `by`."""
+        """Say how many members have a value, in all or for each value of `by`."""
         apart = [MEMBER, by, *(group_dims(self.values)[1:2] if self.is_nested else [])]
         is_used = self.values.notnull().any([dim for dim in self.values.dims if dim not in apart])
         counts = is_used.sum([dim for dim in is_used.dims if dim != by])
@@ -48,12 +48,12 @@ class Means:
 
 
 def groups_of(data: xr.DataArray) -> list[str]:
-    """The dimensions of an aggregate that are not its subjects or recordings."""
+    """List the dimensions of an aggregate that are not its subjects or recordings."""
     return [dim for dim in group_dims(data) if dim not in KINDS]
 
 
 def means_of(data: xr.DataArray, by: str | None) -> Means:
-    """Over the good segments, for each value of `by` and each group of an aggregate."""
+    """Average the good segments, for each value of `by` and each group of an aggregate."""
     if by is not None and by not in data.coords and by not in data.dims:
         raise ValueError(unknown_name("coordinate", by, map(str, data.coords)))
     pooled = ["segment"] if "segment" in data.dims else group_dims(data)
@@ -70,7 +70,7 @@ def means_of(data: xr.DataArray, by: str | None) -> Means:
 
 
 def _aggregated(data: xr.DataArray, by: list[str]) -> xr.DataArray:
-    """`aggregate` sorts groups, which the user may have put in an order such as pre, post."""
+    """Aggregate, but keep the user's order of groups, such as pre, post, and do not sort them."""
     means = aggregate(data, by)
     for dim in group_dims(data):
         if dim in by and dim in data.indexes:
@@ -80,7 +80,7 @@ def _aggregated(data: xr.DataArray, by: list[str]) -> xr.DataArray:
 
 
 def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.Variable | None]:
-    """Whose each value is: the subjects, else the recordings, if a group has several of them."""
+    """Return each value's subject, or else its recording, if a group has several of them."""
     for kind in KINDS:
         if kind not in data.coords:
             continue
@@ -94,7 +94,7 @@ def _members_of(data: xr.DataArray, groups: list[str]) -> tuple[str | None, xr.V
 
 
 def _share_a_group(members: xr.DataArray, data: xr.DataArray, groups: list[str]) -> bool:
-    """Whether any group has several `members`. Without `groups`, all are in one."""
+    """Tell whether any group has several `members`. Without `groups`, all are in one."""
     columns = xr.broadcast(members, *(data[name] for name in groups))
     table = pd.DataFrame(dict(enumerate(column.values.ravel() for column in columns)))
     if "n_segments" in data.coords and data.n_segments.dims == columns[0].dims:
@@ -104,7 +104,7 @@ def _share_a_group(members: xr.DataArray, data: xr.DataArray, groups: list[str])
 
 
 def _places_in_groups(members: xr.Variable, groups: xr.Variable) -> xr.Variable | None:
-    """Each member's number within its group, or None if a member is in several groups.
+    """Number each member within its group, or return None if a member is in several groups.
 
     Numbered across the groups, they would make a grid of members by groups that is mostly empty.
     """
@@ -118,12 +118,12 @@ def _places_in_groups(members: xr.Variable, groups: xr.Variable) -> xr.Variable 
 
 
 def without_bad_signals(data: xr.DataArray) -> xr.DataArray:
-    """NaN for marked channels and signals, and the pairs that they are in, unless that is all."""
+    """Mask the marked channels and signals, and the pairs that they are in, unless that is all."""
     return _without(data, is_bad(data, _OF_SIGNALS))
 
 
 def without_bad_segments(data: xr.DataArray) -> xr.DataArray:
-    """As `without_bad_signals`, and NaN for bad segments too."""
+    """Mask bad segments, as well as what `without_bad_signals` masks."""
     data = without_bad_signals(data)
     return _without(data, is_bad(data, ("bad_segment",)))
 
@@ -133,7 +133,7 @@ def _without(data: xr.DataArray, is_marked: xr.Variable) -> xr.DataArray:
 
 
 def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
-    """The coordinates whose values are drawn apart."""
+    """List the coordinates whose values are drawn apart."""
     kept = groups_of(data)
     if by is None or by in kept or not set(data[by].dims) <= set(pooled):
         return kept
@@ -141,7 +141,7 @@ def _kept(data: xr.DataArray, by: str | None, pooled: list[str]) -> list[str]:
 
 
 def _unmarked_if_all_are(data: xr.DataArray) -> xr.DataArray:
-    """Whoever selects only what is bad wants to see it."""
+    """Drop the marks if all is marked, since whoever selects only what is bad wants to see it."""
     if "bad_segment" in data.coords and data.bad_segment.all():
         data = data.assign_coords(bad_segment=False)
     if any(marks.all() for marks in marks_of(data, _OF_SIGNALS)):
@@ -151,7 +151,7 @@ def _unmarked_if_all_are(data: xr.DataArray) -> xr.DataArray:
 
 
 def _with_blanks_named(data: xr.DataArray, names: list[str]) -> xr.DataArray:
-    """`aggregate` would leave out the segments with no text, which a figure shows in grey."""
+    """Name the blank labels, which `aggregate` would leave out and a figure shows in grey."""
     for name in names:
         values = data[name].values
         if values.dtype.kind in "UO" and (values == "").any():

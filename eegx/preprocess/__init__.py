@@ -1,4 +1,4 @@
-"""Lazy, labeled preprocessing. No step crosses a gap, and each is recorded in the recipe."""
+"""Preprocess labeled signals lazily. No step crosses a gap, and each is recorded in the recipe."""
 
 from importlib import import_module as _import_module
 from pkgutil import iter_modules as _iter_modules

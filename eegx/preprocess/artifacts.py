@@ -28,7 +28,7 @@ _QUARTILE_Z = 0.6745  # SDs from the median to a quartile of a normal distributi
 
 
 def median(values: Floats, where: Flags | bool = True) -> Floats:
-    """Of the numbers among `where`, or NaN. On short rows, it is far faster than `nanmedian`."""
+    """Return the median among `where`, or NaN. On short rows it is far faster than `nanmedian`."""
     ordered = np.sort(np.where(where, values, np.nan), axis=-1)  # NaN goes last
     count = np.sum(~np.isnan(ordered), axis=-1, keepdims=True)
     lower = np.take_along_axis(ordered, (count - 1) // 2, axis=-1)
@@ -39,7 +39,7 @@ def median(values: Floats, where: Flags | bool = True) -> Floats:
 def is_outlying(
     amplitudes: Floats, is_standard: Flags, max_z: float, most_spread: float = np.inf
 ) -> Flags:
-    """Far above those that are the standard, on a log scale.
+    """Tell which amplitudes lie far above those that are the standard, on a log scale.
 
     Artefacts only add amplitude, so the spread is that of the lower half. A spread above
     `most_spread` shows that they have reached the median too, and then the lower quartile, which
@@ -64,7 +64,7 @@ SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= val
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Those that channels are judged by."""
+    """The thresholds of the rules for channels."""
 
     max_channel_z: float
     min_correlation: float
@@ -79,7 +79,7 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class SegmentThresholds(Thresholds):
-    """With those for signals and segments."""
+    """The thresholds of the rules for channels, signals and segments."""
 
     max_z: float
     max_share: float
@@ -91,7 +91,7 @@ class SegmentThresholds(Thresholds):
 
 
 class Measures(NamedTuple):
-    """Each is (channel, segment)."""
+    """The features that the rules read, each as (channel, segment)."""
 
     std: Floats
     peak_to_peak: Floats
@@ -102,12 +102,12 @@ class Measures(NamedTuple):
 
     @property
     def fast_amplitude(self) -> Floats:
-        """Unlike the ratio, it does not move with alpha or blinks."""
+        """The amplitude at high frequencies, which unlike the ratio ignores alpha and blinks."""
         return self.std * np.sqrt(self.high_frequency_ratio)
 
 
 class Signals(NamedTuple):
-    """What is known of each signal. One that is marked already is no standard for the others."""
+    """The measures and marks of each signal. A marked one is no standard for the others."""
 
     measures: Measures
     labels: NDArray[Any]  # one for each segment
@@ -125,7 +125,7 @@ class Signals(NamedTuple):
 
 
 def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
-    """The channels that each rule marks, by their median segment."""
+    """Find the channels that each rule marks, by their median segment."""
     measures = signals.measures
     # Segments that are marked bad are passed over, unless a channel has no others.
     is_counted = ~signals.in_bad_span | signals.in_bad_span.all(axis=1, keepdims=True)
@@ -148,7 +148,7 @@ def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> d
 def signal_faults(
     signals: Signals, limits: SegmentThresholds, skipped: set[str]
 ) -> dict[str, Flags]:
-    """The signals that each rule marks. Only segments of one label are compared."""
+    """Find the signals that each rule marks. Only segments of one label are compared."""
     measures = signals.measures
     missing = np.isnan(measures.std)
     flat = measures.flat_fraction > limits.max_flat
@@ -175,7 +175,7 @@ def signal_faults(
 
 
 def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
-    """Segments in which too many good channels are marked. That takes two, or all of them."""
+    """Find the segments in which too many good channels are marked: at least two, or all."""
     n_marked = (is_marked & is_good).sum(axis=0)
     n_good = is_good.sum(axis=0)
     return (n_marked > np.maximum(max_share * n_good, 1)) | (n_marked == n_good)
@@ -184,7 +184,7 @@ def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flag
 def _odd_channels(
     measures: Measures, is_counted: Flags, is_standard: Flags, limits: Thresholds, skipped: set[str]
 ) -> dict[str, Flags]:
-    """The rules that compare channels with each other, over the signals that count."""
+    """Apply the rules that compare channels with each other, over the signals that count."""
     size = median(measures.std, is_counted)
     usual_size = median(size, is_standard)
     fast_amplitude = median(measures.fast_amplitude, is_counted)
@@ -226,7 +226,7 @@ class Verdict(NamedTuple):
 
 
 def judge(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> Verdict:
-    """Every rule. `is_stated` tells the signals that the file or the user has marked."""
+    """Apply every rule. `is_stated` tells the signals that the file or the user has marked."""
     signals = _signals(features, is_stated)
     reasons = np.zeros(is_stated.shape, np.uint8)
     in_bad_channel = np.zeros(is_stated.shape, bool)
@@ -247,7 +247,7 @@ def judge(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> 
 def judge_channels(
     features: xr.Dataset, is_stated: Flags, limits: Thresholds
 ) -> tuple[Flags, set[str]]:
-    """The channels that the channel rules mark, and the rules that were skipped."""
+    """Return the channels that the channel rules mark, and the rules that were skipped."""
     signals = _signals(features, is_stated)
     is_bad = np.zeros(features.sizes["channel"], bool)
     skipped: set[str] = set()
@@ -263,7 +263,7 @@ def warn_of_skipped(caller: str, skipped: set[str]) -> None:
 
 
 def is_stated_reason(reasons: np.ndarray) -> Flags:
-    """Where the file or the user gave the reason, and not a rule."""
+    """Tell where the file or the user gave the reason, and not a rule."""
     is_stated = (reasons != "") & pd.notna(reasons)
     is_stated[is_stated] = [not str(reason).startswith(BY_A_RULE) for reason in reasons[is_stated]]
     return is_stated
@@ -280,7 +280,7 @@ def _signals(features: xr.Dataset, is_stated: Flags) -> Signals:
 
 
 def _comparable(features: xr.Dataset, signals: Signals) -> Iterator[tuple[Indices, Indices]]:
-    """The channels and segments of each sensor type in each recording."""
+    """Yield the channels and segments of each sensor type in each recording."""
     types = by_signal(features, "channel_type")
     is_joined = coordinate(features, "recording").dims == ("segment",)
     for segments in _groups(pd.factorize(recordings_of(features))[0]):
@@ -296,7 +296,7 @@ def _first_reason(faults: dict[str, Flags]) -> NDArray[np.int_]:
 
 
 def _codes(features: xr.Dataset, name: str, dim: str) -> Indices:
-    """Equal numbers for the equal values of a coordinate, if it lies along `dim`."""
+    """Give equal numbers to the equal values of a coordinate, if it lies along `dim`."""
     if name in features.coords and features[name].dims == (dim,):
         return pd.factorize(features[name].values)[0]
     return np.zeros(features.sizes[dim], np.intp)

@@ -52,7 +52,7 @@ def design(sfreq: float, low: Any, high: Any, **slopes: float) -> Floats:
 def design_band(
     clock: Clock, low: float | None, high: float | None, names: Sequence[str]
 ) -> Floats:
-    """`names` are what an error calls the two edges."""
+    """Design the filter of a band. `names` are what an error calls the two edges."""
     low_name, high_name = names
     if low:
         require_feasible(clock, _slope(low, room=low), low_name, "Raise it, or use detrend")
@@ -63,7 +63,7 @@ def design_band(
 
 
 def _slope(edge: float, room: float) -> float:
-    """Its width in MNE: a quarter of the edge and at least 2 Hz, if the spectrum has the room."""
+    """Return MNE's width of a slope: a quarter of the edge and at least 2 Hz, if there is room."""
     return min(room, max(edge / 4, 2))
 
 
@@ -98,7 +98,7 @@ def apply_filter(data: xr.DataArray, clock: Clock, taps: Floats) -> xr.DataArray
 def apply_bank(
     array: Any, clock: Clock, filters: Sequence[Floats], quadratures: Sequence[Floats] = ()
 ) -> Any:
-    """(…, time, filter) from (…, time). With the filters' quadratures, it gives envelopes."""
+    """Filter (…, time) into (…, time, filter). With the filters' quadratures, give envelopes."""
     n_taps = max(map(len, [*filters, *quadratures]))
     longest = None
     if hasattr(array, "chunksize") and len(filters) > FILTERS_A_CHUNK:
@@ -136,7 +136,7 @@ def _several(
     lacking: tuple[int, int],
     x: NDArray[Any],
 ) -> Floats:
-    """(…, time, filter) from a piece with its margins, of which `lacking` are to be mirrored."""
+    """Filter a piece with its margins into (…, time, filter), mirroring the `lacking` samples."""
 
     def fill(signals: Floats, result: Floats) -> None:
         if not quadratures:
@@ -322,7 +322,7 @@ def _design(clock: Clock, name: str, low: float, high: float, envelope: bool) ->
 
 
 def _quadrature(taps: Floats) -> Floats:
-    """The filter with every phase shifted by 90°.
+    """Return the filter with every phase shifted by 90°.
 
     A Hilbert transform of the signal would depend on where its chunks end. That of the filter dies
     away almost as fast as the filter itself, so twice its length holds it.
@@ -366,7 +366,7 @@ def detrend(data: xr.DataArray, order: int = 1) -> xr.DataArray:
 
 
 def _is_long(array: Any, edges: list[int], run: range) -> bool:
-    """Whether a run lies in several chunks, and is too large to gather in one."""
+    """Tell whether a run lies in several chunks, and is too large to gather in one."""
     if not isinstance(array, da.Array):
         return False
     spans_chunks = bisect_right(edges, run.start) != bisect_right(edges, run.stop - 1)
@@ -374,7 +374,7 @@ def _is_long(array: Any, edges: list[int], run: range) -> bool:
 
 
 def _residual(x: Any, order: int) -> Any:
-    """Of a NumPy or a Dask array."""
+    """Subtract the mean or the linear trend from a NumPy or a Dask array."""
     x = x.astype(np.float64)
     n_samples = x.shape[-1]
     is_lazy = isinstance(x, da.Array)
@@ -391,7 +391,7 @@ def _residual(x: Any, order: int) -> Any:
 
 
 def _line(t: Any, x: Any, is_known: Any, order: int) -> tuple[Any, Any]:
-    """The level at t = 0 and the slope, by least squares over the known samples."""
+    """Fit the level at t = 0 and the slope, by least squares over the known samples."""
     n_known = np.maximum(is_known.sum(axis=-1, keepdims=True), 1)
 
     def mean(terms: Any) -> Any:

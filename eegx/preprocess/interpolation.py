@@ -35,7 +35,7 @@ def sphere_through(positions: Floats) -> Sphere | None:
 
 
 def spline_matrix(positions: Floats, is_bad: Any, centre: Point) -> Floats:
-    """(bad electrode, electrode)."""
+    """Return the weights of spherical splines, as (bad electrode, electrode)."""
     with log_level("error"):
         return _interpolation(_on_scalp(positions), is_bad, centre)
 
@@ -56,7 +56,7 @@ def field_matrix(
     projectors: tuple[tuple[float, ...], ...],
     centre: Point,
 ) -> Floats:
-    """(bad coil, coil). `centre` is the head's, in device coordinates."""
+    """Return the weights as (bad coil, coil). `centre` is the head's, in device coordinates."""
     with log_level("error"):
         identity = _identity(types)
         identity.info["dev_head_t"] = mne.transforms.Transform("meg", "head")
@@ -242,7 +242,7 @@ def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
 
 
 def _density_sphere(eeg: xr.DataArray) -> Sphere:
-    """MNE's CSD centres it on the head's centre less that centre in device coordinates."""
+    """Return MNE's sphere for CSD, at the head's centre less that centre in device coordinates."""
     geometry = geometry_of(eeg)
     if head := _digitized_head(eeg, geometry):
         offset: Point = tuple(np.subtract(head.centre, geometry.centre_in_device))
@@ -251,7 +251,7 @@ def _density_sphere(eeg: xr.DataArray) -> Sphere:
 
 
 def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
-    """The file's sphere, unless a montage has since moved the electrodes off it."""
+    """Return the file's sphere, unless a montage has since moved the electrodes off it."""
     distances = [
         np.linalg.norm(position - geometry.electrodes[label])
         for label, position in zip(_labels(eeg), _positions(eeg), strict=True)

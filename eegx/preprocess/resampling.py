@@ -1,4 +1,4 @@
-"""Polyphase resampling.
+"""Resample a recording and its triggers with a polyphase filter.
 
 The rate is multiplied by `up` and divided by `down`. A stretch that starts on a multiple of `down`
 input samples starts on an output sample too, so stretches can be resampled apart.
@@ -53,16 +53,16 @@ class _Ratio(NamedTuple):
     down: int
 
     def made_before(self, sample: int) -> int:
-        """How many new samples come before an old one. Both count from the start of a run."""
+        """Count the new samples before an old one. Both count from the start of a run."""
         return -(-sample * self.up // self.down)
 
     def old_sample(self, new: Any) -> Any:
-        """The one at or before each `new` sample."""
+        """Return the old sample at or before each `new` one."""
         return new * self.down // self.up
 
 
 class _Piece(NamedTuple):
-    """What becomes one chunk of the result."""
+    """The samples that become one chunk of the result."""
 
     run: range  # of the recording's samples
     old: range  # its samples, from the start of the run
@@ -120,7 +120,7 @@ def resample(data: xr.DataArray, sfreq: float) -> xr.DataArray:
 def _resampled(
     data: xr.DataArray, clock: Clock, ratio: _Ratio, time: xr.Coordinates
 ) -> xr.DataArray:
-    """The samples and the triggers, along the new `time`."""
+    """Resample the samples and the triggers, and put them along the new `time`."""
     ordered = data.transpose(..., "time")
     parts = list(_pieces(ordered.data, clock, ratio))
     chunks = (tuple(len(piece.new) for piece in parts),)
@@ -143,7 +143,7 @@ def _resampled(
 
 
 def _ratio(wanted: float, present: float) -> _Ratio:
-    """The nearest fraction whose filter is of a bearable length."""
+    """Find the nearest fraction whose filter is of a bearable length."""
     ratio = wanted / present
     if not 0.5 / LARGEST_DOWN < ratio <= LARGEST_UP:
         raise ValueError(
@@ -169,7 +169,7 @@ def _pieces(array: Any, clock: Clock, ratio: _Ratio) -> Iterator[_Piece]:
 
 
 def _longest_piece(array: Any, ratio: _Ratio) -> int | None:
-    """A higher rate makes more chunks, and not larger ones."""
+    """Limit the length of a piece, so that a higher rate makes more chunks and not larger ones."""
     up, down = ratio
     if up <= 2 * down:
         return None
@@ -189,7 +189,7 @@ def _design(ratio: _Ratio) -> Floats:
 
 
 def _sample_job(piece: _Piece, ratio: _Ratio, taps: Floats) -> Job:
-    """The piece is widened by the filter's reach, and starts on a multiple of `down`."""
+    """Make a piece's job, widened by the filter's reach and starting on a multiple of `down`."""
     reach = len(taps) // 2 // ratio.up + 1
     margin = math.ceil(reach / ratio.down) * ratio.down
     start = piece.old.start // ratio.down * ratio.down - margin
@@ -232,7 +232,7 @@ def _pooled(new: range, ratio: _Ratio, both: NDArray[Any]) -> NDArray[Any]:
 
 
 def _new_clock(clock: Clock, ratio: _Ratio) -> Clock:
-    """A break that would not show at the new rate is widened to one missing sample."""
+    """Make the new clock. A break that would not show is widened to one missing sample."""
     sfreq = clock.sfreq * ratio.up / ratio.down
     lengths = [ratio.made_before(len(run)) for run in clock.runs]
     onsets = list(clock.onsets)
@@ -243,7 +243,7 @@ def _new_clock(clock: Clock, ratio: _Ratio) -> Clock:
 
 
 def _moved(annotation: Annotation, old: Clock, new: Clock) -> Annotation:
-    """Delayed with its run. A boundary goes to the very start of the run that it opens."""
+    """Delay an annotation with its run. A boundary goes to the start of the run that it opens."""
 
     def move(time: float) -> float:
         reach = 1.01 / old.sfreq if annotation.is_boundary else 0

@@ -45,7 +45,7 @@ def continuous_clock(recording: xr.DataArray) -> Clock:
 
 
 def count_samples(seconds: float, clock: Clock) -> int:
-    """The nearest number of samples; but at most twice the recording's, so that none overflows."""
+    """Round seconds to samples, but to at most twice the recording's, so that none overflows."""
     most = 2 * clock.n_samples / clock.sfreq
     return round(min(max(float(seconds), -most), most) * clock.sfreq)
 
@@ -92,7 +92,7 @@ def _blocks(array: Any, starts: Samples, length: int) -> Iterator[Samples]:
 
 
 def _job(starts: Samples, length: int) -> Job:
-    """The samples that hold these windows, and the function that cuts the windows from those."""
+    """Return the span that holds these windows, and the function that cuts them from it."""
     span = range(starts[0], starts[-1] + length)
     return span, partial(_windows, starts - span.start, length)
 
@@ -253,7 +253,7 @@ def epoch(
 
 
 def _has_room(anchors: Samples, window: range, clock: Clock) -> NDArray[np.bool_]:
-    """Whether each window lies in one run with its event, or `time` would not count from that."""
+    """Tell which windows lie in one run with their event, from which `time` must count."""
 
     def run_of(samples: Samples) -> Samples:
         return np.searchsorted(clock.bounds, samples, "right")
@@ -267,7 +267,7 @@ def _has_room(anchors: Samples, window: range, clock: Clock) -> NDArray[np.bool_
 def _events(
     recording: xr.DataArray, clock: Clock, texts: list[str], mask: int | None
 ) -> list[_Event]:
-    """The events within the recording that have one of `texts`, in order, and each once."""
+    """List the events within the recording that have one of `texts`, in order, and each once."""
     annotations = annotations_in_time(recording)
     triggers = Triggers(set(), set())
     if trigger_names(recording) and any(text.isdigit() for text in texts):

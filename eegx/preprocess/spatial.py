@@ -1,4 +1,4 @@
-"""Weighted sums of channels, and spatial filters."""
+"""Take weighted sums of channels, and apply spatial filters."""
 
 from collections.abc import Callable
 from functools import partial
@@ -122,7 +122,7 @@ def _with_sums(signals: NDArray[Any], rows: Any, matrix: Floats, offset: Floats 
 
 
 def _weighted_sums(signals: NDArray[Any], matrix: Floats) -> Floats:
-    """A sample that is not finite spoils only the outputs that give it a weight."""
+    """Sum channels. A sample that is not finite spoils only the outputs that give it a weight."""
     flat = np.asarray(signals, np.float64).reshape(len(signals), -1)
     is_missing = ~np.isfinite(flat)
     if is_missing.any():

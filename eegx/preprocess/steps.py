@@ -1,4 +1,4 @@
-"""``@step``, and the registry of steps that recipes, the report and the tests read."""
+"""Declare steps with ``@step``, in a registry that recipes, the report and the tests read."""
 
 import inspect
 import json
@@ -51,7 +51,7 @@ class Step:
 
     @cached_property
     def signature(self) -> inspect.Signature:
-        """The data and the settings, which are all that a caller gives."""
+        """The signature of the data and the settings, which are all that a caller gives."""
         whole = inspect.signature(self.function)
         given = [each for each in whole.parameters.values() if not self._is_supplied(each.name)]
         return whole.replace(parameters=given)

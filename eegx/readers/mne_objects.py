@@ -53,7 +53,7 @@ def describe_geometry(info: Any) -> Geometry:
 
 
 def fitted_sphere(info: Any) -> Sphere | None:
-    """As MNE fits it: to the head-shape points, or else to the digitized electrodes."""
+    """Fit a sphere as MNE does: to the head-shape points, or else to the digitized electrodes."""
     if not info["dig"]:
         return None
     try:
@@ -145,7 +145,7 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
 
 @contextmanager
 def log_level(level: str) -> Iterator[None]:
-    """MNE's level is the whole process's, so threads take turns to change it."""
+    """Set MNE's log level. It is the whole process's, so threads take turns to change it."""
     with _log_level_lock, mne.use_log_level(level):
         yield
 
@@ -207,7 +207,7 @@ def describe_channels(info: Any, types: Any = None, stated: Any = None) -> xr.Co
 
 
 def convert_annotations(annotations: Any, first_time: float) -> list[Annotation]:
-    """MNE counts onsets from the start of the acquisition, which may precede the first sample."""
+    """Convert MNE's annotations. They count from the acquisition, not from the first sample."""
     onsets = (annotations.onset - first_time).tolist()
     durations = np.nan_to_num(annotations.duration).tolist()
     labels = [str(text) for text in annotations.description]
@@ -248,7 +248,7 @@ class _Epochs:
 
 
 def are_estimates(given: Any) -> bool:
-    """Whether it is a source estimate, or a list of them."""
+    """Tell whether it is a source estimate, or a list of them."""
     items = _listed(given)
     return bool(items) and all(_is_scalar(item) or _is_vector(item) for item in items)
 
@@ -274,7 +274,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def estimates_source(given: Any) -> Source:
-    """A list gives segments. They are laid end to end, as an estimate has no onset."""
+    """Make a source of estimates. A list gives segments, end to end, as they have no onsets."""
     is_list = isinstance(given, list | tuple)
     first, *others = _listed(given)
     if any(_is_vector(each) or _is_complex(each) for each in _listed(given)):

@@ -1,4 +1,4 @@
-"""Turn-taking for netCDF-C, which is not thread-safe. xarray's private names are used only here."""
+"""Take turns at netCDF-C, which is not thread-safe. xarray's private names are used only here."""
 
 import os
 import threading
@@ -17,14 +17,14 @@ _opening = threading.RLock()
 
 @contextmanager
 def exclusive() -> Iterator[None]:
-    """For calls straight to netCDF4."""
+    """Hold the locks for direct calls to netCDF4."""
     with _opening, NETCDF4_PYTHON_LOCK:
         yield
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[Any]:
-    """A netCDF4 Dataset that gives values as they are stored; None for another kind of file."""
+    """Open a netCDF4 Dataset that gives values as stored. Another kind of file gives None."""
     with exclusive():
         try:
             file = netCDF4.Dataset(path)
@@ -45,13 +45,13 @@ def as_stored(file: Any) -> None:
 
 @contextmanager
 def briefly_open(path: Path, **options: Any) -> Iterator[xr.Dataset]:
-    """For other programs' files, whose strings can crash HDF5 if a file is open twice."""
+    """Open another program's file, whose strings can crash HDF5 if it is open twice."""
     with _opening, xr.open_dataset(path, engine="netcdf4", **options) as dataset:
         yield dataset
 
 
 def fault_in(name: str) -> str | None:
-    """Why netCDF cannot take a name or a path."""
+    """Say why netCDF cannot take a name or a path, if it cannot."""
     if "\\" in name and os.sep != "\\":  # it would be read as a separator
         return "a backslash"
     if any("\ud800" <= character <= "\udfff" for character in name):
@@ -65,7 +65,7 @@ def require_usable(path: Path) -> None:
 
 
 def format_of(path: Path) -> int | None:
-    """The format version of an archive; None for any other file."""
+    """Return the format version of an archive, or None for any other file."""
     with reading(path) as file:
         return format_in(file)
 

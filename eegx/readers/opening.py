@@ -32,7 +32,7 @@ from eegx.validation import POSITIVE, one_line, printable, unknown_name
 
 
 def settle_channels(source: Source, reading: Reading, sidecars: Mapping[str, Path]) -> None:
-    """A user's word goes before a sidecar's, that before the file's, and guesses come last."""
+    """Name, type and place the channels: by the user, else a sidecar, the file, or a guess."""
     channels = from_coordinates(source.channels, are_guessed=not source.has_stated_types)
     as_read = [vars(channel).copy() for channel in channels]
 
@@ -153,7 +153,7 @@ def open_with_source(path: PathLike, reading: Reading) -> tuple[xr.DataArray, So
 
 
 def _for_recipe(reading: Reading) -> dict[str, Any]:
-    """An object such as ``mne.Annotations`` has no place in a recipe, but a path has."""
+    """Return the settings for a recipe, which can hold a path but no ``mne.Annotations``."""
     settings = {name: getattr(reading, name) for name in READING_KEYS}
     is_path = isinstance(reading.annotations, str | os.PathLike)
     settings["annotations"] = str(reading.annotations) if is_path else None
@@ -162,7 +162,7 @@ def _for_recipe(reading: Reading) -> dict[str, Any]:
 
 
 def describe(file: Path, reading: Reading) -> Source:
-    """All the channels of a file, with what its BIDS sidecars and the user add."""
+    """Describe all the channels of a file, with what its BIDS sidecars and the user add."""
     source = read_source(file, reading.sfreq, dict(reading.reader_options or {}))
     sidecars = bids.sidecars(file)
     # The file and its sidecars name channels as the file does; the user, by their new names.

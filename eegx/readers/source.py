@@ -1,4 +1,4 @@
-"""A source of samples, which every format's reader returns, and its lazy array."""
+"""Define the source of samples that every format's reader returns, and make its lazy array."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -44,7 +44,7 @@ class StoredTrigger:
 
 @dataclass
 class Source:
-    """All the channels of a file or an object, before any is picked."""
+    """A source holds all the channels of a file or an object, before any is picked."""
 
     channels: xr.Coordinates  # ``unit`` is as the file has it, if eegx knows that unit
     clocks: list[Clock]  # of each channel
@@ -66,7 +66,7 @@ class Source:
 
 
 def picked_rows(source: Source, picks: Picks) -> list[int]:
-    """Channels of one rate. By default, the rate that most brain channels have."""
+    """Pick channels of one rate. By default it is the rate that most brain channels have."""
     if picks is None and source.needs_picks:
         raise ValueError(source.needs_picks)
     rows = pick(source.channels, picks)
@@ -90,7 +90,7 @@ def picked_rows(source: Source, picks: Picks) -> list[int]:
 def to_recording(
     source: Source, rows: list[int], unit: str | None, token: str | None
 ) -> xr.DataArray:
-    """Lazy if there is a `token`, which must change whenever the samples do."""
+    """Make the recording. It is lazy with a `token`, which must change whenever the samples do."""
     channels = source.channels.to_dataset().isel(channel=rows)
     in_si = [units.to_si(stated) for stated in _units(channels.unit.values.tolist(), unit)]
     channels = channels.assign_coords(unit=("channel", np.array([each.unit for each in in_si])))
@@ -113,7 +113,7 @@ def to_recording(
 
 @dataclass(frozen=True)
 class _Loader:
-    """Gives a recording's samples and its triggers alike, in the same chunks."""
+    """A loader reads a recording's samples and its triggers alike, in the same chunks."""
 
     shape: tuple[int, ...]  # of one channel: (time) or (segment, time)
     chunk: int  # along the first of those axes
@@ -193,7 +193,7 @@ def _units(stated: list[str], given: str | None) -> list[str]:
 
 
 def _trigger_rows(source: Source, clock: Clock) -> list[int]:
-    """The channels that ``mne.find_events`` searches, the main one first."""
+    """List the channels that ``mne.find_events`` searches, the main one first."""
     labels = source.channels["source_label"].values.tolist()
     is_stim = source.channels["channel_type"].values == "stim"
     rows = [row for row in np.flatnonzero(is_stim).tolist() if source.clocks[row] == clock]
@@ -209,7 +209,7 @@ def named_channels(
     stated_types: Sequence[str | None] | None = None,
     positions: ArrayLike = np.nan,
 ) -> xr.Coordinates:
-    """A type that is not stated follows from the name and the unit."""
+    """Describe channels. A type that is not stated follows from the name and the unit."""
     spelt = spelt_units or [""] * len(names)
     stated = stated_types or [None] * len(names)
     types = [
@@ -220,7 +220,7 @@ def named_channels(
 
 
 def loaded_source(samples: NDArray[Any], channels: xr.Coordinates, clock: Clock) -> Source:
-    """Of (channel, time) or (channel, segment, time) samples."""
+    """Make a source of (channel, time) or (channel, segment, time) samples."""
     return Source(channels, [clock] * len(samples), partial(_part, samples))
 
 
@@ -235,7 +235,7 @@ def epoch_coordinates(
 
 
 def as_label(value: Any) -> str:
-    """A code is written as a whole number, though MATLAB keeps it as 7.0."""
+    """Convert a value to a label. A code is a whole number, though MATLAB keeps it as 7.0."""
     if isinstance(value, str):
         return value.strip()
     return "" if value is None or np.isnan(value) else f"{float(value):.15g}"
@@ -246,7 +246,7 @@ def _part(samples: NDArray[Any], rows: list[int], start: int, stop: int) -> Floa
 
 
 def with_runs(source: Source, lengths: Sequence[int], onsets: Floats) -> Source:
-    """Runs get their `onsets`. If those are NaN or make them overlap, the joins are marked."""
+    """Give runs their `onsets`. If those are NaN or make them overlap, mark the joins."""
     joined = source.clocks[0]
     bounds = np.cumsum([0, *lengths])
     lateness = np.diff(onsets) * joined.sfreq - lengths[:-1]  # in samples

@@ -1,1 +1,1 @@
-"""The data model: time, channels, annotations and segments of a plain DataArray."""
+"""Define the data model: time, channels, annotations and segments of a plain DataArray."""

@@ -1,4 +1,4 @@
-"""A recording's annotations, and the labels that they give to segments.
+"""Keep a recording's annotations, and give segments their labels and marks from them.
 
 No step visits every segment for each annotation or label: a study may have a label for each trial.
 """
@@ -47,7 +47,7 @@ class Annotation(NamedTuple):
 
     @property
     def is_edge(self) -> bool:
-        """MNE filters neither into nor out of such a span."""
+        """Whether it is a span that MNE filters neither into nor out of."""
         return self._text.startswith("edge")
 
     @property
@@ -60,7 +60,7 @@ class Annotation(NamedTuple):
 
 
 def encode(annotations: Iterable[Annotation]) -> str:
-    """The text of the ``annotations`` attribute."""
+    """Return the text of the ``annotations`` attribute."""
     records = [annotation._asdict() for annotation in annotations]
     for record in records:
         if not record["channels"]:
@@ -108,7 +108,7 @@ def on_channels(annotations: list[Annotation], channels: xr.Coordinates) -> list
 
 
 def bad_segments(annotations: list[Annotation], starts: Floats, stops: Floats) -> NDArray[np.bool_]:
-    """Whether each span overlaps a BAD annotation, or has an instantaneous one inside it."""
+    """Tell whether each span overlaps a BAD annotation, or has an instantaneous one inside it."""
     bad = [a for a in annotations if a.is_bad]
     begun = np.searchsorted(sorted(a.onset for a in bad), stops - SLACK_SECONDS)
     ended = np.searchsorted(sorted(a.end for a in bad), starts + SLACK_SECONDS)
@@ -121,7 +121,7 @@ Positions = NDArray[np.intp]
 def segment_labels(
     annotations: list[Annotation], starts: Floats, stops: Floats
 ) -> NDArray[np.str_]:
-    """The label that covers most of each ascending segment; empty where more of it has none.
+    """Return the label that covers most of each ascending segment, or "" if more of it has none.
 
     Of labels that cover as much, the one that is met first wins.
     """
@@ -155,7 +155,7 @@ def segment_labels(
 def bad_marks(
     annotations: list[Annotation], channels: xr.Coordinates, starts: Floats, stops: Floats
 ) -> dict[str, xr.Variable]:
-    """``bad_segment``; and ``artifact``, if one of the `channels` has a BAD span of its own."""
+    """Make ``bad_segment``, and ``artifact`` if one of the `channels` has its own BAD span."""
     bad = [annotation for annotation in annotations if annotation.is_bad]
     if "channel" not in channels:  # as after a mean over channels, to which any may have added
         bad = [annotation._replace(channels=()) for annotation in bad]
@@ -193,7 +193,7 @@ def names_in_spans(channels: xr.Coordinates) -> list[set[str]]:
 
 
 def _reasons(spans: list[Annotation], starts: Floats, stops: Floats) -> NDArray[np.str_]:
-    """The label of the first span that each segment overlaps, by the rule of `bad_segments`."""
+    """Return the label of the first span that each segment overlaps, as `bad_segments` has it."""
     order = np.argsort(starts)  # MNE's epochs may come in any order
     first = np.searchsorted(stops[order] - SLACK_SECONDS, [a.onset for a in spans], side="right")
     after = np.searchsorted(starts[order] + SLACK_SECONDS, [a.end for a in spans], side="right")
@@ -203,7 +203,7 @@ def _reasons(spans: list[Annotation], starts: Floats, stops: Floats) -> NDArray[
 
 
 def _first_range(firsts: Positions, afters: Positions, size: int) -> Positions:
-    """For each of `size` positions, the first range that holds it; else the number of ranges.
+    """Find the first range that holds each of `size` positions, or else give the number of ranges.
 
     Any range is two blocks, which may overlap, whose width is a power of two. From the widest
     blocks down, each is noted at its first position, and then handed on to its two halves.
@@ -220,7 +220,7 @@ def _first_range(firsts: Positions, afters: Positions, size: int) -> Positions:
 
 
 def _with_an_edge(annotations: Sequence[Annotation], starts: Floats, stops: Floats) -> Positions:
-    """The segments in which one of the annotations begins or ends."""
+    """Find the segments in which one of the annotations begins or ends."""
     edges = sorted(edge for a in annotations for edge in (a.onset, a.end))
     firsts, afters = stops.searchsorted(edges).tolist(), starts.searchsorted(edges).tolist()
     found: list[int] = []
@@ -232,7 +232,7 @@ def _with_an_edge(annotations: Sequence[Annotation], starts: Floats, stops: Floa
 
 
 def _covered(annotations: Sequence[Annotation], starts: Floats, stops: Floats) -> Floats:
-    """How many seconds of each segment lie under at least one of the annotations."""
+    """Count the seconds of each segment that lie under at least one of the annotations."""
     if not annotations or not len(starts):
         return np.zeros(len(starts))
     edges = [float(starts[0])]

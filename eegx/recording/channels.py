@@ -1,4 +1,4 @@
-"""The types and names of a recording's channels, and their selection."""
+"""Infer the types of a recording's channels, name them, look them up and pick them."""
 
 import re
 from collections import Counter
@@ -36,7 +36,7 @@ _BODY_SENSOR = Guess("misc", "a body or motion sensor, by its name")
 
 
 def _word(choices: str) -> str:
-    """Anywhere in a label, but not as part of a longer word."""
+    """Make a pattern that matches anywhere in a label, but not as part of a longer word."""
     return rf"(?<![a-z])({choices})(?![a-z])"
 
 
@@ -96,14 +96,14 @@ _MIDWORD_CAPITAL = re.compile(r"(?<=[a-z]{3})(?=[A-Z])")
 
 
 def infer_type(label: str, unit: str = "") -> str:
-    """MNE's name for the type. A channel is EEG unless its label or unit says otherwise."""
+    """Return MNE's name for the type. A channel is EEG unless its label or unit says otherwise."""
     guess = guess_type(label, unit)
     return guess.kind if guess else "eeg"
 
 
 @lru_cache(maxsize=2**12)  # a study repeats its labels
 def guess_type(label: str, unit: str = "") -> Guess | None:
-    """None if neither label nor unit speaks against EEG."""
+    """Guess the type, or return None if neither label nor unit speaks against EEG."""
     text = words_of(label)
     for guess, pattern in _PATTERNS.items():
         if re.search(pattern, text):
@@ -124,7 +124,7 @@ def guess_type(label: str, unit: str = "") -> Guess | None:
 
 
 def words_of(label: str) -> str:
-    """``POW.AF3.lowBeta`` is ``pow af3 low beta``."""
+    """Split a label into words, so that ``POW.AF3.lowBeta`` gives ``pow af3 low beta``."""
     return re.sub(r"[_./]", " ", _MIDWORD_CAPITAL.sub(" ", label)).strip().lower()
 
 
@@ -178,7 +178,7 @@ def channel_coordinates(
 
 
 def _stated_positions(positions: ArrayLike, types: Sequence[str]) -> Floats:
-    """(channel, axis) in metres, with NaN where a position is unknown."""
+    """Return (channel, axis) in metres, with NaN where a position is unknown."""
     xyz = np.array(np.broadcast_to(positions, (len(types), 3)), dtype=np.float64)
     xyz[(xyz == 0).all(axis=1)] = np.nan  # how some formats say "unknown"
     on_scalp = (np.array(types) == "eeg") & np.isfinite(xyz).all(axis=1)
@@ -194,12 +194,12 @@ def default_names(n_channels: int) -> list[str]:
 
 
 def source_names(vertices: Iterable[Iterable[int]]) -> list[str]:
-    """By source space and vertex, as MNE numbers them."""
+    """Name sources by source space and vertex, as MNE numbers them."""
     return [f"source{space}-{vertex}" for space, used in enumerate(vertices) for vertex in used]
 
 
 class ChannelLookup:
-    """Finds channels by any name that a user, a table or MNE has for them.
+    """A lookup finds channels by any name that a user, a table or MNE has for them.
 
     The closest spelling wins: the channel's name, its label in the file, either of those in another
     case or without decoration, and last its other name, as T3 is T7's.
@@ -260,7 +260,7 @@ def loosely(name: str) -> str:
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
-    """The positions of the picked channels, in the order asked for."""
+    """Return the positions of the picked channels, in the order asked for."""
     types = channels["channel_type"].values.tolist()
     if picks is None:
         if brain := [row for row, kind in enumerate(types) if kind in BRAIN_TYPES]:
@@ -296,7 +296,7 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
 
 
 def rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:
-    """The positions at which each key occurs."""
+    """Return the positions at which each key occurs."""
     rows: dict[str, list[int]] = {}
     for row, key in enumerate(keys):
         rows.setdefault(key, []).append(row)
@@ -304,7 +304,7 @@ def rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:
 
 
 def _standard_names(labels: Sequence[str], on_cap: set[str]) -> list[str]:
-    """Labels that would come to share a standard name stay as they are."""
+    """Give electrodes their standard names. Labels that would share one stay as they are."""
     standard = {label: standard_spelling(label) for label in on_cap}
     names = [standard.get(label) or label for label in labels]
     uses = Counter(names)
@@ -313,7 +313,7 @@ def _standard_names(labels: Sequence[str], on_cap: set[str]) -> list[str]:
 
 
 def _numbered_if_repeated(names: list[str]) -> list[str]:
-    """As MNE does: T8-P8 twice becomes T8-P8-0 and T8-P8-1."""
+    """Number repeated names as MNE does: T8-P8 twice becomes T8-P8-0 and T8-P8-1."""
     uses = Counter(names)
     taken = set(names)
     unique = []

@@ -1,4 +1,4 @@
-"""Choose the chunks of a lazy recording, and compute small results from it.
+"""Choose the chunks of a lazy recording, map functions over them, and compute small results.
 
 Code that is itself a worker's task must keep to its thread: the other cores have tasks of their
 own. Dask's configuration cannot say so, since it is the whole process's.
@@ -33,12 +33,12 @@ Job = tuple[range, Callable[[NDArray[Any]], NDArray[Any]]]
 
 
 def time_edges(array: Any) -> list[int]:
-    """Where the chunks of the last axis end. An array in memory is one chunk."""
+    """Return where the chunks of the last axis end. An array in memory is one chunk."""
     return list(accumulate(array.chunks[-1])) if isinstance(array, da.Array) else [array.shape[-1]]
 
 
 def time_chunk(n_channels: int, sfreq: float) -> int:
-    """A chunk length that the usual segment durations divide, so that tasks share no samples."""
+    """Choose a chunk length that the usual durations divide, so that tasks share no samples."""
     four_seconds = max(1, round(4 * sfreq))
     fitting = CHUNK_SAMPLES // (n_channels * four_seconds)
     multiple = fitting // 15 * 15 or next((k for k in (5, 3) if k <= fitting), 1)
@@ -48,7 +48,7 @@ def time_chunk(n_channels: int, sfreq: float) -> int:
 def read_lazily(
     read: Callable[[int, int], Floats], shape: tuple[int, ...], chunk: int, name: str
 ) -> da.Array:
-    """An array whose tasks each call ``read(start, stop)`` for a stretch of the second axis."""
+    """Make an array whose tasks each call ``read(start, stop)`` for a part of the second axis."""
     spans = list(pairwise([*range(0, shape[1], chunk), shape[1]]))
     reader = f"reader-{name}"  # a key of its own, so that a worker receives it once
     graph: dict[Any, Any] = {reader: read}
@@ -94,7 +94,7 @@ def _join(function: Callable[[NDArray[Any]], NDArray[Any]], pieces: list[NDArray
 
 
 def pieces(array: Any, clock: Clock, longest: int | None = None) -> Iterator[tuple[range, range]]:
-    """Each run, with each of its stretches that lies in one chunk, in parts up to `longest`."""
+    """Yield each run with each of its stretches within one chunk, in parts up to `longest`."""
     edges = time_edges(array)
     for run in clock.runs:
         inner = edges[bisect_right(edges, run.start) : bisect_left(edges, run.stop)]
@@ -126,7 +126,7 @@ def in_batches(
 
 
 def within(wanted: range, run: range) -> tuple[range, tuple[int, int]]:
-    """The part of `wanted` that `run` has, and how many samples it lacks at either end."""
+    """Return the part of `wanted` that `run` has, and how many samples it lacks at either end."""
     span = range(max(wanted.start, run.start), min(wanted.stop, run.stop))
     return span, (span.start - wanted.start, wanted.stop - span.stop)
 

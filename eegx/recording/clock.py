@@ -1,4 +1,4 @@
-"""The sampling rate and the clock of a recording.
+"""Work out the sampling rate and the clock of a recording.
 
 Frequency axes are joined by their values, so rates that differ in the last bit would not line up.
 """
@@ -28,7 +28,7 @@ def tidy(sfreq: float) -> float:
 
 
 def identify(measured: float, within: float, original: float | None) -> float:
-    """The rate of time stamps that give `measured` ± `within`.
+    """Identify the rate of time stamps that give `measured` ± `within`.
 
     It is the `original` rate of the samples, or that of every n-th, if the stamps bear it out.
     Otherwise it is the number that takes the fewest digits to write, as a decimal or a fraction:
@@ -52,7 +52,7 @@ def identify(measured: float, within: float, original: float | None) -> float:
 
 
 def _plainest_fraction(value: float, within: float) -> Fraction:
-    """By continued fractions: take off the whole part, invert the rest, and go on."""
+    """Find it by continued fractions: take off the whole part, invert the rest, and go on."""
     low, high = Fraction(max(value - within, value / 2)), Fraction(value + within)
     wholes = []
     while math.ceil(low) > high:
@@ -90,7 +90,7 @@ class Clock:
         return np.array(self.onsets)[run] + (samples - starts[run]) / self.sfreq
 
     def select(self, samples: range) -> "Clock":
-        """The clock of an ascending, non-empty slice of the samples."""
+        """Return the clock of an ascending, non-empty slice of the samples."""
         # A run now begins after as many samples as were selected from the runs before it.
         n_before = (len(range(samples.start, bound, samples.step)) for bound in self.bounds)
         bounds = sorted({min(count, len(samples)) for count in n_before})
@@ -98,7 +98,7 @@ class Clock:
         return Clock(self.sfreq / samples.step, tuple(bounds), tuple(onsets.tolist()))
 
     def samples(self, times: Floats) -> NDArray[np.intp]:
-        """The sample nearest to each time; −1 for a time in a gap or outside the recording."""
+        """Return the sample nearest to each time, or −1 in a gap or outside the recording."""
         bounds, onsets = np.array(self.bounds), np.array(self.onsets)
         run = np.searchsorted(onsets, times + 0.5 / self.sfreq, side="right") - 1
         nearest = bounds[run] + np.floor((times - onsets[run]) * self.sfreq + 0.5).astype(np.intp)
@@ -143,7 +143,7 @@ class Clock:
 
 
 def _rate_of(run: Floats, original: float | None) -> float:
-    """From the ends of a run without gaps. Either may be off by as much as any stamp is rounded."""
+    """Find the rate from a run's ends. Either may be off by as much as any stamp is rounded."""
     span = run[-1] - run[0]
     measured = (len(run) - 1) / span
     rounding = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()

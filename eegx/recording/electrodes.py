@@ -1,4 +1,4 @@
-"""Standard electrodes: their names, their positions and their mirror images."""
+"""Look up the names, the positions and the mirror images of standard electrodes."""
 
 import json
 import re
@@ -25,7 +25,7 @@ _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 @lru_cache(maxsize=2**12)  # a study repeats its labels
 def bare(label: str) -> str:
-    """``EEG O1-REF`` and ``O1..`` are both ``o1``."""
+    """Strip a label of its decoration, so that ``EEG O1-REF`` and ``O1..`` both give ``o1``."""
     return _DECORATION.sub("", label.strip(". ")).lower()
 
 
@@ -38,7 +38,7 @@ def is_scalp_site(label: str) -> bool:
 
 
 def contacts_among(labels: Iterable[str]) -> set[str]:
-    """The labels that count along a cable or a shaft, as BioSemi's A1 to D32 do.
+    """Find the labels that count along a cable or a shaft, as BioSemi's A1 to D32 do.
 
     A1 and C3 are spelt like scalp electrodes. They are given away by others of their series, such
     as A3 and C7, which no cap has.
@@ -70,7 +70,7 @@ def contacts_among(labels: Iterable[str]) -> set[str]:
 
 
 def modern_names(names: Sequence[str]) -> list[str]:
-    """A recording's channel names, with T3, T4, T5 and T6 as T7, T8, P7 and P8, also in pairs.
+    """Rename T3, T4, T5 and T6 to T7, T8, P7 and P8 among a recording's channels, also in pairs.
 
     A name stays if the recording has the modern one too, or if it is a depth contact's.
     """
@@ -83,7 +83,7 @@ def modern_names(names: Sequence[str]) -> list[str]:
 
 
 def other_names(names: Sequence[str]) -> dict[str, int]:
-    """T7 for a recording's T3, and T3 for its T7, and so on: each with its place in `names`."""
+    """Map each channel's other name, such as T7 for T3 or T3 for T7, to its place in `names`."""
     places = {name: row for row, name in enumerate(modern_names(names))}
     places |= {old: places[new] for old, new in _MODERN.items() if new in places}
     taken = set(names)
@@ -91,14 +91,14 @@ def other_names(names: Sequence[str]) -> dict[str, int]:
 
 
 def montage_positions(name: str) -> dict[str, Floats]:
-    """The electrodes of one of MNE's built-in montages, in head coordinates."""
+    """Return the electrodes of one of MNE's built-in montages, in head coordinates."""
     montage = mne.channels.transform_to_head(mne.channels.make_standard_montage(name))
     return dict(montage.get_positions()["ch_pos"])
 
 
 @cache
 def builtin_montages() -> dict[str, str]:
-    """The name that this MNE has for each. Version 1.13 renamed ``standard_*``."""
+    """Map each montage to its name in this MNE. Version 1.13 renamed ``standard_*``."""
     names = mne.channels.get_builtin_montages()
     former = {name.replace("colin27_", "standard_"): name for name in names}
     return former | {name: name for name in names}
@@ -106,7 +106,7 @@ def builtin_montages() -> dict[str, str]:
 
 @cache
 def standard_positions() -> dict[str, Floats]:
-    """MNE's, kept beside the compiled kernels: its montages import much of MNE and of SciPy."""
+    """Return MNE's positions, cached beside the kernels: montages import much of MNE and SciPy."""
     folder = cache_folder()
     if folder is None:
         return _standard_positions_from_mne()
@@ -146,7 +146,7 @@ class Pair(NamedTuple):
 
 
 def mirrored_pairs(names: Sequence[str]) -> list[Pair]:
-    """In the order of their left members. A derivation is on the side of its first lateral site."""
+    """Pair channels in the order of the left ones. A derivation goes by its first lateral site."""
     name_of: dict[Sites, str] = {}
     for name, sites in _scalp_sites(names).items():
         name_of.setdefault(sites, name)
@@ -169,7 +169,7 @@ def on_midline(names: Sequence[str]) -> set[str]:
 
 
 def _scalp_sites(names: Sequence[str]) -> dict[str, Sites]:
-    """For each channel that is made of scalp electrodes, those under their modern names."""
+    """Return the modern names of the electrodes of each channel that is made of scalp ones."""
     parts = [
         [standard_spelling(part) or bare(part) for part in _SUFFIX.sub("", bare(name)).split("-")]
         for name in names
@@ -184,7 +184,7 @@ def _scalp_sites(names: Sequence[str]) -> dict[str, Sites]:
 
 
 def _contacts(labels: set[str]) -> set[str]:
-    """A shaft F1 to F8 is spelt like a row of a cap. Other shafts, and no midline, give it away."""
+    """Find depth contacts. Other shafts, and no midline, tell a shaft F1 to F8 from a cap's row."""
     contacts = contacts_among(labels)
     spellings = set(map(bare, labels))
     if any(is_scalp_site(label) and label.endswith("z") for label in spellings):

@@ -1,4 +1,4 @@
-"""What interpolation needs to know of the sensors and the head, beyond positions.
+"""Keep what interpolation needs to know of the sensors and the head, beyond positions.
 
 It is the JSON text in a recording's attribute ``geometry``, which features do not inherit.
 Channels go by ``source_label``, so picking, reordering and renaming leave it true.
@@ -14,7 +14,7 @@ Point = tuple[float, ...]
 
 
 class Sphere(NamedTuple):
-    """In metres, in head coordinates."""
+    """A sphere in head coordinates, in metres."""
 
     centre: Point
     radius: float
@@ -34,7 +34,7 @@ class Geometry(NamedTuple):
     device_to_head: list[list[float]] | None = None  # a 4 by 4 transform
 
     def of(self, labels: Iterable[str]) -> "Geometry":
-        """Only what concerns these channels."""
+        """Keep only what concerns these channels."""
         wanted = set(labels)
 
         def kept(by_label: dict[str, Any]) -> dict[str, Any]:

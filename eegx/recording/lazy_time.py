@@ -1,4 +1,4 @@
-"""An index of ``time`` that computes its stamps on demand: 24 h at 1 kHz would take 690 MB."""
+"""Index ``time`` by stamps that are computed on demand: 24 h at 1 kHz would take 690 MB."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Mapping
@@ -39,7 +39,7 @@ class _SampleTimes(CoordinateTransform):
 
 
 class _AlignsWithPandasIndex(type):
-    """xarray sorts indexes into a dict by their class, and aligns only those that share a key."""
+    """A metaclass that equals PandasIndex, since xarray aligns only indexes of equal classes."""
 
     def __eq__(cls, other: object) -> bool:
         return other is cls or other is PandasIndex

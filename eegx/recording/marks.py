@@ -1,4 +1,4 @@
-"""Marks of bad data: reading them, applying them, and passing them on.
+"""Read the marks of bad data, apply them, and pass them on.
 
 xarray drops a coordinate in a mean over its dimension, and in arithmetic where it conflicts. So
 the scalar coordinate ``marked`` names those that hold marks, and tells when one has gone.

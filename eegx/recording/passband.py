@@ -1,4 +1,4 @@
-"""The frequencies that filters have left in a recording or a spectrum.
+"""Track the frequencies that filters have left in a recording or a spectrum.
 
 The coordinates of `PASSBAND` hold them. The attributes ``highpass``, ``lowpass`` and ``notches``
 count too: a file's header and a spectrum state their band in those, and so may a user.

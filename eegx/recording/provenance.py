@@ -1,4 +1,4 @@
-"""Where data is from, and what has been done to it.
+"""Record where data is from, and what has been done to it.
 
 The history is in attributes, as JSON text, so that any array that carries it can be written to
 netCDF. Nothing computes from it. The recording and the subject of a segment are coordinates.

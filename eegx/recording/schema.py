@@ -1,4 +1,4 @@
-"""The coordinates that eegx gives to recordings and features, each declared once.
+"""Declare, once each, the coordinates that eegx gives to recordings and features.
 
 Whatever decides a number is a coordinate, since coordinates survive selection and arithmetic. The
 code that pairs, sums, averages or joins data reads from `COORDINATES` what becomes of each.
@@ -20,7 +20,7 @@ Labeled = TypeVar("Labeled", xr.Dataset, xr.DataArray)
 
 
 class Combine(Enum):
-    """How several values of a coordinate become one."""
+    """A rule by which several values of a coordinate become one."""
 
     SHARED = auto()  # It stays where they agree, and is dropped where they differ.
     EQUAL = auto()  # It is an error if they differ.

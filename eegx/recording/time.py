@@ -1,4 +1,4 @@
-"""The ``time`` coordinate: made from a clock, and read back into one."""
+"""Make the ``time`` coordinate from a clock, and read it back into one."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The trigger coordinates of a recording, and the events in them.
+"""Make the trigger coordinates of a recording, and find the events in them.
 
 At a lower rate, two pulses may fall on neighbouring samples, with no zero between them. So
 resampling gives each trigger a companion, such as ``trigger_rises``, which holds the bits that came
@@ -35,7 +35,7 @@ class Triggers(NamedTuple):
 
 
 def trigger_coordinates(channels: dict[str, Any]) -> dict[str, xr.Variable]:
-    """``trigger``, ``trigger_2``, … from the samples of each trigger channel, by its label."""
+    """Make ``trigger``, ``trigger_2``, … from the samples of each trigger channel, by its label."""
     coords = {}
     for number, (label, samples) in enumerate(channels.items(), start=1):
         codes = np.rint(np.where(np.isfinite(samples), samples, 0)).astype(np.int64)
@@ -138,7 +138,7 @@ def _rising_samples(name: str, rises: Codes, mask: int | None) -> list[int]:
 
 
 def _is_averaged(values: NDArray[Any], from_reader: bool) -> bool:
-    """A mean of codes can be whole too. But a reader's integers have then become floats."""
+    """Tell whether codes were averaged. Means may be whole, but a reader's integers turn float."""
     if values.dtype.kind != "f":
         return False
     if from_reader and not np.isnan(values).any():  # reindex makes floats as well, to hold NaN
@@ -147,7 +147,7 @@ def _is_averaged(values: NDArray[Any], from_reader: bool) -> bool:
 
 
 def _readings(codes: Codes) -> list[Codes]:
-    """The codes as they are stored; and as they were sent, if that differs.
+    """List the codes as they are stored, and as they were sent if that differs.
 
     BioSemi's unconnected inputs, for one, keep the bits above the low byte on throughout.
     """
@@ -157,7 +157,7 @@ def _readings(codes: Codes) -> list[Codes]:
 
 
 def _is_meant(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArray[np.bool_]:
-    """For each step, whether it leads to a code that was sent."""
+    """Tell for each step whether it leads to a code that was sent."""
     levels = codes[steps]
     lengths = np.diff(steps, append=len(codes))
     if is_averaged:

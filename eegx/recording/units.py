@@ -1,4 +1,4 @@
-"""Units of samples, and of the features made from them. No other module takes a unit apart."""
+"""Convert and derive the units of samples and features. No other module takes a unit apart."""
 
 import re
 from collections.abc import Iterable
@@ -57,7 +57,7 @@ _PLACEHOLDER = re.compile(r"\{unit\}|\bunit\b")
 
 
 class Conversion(NamedTuple):
-    """From a unit made of V, T or T/m to the same made of µV, fT or fT/cm."""
+    """A conversion from a unit made of V, T or T/m to the same made of µV, fT or fT/cm."""
 
     unit: str
     factor: float  # for the signal itself
@@ -67,7 +67,7 @@ class Conversion(NamedTuple):
 
 
 def to_si(unit: str | None) -> InSI:
-    """The SI unit for `unit`, and the factor that converts to it."""
+    """Return the SI unit for `unit`, and the factor that converts to it."""
     if unit is None:
         return _TO_SI[UNKNOWN]
     if unit not in _TO_SI:
@@ -76,7 +76,7 @@ def to_si(unit: str | None) -> InSI:
 
 
 def recognise(spelling: str) -> str:
-    """A unit as a file spells it, in a form that `to_si` takes; `UNKNOWN` if it is none of them."""
+    """Convert a file's spelling of a unit to a form that `to_si` takes, or else to `UNKNOWN`."""
     text = spelling.strip().strip("[]()").strip()
     text = re.sub("^milli[ -]?", "m", text, flags=re.IGNORECASE)
     text = re.sub("^nano[ -]?", "n", text, flags=re.IGNORECASE)
@@ -86,13 +86,13 @@ def recognise(spelling: str) -> str:
 
 
 def unit_of(data: xr.DataArray) -> str:
-    """The unit of the samples; where they differ, the name of the coordinate that gives each."""
+    """Return the samples' unit or, if they differ, the name of the coordinate that gives each."""
     units = set(of_signals(data).values.ravel().tolist())
     return str(units.pop()) if len(units) == 1 else BY_CHANNEL
 
 
 def of_signals(data: xr.DataArray) -> xr.Variable:
-    """The unit of each signal, or the one of all."""
+    """Return the unit of each signal, or the one of all."""
     if "unit" not in data.coords:
         return xr.Variable((), str(data.attrs.get("units", UNKNOWN)))
     return data.unit.variable
@@ -107,22 +107,22 @@ def derive(template: str, unit: str) -> str:
 
 
 def is_by_channel(stated: str) -> bool:
-    """Whether a feature's ``units`` leave the signal's unit to the coordinate ``unit``."""
+    """Tell whether a feature's ``units`` leave the signal's unit to the coordinate ``unit``."""
     return bool(_PLACEHOLDER.search(stated))
 
 
 def follows_signal(stated: str) -> bool:
-    """Whether a feature in these units changes with the signal's scale."""
+    """Tell whether a feature in these units changes with the signal's scale."""
     return stated == UNKNOWN or is_by_channel(stated) or bool(_SIGNAL.search(stated))
 
 
 def for_channel(stated: str, unit: str) -> str:
-    """A feature's unit for a channel in `unit`: ``"unit^2"`` and ``"V"`` give ``"V^2"``."""
+    """Return a feature's unit for a channel in `unit`: ``"unit^2"`` and ``"V"`` give ``"V^2"``."""
     return derive(_PLACEHOLDER.sub("{unit}", stated), unit)
 
 
 def for_pair(stated: str, unit: str, other: str) -> str:
-    """As `for_channel`, for two channels. A square is their product: ``"T*(T/m)"``."""
+    """Return a feature's unit for two channels. A square is their product, as ``"T*(T/m)"``."""
     if unit == other:
         return for_channel(stated, unit)
     if UNKNOWN in (unit, other):
@@ -142,7 +142,7 @@ def of_other_channels(feature: xr.DataArray) -> xr.Variable:
 
 
 def common(stated: Iterable[str]) -> str:
-    """The ``units`` of a variable joined from some that state these.
+    """Return the ``units`` of a variable joined from some that state these.
 
     They differ where the sensors do: ``"V^2"`` and ``"T^2"`` give ``"unit^2"``.
     """
@@ -156,17 +156,17 @@ def common(stated: Iterable[str]) -> str:
 
 
 def of_difference(stated: str) -> str:
-    """The difference of two logarithms is that of a ratio, which has no unit."""
+    """Return the unit of a difference. That of two logarithms is of a ratio, and so has none."""
     return "1" if stated.startswith("log10") else stated
 
 
 def is_gradient_amplitude(stated: str | None) -> bool:
-    """Whether a gradiometer's values would be in its signal's own unit."""
+    """Tell whether a gradiometer's values would be in its signal's own unit."""
     return stated in (BY_CHANNEL, "T/m")
 
 
 def to_readable(stated: str) -> Conversion | None:
-    """None for a unit that has no V, T or T/m in it."""
+    """Return the conversion to a readable unit, or None if `stated` has no V, T or T/m in it."""
     found = _SIGNAL.search(stated)
     if not found:
         return None

@@ -36,7 +36,7 @@ _REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 
 def methods(study: xr.Dataset, recordings: list[Recording]) -> list[str]:
-    """The sentences, up to the statistical test."""
+    """Write the sentences, up to the statistical test."""
     recipe = recipe_of(study)
     return [
         _material(study, recordings),

@@ -1,4 +1,4 @@
-"""Read a study's archives for the report."""
+"""Read a study's archives for the report, and summarize their values and their quality."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from eegx.report.recordings import Facts, some
 
 
 def assess(features: xr.Dataset) -> xr.Dataset:
-    """Lazy flags for each signal: ``missing``, and ``flat`` if that can be told apart from it.
+    """Flag each signal lazily as ``missing``, and as ``flat`` if that can be told apart from it.
 
     Without a feature that has a unit, a flat signal is NaN like a missing one.
     """
@@ -94,7 +94,7 @@ class Digest(NamedTuple):
 
 
 def as_study(features: xr.Dataset) -> xr.Dataset:
-    """With channels and segments, and a ``recording`` for each segment."""
+    """Give the features channels and segments, and a ``recording`` for each segment."""
     if group_dims(features):
         raise ValueError(
             "These features are already aggregated, and a report needs their segments. "
@@ -111,12 +111,12 @@ def as_study(features: xr.Dataset) -> xr.Dataset:
 
 
 def is_large(feature: xr.DataArray) -> bool:
-    """Spectra and matrices are only ever shown as means."""
+    """Tell whether a feature is a spectrum or a matrix, which is only ever shown as a mean."""
     return "frequency" in feature.dims or "other_channel" in feature.dims
 
 
 def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
-    """All is computed together, so that each part of an archive is read once.
+    """Compute all the summaries together, so that each part of an archive is read once.
 
     `levels` numbers each segment's level of --by. Cells get it as ``level``, beside ``subject``.
     """
@@ -144,7 +144,7 @@ def _can_be_drawn(feature: xr.DataArray) -> bool:
 
 
 def _cells(subjects: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, xr.Coordinates]:
-    """Each segment's cell, and what each cell is."""
+    """Return each segment's cell, and what each cell is."""
     is_member = levels != LEFT_OUT
     codes = np.full(len(levels), LEFT_OUT)
     pairs = pd.MultiIndex.from_arrays([subjects[is_member], levels[is_member]])
@@ -160,7 +160,7 @@ def _mean_of_subjects(features: xr.Dataset) -> xr.Dataset:
 
 
 def _means(features: xr.Dataset, codes: np.ndarray) -> Iterator[xr.Dataset]:
-    """For each code, as one segment. In batches, since all subjects' spectra may not fit."""
+    """Yield each code's mean as a segment, in batches, since all subjects' spectra may not fit."""
     features = _only_marks(features).assign_coords(code=("segment", codes))
     batches = codes // SUBJECTS_AT_A_TIME
     for batch in range(batches.max() + 1):
@@ -173,7 +173,7 @@ def _means(features: xr.Dataset, codes: np.ndarray) -> Iterator[xr.Dataset]:
 
 
 def _only_marks(features: xr.Dataset, *also: str) -> xr.Dataset:
-    """Without what else describes segments, which `aggregate` would take time to carry along."""
+    """Drop what else describes segments, which `aggregate` would take time to carry along."""
     kept = {*MARKS, "marked", *also}
     along = {name for name, coord in features.coords.items() if "segment" in coord.dims}
     scalars = {name for name, coord in features.coords.items() if not coord.dims}
@@ -185,6 +185,6 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _rows(is_chosen: np.ndarray) -> slice | np.ndarray:
-    """A slice where possible, which Dask takes without a copy."""
+    """Index the chosen rows, by a slice where possible, which Dask takes without a copy."""
     rows = np.flatnonzero(is_chosen)
     return slice(rows[0], rows[-1] + 1) if np.ptp(rows) + 1 == len(rows) else rows

@@ -1,4 +1,4 @@
-"""The report's account of each recording."""
+"""Describe recordings and archives, with their faults and marks, for the report and ``info``."""
 
 import json
 from collections import Counter
@@ -76,7 +76,7 @@ def _gaps(source: Source, clock: Clock) -> Iterator[str]:
 
 
 def _reasons(source: Source, picked: list[int]) -> Facts:
-    """Why the other channels are left out: a line for each reason."""
+    """Say why the other channels are left out, in a line for each reason."""
     names, types = (source.channels[name].values for name in ("channel", "channel_type"))
     by_reason: dict[str, list[str]] = {}
     for row in np.delete(np.arange(len(names)), picked):
@@ -150,7 +150,7 @@ def _amplitudes(recording: xr.DataArray, sample: Floats) -> Facts:
 
 
 def has_been_flagged(features: xr.Dataset) -> bool:
-    """The attribute alone is lost where joined archives were flagged differently."""
+    """Tell whether `flag_artifacts` ran. Its attribute is lost if joined archives differ in it."""
     return "flag_artifacts" in features.attrs or "flagged_segment" in features.coords
 
 
@@ -175,7 +175,7 @@ def reason_facts(features: xr.Dataset) -> Facts:
 
 
 def _bad_channels(features: xr.Dataset) -> list[str]:
-    """In a study, each with the number of recordings in which it is bad, the most first."""
+    """List the bad channels. In a study each has its count of recordings, the highest first."""
     is_bad = by_signal(features, "bad_channel")
     names = features.channel.values
     recordings, distinct = pd.factorize(by_signal(features, "recording")[0])
@@ -221,7 +221,7 @@ class Recording:
 
 
 class _Signals(NamedTuple):
-    """Each is (channel, segment)."""
+    """The marks and faults of the signals, each as (channel, segment)."""
 
     in_bad_channel: np.ndarray
     in_flagged_channel: np.ndarray
@@ -325,7 +325,7 @@ def _segment_seconds(features: xr.Dataset) -> float:
 
 
 def _covered(onsets: np.ndarray, length: float) -> float:
-    """Where segments overlap, the time counts once."""
+    """Count the seconds that segments cover. Where they overlap, the time counts once."""
     steps = np.diff(np.sort(onsets.astype(float)))
     return float(np.minimum(steps, length).sum() + length)
 

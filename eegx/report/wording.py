@@ -1,4 +1,4 @@
-"""Numbers and lists as they stand in a sentence."""
+"""Format numbers and lists as they stand in a sentence."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -18,18 +18,18 @@ def duration(seconds: float) -> str:
 
 
 def p_value(p: float) -> str:
-    """With enough digits to tell on which side of 0.05 it lies."""
+    """Format a p-value with enough digits to tell on which side of 0.05 it lies."""
     return f"{p:.4g}" if 0.049 < p < 0.051 else f"{p:.2g}"
 
 
 def span(values: Collection[float]) -> str:
-    """Such as "19", or "17 to 19"."""
+    """Format the range of the values, as in "19" or "17 to 19"."""
     least, most = min(values), max(values)
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
 
 
 def settings_in_words(settings: Mapping[str, Any]) -> str:
-    """In brackets after a space, or nothing."""
+    """Format settings in brackets after a space, or return "" if there are none."""
     given = [
         f"{key} = {_value(key, value)}" for key, value in settings.items() if value is not None
     ]

@@ -1,4 +1,4 @@
-"""From a feature in any layout to one value for each subject and level."""
+"""Reduce a feature in any layout to one value for each subject and level."""
 
 from collections.abc import Hashable
 
@@ -33,7 +33,7 @@ def require_coordinates(data: xr.DataArray, subjects: str, others: list[str]) ->
 
 
 def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
-    """With one dimension, ``segment``, along which subjects and levels vary."""
+    """Stack the dimensions along which subjects and levels vary into one, ``segment``."""
     dims: list[Hashable] = [*data[subjects].dims, *data[variable].dims]
     if not data[subjects].dims:
         raise ValueError(
@@ -55,7 +55,7 @@ def as_rows(data: xr.DataArray, subjects: str, variable: str) -> xr.DataArray:
 
 
 def _with_plain_coordinates(data: xr.DataArray, needed: list[str]) -> xr.DataArray:
-    """All in NumPy's types. A `needed` dimension that has no labels is numbered."""
+    """Convert all coordinates to NumPy's types, and number a `needed` dimension without labels."""
     unlabeled = [name for name in needed if name not in data.coords]
     data = data.assign_coords({name: np.arange(data.sizes[name]) for name in unlabeled})
     converted = {
@@ -67,7 +67,7 @@ def _with_plain_coordinates(data: xr.DataArray, needed: list[str]) -> xr.DataArr
 
 
 def _in_numpy(column: xr.Variable) -> xr.Variable:
-    """xarray cannot stack pandas' own types. Categories become text, also if they are numbers."""
+    """Convert pandas' own types, which xarray cannot stack. Even numeric categories become text."""
     series = pd.Series(column.data)
     values = series.astype(object)
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -76,7 +76,7 @@ def _in_numpy(column: xr.Variable) -> xr.Variable:
 
 
 def _occurs(rows: xr.DataArray) -> NDArray[np.bool_]:
-    """A grid of subjects by groups has cells for which nothing was ever recorded."""
+    """Tell which rows were ever recorded. A grid of subjects by groups has others too."""
     occurs = rows.variable.notnull()
     for count in ("n_segments", "n_rejected"):
         if count in rows.coords:
@@ -85,7 +85,7 @@ def _occurs(rows: xr.DataArray) -> NDArray[np.bool_]:
 
 
 def labels_of(rows: xr.DataArray, names: list[str]) -> pd.DataFrame:
-    """A column for each of these coordinates. What is unknown is NaN."""
+    """Make a column for each of these coordinates. What is unknown is NaN."""
     columns = {}
     for name in names:
         if others := [dim for dim in rows[name].dims if dim != "segment"]:
@@ -102,7 +102,7 @@ def labels_of(rows: xr.DataArray, names: list[str]) -> pd.DataFrame:
 
 
 def cell_means(rows: xr.DataArray, cells: "pd.Series[int]") -> xr.DataArray:
-    """(cell, …), in memory. `cells` is indexed by the rows that are used."""
+    """Compute the means as (cell, …). `cells` is indexed by the rows that are used."""
     codes = np.zeros(rows.sizes["segment"], int)
     codes[cells.index] = cells
     is_left_out = xr.Variable("segment", ~np.isin(np.arange(len(codes)), cells.index))
@@ -119,7 +119,7 @@ def cell_means(rows: xr.DataArray, cells: "pd.Series[int]") -> xr.DataArray:
 
 
 def usable(means: xr.DataArray, subject_of_cell: NDArray[np.str_], log: bool) -> xr.DataArray:
-    """On the scale of the test, and NaN where a value cannot take part."""
+    """Put the means on the scale of the test, with NaN where a value cannot take part."""
     if "channel" in means.coords and "other_channel" in means.coords:
         # A channel's likeness to itself says nothing.
         means = means.where(means.channel.variable != means.other_channel.variable)

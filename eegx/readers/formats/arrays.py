@@ -1,4 +1,4 @@
-"""Read plain arrays, and tell their axes apart."""
+"""Read plain arrays from NumPy and netCDF files, and tell their axes apart."""
 
 import json
 from collections.abc import Hashable, Mapping, Sequence
@@ -39,7 +39,7 @@ Axes = tuple[str, ...]
 
 
 def checked_axes(axes: Sequence[str] | str, shape: tuple[int, ...]) -> Axes:
-    """The option ``axes``. On a command line it is one text, such as ``time,channel``."""
+    """Check the option ``axes``. On a command line it is one text, such as ``time,channel``."""
     listed = axes if isinstance(axes, list | tuple) else str(axes).strip("[]").split(",")
     names = tuple(str(name).strip() for name in listed)
     if "time" not in names or not set(names) <= set(ORDER) or len(set(names)) < len(names):
@@ -54,7 +54,7 @@ def checked_axes(axes: Sequence[str] | str, shape: tuple[int, ...]) -> Axes:
 
 
 def possible_axes(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[Axes]:
-    """The readings that fit the `lengths` known of some axes. If one is plain, that alone."""
+    """List the orders of axes that fit the known `lengths`, or only the obvious one."""
     orders = list(permutations(AXES[len(shape)]))
     for name, length in lengths.items():
         fitting = [axes for axes in orders if name in axes and shape[axes.index(name)] == length]
@@ -69,7 +69,7 @@ def _is_mostly_time(shape: tuple[int, ...], axes: Axes) -> bool:
 
 
 def in_order(array: NDArray[Any], axes: Axes) -> NDArray[Any]:
-    """A view as (channel, time) or (channel, segment, time)."""
+    """Return a view as (channel, time) or (channel, segment, time)."""
     ordered = array.transpose([axes.index(name) for name in ORDER if name in axes])
     return ordered if "channel" in axes else ordered[None]
 
