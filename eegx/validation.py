@@ -9,8 +9,8 @@ from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
-MOST_CHOICES_SHOWN = 12
-MOST_NAMED = 5
+MAX_CHOICES_SHOWN = 12
+MAX_NAMED = 5
 
 _BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
 # Control characters, which start a terminal's escapes, and the marks that turn text around.
@@ -66,8 +66,8 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5):
         remedy = f"Did you mean {by_lower[nearest[0]]!r}?"
     elif by_lower:
-        shown = ", ".join(list(by_lower.values())[:MOST_CHOICES_SHOWN])
-        remedy = f"Choose from {shown}{', …' if len(by_lower) > MOST_CHOICES_SHOWN else '.'}"
+        shown = ", ".join(list(by_lower.values())[:MAX_CHOICES_SHOWN])
+        remedy = f"Choose from {shown}{', …' if len(by_lower) > MAX_CHOICES_SHOWN else '.'}"
     else:
         remedy = "There is none to choose from."
     return f"Unknown {kind} {name!r}. {printable(remedy)}"
@@ -82,8 +82,8 @@ def listed(items: Iterable[object]) -> str:
 def some_of(names: Iterable[object]) -> str:
     """Join the names, as in "a, b and c", or only the first few "and 200 more"."""
     shown = [str(name) for name in names]
-    if len(shown) > MOST_NAMED + 1:
-        shown[MOST_NAMED:] = [f"{len(shown) - MOST_NAMED} more"]
+    if len(shown) > MAX_NAMED + 1:
+        shown[MAX_NAMED:] = [f"{len(shown) - MAX_NAMED} more"]
     return listed(shown)
 
 

@@ -12,8 +12,8 @@ from eegx.preprocess.artifacts import (
     REASONS,
     Measures,
     SegmentThresholds,
+    apply_rules,
     is_stated_reason,
-    judge,
     warn_of_skipped,
 )
 from eegx.recording.electrodes import RIGHT_CHANNEL
@@ -87,17 +87,17 @@ def flag_artifacts(
     features = _without_earlier_flags(conform(features))
     stated = by_signal(features, "artifact")
     is_stated = is_stated_reason(stated)
-    verdict = judge(features, is_stated, limits)
-    warn_of_skipped("flag_artifacts", verdict.skipped)
+    found = apply_rules(features, is_stated, limits)
+    warn_of_skipped("flag_artifacts", found.skipped)
 
-    reasons = _TEXTS[verdict.reasons]
+    reasons = _TEXTS[found.reasons]
     reasons[is_stated] = stated[is_stated]
     marks = {
         "artifact": xr.Variable(SIGNALS, reasons, fastpath=True),  # or pandas copies each text
-        **_added(features, "bad_channel", _by_channel(features, verdict.in_bad_channel)),
-        **_added(features, "bad_segment", xr.Variable("segment", verdict.is_bad_segment)),
+        **_added(features, "bad_channel", _by_channel(features, found.in_bad_channel)),
+        **_added(features, "bad_segment", xr.Variable("segment", found.is_bad_segment)),
     }
-    record = _record(limits, verdict.skipped)
+    record = _record(limits, found.skipped)
     return noting_marks(features.assign_coords(marks)).assign_attrs(flag_artifacts=record)
 
 

@@ -169,7 +169,7 @@ def group_by(features: xr.Dataset, by: list[str]) -> Grouping:
     return Grouping(levels, np.where(is_member, codes, LEFT_OUT))
 
 
-def describing(features: xr.Dataset) -> list[Hashable]:
+def _segment_coordinates(features: xr.Dataset) -> list[Hashable]:
     """List the coordinates that segments can be grouped by."""
     return [name for name, c in features.coords.items() if c.dims in ((), ("segment",))]
 
@@ -178,11 +178,11 @@ def _column(features: xr.Dataset, name: str) -> NDArray[Any]:
     n_segments = features.sizes["segment"]
     if name == "recording":
         return recordings_of(features)
-    if name in describing(features):
+    if name in _segment_coordinates(features):
         return np.broadcast_to(features[name].values, n_segments)
     if name in features.coords or name in features.dims:
         raise ValueError(f"{name!r} does not describe whole segments, so it cannot group them.")
-    known = ", ".join(map(str, describing(features)))
+    known = ", ".join(map(str, _segment_coordinates(features)))
     raise ValueError(
         f"The segments have no coordinate {name!r}, only {known}. Subjects and groups come from a "
         "pattern when extracting, or from a table of metadata."

@@ -250,7 +250,7 @@ def model_for(
     return Model(fitted, bool(knee), int(max_peaks), (least, most))
 
 
-MOST_INSPECTED = 64  # spectra; a filter is in all of them
+MAX_INSPECTED = 64  # spectra; a filter is in all of them
 SMOOTHING = 3  # bins, so that one low bin is no sign
 # A cliff falls by this much in log10 over this ratio of frequencies: an exponent of about 10.
 CLIFF_FALL, CLIFF_RATIO = 1.4, 1.4
@@ -261,7 +261,7 @@ STRETCH_SHARE, DEEPEST, HIGHEST = 0.1, -0.6, 3
 def warn_of_stop_band(hertz: Floats, power: Floats, periodic: Floats) -> None:
     """Warn if a fit covers a stop band. `power` and `periodic` are (spectrum, frequency)."""
     fitted = np.flatnonzero(np.isfinite(periodic).any(axis=1))
-    rows = fitted[:: 1 + len(fitted) // MOST_INSPECTED]
+    rows = fitted[:: 1 + len(fitted) // MAX_INSPECTED]
     n_filtered = 0
     for row in rows:
         known = np.isfinite(periodic[row])

@@ -249,8 +249,8 @@ def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
     """Warn of a recording that is joined twice: it counts twice, and leaks across folds."""
     first_with: dict[Hashable, int] = {}
     repeats = []
-    for at, marks in enumerate(_marks(outlines, names)):
-        earliest = min(first_with.setdefault(mark, at) for mark in marks)
+    for at, keys in enumerate(_identity_keys(outlines, names)):
+        earliest = min(first_with.setdefault(key, at) for key in keys)
         if earliest != at:
             repeats.append(f"{names[earliest]}.nc and {names[at]}.nc")
     if repeats:
@@ -261,14 +261,14 @@ def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
         )
 
 
-def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
+def _identity_keys(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
     """List for each archive what it would share with another archive of its recording."""
-    marks = []
+    keys = []
     lookalikes: dict[Hashable, list[int]] = {}  # of the archives that no batch wrote
     for at, outline in enumerate(outlines):
-        marks.append(_name_marks(outline, names[at]))
+        keys.append(_name_keys(outline, names[at]))
         if origin := Origin.from_attrs(outline.attrs):
-            marks[at] += _origin_marks(origin)
+            keys[at] += _origin_keys(origin)
         elif "source" in outline.attrs:
             size_and_source = (outline.stamp.size, str(outline.attrs["source"]))
             lookalikes.setdefault(size_and_source, []).append(at)
@@ -277,26 +277,26 @@ def _marks(outlines: list[Outline], names: list[str]) -> list[list[Hashable]]:
     for group in lookalikes.values():
         if len(group) > 1:
             for at in group:
-                marks[at].append(("file", fingerprint(outlines[at].path)))
-    return marks
+                keys[at].append(("file", fingerprint(outlines[at].path)))
+    return keys
 
 
-def _name_marks(outline: Outline, name: str) -> list[Hashable]:
+def _name_keys(outline: Outline, name: str) -> list[Hashable]:
     """List an archive's names. A study that was joined and saved has all its recordings'."""
     held = outline.coords.get("recording")
     recordings = [] if held is None else np.unique(held.values).tolist()
     return [("name", each) for each in recordings or [name]]
 
 
-def _origin_marks(origin: Origin) -> list[Hashable]:
-    marks: list[Hashable] = [("path", origin.path, origin.content)]
+def _origin_keys(origin: Origin) -> list[Hashable]:
+    keys: list[Hashable] = [("path", origin.path, origin.content)]
     if origin.samples:
-        marks.append(("samples", origin.samples))
+        keys.append(("samples", origin.samples))
     if len(origin.files) == 1:  # so `content` is of the samples, and not of a header
-        marks.append(("content", origin.content))
+        keys.append(("content", origin.content))
     elif not origin.samples:  # an archive of eegx 0.1
-        marks.append(("state", origin.content, origin.state))
-    return marks
+        keys.append(("state", origin.content, origin.state))
+    return keys
 
 
 def _settings(outline: Outline) -> dict[str, Any]:

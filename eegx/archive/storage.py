@@ -206,9 +206,9 @@ def _damaged(path: Path, error: Exception) -> ValueError:
     return ValueError(f"{path} is damaged ({error}). Remove it, and extract it again.")
 
 
-MOST_FILES_A_CHUNK = 32
-MOST_VALUES_TOGETHER = 2**17  # in an average archive
-MOST_TIMES_LARGER = 16  # than the smallest feature that it is read with
+MAX_FILES_PER_CHUNK = 32
+MAX_VALUES_TOGETHER = 2**17  # in an average archive
+MAX_SIZE_RATIO = 16  # than the smallest feature that it is read with
 
 _BLANKS = {"f": np.nan, "M": "NaT", "m": "NaT", "U": "", "S": b""}
 
@@ -307,8 +307,8 @@ def _read_together(
     group: list[str] = []
     for name in sorted(widths, key=widths.__getitem__):
         together = usual_length * sum(widths[member] for member in [*group, name])
-        is_far_larger = bool(group) and widths[name] > MOST_TIMES_LARGER * widths[group[0]]
-        if group and (is_far_larger or together > MOST_VALUES_TOGETHER):
+        is_far_larger = bool(group) and widths[name] > MAX_SIZE_RATIO * widths[group[0]]
+        if group and (is_far_larger or together > MAX_VALUES_TOGETHER):
             yield {member: layouts[member] for member in group}
             group = []
         group.append(name)
@@ -323,7 +323,7 @@ def _chunks(archives: list[Stretch], most: int) -> Iterator[list[Stretch]]:
     for whole in archives:
         for start in whole.span[::most]:
             span = whole.span[start : start + most]
-            if chunk and (length + len(span) > most or len(chunk) == MOST_FILES_A_CHUNK):
+            if chunk and (length + len(span) > most or len(chunk) == MAX_FILES_PER_CHUNK):
                 yield chunk
                 chunk, length = [], 0
             chunk.append(Stretch(whole.archive, span, whole.places))

@@ -46,25 +46,25 @@ _NUMBER = re.compile(r"\b\d+(\.\d+)?(e[-+]?\d+)?\b")
 
 
 @dataclass(frozen=True, order=True)
-class _Remark:
+class _Warning:
     recording: str
     text: str
 
 
-class Remarks:
+class _WarningGroups:
     """A study's warnings by kind. Those of one kind differ only in file names and numbers."""
 
     def __init__(self) -> None:
-        self._kinds: dict[str, list[_Remark]] = {}
+        self._kinds: dict[str, list[_Warning]] = {}
 
     def add(self, recording: str, warnings: list[str]) -> None:
         for text in warnings:
             kind = _NUMBER.sub("", text.replace(recording, ""))
-            self._kinds.setdefault(kind, []).append(_Remark(recording, text))
+            self._kinds.setdefault(kind, []).append(_Warning(recording, text))
 
     def warn(self) -> None:
-        for remarks in self._kinds.values():
-            first, *others = sorted(remarks)  # whatever order they finished in
+        for warning_group in self._kinds.values():
+            first, *others = sorted(warning_group)  # whatever order they finished in
             text = first.text
             if first.recording not in text:
                 text = f"{first.recording}: {text}"
@@ -315,9 +315,9 @@ def _run(
         return
     unfinished = {assignment.recording: assignment for assignment in due}
     any_archive = due[0].name.archive
-    remarks = Remarks()
+    warning_groups = _WarningGroups()
     with ExitStack() as stack:
-        stack.callback(remarks.warn)  # last, and of an interrupted run too
+        stack.callback(warning_groups.warn)  # last, and of an interrupted run too
         stack.callback(remove_abandoned_drafts, any_archive.parent)  # of workers that died
         pool = stack.enter_context(start_pool(workers, scheduler, len(due)))
         bar = stack.enter_context(Progress({a.recording: weight(a) for a in due}, progress))
@@ -329,7 +329,7 @@ def _run(
             for outcome in outcomes:
                 del unfinished[outcome.recording]
                 bar.finish(outcome.recording)
-                remarks.add(outcome.recording.name, outcome.warnings)
+                warning_groups.add(outcome.recording.name, outcome.warnings)
                 yield outcome
         except SchedulerLostError as error:
             for assignment in unfinished.values():

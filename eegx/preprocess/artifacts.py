@@ -23,7 +23,7 @@ from eegx.recording.schema import SIGNALS, by_signal, coordinate
 from eegx.types import Flags, Floats, Indices
 from eegx.validation import POSITIVE, Rule, is_number
 
-LEAST_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
+MIN_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
 _QUARTILE_Z = 0.6745  # SDs from the median to a quartile of a normal distribution
 
 
@@ -37,27 +37,27 @@ def median(values: Floats, where: Flags | bool = True) -> Floats:
 
 
 def is_outlying(
-    amplitudes: Floats, is_standard: Flags, max_z: float, most_spread: float = np.inf
+    amplitudes: Floats, is_standard: Flags, max_z: float, max_spread: float = np.inf
 ) -> Flags:
     """Tell which amplitudes lie far above those that are the standard, on a log scale.
 
     Artefacts only add amplitude, so the spread is that of the lower half. A spread above
-    `most_spread` shows that they have reached the median too, and then the lower quartile, which
+    `max_spread` shows that they have reached the median too, and then the lower quartile, which
     they reach last, tells where the median would have been.
     """
     logs = np.log(np.where(amplitudes > 0, amplitudes, np.nan))
     middle = median(logs, is_standard)[..., None]
     quartile = median(logs, is_standard & (logs <= middle))[..., None]
-    spread = np.minimum((middle - quartile) / _QUARTILE_Z, most_spread)
+    spread = np.minimum((middle - quartile) / _QUARTILE_Z, max_spread)
     usual = quartile + _QUARTILE_Z * spread
-    return logs - usual > np.maximum(max_z * spread, LEAST_EXCESS)
+    return logs - usual > np.maximum(max_z * spread, MIN_EXCESS)
 
 
-FEWEST_TO_COMPARE = 8
-FEWEST_TO_CORRELATE = 16  # in a sparser montage, a sound channel may resemble no other
-FEWEST_TO_ACQUIT = 3  # segments
-LEAST_USUAL_CORRELATION = 0.6  # independent sources lie below it, and sensors above
-MOST_SPREAD = 0.35  # of log amplitude over segments; resting EEG has about 0.2
+MIN_TO_COMPARE = 8
+MIN_CHANNELS_TO_CORRELATE = 16  # in a sparser montage, a sound channel may resemble no other
+MIN_SEGMENTS_OF_OTHER_LABELS = 3
+MIN_USUAL_CORRELATION = 0.6  # independent sources lie below it, and sensors above
+MAX_SPREAD = 0.35  # of log amplitude over segments; resting EEG has about 0.2
 DEAD_SHARE = 1 / 20  # of the usual amplitude: only the amplifier's noise is left
 SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)
 
@@ -137,7 +137,7 @@ def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> d
 
     # A focal seizure that fills most segments sets its channels apart, but only while it lasts.
     is_other = signals.labels != _commonest(signals.labels)
-    if is_other.sum() >= FEWEST_TO_ACQUIT:
+    if is_other.sum() >= MIN_SEGMENTS_OF_OTHER_LABELS:
         elsewhere = _odd_channels(measures, is_counted & is_other, is_standard, limits, set())
         stays_odd = np.any(list(elsewhere.values()), axis=0)
         stays_odd |= np.isnan(median(measures.std, is_counted & is_other))
@@ -157,11 +157,11 @@ def signal_faults(
     outlying = np.zeros(sizes.shape, bool)
     for label in np.unique(signals.labels):
         alike = signals.labels == label
-        if alike.sum() < FEWEST_TO_COMPARE:
-            skipped.add(f"amplitude and muscle (under {FEWEST_TO_COMPARE} segments of a label)")
+        if alike.sum() < MIN_TO_COMPARE:
+            skipped.add(f"amplitude and muscle (under {MIN_TO_COMPARE} segments of a label)")
         else:
             outlying[..., alike] = is_outlying(
-                sizes[..., alike], is_standard[:, alike], limits.max_z, MOST_SPREAD
+                sizes[..., alike], is_standard[:, alike], limits.max_z, MAX_SPREAD
             )
     large, muscle = outlying
     clipped = measures.clipped_fraction > limits.max_clipped
@@ -193,15 +193,15 @@ def _odd_channels(
     if is_standard.any() and np.isnan(fast_amplitude).all():
         skipped.add("noisy and muscle (no high frequencies)")
 
-    if is_standard.sum() < FEWEST_TO_COMPARE:
-        skipped.add(f"noisy (under {FEWEST_TO_COMPARE} channels of a type)")
+    if is_standard.sum() < MIN_TO_COMPARE:
+        skipped.add(f"noisy (under {MIN_TO_COMPARE} channels of a type)")
     else:
         faults["flat"] = size < DEAD_SHARE * usual_size
         faults["noisy"] = is_outlying(fast_amplitude, is_standard, limits.max_channel_z)
 
-    if is_standard.sum() < FEWEST_TO_CORRELATE:
-        skipped.add(f"uncorrelated (under {FEWEST_TO_CORRELATE} channels of a type)")
-    elif median(likeness, is_standard) < LEAST_USUAL_CORRELATION:
+    if is_standard.sum() < MIN_CHANNELS_TO_CORRELATE:
+        skipped.add(f"uncorrelated (under {MIN_CHANNELS_TO_CORRELATE} channels of a type)")
+    elif median(likeness, is_standard) < MIN_USUAL_CORRELATION:
         skipped.add("uncorrelated (most channels resemble no other)")
     else:
         # A loose electrode is large and weakly correlated. Blinks and alpha are large but shared.
@@ -218,14 +218,14 @@ def _commonest(labels: NDArray[Any]) -> Any:
 REASONS = ("", "missing", "flat", "clipped", "noisy", "uncorrelated", "amplitude", "muscle")
 
 
-class Verdict(NamedTuple):
+class RuleMarks(NamedTuple):
     reasons: NDArray[np.uint8]  # for each signal, a position in REASONS
     in_bad_channel: Flags
     is_bad_segment: Flags
     skipped: set[str]
 
 
-def judge(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> Verdict:
+def apply_rules(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> RuleMarks:
     """Apply every rule. `is_stated` tells the signals that the file or the user has marked."""
     signals = _signals(features, is_stated)
     reasons = np.zeros(is_stated.shape, np.uint8)
@@ -241,10 +241,10 @@ def judge(features: xr.Dataset, is_stated: Flags, limits: SegmentThresholds) -> 
         in_bad_channel[grid] = is_bad
         is_good[grid] = ~(is_bad | part.in_bad_channel)
     is_spoiled = spoiled_segments(is_stated | (reasons > 0), is_good, limits.max_share)
-    return Verdict(reasons, in_bad_channel, is_spoiled, skipped)
+    return RuleMarks(reasons, in_bad_channel, is_spoiled, skipped)
 
 
-def judge_channels(
+def apply_channel_rules(
     features: xr.Dataset, is_stated: Flags, limits: Thresholds
 ) -> tuple[Flags, set[str]]:
     """Return the channels that the channel rules mark, and the rules that were skipped."""
@@ -310,7 +310,7 @@ BY_A_RULE = "auto:"  # tells these marks from those of the file or the user
 
 
 WINDOW = 2.0  # seconds
-MOST_SEGMENTS = 150
+MAX_SEGMENTS = 150
 
 
 def channel_rules(
@@ -336,14 +336,14 @@ def _find_bad_channels(
     limits = Thresholds(max_channel_z, min_correlation, max_flat, max_clipped)
     sample = _sample(recording)
     # Without the marked channels, a bad one cannot pass by resembling them.
-    is_judged = ~by_signal(sample, "bad_channel").all(axis=1)
-    if not is_judged.any():
+    is_checked = ~by_signal(sample, "bad_channel").all(axis=1)
+    if not is_checked.any():
         return []
-    measures = extract(sample.isel(channel=is_judged), list(Measures._fields))
+    measures = extract(sample.isel(channel=is_checked), list(Measures._fields))
     is_stated = is_stated_reason(by_signal(measures, "artifact"))
-    is_bad, skipped = judge_channels(measures, is_stated, limits)
+    is_bad, skipped = apply_channel_rules(measures, is_stated, limits)
     warn_of_skipped("mark_bad_channels", skipped)
-    return recording.channel.values[is_judged][is_bad].tolist()
+    return recording.channel.values[is_checked][is_bad].tolist()
 
 
 @step(methods=channel_rules, fit=_find_bad_channels)
@@ -386,7 +386,7 @@ def _sample(recording: xr.DataArray) -> xr.DataArray:
         )
     segments = recording if "segment" in recording.dims else segment(recording, _window(recording))
     count = segments.sizes["segment"]
-    spread = np.linspace(0, count - 1, min(count, MOST_SEGMENTS)).round().astype(int)
+    spread = np.linspace(0, count - 1, min(count, MAX_SEGMENTS)).round().astype(int)
     return segments.isel(segment=spread)
 
 

@@ -9,7 +9,7 @@ from eegx.recording.time import read_clock
 from eegx.recording.triggers import with_companions
 from eegx.validation import integer
 
-LARGEST_DIMENSION = 10_000
+MAX_DIMENSION = 10_000
 
 
 @step(methods="Each signal was embedded in {dimension} dimensions, {delay} samples apart.")
@@ -28,7 +28,7 @@ def embed_seq(data: xr.DataArray, *, dimension: int = 20, delay: int = 2) -> xr.
            [2, 4],
            [3, 5]])
     """
-    integer(1, LARGEST_DIMENSION).check("dimension", dimension)
+    integer(1, MAX_DIMENSION).check("dimension", dimension)
     integer(1).check("delay", delay)
     lags = [int(delay) * copy for copy in range(dimension)]
     growth = dimension * (data.sizes["time"] - lags[-1]) / max(1, data.sizes["time"])

@@ -37,8 +37,8 @@ from eegx.types import Floats
 from eegx.validation import BOOLEAN, Rule, integer, is_number, listed
 
 # A filter beyond either of these is refused, unless the data is at least as long.
-LONGEST_SECONDS = 3300  # that of an edge at 0.001 Hz
-MOST_TAPS = 2**22
+MAX_FILTER_SECONDS = 3300  # that of an edge at 0.001 Hz
+MAX_TAPS = 2**22
 FILTERS_A_CHUNK = 5  # more filters make more chunks, and not larger ones
 _FIR = "a zero-phase, Hamming-windowed FIR filter"
 _CYCLES = 3.3  # MNE's filter lasts this many periods of the width of its steepest slope
@@ -70,7 +70,7 @@ def _slope(edge: float, room: float) -> float:
 def require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
     seconds = _CYCLES / slope_hz
     longest_run = max(map(len, clock.runs)) / clock.sfreq
-    limit = min(LONGEST_SECONDS, MOST_TAPS / clock.sfreq)
+    limit = min(MAX_FILTER_SECONDS, MAX_TAPS / clock.sfreq)
     if seconds > max(limit, longest_run):
         raise ValueError(
             f"{cause} needs a filter of {seconds:.5g} s. The data has {longest_run:.5g} s without "
@@ -91,7 +91,7 @@ def warn_if_short(clock: Clock, n_taps: int) -> None:
 def apply_filter(data: xr.DataArray, clock: Clock, taps: Floats) -> xr.DataArray:
     warn_if_short(clock, len(taps))
     ordered = data.transpose(..., "time")
-    values = _map_filter(ordered.data, clock, len(taps) // 2, partial(_one, taps))
+    values = _map_filter(ordered.data, clock, len(taps) // 2, partial(_filter_piece, taps))
     return ordered.copy(deep=False, data=values).transpose(*data.dims)
 
 
@@ -104,7 +104,7 @@ def apply_bank(
     if hasattr(array, "chunksize") and len(filters) > FILTERS_A_CHUNK:
         n_outputs = math.prod(array.chunksize[:-1]) * len(filters)
         longest = max(time_chunk(n_outputs // FILTERS_A_CHUNK, clock.sfreq), n_taps)
-    function = partial(_several, filters, quadratures)
+    function = partial(_filter_piece_by_bank, filters, quadratures)
     return _map_filter(array, clock, n_taps // 2, function, longest, n_filters=len(filters))
 
 
@@ -126,11 +126,11 @@ def _map_filter(
     return map_spans(jobs, array, chunks, np.float64, "filter")
 
 
-def _one(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats:
-    return _several([taps], (), lacking, x)[..., 0]
+def _filter_piece(taps: Floats, lacking: tuple[int, int], x: NDArray[Any]) -> Floats:
+    return _filter_piece_by_bank([taps], (), lacking, x)[..., 0]
 
 
-def _several(
+def _filter_piece_by_bank(
     filters: Sequence[Floats],
     quadratures: Sequence[Floats],
     lacking: tuple[int, int],
@@ -292,7 +292,7 @@ def filter_bank(
     # Ordinary filters cut into the default bands, so only one that is wholly gone is news.
     warn_of_stop_bands(named, passband.with_slopes() if bands is None else passband)
 
-    filters = [_design(clock, name, *edges, envelope) for name, edges in named.items()]
+    filters = [_design_bank_filter(clock, name, *edges, envelope) for name, edges in named.items()]
     warn_if_short(clock, max(map(len, filters)))
     quadratures = [_quadrature(taps) for taps in filters] if envelope else []
     ordered = data.transpose(..., "time")
@@ -311,7 +311,7 @@ def filter_bank(
     return with_passband(result, PassBand()).assign_attrs(opened)
 
 
-def _design(clock: Clock, name: str, low: float, high: float, envelope: bool) -> Floats:
+def _design_bank_filter(clock: Clock, name: str, low: float, high: float, envelope: bool) -> Floats:
     if envelope and not low:
         raise ValueError(
             f"Band {name!r} starts at 0 Hz, so its envelope would follow the offset and the "

@@ -99,9 +99,9 @@ def _interpolation(identity: Any, is_bad: Any, centre: Point) -> Floats:
 
 Mask = NDArray[np.bool_]
 
-_FEWEST_SENSORS = 4  # that determine a sphere
+_MIN_SENSORS = 4  # that determine a sphere
 _SAME_PLACE = 1e-4  # metres; a sidecar rounds the file's positions
-_SMALLEST_HEAD, _LARGEST_HEAD = 0.03, 0.15  # radii in metres
+_MIN_HEAD_RADIUS, _MAX_HEAD_RADIUS = 0.03, 0.15  # radii in metres
 _MEG_UNITS = {"mag": "T", "grad": "T/m"}
 
 
@@ -143,9 +143,9 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
     for kind, is_used, weights in [("EEG", is_electrode, _splines), ("MEG", is_coil, _fields)]:
         if not (is_used & is_mended).any():
             continue
-        if (n_good := (is_used & ~is_bad).sum()) < _FEWEST_SENSORS:
+        if (n_good := (is_used & ~is_bad).sum()) < _MIN_SENSORS:
             raise ValueError(
-                f"Interpolation needs {_FEWEST_SENSORS} good {kind} channels with positions, and "
+                f"Interpolation needs {_MIN_SENSORS} good {kind} channels with positions, and "
                 f"there are {n_good}. Pick more channels, or drop the bad ones."
             )
         sensors = data.isel(channel=is_used)
@@ -174,9 +174,9 @@ def csd(data: xr.DataArray) -> xr.DataArray:
     """
     require_channels(data, "csd")
     is_eeg = _is_eeg(data)
-    if is_eeg.sum() < _FEWEST_SENSORS:
+    if is_eeg.sum() < _MIN_SENSORS:
         raise ValueError(
-            f"csd needs {_FEWEST_SENSORS} channels of the type eeg, and there are {is_eeg.sum()}. "
+            f"csd needs {_MIN_SENSORS} channels of the type eeg, and there are {is_eeg.sum()}. "
             "Pick more channels."
         )
     eeg = data.isel(channel=is_eeg)
@@ -262,7 +262,7 @@ def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
 
 def _fitted_head(eeg: xr.DataArray) -> Sphere:
     head = sphere_through(_positions(eeg))
-    if head is None or not _SMALLEST_HEAD < head.radius < _LARGEST_HEAD:
+    if head is None or not _MIN_HEAD_RADIUS < head.radius < _MAX_HEAD_RADIUS:
         raise ValueError(
             f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "
             "Pick electrodes all over the scalp, with positions in metres."

@@ -41,8 +41,8 @@ from eegx.recording.triggers import pool_triggers, rises_name, rises_of, trigger
 from eegx.types import Floats
 from eegx.validation import POSITIVE
 
-LARGEST_DOWN = 20_000
-LARGEST_UP = 200_000  # the filter has 20 times as many taps
+MAX_DOWN = 20_000
+MAX_UP = 200_000  # the filter has 20 times as many taps
 ZERO_CROSSINGS = 10  # of the filter, on either side
 KAISER_BETA = 5.0
 FLAT_SHARE = 0.85  # of the lower Nyquist frequency: up to there, the filter's gain is 1
@@ -145,12 +145,12 @@ def _resampled(
 def _ratio(wanted: float, present: float) -> _Ratio:
     """Find the nearest fraction whose filter is of a bearable length."""
     ratio = wanted / present
-    if not 0.5 / LARGEST_DOWN < ratio <= LARGEST_UP:
+    if not 0.5 / MAX_DOWN < ratio <= MAX_UP:
         raise ValueError(
             f"sfreq={wanted:g} is too far from {present:g} Hz: one step can divide the rate by "
-            f"{LARGEST_DOWN:,} or multiply it by {LARGEST_UP:,}. Give it in Hz."
+            f"{MAX_DOWN:,} or multiply it by {MAX_UP:,}. Give it in Hz."
         )
-    largest_down = int(min(LARGEST_DOWN, LARGEST_UP / ratio))
+    largest_down = int(min(MAX_DOWN, MAX_UP / ratio))
     fraction = Fraction(ratio).limit_denominator(largest_down)
     if not math.isclose(fraction, ratio, rel_tol=1e-3):
         warn(

@@ -10,7 +10,7 @@ from pathlib import Path
 ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 RECORDING_NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_(eeg|meg|ieeg)\..+")
 MAX_DEPTH = 4  # folders from the root to a recording: the root, subject, session and modality
-SETTLED_SECONDS = 2  # the coarsest step of any file system's clock
+MTIME_RESOLUTION_SECONDS = 2  # the coarsest step of any file system's clock
 
 
 def entities(name: str) -> dict[str, str]:
@@ -105,7 +105,7 @@ def _applying(folder: Path, own: dict[str, str], suffix: str, free: str = "") ->
 def _tables_in(folder: Path) -> dict[str | None, list[str]]:
     """List a folder's sidecars by subject, with a cache for roots of thousands of subjects."""
     modified = folder.stat().st_mtime
-    is_settled = time.time() - modified > SETTLED_SECONDS
+    is_settled = time.time() - modified > MTIME_RESOLUTION_SECONDS
     if not is_settled:  # it could change again, and keep this time
         return _list_tables.__wrapped__(folder, modified)  # without the cache
     return _list_tables(folder, modified)

@@ -14,7 +14,7 @@ from eegx.files import existing
 from eegx.notices import warn
 from eegx.readers.channels import Channel, Position, match_channels, read_rows
 from eegx.readers.mne_objects import log_level
-from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS, LARGEST_HEAD_RADIUS
+from eegx.recording.channels import ELECTRODE_TYPES, HEAD_RADIUS, MAX_HEAD_RADIUS
 from eegx.recording.electrodes import builtin_montages, montage_positions
 from eegx.validation import is_number, some_of, unknown_name
 
@@ -198,13 +198,13 @@ def _in_metres(positions: Positions, unit: str = "") -> Positions:
         return positions
     radius = float(np.median(np.linalg.norm(list(positions.values()), axis=1)))
     factor = _METRES_IN.get(unit, 1.0)
-    if not _MIN_HEAD_RADIUS < radius * factor < LARGEST_HEAD_RADIUS:
+    if not _MIN_HEAD_RADIUS < radius * factor < MAX_HEAD_RADIUS:
         factor = _factor_to_a_head(radius)
     return {name: tuple(factor * value for value in xyz) for name, xyz in positions.items()}
 
 
 def _factor_to_a_head(radius: float) -> float:
     for factor in _METRES_IN.values():
-        if LARGEST_HEAD_RADIUS / 10 < radius * factor < LARGEST_HEAD_RADIUS:
+        if MAX_HEAD_RADIUS / 10 < radius * factor < MAX_HEAD_RADIUS:
             return factor
     return HEAD_RADIUS / radius

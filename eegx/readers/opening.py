@@ -31,7 +31,7 @@ from eegx.settings import READING_KEYS, Picks, Reading
 from eegx.validation import POSITIVE, one_line, printable, unknown_name
 
 
-def settle_channels(source: Source, reading: Reading, sidecars: Mapping[str, Path]) -> None:
+def _update_channels(source: Source, reading: Reading, sidecars: Mapping[str, Path]) -> None:
     """Name, type and place the channels: by the user, else a sidecar, the file, or a guess."""
     channels = from_coordinates(source.channels, are_guessed=not source.has_stated_types)
     as_read = [vars(channel).copy() for channel in channels]
@@ -167,7 +167,7 @@ def describe(file: Path, reading: Reading) -> Source:
     sidecars = bids.sidecars(file)
     # The file and its sidecars name channels as the file does; the user, by their new names.
     source = with_stored_annotations(source, file, sidecars.get("events"), reading)
-    settle_channels(source, reading, sidecars)
+    _update_channels(source, reading, sidecars)
     return with_given_annotations(source, file, reading)
 
 

@@ -147,7 +147,7 @@ BRAIN_TYPES = ("eeg", "mag", "grad", "seeg", "ecog", "dbs", "csd", "source")
 ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 POSITION = ("sensor_x", "sensor_y", "sensor_z")
 HEAD_RADIUS = 0.095  # metres
-LARGEST_HEAD_RADIUS = 0.3
+MAX_HEAD_RADIUS = 0.3
 
 
 def channel_coordinates(
@@ -184,7 +184,7 @@ def _stated_positions(positions: ArrayLike, types: Sequence[str]) -> Floats:
     on_scalp = (np.array(types) == "eeg") & np.isfinite(xyz).all(axis=1)
     if on_scalp.any():
         radius = np.median(np.linalg.norm(xyz[on_scalp], axis=1))
-        if radius > LARGEST_HEAD_RADIUS:  # they are on a unit sphere, or in millimetres
+        if radius > MAX_HEAD_RADIUS:  # they are on a unit sphere, or in millimetres
             xyz[on_scalp] *= HEAD_RADIUS / radius
     return xyz
 
@@ -244,17 +244,17 @@ class ChannelLookup:
     @cached_property
     def _ways(self) -> list[tuple[dict[str, list[int]], Callable[[str], str]]]:
         standard = [standard_spelling(name) or name for name in self._names]
-        others = {loosely(name): [row] for name, row in other_names(standard).items()}
+        others = {_loose_spelling(name): [row] for name, row in other_names(standard).items()}
         return [
             (rows_by_key(self._names), str),
             (rows_by_key(self._labels), str),
-            (rows_by_key(map(loosely, self._names)), loosely),
-            (rows_by_key(map(loosely, self._labels)), loosely),
-            (others, loosely),
+            (rows_by_key(map(_loose_spelling, self._names)), _loose_spelling),
+            (rows_by_key(map(_loose_spelling, self._labels)), _loose_spelling),
+            (others, _loose_spelling),
         ]
 
 
-def loosely(name: str) -> str:
+def _loose_spelling(name: str) -> str:
     """Spell a name without case, decoration, or the serial number that CTF adds to a sensor."""
     return re.sub(r"(?<=\d)-\d{3,4}$", "", bare(name))
 

@@ -15,15 +15,15 @@ from numpy.typing import ArrayLike, NDArray
 from eegx.types import Floats
 
 ARITHMETIC_ERROR = 1e-15  # relative: what a few divisions and products can add up to
-LARGEST_DENOMINATOR = 10**5
-MOST_DIGITS = 12  # beyond these, what time stamps tell of a rate depends on how many there are
+MAX_DENOMINATOR = 10**5
+MAX_DIGITS = 12  # beyond these, what time stamps tell of a rate depends on how many there are
 
 
 def tidy(sfreq: float) -> float:
     """Undo the rounding errors of arithmetic: 384 / 2.1 and 128 / 0.7 are both 1280 / 7."""
     if not math.isfinite(sfreq):
         return sfreq
-    nearest = float(Fraction(sfreq).limit_denominator(LARGEST_DENOMINATOR))
+    nearest = float(Fraction(sfreq).limit_denominator(MAX_DENOMINATOR))
     return nearest if math.isclose(nearest, sfreq, rel_tol=ARITHMETIC_ERROR) else sfreq
 
 
@@ -42,7 +42,7 @@ def identify(measured: float, within: float, original: float | None) -> float:
 
     fraction = _plainest_fraction(measured, within)
     fraction_digits = len(f"{fraction.numerator}{fraction.denominator}")
-    for digits in range(1, MOST_DIGITS + 1):
+    for digits in range(1, MAX_DIGITS + 1):
         decimal = float(f"{measured:.{digits}g}")
         if abs(decimal - measured) <= within:
             return decimal

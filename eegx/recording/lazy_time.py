@@ -11,12 +11,12 @@ from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, Pandas
 
 from eegx.recording.clock import Clock
 
-LONGEST_IN_MEMORY = 2**22
+MAX_STAMPS_IN_MEMORY = 2**22
 
 
 def time_index(clock: Clock, samples: range) -> xr.Index:
     transform = _SampleTimes(clock, samples)
-    if len(samples) > LONGEST_IN_MEMORY and samples.step > 0:
+    if len(samples) > MAX_STAMPS_IN_MEMORY and samples.step > 0:
         return LazyTimeIndex(transform)
     return PandasIndex(pd.Index(transform.at(np.arange(len(samples)))), "time")
 

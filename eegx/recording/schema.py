@@ -26,7 +26,7 @@ class Combine(Enum):
     EQUAL = auto()  # It is an error if they differ.
     ANY = auto()  # It is true if any is, and has a reason if any has one.
     FIRST = auto()
-    LEAST = auto()
+    MIN = auto()
     APPLIED = auto()  # What it marks is left out, and then it is dropped.
     BY_RECORDING = auto()  # It gains the dimension `segment` where recordings differ.
     DERIVED = auto()  # It is worked out again from the result.
@@ -149,7 +149,7 @@ COORDINATES = {
     "other_region": CoordinateSpec("second region of a pair", ("other_region",), ""),
     "n_segments": CoordinateSpec("segments used", (), 0, "1"),
     "n_rejected": CoordinateSpec("segments marked bad", (), 0, "1"),
-    "n_signals": CoordinateSpec("signals used", _CHANNEL, 0, "1", in_pair=Combine.LEAST),
+    "n_signals": CoordinateSpec("signals used", _CHANNEL, 0, "1", in_pair=Combine.MIN),
     # A spectrum has these three along ``frequency``, so that other features do not.
     "passband_low": _of_whole("lower edge of the pass band", 0.0, "Hz"),
     "passband_high": _of_whole("upper edge of the pass band", np.inf, "Hz"),
@@ -237,7 +237,7 @@ def of_pair(name: Hashable, first: xr.Variable, second: xr.Variable) -> xr.Varia
     rule = COORDINATES[str(name)].in_pair if name in COORDINATES else Combine.SHARED
     if rule is Combine.ANY:
         return first | second if first.dtype == bool else first.where(first != "", second)
-    if rule is Combine.LEAST:
+    if rule is Combine.MIN:
         return first.where(first < second, second)
     if rule is Combine.FIRST or first.equals(second):
         return first

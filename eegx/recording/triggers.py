@@ -19,9 +19,9 @@ from eegx.types import Indices
 Codes = NDArray[np.int64]
 
 LOW_BYTE = 255
-MOST_NOISE = 0.1  # on a code that is stored as a float
+MAX_NOISE = 0.1  # on a code that is stored as a float
 # In an average of a pulse, only the first and the last sample can be mixed with what lies around.
-FEWEST_AVERAGED_SAMPLES = 3
+MIN_AVERAGED_SAMPLES = 3
 
 
 class Event(NamedTuple):
@@ -113,13 +113,13 @@ def find_triggers(recording: xr.DataArray, mask: int | None) -> Triggers:
         if is_averaged:
             warn(
                 f"{name} was averaged or interpolated, which makes up codes, so only those that "
-                f"last {FEWEST_AVERAGED_SAMPLES} samples count. Change the rate with "
+                f"last {MIN_AVERAGED_SAMPLES} samples count. Change the rate with "
                 f"eegx.preprocess.resample, or give coarsen coord_func={{{name!r}: 'max'}}."
             )
         codes = np.rint(np.nan_to_num(values)).astype(np.int64)
         for reading in _readings(codes if mask is None else codes & mask):
             steps = np.r_[0, np.flatnonzero(np.diff(reading)) + 1]
-            events = _events(reading, steps[_is_meant(reading, steps, is_averaged)])
+            events = _events(reading, steps[_is_sent(reading, steps, is_averaged)])
             events |= {Event(at, int(reading[at])) for at in rising if reading[at]}
             found.events.update(events)
             if not is_averaged:
@@ -143,7 +143,7 @@ def _is_averaged(values: NDArray[Any], from_reader: bool) -> bool:
         return False
     if from_reader and not np.isnan(values).any():  # reindex makes floats as well, to hold NaN
         return True
-    return bool((np.abs(values - np.rint(values)) > MOST_NOISE).any())
+    return bool((np.abs(values - np.rint(values)) > MAX_NOISE).any())
 
 
 def _readings(codes: Codes) -> list[Codes]:
@@ -156,20 +156,20 @@ def _readings(codes: Codes) -> list[Codes]:
     return [codes] if np.array_equal(sent, codes) else [codes, sent]
 
 
-def _is_meant(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArray[np.bool_]:
+def _is_sent(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArray[np.bool_]:
     """Tell for each step whether it leads to a code that was sent."""
     levels = codes[steps]
     lengths = np.diff(steps, append=len(codes))
     if is_averaged:
-        is_meant = (lengths >= FEWEST_AVERAGED_SAMPLES) | (levels == 0)
+        is_sent = (lengths >= MIN_AVERAGED_SAMPLES) | (levels == 0)
     else:
         # A port's lines do not all switch at once, so a sample may catch it on its way.
         directions = np.sign(np.diff(levels))
         is_on_the_way = np.zeros(len(steps), bool)
         is_on_the_way[1:-1] = directions[:-1] == directions[1:]
-        is_meant = (lengths > 1) | ~is_on_the_way
-    is_meant[0] = True  # no event, but what the first is compared with
-    return is_meant
+        is_sent = (lengths > 1) | ~is_on_the_way
+    is_sent[0] = True  # no event, but what the first is compared with
+    return is_sent
 
 
 def _events(codes: Codes, steps: NDArray[np.intp]) -> set[Event]:

@@ -21,7 +21,7 @@ from eegx.recording import units
 from eegx.recording.provenance import names_subject, subjects_of
 from eegx.recording.schema import by_signal
 from eegx.report.figures import Picture, View, can_be_mapped, figure_of, parts_of, picture
-from eegx.report.reading import Digest
+from eegx.report.reading import StudySummary
 from eegx.report.recordings import Facts, Recording, some
 from eegx.report.wording import counted
 from eegx.stats.contrasts import contrast
@@ -351,7 +351,7 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    study: xr.Dataset, groups: Groups, found: Digest, recordings: list[Recording]
+    study: xr.Dataset, groups: Groups, found: StudySummary, recordings: list[Recording]
 ) -> Comparison:
     tested = [name for name, array in found.cells.items() if not array.attrs.get(DIAGNOSTIC)]
     cells = found.cells[tested]

@@ -31,7 +31,7 @@ def step_in_words(entry: dict[str, Any]) -> str:
     return sentence or f"The step {name}{settings_in_words(settings)} was applied."
 
 
-MOST_BANDS_LISTED = 12
+MAX_BANDS_LISTED = 12
 _REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 
@@ -138,7 +138,7 @@ def _bands(study: xr.Dataset, recipe: dict[str, Any]) -> str:
     stated = zip(study.band.values, study.band_low.values, study.band_high.values, strict=True)
     bands = {name: asked.get(name, (low, high)) for name, low, high in stated}
     lowest, highest = np.min(list(bands.values())), np.max(list(bands.values()))
-    if len(bands) > MOST_BANDS_LISTED:
+    if len(bands) > MAX_BANDS_LISTED:
         words = f"There were {len(bands)} bands between {lowest:g} and {highest:g} Hz"
     else:
         named = listed(f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in bands.items())

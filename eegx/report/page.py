@@ -14,7 +14,7 @@ from eegx.recording.provenance import recipe_as_toml
 from eegx.report.comparison import Groups, compare
 from eegx.report.figures import View, views
 from eegx.report.methods import methods
-from eegx.report.reading import Digest, as_study, digest, quality_facts
+from eegx.report.reading import StudySummary, as_study, quality_facts, summarise_study
 from eegx.report.recordings import (
     Facts,
     archive_facts,
@@ -78,7 +78,7 @@ def write_report(features: xr.Dataset, title: str, path: Path, by: str | None = 
     _require_room(path)
     study = as_study(features)
     groups = None if by is None else Groups.of(study, by)
-    found = digest(study, groups.codes if groups and groups.can_be_compared else None)
+    found = summarise_study(study, groups.codes if groups and groups.can_be_compared else None)
     recordings = describe_recordings(study, found.quality)
     comparison = compare(study, groups, found, recordings) if groups else None
     _render(
@@ -95,7 +95,7 @@ def write_report(features: xr.Dataset, title: str, path: Path, by: str | None = 
     )
 
 
-def _quality_facts(study: xr.Dataset, found: Digest) -> Facts:
+def _quality_facts(study: xr.Dataset, found: StudySummary) -> Facts:
     return [
         ("Marked bad", marks_in_words(study)),
         *reason_facts(study),
@@ -104,7 +104,7 @@ def _quality_facts(study: xr.Dataset, found: Digest) -> Facts:
     ]
 
 
-def _section(feature: xr.DataArray, found: Digest) -> _Section:
+def _section(feature: xr.DataArray, found: StudySummary) -> _Section:
     name = str(feature.name)
     return _Section(
         name=name,

@@ -1,4 +1,4 @@
-"""Read a study's archives for the report, and summarize their values and their quality."""
+"""Read a study's archives for the report, and summarise their values and their quality."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from eegx.recording.schema import AGGREGATED_BY, COORDINATES, SIGNALS, conform, 
 from eegx.report.recordings import Facts, some
 
 
-def assess(features: xr.Dataset) -> xr.Dataset:
+def _quality_flags(features: xr.Dataset) -> xr.Dataset:
     """Flag each signal lazily as ``missing``, and as ``flat`` if that can be told apart from it.
 
     Without a feature that has a unit, a flat signal is NaN like a missing one.
@@ -81,11 +81,11 @@ def _is_study(features: xr.Dataset) -> bool:
 
 
 SUBJECTS_AT_A_TIME = 50
-MOST_RECORDINGS = 12  # that are drawn segment by segment
+MAX_RECORDINGS = 12  # that are drawn segment by segment
 
 
-class Digest(NamedTuple):
-    quality: xr.Dataset  # see `assess`
+class StudySummary(NamedTuple):
+    quality: xr.Dataset  # see `_quality_flags`
     means: xr.Dataset  # over the whole study, with each subject weighing the same
     courses: xr.Dataset  # the small features by segment, or in a larger study by recording
     # A cell is a subject at one level of --by. Each stands as one segment.
@@ -115,7 +115,7 @@ def is_large(feature: xr.DataArray) -> bool:
     return "frequency" in feature.dims or "other_channel" in feature.dims
 
 
-def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
+def summarise_study(features: xr.Dataset, levels: np.ndarray | None) -> StudySummary:
     """Compute all the summaries together, so that each part of an archive is read once.
 
     `levels` numbers each segment's level of --by. Cells get it as ``level``, beside ``subject``.
@@ -123,7 +123,7 @@ def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
     drawn = features[[name for name, array in features.items() if _can_be_drawn(array)]]
     small = drawn.drop_vars([name for name, array in drawn.items() if is_large(array)])
     means = _mean_of_subjects(drawn) if drawn else xr.Dataset()
-    is_long = small and len(set(features.recording.values)) > MOST_RECORDINGS
+    is_long = small and len(set(features.recording.values)) > MAX_RECORDINGS
     courses = aggregate(_only_marks(small, "recording"), "recording") if is_long else small
 
     cells, spectra = xr.Dataset(), {}
@@ -136,7 +136,7 @@ def digest(features: xr.Dataset, levels: np.ndarray | None) -> Digest:
                 batches = _means(psd.to_dataset(), codes)
                 parts = [panels.channel_mean(batch.psd).to_dataset() for batch in batches]
                 spectra[sensor] = _joined(parts).psd.assign_coords(labels)
-    return Digest(*dask.compute(assess(features), means, courses, cells, spectra))
+    return StudySummary(*dask.compute(_quality_flags(features), means, courses, cells, spectra))
 
 
 def _can_be_drawn(feature: xr.DataArray) -> bool:

@@ -26,7 +26,7 @@ from eegx.validation import printable
 
 Facts = list[tuple[str, str]]
 
-MOST_LISTED = 12
+MAX_LISTED = 12
 
 
 def recording_facts(source: Source) -> Facts:
@@ -106,13 +106,13 @@ def _tally(items: Iterable[str]) -> str:
 
 def some(items: Iterable[object]) -> str:
     texts = list(map(printable, items))
-    shown = ", ".join(texts[:MOST_LISTED])
-    if len(texts) > MOST_LISTED:
-        return f"{shown} and {len(texts) - MOST_LISTED} more"
+    shown = ", ".join(texts[:MAX_LISTED])
+    if len(texts) > MAX_LISTED:
+        return f"{shown} and {len(texts) - MAX_LISTED} more"
     return shown or "none"
 
 
-LEAST_FLAT, LEAST_CLIPPED = 0.1, 0.005  # shares of the samples
+MIN_FLAT, MIN_CLIPPED = 0.1, 0.005  # shares of the samples
 # The SDs that a brain channel can have, with wide room for drift and artefacts.
 PLAUSIBLE_SD = {"V": (1e-8, 0.1), "T": (1e-16, 1e-7), "T/m": (1e-15, 1e-5)}
 
@@ -127,8 +127,8 @@ def fault_facts(recording: xr.DataArray) -> Facts:
     facts = [
         ("Checked", f"{sample[0].size / sfreq:.3g} s from the middle"),
         ("Hum", f"at {some(map(str, hum))} Hz; notch({hum}) removes it" if hum else "none found"),
-        ("Flat", some(names[flat >= LEAST_FLAT])),
-        ("Clipped", some(names[clipped >= LEAST_CLIPPED])),
+        ("Flat", some(names[flat >= MIN_FLAT])),
+        ("Clipped", some(names[clipped >= MIN_CLIPPED])),
     ]
     if (has_gaps := ~np.isfinite(sample).all(axis=(1, 2))).any():
         facts.append(("Not checked", f"{some(names[has_gaps])}, for missing samples"))
@@ -138,10 +138,10 @@ def fault_facts(recording: xr.DataArray) -> Facts:
 def _amplitudes(recording: xr.DataArray, sample: Floats) -> Facts:
     with np.errstate(all="ignore"):
         sds = np.median(sample.std(axis=-1), axis=-1)
-    is_judged = np.isin(recording.channel_type.values, BRAIN_TYPES) & (sds > 0)
+    is_checked = np.isin(recording.channel_type.values, BRAIN_TYPES) & (sds > 0)
     facts = []
     for unit, (least, most) in PLAUSIBLE_SD.items():
-        own = sds[is_judged & (recording.unit.values == unit)]
+        own = sds[is_checked & (recording.unit.values == unit)]
         if len(own) and not least <= (typical := np.median(own)) <= most:
             size = "large" if typical > most else "small"
             text = f"an SD of {typical:.2g} {unit} is too {size} for a brain. Check the unit"

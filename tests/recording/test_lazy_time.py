@@ -57,7 +57,7 @@ def recording():
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_a_long_recording_behaves_as_a_short_one(name, monkeypatch):
     expected = OPERATIONS[name](recording())
-    monkeypatch.setattr(lazy_time, "LONGEST_IN_MEMORY", 200)
+    monkeypatch.setattr(lazy_time, "MAX_STAMPS_IN_MEMORY", 200)
     long = recording()
     assert isinstance(long.xindexes["time"], lazy_time.LazyTimeIndex)
     actual = OPERATIONS[name](long)
@@ -68,7 +68,7 @@ def test_a_long_recording_behaves_as_a_short_one(name, monkeypatch):
 
 
 def test_slices_and_arithmetic_compute_no_stamps(monkeypatch):
-    monkeypatch.setattr(lazy_time, "LONGEST_IN_MEMORY", 200)
+    monkeypatch.setattr(lazy_time, "MAX_STAMPS_IN_MEMORY", 200)
     monkeypatch.delattr(lazy_time.LazyTimeIndex, "index")
     long = crop(recording(), 1, 9)
     assert eegx.segment(long - long.mean("channel"), 2).onset.values.tolist() == [1, 3, 5, 7]

@@ -19,7 +19,7 @@ LOSSES = {
 @pytest.mark.parametrize("longest", [100, 2**22])
 @pytest.mark.parametrize("name", LOSSES)
 def test_lost_annotations_give_a_warning_whose_remedy_works(name, longest, monkeypatch):
-    monkeypatch.setattr(lazy_time, "LONGEST_IN_MEMORY", longest)
+    monkeypatch.setattr(lazy_time, "MAX_STAMPS_IN_MEMORY", longest)
     recording = eegx.datasets.simulate(16)
     result = LOSSES[name](recording)
     with pytest.warns(UserWarning, match=r"lost its labels.*assign_attrs\(recording.attrs\)"):

@@ -449,7 +449,7 @@ def _unheaded_table(sheet: Sheet, rows: dict[int, str], path: Path, target: Targ
     names = _names(first_row, delimiter)
     table = below(Header(start - 1, names, delimiter), sheet)
     is_like_mne = path.suffix.lower() == ".txt" and delimiter == ","
-    table = _with_roles_settled(table, is_like_mne, target)
+    table = _with_roles_resolved(table, is_like_mne, target)
     return from_table(table, target, clinical.stated_epoch(lines[:start]))
 
 
@@ -521,7 +521,7 @@ def _names(row: list[str], delimiter: str) -> list[str]:
     return layouts[shape]
 
 
-def _with_roles_settled(table: Cells, is_like_mne: bool, target: Target) -> Cells:
+def _with_roles_resolved(table: Cells, is_like_mne: bool, target: Target) -> Cells:
     """Rename the columns if the first number counts epochs, or if the second is an end."""
     onsets = read_times(table, "onset", "onsets", target).values
     if "duration" not in table.columns:

@@ -30,7 +30,7 @@ from eegx.validation import unknown_name
 
 ORDER = ("channel", "segment", "time")
 AXES = {1: ("time",), 2: ("channel", "time"), 3: ORDER}
-FEWEST_SAMPLES = 32
+MIN_SAMPLES = 32
 SAMPLES_PER_CHANNEL = 4  # with fewer, either axis could be time
 
 _SCALARS = ("time_origin", "annotated", "recording")  # that a saved recording keeps
@@ -59,7 +59,7 @@ def possible_axes(shape: tuple[int, ...], lengths: Mapping[str, int]) -> list[Ax
     for name, length in lengths.items():
         fitting = [axes for axes in orders if name in axes and shape[axes.index(name)] == length]
         orders = fitting or orders
-    orders = [axes for axes in orders if shape[axes.index("time")] >= FEWEST_SAMPLES] or orders
+    orders = [axes for axes in orders if shape[axes.index("time")] >= MIN_SAMPLES] or orders
     return [axes for axes in orders if _is_mostly_time(shape, axes)] or orders
 
 

@@ -99,9 +99,9 @@ def read_header(path: Path) -> Header:
     claimed = int(_number(head[_N_RECORDS], "number of records"))
     if claimed != n_records or leftover:
         what = f"claims {claimed} records" if claimed > 0 else "was never completed"
-        verdict = "has extra data" if 0 < claimed <= n_records else "may be truncated"
+        problem = "has extra data" if 0 < claimed <= n_records else "may be truncated"
         warn(
-            f"{path.name} {verdict}: its header {what}, and its size gives {n_records} whole "
+            f"{path.name} {problem}: its header {what}, and its size gives {n_records} whole "
             "records, which are read."
         )
     return Header(

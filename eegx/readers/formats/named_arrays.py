@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.readers.formats.arrays import (
-    FEWEST_SAMPLES,
+    MIN_SAMPLES,
     Axes,
     checked_axes,
     in_order,
@@ -82,7 +82,7 @@ def _candidates(bag: Bag) -> list[str]:
     keys = [
         key
         for key, array in bag.items()
-        if _could_be_samples(array) and max(array.shape) >= FEWEST_SAMPLES and not _is_rising(array)
+        if _could_be_samples(array) and max(array.shape) >= MIN_SAMPLES and not _is_rising(array)
     ]
     lengths = {length for key in keys if bag[key].ndim > 1 for length in bag[key].shape}
 

@@ -34,7 +34,7 @@ from eegx.validation import some_of, unknown_name
 
 CODES = range(-1, 21)  # the numbers that a column with no telling name may use as labels
 MIN_ROWS_IN_A_STATE = 20  # rows, on average: a label stays, where a signal moves on
-MIN_ROWS_TO_JUDGE = 20
+MIN_ROWS_TO_INFER = 20
 
 
 class Role(Enum):
@@ -195,7 +195,7 @@ def has_codes(values: NDArray[Any]) -> bool:
 def counting_step(values: NDArray[Any]) -> int | None:
     """Return the step by which a counter rises at each row, or None for any other column."""
     steps = np.diff(values[:10_000].astype(np.float64))
-    if len(steps) < MIN_ROWS_TO_JUDGE:
+    if len(steps) < MIN_ROWS_TO_INFER:
         return None
     return next((step for step in (1, 2) if (steps == step).mean() > 0.85), None)
 
@@ -230,7 +230,7 @@ def _role(column: Column, n_columns: int) -> Role:
 
 def _is_unix_time(column: Column) -> bool:
     values = column.values
-    if not column.is_numeric or len(values) < MIN_ROWS_TO_JUDGE or not float(values[0]) > 1e9:
+    if not column.is_numeric or len(values) < MIN_ROWS_TO_INFER or not float(values[0]) > 1e9:
         return False
     return bool(values[-1] > values[0] and (values[1:] >= values[:-1]).mean() > 0.9)
 
