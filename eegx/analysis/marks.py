@@ -83,7 +83,7 @@ def flag_artifacts(
     )
     if RIGHT_CHANNEL in getattr(features, "coords", ()):
         raise ValueError("The rules judge single channels. Flag before taking the asymmetry.")
-    require_measures(features)
+    _require_measures(features)
     features = _without_earlier_flags(conform(features))
     stated = by_signal(features, "artifact")
     is_stated = is_stated_reason(stated)
@@ -128,7 +128,7 @@ def _record(limits: SegmentThresholds, skipped: set[str]) -> str:
     return json.dumps(settings | {"skipped": sorted(skipped)})
 
 
-def require_measures(features: xr.Dataset) -> None:
+def _require_measures(features: xr.Dataset) -> None:
     if not isinstance(features, xr.Dataset):
         raise TypeError("flag_artifacts takes the Dataset from extract or open_features.")
     if lacking := [name for name in Measures._fields if name not in features]:

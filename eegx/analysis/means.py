@@ -36,7 +36,7 @@ TRIMMED_SHARE = 0.1  # at each end
 LEFT_OUT = -1  # in place of a group's number
 
 
-def reduce_rows(values: Any, codes: Indices, n_groups: int, statistic: str) -> Any:
+def _reduce_rows(values: Any, codes: Indices, n_groups: int, statistic: str) -> Any:
     """Reduce (row, …) to (group, …), passing over NaN. `codes` gives each row's group."""
     from flox import groupby_reduce  # It is slow to import.
 
@@ -318,7 +318,7 @@ def _reduced(array: xr.DataArray, grouping: Grouping, statistic: str) -> xr.Vari
     for is_marked in marks_of(array):
         values = values.where(~is_marked)
     values = values.transpose("segment", ...)
-    reduced = reduce_rows(values.data, grouping.codes, grouping.size, statistic)
+    reduced = _reduce_rows(values.data, grouping.codes, grouping.size, statistic)
     attrs = array.attrs | {AGGREGATED_BY: "\n".join(grouping.levels), "statistic": statistic}
     dims = (*grouping.levels, *values.dims[1:])
     encoding = {AS_EXTRACTED: True} if AS_EXTRACTED in array.encoding else {}

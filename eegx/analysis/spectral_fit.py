@@ -47,7 +47,7 @@ class FittedRange(NamedTuple):
     is_left_out: NDArray[np.bool_]  # for each of `hertz`
 
 
-def fitted_range(
+def _fitted_range(
     psd: xr.DataArray, fmin: float, fmax: float | None, passband: PassBand
 ) -> FittedRange:
     given = _hertz_of(psd)
@@ -78,7 +78,7 @@ def fitted_range(
     return FittedRange(low, hertz[-1] if fmax is None else high, places, hertz, is_left_out)
 
 
-def bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
+def _bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
     """Select the bands in the range. A default band outside is left out; a user's is an error."""
     first, last = fitted.hertz[[0, -1]]
     named = resolve_bands(bands, sfreq=math.inf)
@@ -246,7 +246,7 @@ def model_for(
     integer(0).check("max_peaks", max_peaks)
     _WIDTHS.check("peak_width", plain(peak_width))
     least, most = map(float, peak_width)
-    fitted = fitted_range(psd, float(fmin), fmax, passband_of(psd))
+    fitted = _fitted_range(psd, float(fmin), fmax, passband_of(psd))
     return Model(fitted, bool(knee), int(max_peaks), (least, most))
 
 
@@ -375,7 +375,7 @@ def fit_spectra(
     spectra = conform(spectra_in(psd))
     warn_if_passband_is_lost(spectra, "the fit")
     model = model_for(spectra, fmin, fmax, knee, max_peaks, peak_width)
-    named = bands_within(bands, model.fitted)
+    named = _bands_within(bands, model.fitted)
     spectra = spectra.isel(frequency=model.fitted.places).transpose(..., "frequency")
     added = band_coordinates(named, sfreq=math.inf)
     new_names = {*OUTPUTS, *added}

@@ -32,7 +32,7 @@ from eegx.validation import some_of
 _DIMS = ("channel", "other_channel")
 
 
-def with_shared_names(outlines: list[Outline]) -> list[Outline]:
+def _with_shared_names(outlines: list[Outline]) -> list[Outline]:
     """Give a channel its modern name if another archive has that name."""
     # Most archives share one Field, so the work is done for each that is distinct.
     fields = {outline.coords[dim] for outline in outlines for dim in _DIMS if dim in outline.coords}
@@ -60,7 +60,7 @@ Labels = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
-class Axis:
+class _Axis:
     size: int
     # For each archive, where its labels lie; None if they are the axis's own, or it has none.
     places: list[NDArray[np.intp] | None]
@@ -70,7 +70,7 @@ class Axis:
         return np.arange(self.size) if places is None else places
 
 
-def shared_axis(outlines: list[Outline], dim: str) -> Axis:
+def _shared_axis(outlines: list[Outline], dim: str) -> _Axis:
     """Merge the labels of `dim` in the order met. Frequencies that differ are sorted."""
     # Most archives share one Field, so the work is done for each that is distinct.
     keys = [outline.coords.get(dim, outline.sizes.get(dim)) for outline in outlines]
@@ -90,10 +90,10 @@ def shared_axis(outlines: list[Outline], dim: str) -> Axis:
         for key, own in labels.items()
         if list(own) != merged
     }
-    return Axis(len(merged), [None if key is None else places.get(key) for key in keys])
+    return _Axis(len(merged), [None if key is None else places.get(key) for key in keys])
 
 
-def shared_rates(outlines: list[Outline]) -> list[float]:
+def _shared_rates(outlines: list[Outline]) -> list[float]:
     """Return the rate of each archive, or NaN where it states none."""
     stated = [float(outline.attrs.get("sfreq", np.nan)) for outline in outlines]
     known: list[Labels] = []
@@ -116,7 +116,7 @@ MAX_NAMED = 3
 _TYPES = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}  # by NumPy's kind
 
 
-def require_alike(outlines: list[Outline]) -> None:
+def _require_alike(outlines: list[Outline]) -> None:
     # Most archives share their recipe and their Fields, so each combination is looked at once.
     distinct: dict[Hashable, Outline] = {}
     for outline in outlines:
@@ -134,7 +134,7 @@ def require_alike(outlines: list[Outline]) -> None:
                 )
 
 
-def warn_of_rates(rates: list[float]) -> None:
+def _warn_of_rates(rates: list[float]) -> None:
     distinct = sorted({rate for rate in rates if not np.isnan(rate)})
     if len(distinct) > 1:
         warn(
@@ -143,7 +143,7 @@ def warn_of_rates(rates: list[float]) -> None:
         )
 
 
-def warn_of_patterns(outlines: list[Outline]) -> None:
+def _warn_of_patterns(outlines: list[Outline]) -> None:
     """Warn if the archives' patterns, which may differ between sites, give different fields."""
     by_recipe = {outline.attrs.get("recipe"): outline for outline in outlines}
     by_pattern = {outline.recipe.get("pattern", ""): outline for outline in by_recipe.values()}
@@ -159,7 +159,7 @@ def warn_of_patterns(outlines: list[Outline]) -> None:
                 return
 
 
-def warn_of_ranges(outlines: list[Outline]) -> None:
+def _warn_of_ranges(outlines: list[Outline]) -> None:
     """Warn if a feature's range of frequencies, which follows the pass band, differs."""
     for name in outlines[0].features:
         stated = {outline.features[name].attrs.get("parameters", "{}") for outline in outlines}
@@ -173,17 +173,17 @@ def warn_of_ranges(outlines: list[Outline]) -> None:
             )
 
 
-def revisions_of(field: Field) -> set[int]:
+def _revisions_of(field: Field) -> set[int]:
     """Return a feature's revisions. A joined study may have several; eegx 0.1 recorded none."""
     return set(np.ravel(field.attrs.get("revision", 1)).tolist())
 
 
-def warn_of_revisions(outlines: list[Outline]) -> None:
+def _warn_of_revisions(outlines: list[Outline]) -> None:
     mixed = []
     older: dict[str, None] = {}
     for name in outlines[0].features:
         fields = {outline.features[name] for outline in outlines}
-        revisions = {field: revisions_of(field) for field in fields}
+        revisions = {field: _revisions_of(field) for field in fields}
         known = set[int]().union(*revisions.values())
         if len(known) > 1:
             mixed.append(name)
@@ -197,7 +197,7 @@ def warn_of_revisions(outlines: list[Outline]) -> None:
         )
 
 
-def warn_of_step_revisions(outlines: list[Outline]) -> None:
+def _warn_of_step_revisions(outlines: list[Outline]) -> None:
     revisions = {outline.path.name: step_revisions(outline) for outline in outlines}
     for step in sorted({step for own in revisions.values() for step in own}):
         newest = max(own.get(step, 1) for own in revisions.values())
@@ -208,7 +208,7 @@ def warn_of_step_revisions(outlines: list[Outline]) -> None:
             )
 
 
-def warn_of_readings(outlines: list[Outline]) -> None:
+def _warn_of_readings(outlines: list[Outline]) -> None:
     """Warn of files that were told other units or names. One that states its own needs none."""
     spellings: dict[str, Callable[[Any], object]] = {"unit": units.to_si, "channels": to_json}
     for key, spelt in spellings.items():
@@ -221,7 +221,7 @@ def warn_of_readings(outlines: list[Outline]) -> None:
             )
 
 
-def warn_of_edits(outlines: list[Outline]) -> None:
+def _warn_of_edits(outlines: list[Outline]) -> None:
     digests = [json.loads(outline.attrs.get("code_digests", "{}")) for outline in outlines]
     for name in sorted({name for own in digests for name in own}):
         pairs = zip(outlines, digests, strict=True)
@@ -245,7 +245,7 @@ def _in_words(groups: list[list[str]]) -> str:
     return " against ".join(map(some_of, groups[:MAX_NAMED]))
 
 
-def warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
+def _warn_of_repeats(outlines: list[Outline], names: list[str]) -> None:
     """Warn of a recording that is joined twice: it counts twice, and leaks across folds."""
     first_with: dict[Hashable, int] = {}
     repeats = []
@@ -314,11 +314,11 @@ Fields = list[Field | None]  # of one name, in each archive
 
 
 @dataclass(frozen=True)
-class Study:
+class _Study:
     """The archives of a study, and where each lies in the joined Dataset."""
 
     outlines: list[Outline]
-    axes: dict[str, Axis]  # all but ``segment``
+    axes: dict[str, _Axis]  # all but ``segment``
     stretches: list[Stretch]
 
     def layout(self, dims: tuple[str, ...], dtype: Any) -> Layout:
@@ -328,21 +328,21 @@ class Study:
 
 
 def join(outlines: list[Outline]) -> xr.Dataset:
-    require_alike(outlines)
-    warn_of_step_revisions(outlines)
+    _require_alike(outlines)
+    _warn_of_step_revisions(outlines)
     as_stored = outlines
     outlines = [replace(outline, coords=_own_coords(outline)) for outline in outlines]
     names = _recording_names(outlines)
-    rates = shared_rates(outlines)
-    warn_of_rates(rates)
-    warn_of_repeats(outlines, names)
-    warn_of_revisions(outlines)
-    warn_of_ranges(outlines)
-    warn_of_patterns(outlines)
-    warn_of_readings(outlines)
-    warn_of_edits(outlines)
+    rates = _shared_rates(outlines)
+    _warn_of_rates(rates)
+    _warn_of_repeats(outlines, names)
+    _warn_of_revisions(outlines)
+    _warn_of_ranges(outlines)
+    _warn_of_patterns(outlines)
+    _warn_of_readings(outlines)
+    _warn_of_edits(outlines)
 
-    study = _lay_out(with_shared_names(outlines))
+    study = _lay_out(_with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))
     joined = xr.Dataset(_features(study), coords, _common_attributes(outlines))
     joined = _with_derived_coords(joined, as_stored)
@@ -386,15 +386,15 @@ def _with_derived_coords(joined: xr.Dataset, outlines: list[Outline]) -> xr.Data
     return joined
 
 
-def _lay_out(outlines: list[Outline]) -> Study:
+def _lay_out(outlines: list[Outline]) -> _Study:
     dims = {dim for outline in outlines for dim in outline.sizes} - {"segment"}
-    axes = {dim: shared_axis(outlines, dim) for dim in dims}
+    axes = {dim: _shared_axis(outlines, dim) for dim in dims}
     stretches = []
     for at, outline in enumerate(outlines):
         places = {dim: axis.places[at] for dim, axis in axes.items()}
         moved = {dim: own for dim, own in places.items() if own is not None}
         stretches.append(Stretch(outline.stamp, range(outline.length("segment")), moved))
-    return Study(outlines, axes, stretches)
+    return _Study(outlines, axes, stretches)
 
 
 def _recording_names(outlines: list[Outline]) -> list[str]:
@@ -419,7 +419,7 @@ def _describe_recordings(
     return described
 
 
-def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.Variable]:
+def _coordinates(study: _Study, described: dict[str, list[Any]]) -> dict[str, xr.Variable]:
     counts = [len(stretch.span) for stretch in study.stretches]
     coords = {name: xr.Variable("segment", np.repeat(v, counts)) for name, v in described.items()}
     stored = dict.fromkeys(name for outline in study.outlines for name in outline.coords)
@@ -428,7 +428,7 @@ def _coordinates(study: Study, described: dict[str, list[Any]]) -> dict[str, xr.
     return coords
 
 
-def _stored_coordinate(study: Study, name: str, implied: list[Any] | None) -> xr.Variable:
+def _stored_coordinate(study: _Study, name: str, implied: list[Any] | None) -> xr.Variable:
     """Join a coordinate. What an archive states wins over its `implied` value, as by its name."""
     fields: Fields = [outline.coords.get(name) for outline in study.outlines]
     dims = tuple(dict.fromkeys(dim for field in _distinct(fields) for dim in field.dims))
@@ -443,7 +443,7 @@ def _stored_coordinate(study: Study, name: str, implied: list[Any] | None) -> xr
 
 
 def _along_segments(
-    study: Study, dims: tuple[str, ...], fields: Fields, dtype: Any = None
+    study: _Study, dims: tuple[str, ...], fields: Fields, dtype: Any = None
 ) -> xr.Variable:
     distinct = _distinct(fields)
     if dtype is None:
@@ -458,7 +458,7 @@ def _along_segments(
     return xr.Variable(tuple(layout.sizes), values, distinct[0].attrs)
 
 
-def _along_axis(study: Study, dim: str, fields: Fields, must_agree: bool) -> xr.Variable:
+def _along_axis(study: _Study, dim: str, fields: Fields, must_agree: bool) -> xr.Variable:
     """Describe a channel, for one, as the first recording that has it does."""
     axis = study.axes[dim]
     merged: dict[int, Any] = {}
@@ -482,7 +482,7 @@ def _along_axis(study: Study, dim: str, fields: Fields, must_agree: bool) -> xr.
     return xr.Variable(dim, np.array(values), _distinct(fields)[0].attrs)
 
 
-def _channel_flags(study: Study, dim: str, fields: Fields) -> xr.Variable:
+def _channel_flags(study: _Study, dim: str, fields: Fields) -> xr.Variable:
     """Lay out flags along ``segment`` too, unless the recordings agree."""
     stated = _along_segments(study, (dim, "segment"), fields, np.float16)
     is_marked = stated.values == 1
@@ -493,7 +493,7 @@ def _channel_flags(study: Study, dim: str, fields: Fields) -> xr.Variable:
     return xr.Variable(dim, is_marked.any(axis=1))
 
 
-def _features(study: Study) -> dict[str, xr.Variable]:
+def _features(study: _Study) -> dict[str, xr.Variable]:
     first = study.outlines[0].features
     layouts = {
         name: study.layout(field.dims, np.float64)
@@ -512,14 +512,14 @@ def _features(study: Study) -> dict[str, xr.Variable]:
     return features
 
 
-def _feature_attributes(study: Study, name: str, fields: list[Field]) -> dict[str, Any]:
+def _feature_attributes(study: _Study, name: str, fields: list[Field]) -> dict[str, Any]:
     attrs = dict(fields[0].attrs)
     if stated := [field.attrs["units"] for field in fields if "units" in field.attrs]:
         attrs["units"] = units.common(stated)
     first, *others = (json.loads(field.attrs.get("parameters", "{}")) for field in fields)
     if any(other != first for other in others):  # They follow the length.
         attrs["parameters"] = to_json(study.outlines[0].recipe.get("features", {}).get(name, {}))
-    revisions = sorted(set[int]().union(*map(revisions_of, fields)))
+    revisions = sorted(set[int]().union(*map(_revisions_of, fields)))
     if len(revisions) > 1:
         attrs["revision"] = revisions
     if "frequency" in fields[0].dims:

@@ -16,7 +16,7 @@ from eegx.files import PathLike, broken_link, distinct, existing, walk
 from eegx.notices import warn
 
 
-def open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
+def _open_archives(path: PathLike | Iterable[PathLike]) -> xr.Dataset:
     """Do what `open_features` does, without its metadata."""
     if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable):
         given = [existing(path)]
@@ -94,7 +94,7 @@ def open_features(
         own names. ``sub-01`` matches ``01``. Recordings without a row are named in a warning, and
         get NaN or empty text.
     """
-    features = open_archives(path)
+    features = _open_archives(path)
     if metadata is None:
         return features
     from eegx.archive.metadata import with_metadata  # the readers are slow to import

@@ -47,7 +47,7 @@ def encode_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return encoded
 
 
-def decode_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+def _decode_attrs(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     decoded = dict(attrs)
     for key in json.loads(decoded.pop(JSON_KEYS, "[]")):
         decoded[key] = json.loads(decoded[key])
@@ -142,7 +142,7 @@ def read_values(
 def outline_of(file: Any, before: Stamp) -> Outline:
     """Read the outline of an open netCDF4 Dataset."""
     as_stored(file)
-    attrs = decode_attrs(vars(file))
+    attrs = _decode_attrs(vars(file))
     stored_attrs = {name: vars(variable) for name, variable in file.variables.items()}
     labels = {*file.dimensions, *attrs.pop("coordinates", "").split()}
     for own in stored_attrs.values():
@@ -186,7 +186,7 @@ def _is_plain(dtype: np.dtype[Any], attrs: dict[str, Any]) -> bool:
 
 
 def _public(attrs: dict[str, Any]) -> dict[str, Any]:
-    return decode_attrs({k: v for k, v in attrs.items() if k not in _OF_THE_ENCODING})
+    return _decode_attrs({k: v for k, v in attrs.items() if k not in _OF_THE_ENCODING})
 
 
 def _require_known_format(path: Path, version: int | None) -> None:

@@ -30,7 +30,7 @@ from eegx.recording.schema import (
 from eegx.validation import one_of, require
 
 
-def units_column(array: xr.DataArray) -> "str | pd.Series[str]":
+def _units_column(array: xr.DataArray) -> "str | pd.Series[str]":
     """Return one unit for all values, or one for each where it differs by channel."""
     stated = array.attrs.get("units", "")
     if not _differs_by_channel(stated, array):
@@ -43,7 +43,7 @@ def units_column(array: xr.DataArray) -> "str | pd.Series[str]":
     return pd.Series(list(map(of_pair, each, others)))
 
 
-def unit_in_words(array: xr.DataArray) -> str:
+def _unit_in_words(array: xr.DataArray) -> str:
     """Describe the unit: ``V^2``, or where sensors differ, ``T^2 for a, b and (T/m)^2 for c``."""
     stated = str(array.attrs.get("units", ""))
     if not _differs_by_channel(stated, array):
@@ -146,7 +146,7 @@ def _wide(features: xr.Dataset) -> pd.DataFrame:
         if any(texts):
             labels[name] = texts
     table = pd.concat([labels, values], axis=1)
-    table.attrs["units"] = {str(name): unit_in_words(array) for name, array in features.items()}
+    table.attrs["units"] = {str(name): _unit_in_words(array) for name, array in features.items()}
     return table
 
 
@@ -274,7 +274,7 @@ def _long(array: xr.DataArray, rows: list[Hashable], flags: list[str]) -> pd.Dat
     for name in flags:
         labels[name] = of_either_channel(ordered, name).set_dims(ordered.sizes).values.ravel()
     return labels.assign(
-        feature=str(array.name), value=ordered.values.ravel(), units=units_column(ordered)
+        feature=str(array.name), value=ordered.values.ravel(), units=_units_column(ordered)
     )
 
 

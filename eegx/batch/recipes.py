@@ -45,7 +45,7 @@ _PART_OF_A_KEY = r"""\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*"""
 _LONG_KEY = re.compile(f"(?:{_PART_OF_A_KEY}){{{MAX_LEVELS}}}")
 
 
-def read_recipe(path: Path) -> dict[str, Any]:
+def _read_recipe(path: Path) -> dict[str, Any]:
     """Read a TOML file. A file that it names is looked for beside it first."""
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(
@@ -77,7 +77,7 @@ def _paths_in(settings: Table) -> Iterator[tuple[Table, str]]:
     return ((table, key) for table, key in places if isinstance(table.get(key), str))
 
 
-def require_shallow(values: list[Any]) -> None:
+def _require_shallow(values: list[Any]) -> None:
     for _ in range(MAX_LEVELS + 1):
         tables = [value.values() for value in values if isinstance(value, Mapping)]
         lists = [value for value in values if isinstance(value, list | tuple)]
@@ -110,11 +110,11 @@ def _check_arguments(step: Step, settings: dict[str, Any]) -> None:
         raise ValueError(f"{step.name} needs {' and '.join(missing)}. Add it to the recipe.")
 
 
-def is_bank(entry: Table) -> bool:
+def _is_bank(entry: Table) -> bool:
     return entry.get("step") == "filter_bank"
 
 
-def steps_in(settings: Table) -> list[Table]:
+def _steps_in(settings: Table) -> list[Table]:
     return [entry for key in _LISTS_OF_STEPS for entry in settings.get(key) or []]
 
 
@@ -128,12 +128,12 @@ _CHANNEL_CHECKS: dict[str, Callable[[Any], object]] = {
 }
 
 
-def merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
+def _merge_settings(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Table:
     """Merge both into one table of plain values, without those that are None or False."""
     # The limits come first, since `plain` walks through everything.
     require_few_bands(stated.get("bands"))
     require_few_bands(overrides.get("bands"))
-    require_shallow([stated, overrides])
+    _require_shallow([stated, overrides])
 
     base = plain(stated)
     given = {key: plain(value) for key, value in overrides.items() if value is not None}
@@ -156,12 +156,12 @@ def _without_replaced_cut(base: Table, given: Table) -> Table:
     return {key: value for key, value in base.items() if key not in replaced}
 
 
-def check_settings(settings: Table) -> None:
+def _check_settings(settings: Table) -> None:
     _check_keys(settings)
     _check_cut(settings)
-    for entry in steps_in(settings):
+    for entry in _steps_in(settings):
         _check_step(entry)
-        if is_bank(entry):
+        if _is_bank(entry):
             _check_bands(entry.get("bands"))
     _check_reading(settings)
     _check_bands(settings.get("bands"))
@@ -223,7 +223,7 @@ class Recipe(Settings):
 
     @cached_property
     def files_of_steps(self) -> list[Path]:
-        entries = steps_in(self.given)
+        entries = _steps_in(self.given)
         paths = [entry.get(key) for entry in entries for key in self.step(entry).files]
         return [Path(path).expanduser() for path in paths if isinstance(path, str)]
 
@@ -241,7 +241,7 @@ class Recipe(Settings):
             spelt_out["montage"] = None  # likewise
         # 4 and 4.0 are one duration, and only among bands does the order of keys matter.
         settings = json.loads(json.dumps(spelt_out, default=str), parse_int=float)
-        for table in [settings, *steps_in(settings)]:
+        for table in [settings, *_steps_in(settings)]:
             if isinstance(table.get("bands"), dict):
                 table["bands"] = list(table["bands"].items())
         return settings
@@ -263,7 +263,7 @@ class Recipe(Settings):
     def revisions(self) -> dict[str, int]:
         """The revision of each feature and step, and of the labels, if it was ever corrected."""
         revisions = {request.name: request.feature.revision for request in self.requests}
-        steps = map(self.step, steps_in(self.given))
+        steps = map(self.step, _steps_in(self.given))
         revisions |= {f"{STEP_PREFIX}{step.name}": step.revision for step in steps}
         if self.annotations or self.epoch:
             revisions["label"] = LABEL_REVISION
@@ -307,7 +307,7 @@ class Recipe(Settings):
         """Run steps in turn. A filter bank without bands of its own takes the recipe's."""
         for entry in entries or []:
             settings = {key: value for key, value in entry.items() if key != "step"}
-            if is_bank(entry):
+            if _is_bank(entry):
                 settings.setdefault("bands", self.bands)
             data = self.step(entry)(data, **settings)
         return data
@@ -334,13 +334,13 @@ class Recipe(Settings):
 
 def make_recipe(base: PathLike | Mapping[str, Any] | None, overrides: Mapping[str, Any]) -> Recipe:
     """Make a checked recipe. Overrides that are None are not given."""
-    stated = base if isinstance(base, Mapping | None) else read_recipe(existing(base))
-    settings = merge_settings(stated or {}, overrides)
-    check_settings(settings)
+    stated = base if isinstance(base, Mapping | None) else _read_recipe(existing(base))
+    settings = _merge_settings(stated or {}, overrides)
+    _check_settings(settings)
     requests = parse_request(settings.pop("features", "pyeeg"))
-    if any(map(is_bank, steps_in(settings))):
+    if any(map(_is_bank, _steps_in(settings))):
         require_no_band_features(requests)
-    steps = [STEPS[entry["step"]] for entry in steps_in(settings)]
+    steps = [STEPS[entry["step"]] for entry in _steps_in(settings)]
     own_steps = {step.name: step.frozen() for step in steps if not step.is_built_in}
     checked = Recipe(**settings, requests=tuple(frozen(requests)), own_steps=own_steps)
     for file in checked.files_of_steps:

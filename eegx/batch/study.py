@@ -85,7 +85,7 @@ class _Row(NamedTuple):
     hum: str = ""
 
 
-def outcome_table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
+def _outcome_table(outcomes: Iterable[Outcome], found: Found, folder: Path) -> pd.DataFrame:
     """Make a row for each recording, and then one for each folder that could not be read."""
     rows = [_row(outcome, folder) for outcome in outcomes]
     for path, message in found.unreadable.items():
@@ -204,7 +204,7 @@ def extract_files(
     with closing(_run(due, checked, workers, scheduler, progress)) as finished:
         outcomes |= _gather(finished, None if is_named else index)
     warn_of_hum([outcome.hum for outcome in outcomes.values() if outcome.hum is not None])
-    return outcome_table(outcomes.values(), found, shown_folder)
+    return _outcome_table(outcomes.values(), found, shown_folder)
 
 
 def _with_keywords(signature: inspect.Signature) -> inspect.Signature:

@@ -30,7 +30,7 @@ from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE, some_of
 
 
-def compute_variables(
+def _compute_variables(
     signals: xr.Variable, requests: list[Request], context: Context
 ) -> tuple[list[Planned], dict[Hashable, xr.Variable]]:
     """Return the plan, and the variables in the order in which they were asked for."""
@@ -147,7 +147,7 @@ def extract_labeled(
         channel_types=_channel_types(data),
         signal_units=tuple(map(str, np.unique(unit_by_signal.values.astype(str)))),
     )
-    planned, variables = compute_variables(data.variable, requests, context)
+    planned, variables = _compute_variables(data.variable, requests, context)
 
     if bounded := [item.request.name for item in planned if item.request.feature.uses_passband]:
         warn_if_passband_is_lost(data, some_of(bounded))
@@ -174,7 +174,7 @@ def extract_bare(data: Any, request: Request, bands: BandsLike, sfreq: float | N
     dims = [*(f"axis_{axis}" for axis in range(values.ndim - 2)), "channel", "time"]
     signals = xr.Variable(dims[-values.ndim :], values)
     context = _context(signals, sfreq, bands, PassBand())
-    _, variables = compute_variables(signals, [request], context)
+    _, variables = _compute_variables(signals, [request], context)
     result = variables[request.name].data
     return float(result) if isinstance(result, np.ndarray) and result.ndim == 0 else result
 

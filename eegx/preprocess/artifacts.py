@@ -36,7 +36,7 @@ def median(values: Floats, where: Flags | bool = True) -> Floats:
     return (lower + upper)[..., 0] / 2
 
 
-def is_outlying(
+def _is_outlying(
     amplitudes: Floats, is_standard: Flags, max_z: float, max_spread: float = np.inf
 ) -> Flags:
     """Tell which amplitudes lie far above those that are the standard, on a log scale.
@@ -124,7 +124,7 @@ class Signals(NamedTuple):
         )
 
 
-def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
+def _channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> dict[str, Flags]:
     """Find the channels that each rule marks, by their median segment."""
     measures = signals.measures
     # Segments that are marked bad are passed over, unless a channel has no others.
@@ -145,7 +145,7 @@ def channel_faults(signals: Signals, limits: Thresholds, skipped: set[str]) -> d
     return {"missing": missing, "flat": flat | odd.pop("flat"), "clipped": clipped, **odd}
 
 
-def signal_faults(
+def _signal_faults(
     signals: Signals, limits: SegmentThresholds, skipped: set[str]
 ) -> dict[str, Flags]:
     """Find the signals that each rule marks. Only segments of one label are compared."""
@@ -160,7 +160,7 @@ def signal_faults(
         if alike.sum() < MIN_TO_COMPARE:
             skipped.add(f"amplitude and muscle (under {MIN_TO_COMPARE} segments of a label)")
         else:
-            outlying[..., alike] = is_outlying(
+            outlying[..., alike] = _is_outlying(
                 sizes[..., alike], is_standard[:, alike], limits.max_z, MAX_SPREAD
             )
     large, muscle = outlying
@@ -174,7 +174,7 @@ def signal_faults(
     }
 
 
-def spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
+def _spoiled_segments(is_marked: Flags, is_good: Flags, max_share: float) -> Flags:
     """Find the segments in which too many good channels are marked: at least two, or all."""
     n_marked = (is_marked & is_good).sum(axis=0)
     n_good = is_good.sum(axis=0)
@@ -197,7 +197,7 @@ def _odd_channels(
         skipped.add(f"noisy (under {MIN_TO_COMPARE} channels of a type)")
     else:
         faults["flat"] = size < DEAD_SHARE * usual_size
-        faults["noisy"] = is_outlying(fast_amplitude, is_standard, limits.max_channel_z)
+        faults["noisy"] = _is_outlying(fast_amplitude, is_standard, limits.max_channel_z)
 
     if is_standard.sum() < MIN_CHANNELS_TO_CORRELATE:
         skipped.add(f"uncorrelated (under {MIN_CHANNELS_TO_CORRELATE} channels of a type)")
@@ -234,17 +234,17 @@ def apply_rules(features: xr.Dataset, is_stated: Flags, limits: SegmentThreshold
     skipped: set[str] = set()
     for channels, segments in _comparable(features, signals):
         part, grid = signals.at(channels, segments), np.ix_(channels, segments)
-        of_channels = _first_reason(channel_faults(part, limits, skipped))[:, None]
-        of_signals = _first_reason(signal_faults(part, limits, skipped))
+        of_channels = _first_reason(_channel_faults(part, limits, skipped))[:, None]
+        of_signals = _first_reason(_signal_faults(part, limits, skipped))
         is_bad = of_channels > 0
         reasons[grid] = np.where(is_bad, of_channels, of_signals)
         in_bad_channel[grid] = is_bad
         is_good[grid] = ~(is_bad | part.in_bad_channel)
-    is_spoiled = spoiled_segments(is_stated | (reasons > 0), is_good, limits.max_share)
+    is_spoiled = _spoiled_segments(is_stated | (reasons > 0), is_good, limits.max_share)
     return RuleMarks(reasons, in_bad_channel, is_spoiled, skipped)
 
 
-def apply_channel_rules(
+def _apply_channel_rules(
     features: xr.Dataset, is_stated: Flags, limits: Thresholds
 ) -> tuple[Flags, set[str]]:
     """Return the channels that the channel rules mark, and the rules that were skipped."""
@@ -252,7 +252,7 @@ def apply_channel_rules(
     is_bad = np.zeros(features.sizes["channel"], bool)
     skipped: set[str] = set()
     for channels, segments in _comparable(features, signals):
-        faults = channel_faults(signals.at(channels, segments), limits, skipped)
+        faults = _channel_faults(signals.at(channels, segments), limits, skipped)
         is_bad[channels] |= _first_reason(faults) > 0
     return is_bad, skipped
 
@@ -341,7 +341,7 @@ def _find_bad_channels(
         return []
     measures = extract(sample.isel(channel=is_checked), list(Measures._fields))
     is_stated = is_stated_reason(by_signal(measures, "artifact"))
-    is_bad, skipped = apply_channel_rules(measures, is_stated, limits)
+    is_bad, skipped = _apply_channel_rules(measures, is_stated, limits)
     warn_of_skipped("mark_bad_channels", skipped)
     return recording.channel.values[is_checked][is_bad].tolist()
 

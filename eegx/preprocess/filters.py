@@ -49,16 +49,16 @@ def design(sfreq: float, low: Any, high: Any, **slopes: float) -> Floats:
         return mne.filter.create_filter(None, sfreq, low, high, **slopes)
 
 
-def design_band(
+def _design_band(
     clock: Clock, low: float | None, high: float | None, names: Sequence[str]
 ) -> Floats:
     """Design the filter of a band. `names` are what an error calls the two edges."""
     low_name, high_name = names
     if low:
-        require_feasible(clock, _slope(low, room=low), low_name, "Raise it, or use detrend")
+        _require_feasible(clock, _slope(low, room=low), low_name, "Raise it, or use detrend")
     if high:
         room = clock.sfreq / 2 - high
-        require_feasible(clock, _slope(high, room), high_name, "Change it")
+        _require_feasible(clock, _slope(high, room), high_name, "Change it")
     return design(clock.sfreq, low, high) if low or high else np.ones(1)
 
 
@@ -67,7 +67,7 @@ def _slope(edge: float, room: float) -> float:
     return min(room, max(edge / 4, 2))
 
 
-def require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
+def _require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> None:
     seconds = _CYCLES / slope_hz
     longest_run = max(map(len, clock.runs)) / clock.sfreq
     limit = min(MAX_FILTER_SECONDS, MAX_TAPS / clock.sfreq)
@@ -79,7 +79,7 @@ def require_feasible(clock: Clock, slope_hz: float, cause: str, remedy: str) -> 
         )
 
 
-def warn_if_short(clock: Clock, n_taps: int) -> None:
+def _warn_if_short(clock: Clock, n_taps: int) -> None:
     if (shortest := min(map(len, clock.runs))) < n_taps:
         warn(
             f"The filter is {n_taps / clock.sfreq:.3g} s long, and a stretch of the data only "
@@ -88,14 +88,14 @@ def warn_if_short(clock: Clock, n_taps: int) -> None:
         )
 
 
-def apply_filter(data: xr.DataArray, clock: Clock, taps: Floats) -> xr.DataArray:
-    warn_if_short(clock, len(taps))
+def _apply_filter(data: xr.DataArray, clock: Clock, taps: Floats) -> xr.DataArray:
+    _warn_if_short(clock, len(taps))
     ordered = data.transpose(..., "time")
     values = _map_filter(ordered.data, clock, len(taps) // 2, partial(_filter_piece, taps))
     return ordered.copy(deep=False, data=values).transpose(*data.dims)
 
 
-def apply_bank(
+def _apply_bank(
     array: Any, clock: Clock, filters: Sequence[Floats], quadratures: Sequence[Floats] = ()
 ) -> Any:
     """Filter (…, time) into (…, time, filter). With the filters' quadratures, give envelopes."""
@@ -189,8 +189,8 @@ def bandpass(
     is_reversed = l_freq and h_freq and l_freq >= h_freq
     if has_no_edge or is_reversed:
         raise ValueError(f"l_freq={l_freq}, h_freq={h_freq} is no band. Give one, or both rising.")
-    taps = design_band(clock, l_freq, h_freq, [f"l_freq={l_freq}", f"h_freq={h_freq}"])
-    return apply_filter(data, clock, taps)
+    taps = _design_band(clock, l_freq, h_freq, [f"l_freq={l_freq}", f"h_freq={h_freq}"])
+    return _apply_filter(data, clock, taps)
 
 
 def _notch_in_words(freqs: Any) -> str:
@@ -229,11 +229,11 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
             "The notches in freqs overlap each other or 0 Hz: each is 1 Hz and 0.5% of its "
             "frequency wide. Give them further apart."
         )
-    require_feasible(clock, NOTCH_TRANSITION_HZ, "A notch", "Check that time is in seconds")
+    _require_feasible(clock, NOTCH_TRANSITION_HZ, "A notch", "Check that time is in seconds")
     slopes = {"l_trans_bandwidth": NOTCH_TRANSITION_HZ, "h_trans_bandwidth": NOTCH_TRANSITION_HZ}
     # With its lower edge above its upper one, MNE's band-pass is a band-stop.
     taps = design(clock.sfreq, centres + reach, centres - reach, **slopes)
-    return apply_filter(data, clock, taps)
+    return _apply_filter(data, clock, taps)
 
 
 def _frequency(highest: float) -> Rule:
@@ -293,10 +293,10 @@ def filter_bank(
     warn_of_stop_bands(named, passband.with_slopes() if bands is None else passband)
 
     filters = [_design_bank_filter(clock, name, *edges, envelope) for name, edges in named.items()]
-    warn_if_short(clock, max(map(len, filters)))
+    _warn_if_short(clock, max(map(len, filters)))
     quadratures = [_quadrature(taps) for taps in filters] if envelope else []
     ordered = data.transpose(..., "time")
-    values = apply_bank(ordered.data, clock, filters, quadratures)
+    values = _apply_bank(ordered.data, clock, filters, quadratures)
 
     others = ordered.dims[:-1]
     signals = xr.Variable((*others, "time", "band"), values).transpose(*others, "band", "time")
@@ -318,7 +318,7 @@ def _design_bank_filter(clock: Clock, name: str, low: float, high: float, envelo
             "drift. Give it a lower edge above 0."
         )
     edges = [f"The edge of band {name!r} at {edge:g} Hz" for edge in (low, high)]
-    return design_band(clock, low or None, high if high < clock.sfreq / 2 else None, edges)
+    return _design_band(clock, low or None, high if high < clock.sfreq / 2 else None, edges)
 
 
 def _quadrature(taps: Floats) -> Floats:

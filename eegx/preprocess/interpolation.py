@@ -29,18 +29,18 @@ from eegx.types import Floats
 from eegx.validation import some_of
 
 
-def sphere_through(positions: Floats) -> Sphere | None:
+def _sphere_through(positions: Floats) -> Sphere | None:
     with log_level("error"):
         return fitted_sphere(_on_scalp(positions).info)
 
 
-def spline_matrix(positions: Floats, is_bad: Any, centre: Point) -> Floats:
+def _spline_matrix(positions: Floats, is_bad: Any, centre: Point) -> Floats:
     """Return the weights of spherical splines, as (bad electrode, electrode)."""
     with log_level("error"):
         return _interpolation(_on_scalp(positions), is_bad, centre)
 
 
-def density_matrix(positions: Floats, sphere: Sphere) -> Floats:
+def _density_matrix(positions: Floats, sphere: Sphere) -> Floats:
     with log_level("error"):
         density = mne.preprocessing.compute_current_source_density(
             _on_scalp(positions), (*sphere.centre, sphere.radius)
@@ -193,7 +193,7 @@ def csd(data: xr.DataArray) -> xr.DataArray:
             "Give montage= when opening, or drop them."
         )
     matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
-    matrix[:, is_eeg] = density_matrix(_positions(eeg), _density_sphere(eeg))
+    matrix[:, is_eeg] = _density_matrix(_positions(eeg), _density_sphere(eeg))
     old_units = units_by_channel(data)
     density_units = np.where(old_units == "V", units.CSD, units.UNKNOWN)
     old_types = by_channel(data, "channel_type")
@@ -223,7 +223,7 @@ def _warn_of_left(data: xr.DataArray, is_left: Mask, is_placed: Mask) -> None:
 def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
     _require_comparable(eeg)
     head = _digitized_head(eeg, geometry) or _fitted_head(eeg)
-    return spline_matrix(_positions(eeg), is_bad, head.centre)
+    return _spline_matrix(_positions(eeg), is_bad, head.centre)
 
 
 def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
@@ -261,7 +261,7 @@ def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
 
 
 def _fitted_head(eeg: xr.DataArray) -> Sphere:
-    head = sphere_through(_positions(eeg))
+    head = _sphere_through(_positions(eeg))
     if head is None or not _MIN_HEAD_RADIUS < head.radius < _MAX_HEAD_RADIUS:
         raise ValueError(
             f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "

@@ -44,7 +44,7 @@ def continuous_clock(recording: xr.DataArray) -> Clock:
     return clock
 
 
-def count_samples(seconds: float, clock: Clock) -> int:
+def _count_samples(seconds: float, clock: Clock) -> int:
     """Round seconds to samples, but to at most twice the recording's, so that none overflows."""
     most = 2 * clock.n_samples / clock.sfreq
     return round(min(max(float(seconds), -most), most) * clock.sfreq)
@@ -148,8 +148,8 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
 def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int, int]:
     POSITIVE.check("duration", duration)
     NOT_NEGATIVE.check("overlap", overlap)
-    length = count_samples(duration, clock)
-    step = length - count_samples(overlap, clock)
+    length = _count_samples(duration, clock)
+    step = length - _count_samples(overlap, clock)
     longest = max(map(len, clock.runs))
     if length < 2:
         raise ValueError(
@@ -229,7 +229,7 @@ def epoch(
     NUMBER.check("tmin", tmin)
     NUMBER.check("tmax", tmax)
     integer(1, 2**63 - 1).or_none().check("mask", mask)
-    window = range(count_samples(tmin, clock), count_samples(tmax, clock) + 1)
+    window = range(_count_samples(tmin, clock), _count_samples(tmax, clock) + 1)
     if max(abs(window.start), abs(window.stop - 1)) > clock.n_samples:
         raise ValueError(
             f"No event has room for {tmin:g} to {tmax:g} s in a recording of "

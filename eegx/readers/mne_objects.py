@@ -30,7 +30,7 @@ _USUAL_CENTRE = (0.0, 0.0, 0.04)  # of a head, in head coordinates
 _COIL_BITS = 0xFFFF  # the higher ones hold CTF's compensation grade
 
 
-def describe_geometry(info: Any) -> Geometry:
+def _describe_geometry(info: Any) -> Geometry:
     head = fitted_sphere(info)
     centre = np.array(head.centre if head else _USUAL_CENTRE)
     if info["dev_head_t"] is not None:
@@ -111,8 +111,8 @@ def from_mne(raw_or_epochs: Any, *, picks: Picks = None) -> xr.DataArray:
     >>> recording.channel.item(), recording.shape
     ('Cz', (1, 500))
     """
-    if are_estimates(raw_or_epochs):
-        source = estimates_source(raw_or_epochs)
+    if _are_estimates(raw_or_epochs):
+        source = _estimates_source(raw_or_epochs)
         recording = to_recording(source, picked_rows(source, picks), None, None)
         return recording.assign_attrs(recipe=recipe_with(recording, picks=picks))
     if not isinstance(raw_or_epochs, mne.io.BaseRaw | mne.BaseEpochs):
@@ -221,7 +221,7 @@ def passbands_of(info: Any) -> list[PassBand]:
 
 def geometry_from(info: Any) -> Geometry:
     with log_level("error"):  # a poor fit is of no concern to most readers
-        return describe_geometry(info)
+        return _describe_geometry(info)
 
 
 def notes_on(instance: Any) -> list[str]:
@@ -247,7 +247,7 @@ class _Epochs:
             return epochs.get_data(rows, item=slice(start, stop)).swapaxes(0, 1)
 
 
-def are_estimates(given: Any) -> bool:
+def _are_estimates(given: Any) -> bool:
     """Tell whether it is a source estimate, or a list of them."""
     items = _listed(given)
     return bool(items) and all(_is_scalar(item) or _is_vector(item) for item in items)
@@ -273,7 +273,7 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def estimates_source(given: Any) -> Source:
+def _estimates_source(given: Any) -> Source:
     """Make a source of estimates. A list gives segments, end to end, as they have no onsets."""
     is_list = isinstance(given, list | tuple)
     first, *others = _listed(given)

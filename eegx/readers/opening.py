@@ -163,7 +163,7 @@ def _for_recipe(reading: Reading) -> dict[str, Any]:
 
 def describe(file: Path, reading: Reading) -> Source:
     """Describe all the channels of a file, with what its BIDS sidecars and the user add."""
-    source = read_source(file, reading.sfreq, dict(reading.reader_options or {}))
+    source = _read_source(file, reading.sfreq, dict(reading.reader_options or {}))
     sidecars = bids.sidecars(file)
     # The file and its sidecars name channels as the file does; the user, by their new names.
     source = with_stored_annotations(source, file, sidecars.get("events"), reading)
@@ -171,7 +171,7 @@ def describe(file: Path, reading: Reading) -> Source:
     return with_given_annotations(source, file, reading)
 
 
-def read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
+def _read_source(file: Path, sfreq: float | None, options: dict[str, Any]) -> Source:
     POSITIVE.or_none().check("sfreq", sfreq)
     suffix = file.suffix.lower()
     format = format_for(file)

@@ -246,10 +246,10 @@ class ChannelLookup:
         standard = [standard_spelling(name) or name for name in self._names]
         others = {_loose_spelling(name): [row] for name, row in other_names(standard).items()}
         return [
-            (rows_by_key(self._names), str),
-            (rows_by_key(self._labels), str),
-            (rows_by_key(map(_loose_spelling, self._names)), _loose_spelling),
-            (rows_by_key(map(_loose_spelling, self._labels)), _loose_spelling),
+            (_rows_by_key(self._names), str),
+            (_rows_by_key(self._labels), str),
+            (_rows_by_key(map(_loose_spelling, self._names)), _loose_spelling),
+            (_rows_by_key(map(_loose_spelling, self._labels)), _loose_spelling),
             (others, _loose_spelling),
         ]
 
@@ -271,7 +271,7 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
         )
 
     lookup = ChannelLookup.of(channels)
-    by_type = {"all": list(range(len(types)))} | rows_by_key(types)
+    by_type = {"all": list(range(len(types)))} | _rows_by_key(types)
     if meg := [row for row, kind in enumerate(types) if kind in ("mag", "grad")]:
         by_type["meg"] = meg
     exact = {*channels["channel"].values.tolist(), *channels["source_label"].values.tolist()}
@@ -295,7 +295,7 @@ def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:
     return list(dict.fromkeys(rows))
 
 
-def rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:
+def _rows_by_key(keys: Iterable[str]) -> dict[str, list[int]]:
     """Return the positions at which each key occurs."""
     rows: dict[str, list[int]] = {}
     for row, key in enumerate(keys):

@@ -76,7 +76,7 @@ def _masked(feature: xr.DataArray) -> Any:
 def marks_of(feature: xr.DataArray, names: tuple[str, ...] = OWN_MARKS) -> list[xr.Variable]:
     """List the masks that are true somewhere. Apart, they take little memory."""
     found = [coordinate(feature, name) for name in names]
-    if is_of_pairs(feature):
+    if _is_of_pairs(feature):
         found += [of_partner(feature, name) for name in names if name in PARTNERS]
     return [mask for mask in map(as_mask, found) if mask.any()]
 
@@ -92,7 +92,7 @@ def is_bad(feature: xr.DataArray, names: tuple[str, ...] = OWN_MARKS) -> xr.Vari
 def of_either_channel(feature: xr.DataArray, name: str) -> xr.Variable:
     """Return a coordinate of a signal, combined with that of its partner if it is in a pair."""
     own = coordinate(feature, name)
-    both = of_pair(name, own, of_partner(feature, name)) if is_of_pairs(feature) else None
+    both = of_pair(name, own, of_partner(feature, name)) if _is_of_pairs(feature) else None
     return own if both is None else both
 
 
@@ -101,7 +101,7 @@ def as_mask(mark: xr.Variable) -> xr.Variable:
     return mark if mark.dtype == bool else mark != ""
 
 
-def is_of_pairs(feature: xr.DataArray) -> bool:
+def _is_of_pairs(feature: xr.DataArray) -> bool:
     """Tell whether each value belongs to two channels.
 
     Selecting one ``other_channel`` of a Dataset leaves that label on every variable, so a feature
@@ -123,7 +123,7 @@ def noting_marks(data: Labeled) -> Labeled:
     return with_partners(data)
 
 
-def is_masked(data: xr.Dataset | xr.DataArray) -> bool:
+def _is_masked(data: xr.Dataset | xr.DataArray) -> bool:
     return bool((coordinate(data, "marked") == MASKED).all())
 
 
@@ -147,14 +147,14 @@ def _lost_marks(data: xr.Dataset | xr.DataArray) -> list[str]:
         return (
             ["bad_segment"] if are_features and not has_segments and "onset" not in coords else []
         )
-    if is_masked(data):
+    if _is_masked(data):
         return []
     noted = set(" ".join(set(coordinate(data, "marked").values.ravel().tolist())).split())
     # Two channels' labels conflict as their marks do, while their one unit stays.
     if "unit" in coords and "source_label" not in coords:
         noted.add("bad_channel")
     lost = [name for name in OWN_MARKS if name in noted and name not in coords]
-    if "other_channel" not in [*coords, *data.dims] and any(map(is_of_pairs, arrays)):
+    if "other_channel" not in [*coords, *data.dims] and any(map(_is_of_pairs, arrays)):
         lost += [PARTNERS[name] for name in OWN_MARKS if name in noted and name in PARTNERS]
     return lost
 

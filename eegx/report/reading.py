@@ -110,7 +110,7 @@ def as_study(features: xr.Dataset) -> xr.Dataset:
     return conform(features).assign_coords(recording=("segment", recordings_of(features)))
 
 
-def is_large(feature: xr.DataArray) -> bool:
+def _is_large(feature: xr.DataArray) -> bool:
     """Tell whether a feature is a spectrum or a matrix, which is only ever shown as a mean."""
     return "frequency" in feature.dims or "other_channel" in feature.dims
 
@@ -121,7 +121,7 @@ def summarise_study(features: xr.Dataset, levels: np.ndarray | None) -> StudySum
     `levels` numbers each segment's level of --by. Cells get it as ``level``, beside ``subject``.
     """
     drawn = features[[name for name, array in features.items() if _can_be_drawn(array)]]
-    small = drawn.drop_vars([name for name, array in drawn.items() if is_large(array)])
+    small = drawn.drop_vars([name for name, array in drawn.items() if _is_large(array)])
     means = _mean_of_subjects(drawn) if drawn else xr.Dataset()
     is_long = small and len(set(features.recording.values)) > MAX_RECORDINGS
     courses = aggregate(_only_marks(small, "recording"), "recording") if is_long else small

@@ -28,14 +28,14 @@ from eegx.validation import BOOLEAN, integer, listed, one_of
 _EFFECT_SIZES = {"paired": "Cohen's dz", "groups": "Hedges' g", "regression": "Pearson's r"}
 
 
-def contrast_in_words(design: Design) -> str:
+def _contrast_in_words(design: Design) -> str:
     if design.levels is None:
         return f"slope on {design.variable}"
     first, second = (as_text(level) or "(none)" for level in design.levels)
     return f"{design.variable} {first} minus {second}"
 
 
-def test_in_words(design: Design, model: Model, feature: str, log: bool) -> str:
+def _test_in_words(design: Design, model: Model, feature: str, log: bool) -> str:
     n_subjects = len(model.tested)
     if design.kind == "paired":
         test, sample = "paired t-test", f"{n_subjects} subjects"
@@ -50,10 +50,10 @@ def test_in_words(design: Design, model: Model, feature: str, log: bool) -> str:
         for name in design.covariates
     ]
     adjusted = f", adjusted for {listed(covariates)}" if covariates else ""
-    return f"Two-sided {test} on {values}: {contrast_in_words(design)}, in {sample}{adjusted}."
+    return f"Two-sided {test} on {values}: {_contrast_in_words(design)}, in {sample}{adjusted}."
 
 
-def correction_in_words(
+def _correction_in_words(
     correction: str,
     tests: xr.DataArray,
     n_tests: int,
@@ -71,11 +71,11 @@ def correction_in_words(
     what = "the residuals (Freedman-Lane)" if design.covariates else "whole subjects"
     return (
         f"Family-wise error rate of {ALPHA} over {over} by {method}, "
-        f"from {permutations_in_words(permutations)} of {what}."
+        f"from {_permutations_in_words(permutations)} of {what}."
     )
 
 
-def permutations_in_words(permutations: Permutations) -> str:
+def _permutations_in_words(permutations: Permutations) -> str:
     draws = "sign flips" if permutations.are_signs else "permutations"
     if not permutations.is_complete:
         return f"{len(permutations):,} random {draws}"
@@ -83,7 +83,7 @@ def permutations_in_words(permutations: Permutations) -> str:
     return f"all {len(permutations) * (2 if permutations.are_signs else 1):,} {draws}"
 
 
-def attributes_of_variables(
+def _attributes_of_variables(
     data: xr.DataArray, design: Design, log: bool, correction: str
 ) -> dict[str, dict[str, Any]]:
     effect_size = _EFFECT_SIZES[design.kind]
@@ -111,7 +111,7 @@ def _of_difference(data: xr.DataArray, design: Design, log: bool) -> dict[str, A
         per = data[design.variable].attrs.get("units", design.variable)
         unit = f"{unit} per {per}".strip()
     return {
-        "long_name": f"{'log10 ' if log else ''}{feature}, {contrast_in_words(design)}",
+        "long_name": f"{'log10 ' if log else ''}{feature}, {_contrast_in_words(design)}",
         "units": unit,
     }
 
@@ -222,13 +222,13 @@ def contrast(
     attrs = {
         "feature": feature,
         "design": design.kind,
-        "contrast": contrast_in_words(design),
-        "test": test_in_words(design, model, feature, log),
-        "correction": correction_in_words(correction, tests, len(distinct), design, permutations),
+        "contrast": _contrast_in_words(design),
+        "test": _test_in_words(design, model, feature, log),
+        "correction": _correction_in_words(correction, tests, len(distinct), design, permutations),
     }
     if permutations is not None:
-        attrs["permutations"] = permutations_in_words(permutations)
-    described = attributes_of_variables(data, design, log, correction)
+        attrs["permutations"] = _permutations_in_words(permutations)
+    described = _attributes_of_variables(data, design, log, correction)
     variables = _variables(estimates, distinct.spread(p_corrected), tests, described)
     return xr.Dataset(variables, tests.coords, attrs)
 
