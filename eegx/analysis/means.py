@@ -28,7 +28,7 @@ from eegx.recording.schema import (
     group_dims,
 )
 from eegx.recording.units import AS_EXTRACTED
-from eegx.types import Floats, Indices
+from eegx.types import Flags, Floats, Indices
 from eegx.validation import one_of, some_of
 
 STATISTICS = ("mean", "median", "trimmed_mean")
@@ -189,7 +189,7 @@ def _column(features: xr.Dataset, name: str) -> NDArray[Any]:
     )
 
 
-def _is_known(features: xr.Dataset, name: str, values: NDArray[Any]) -> NDArray[np.bool_]:
+def _is_known(features: xr.Dataset, name: str, values: NDArray[Any]) -> Flags:
     is_known = ~pd.isna(values)
     if name != "label" and values.dtype.kind in "UO":  # having no label is a state like any other
         is_known &= values != ""

@@ -33,7 +33,7 @@ from eegx.recording.passband import (
 )
 from eegx.recording.provenance import CARRIED, plain, to_json
 from eegx.recording.schema import ADDED_DIMS, AGGREGATED_BY, conform
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 from eegx.validation import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, integer
 
 SLACK = 1e-6  # of a frequency, so that rounding does not cost the bin at an edge
@@ -42,9 +42,9 @@ SLACK = 1e-6  # of a frequency, so that rounding does not cost the bin at an edg
 class FittedRange(NamedTuple):
     low: float
     high: float
-    places: NDArray[np.intp]  # along the spectrum's frequencies, in rising order
+    places: Indices  # along the spectrum's frequencies, in rising order
     hertz: Floats
-    is_left_out: NDArray[np.bool_]  # for each of `hertz`
+    is_left_out: Flags  # for each of `hertz`
 
 
 def _fitted_range(
@@ -91,9 +91,7 @@ def _bands_within(bands: BandsLike, fitted: FittedRange) -> Bands:
     return {name: edges for name, edges in named.items() if name not in outside}
 
 
-def _is_distorted(
-    hertz: Floats, passband: PassBand, parameters: dict[str, Any]
-) -> NDArray[np.bool_]:
+def _is_distorted(hertz: Floats, passband: PassBand, parameters: dict[str, Any]) -> Flags:
     """Flag the bins near a notch and, under multitapers, 0 Hz, as `aperiodic_exponent` does."""
     if len(hertz) < 2:
         return np.zeros(len(hertz), bool)
@@ -113,7 +111,7 @@ def _parameters_of(psd: xr.DataArray) -> dict[str, Any]:
         return {}
 
 
-def _is_within(hertz: Floats, low: float, high: float) -> NDArray[np.bool_]:
+def _is_within(hertz: Floats, low: float, high: float) -> Flags:
     has_logarithm = np.isfinite(hertz) & (hertz > 0)
     return has_logarithm & (hertz >= low * (1 - SLACK)) & (hertz <= high * (1 + SLACK))
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from eegx.archive import storage
 from eegx.archive.origin import Origin
@@ -27,6 +26,7 @@ from eegx.recording.passband import PASSBAND, PassBand, narrowest, with_passband
 from eegx.recording.provenance import to_json
 from eegx.recording.schema import COORDINATES, PARTNERS, Combine, conform, with_partners
 from eegx.settings import SETTINGS
+from eegx.types import Indices
 from eegx.validation import some_of
 
 _DIMS = ("channel", "other_channel")
@@ -63,9 +63,9 @@ Labels = tuple[Any, ...]
 class _Axis:
     size: int
     # For each archive, where its labels lie; None if they are the axis's own, or it has none.
-    places: list[NDArray[np.intp] | None]
+    places: list[Indices | None]
 
-    def places_of(self, archive: int) -> NDArray[np.intp]:
+    def places_of(self, archive: int) -> Indices:
         places = self.places[archive]
         return np.arange(self.size) if places is None else places
 

@@ -27,6 +27,7 @@ from eegx.files import Stamp, require_unchanged, stamp
 from eegx.readers.netcdf import as_stored, format_in, reading, require_usable
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.provenance import to_json
+from eegx.types import Indices
 
 # Names the attributes beside it that are stored as JSON text.
 JSON_KEYS = "eegx_json_attributes"
@@ -219,7 +220,7 @@ class Stretch:
 
     archive: Stamp
     span: range
-    places: dict[str, NDArray[np.intp]]  # of its labels in the result, where they are not in order
+    places: dict[str, Indices]  # of its labels in the result, where they are not in order
 
 
 @dataclass(frozen=True)

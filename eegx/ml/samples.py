@@ -13,7 +13,7 @@ from eegx.engine.extraction import DIAGNOSTIC
 from eegx.notices import warn
 from eegx.recording.marks import is_bad, warn_of_lost_marks
 from eegx.recording.schema import group_dims
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 from eegx.validation import some_of, unknown_name
 
 
@@ -24,7 +24,7 @@ class Samples:
     table: pd.DataFrame  # their coordinates; the index is the row's number in the whole table
     values: Floats  # (row, feature), from the data variables alone
     classes: NDArray[Any]
-    is_kept: NDArray[np.bool_]  # for each row of the whole table
+    is_kept: Flags  # for each row of the whole table
     aggregated_by: list[str]  # the dimensions of groups, but for that of the labels
 
     def groups(self, given: str | ArrayLike) -> NDArray[Any]:
@@ -76,7 +76,7 @@ def make_samples(
     )
 
 
-def _has_segments(table: pd.DataFrame) -> NDArray[np.bool_]:
+def _has_segments(table: pd.DataFrame) -> Flags:
     """Tell which rows have segments. `aggregate` also has rows for combinations that do not."""
     if "segment" in table or not {"n_segments", "n_rejected"} <= set(table):
         return np.ones(len(table), bool)
@@ -87,7 +87,7 @@ def _has_segments(table: pd.DataFrame) -> NDArray[np.bool_]:
     return ~is_empty.to_numpy()
 
 
-def _has_label(table: pd.DataFrame, classes: NDArray[Any]) -> NDArray[np.bool_]:
+def _has_label(table: pd.DataFrame, classes: NDArray[Any]) -> Flags:
     is_known = ~pd.isna(classes)
     if not is_known.any():
         raise ValueError("No segment has both a label and data. Check the selection and metadata.")
@@ -105,9 +105,7 @@ def _has_label(table: pd.DataFrame, classes: NDArray[Any]) -> NDArray[np.bool_]:
     return is_known
 
 
-def _is_gap_in_metadata(
-    table: pd.DataFrame, classes: NDArray[Any], is_blank: NDArray[np.bool_]
-) -> bool:
+def _is_gap_in_metadata(table: pd.DataFrame, classes: NDArray[Any], is_blank: Flags) -> bool:
     """Tell whether the blanks fill whole recordings, as in metadata, and are no annotated state."""
     if not is_blank.any():
         return False

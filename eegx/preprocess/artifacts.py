@@ -114,7 +114,7 @@ class Signals(NamedTuple):
     in_bad_channel: Flags
     in_bad_span: Flags
 
-    def at(self, channels: NDArray[np.intp], segments: NDArray[np.intp]) -> "Signals":
+    def at(self, channels: Indices, segments: Indices) -> "Signals":
         grid = np.ix_(channels, segments)
         return Signals(
             Measures(*(measure[grid] for measure in self.measures)),

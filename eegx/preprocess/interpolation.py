@@ -8,7 +8,6 @@ from typing import Any
 import mne
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.preprocess.spatial import (
@@ -25,7 +24,7 @@ from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere, geometry_of
 from eegx.recording.schema import by_channel, coordinate
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 from eegx.validation import some_of
 
 
@@ -96,8 +95,6 @@ def _interpolation(identity: Any, is_bad: Any, centre: Point) -> Floats:
     identity.info["bads"] = [identity.ch_names[row] for row in rows]
     return identity.interpolate_bads(origin=centre).get_data(rows)
 
-
-Mask = NDArray[np.bool_]
 
 _MIN_SENSORS = 4  # that determine a sphere
 _SAME_PLACE = 1e-4  # metres; a sidecar rounds the file's positions
@@ -204,7 +201,7 @@ def csd(data: xr.DataArray) -> xr.DataArray:
     return stating_unit(result, data)
 
 
-def _warn_of_left(data: xr.DataArray, is_left: Mask, is_placed: Mask) -> None:
+def _warn_of_left(data: xr.DataArray, is_left: Flags, is_placed: Flags) -> None:
     is_eeg, is_meg = _is_eeg(data), _is_meg(data)
     for is_concerned, cause in [
         (is_placed, "No good channel is left to rebuild them from"),
@@ -220,13 +217,13 @@ def _warn_of_left(data: xr.DataArray, is_left: Mask, is_placed: Mask) -> None:
             warn(f"Not interpolated, and still bad: {some_of(names.astype(str))}. {cause}.")
 
 
-def _splines(eeg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
+def _splines(eeg: xr.DataArray, is_bad: Flags, geometry: Geometry) -> Floats:
     _require_comparable(eeg)
     head = _digitized_head(eeg, geometry) or _fitted_head(eeg)
     return _spline_matrix(_positions(eeg), is_bad, head.centre)
 
 
-def _fields(meg: xr.DataArray, is_bad: Mask, geometry: Geometry) -> Floats:
+def _fields(meg: xr.DataArray, is_bad: Flags, geometry: Geometry) -> Floats:
     labels, types = _labels(meg), meg.channel_type.values.tolist()
     if by_channel(meg, "unit").tolist() != [_MEG_UNITS[kind] for kind in types]:
         raise ValueError(
@@ -287,15 +284,15 @@ def _is_pair(name: str) -> bool:
     return len(sides) == 2 and all(are_sites)
 
 
-def _is_eeg(data: xr.DataArray) -> Mask:
+def _is_eeg(data: xr.DataArray) -> Flags:
     return np.asarray(by_channel(data, "channel_type") == "eeg")
 
 
-def _is_meg(data: xr.DataArray) -> Mask:
+def _is_meg(data: xr.DataArray) -> Flags:
     return np.isin(by_channel(data, "channel_type"), list(_MEG_UNITS))
 
 
-def _is_placed(data: xr.DataArray) -> Mask:
+def _is_placed(data: xr.DataArray) -> Flags:
     return np.asarray(np.isfinite(_positions(data)).all(axis=1))
 
 

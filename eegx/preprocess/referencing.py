@@ -15,12 +15,12 @@ from eegx.recording.channels import ELECTRODE_TYPES, POSITION, ChannelLookup
 from eegx.recording.marks import with_marks_of_sums
 from eegx.recording.provenance import as_list, plain
 from eegx.recording.schema import by_channel
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 from eegx.validation import listed, some_of
 
 
 class _Group(NamedTuple):
-    members: NDArray[np.bool_]  # the channels from which the reference is subtracted
+    members: Flags  # the channels from which the reference is subtracted
     reference: list[int]  # the channels whose mean it is
 
 
@@ -137,7 +137,7 @@ def _averages(data: xr.DataArray) -> list[_Group]:
     return groups
 
 
-def _named(data: xr.DataArray, names: list[str], is_electrode: NDArray[np.bool_]) -> _Group:
+def _named(data: xr.DataArray, names: list[str], is_electrode: Flags) -> _Group:
     rows = list(map(ChannelLookup.of(data.coords).row, names))
     units = by_channel(data, "unit")
     if not rows:

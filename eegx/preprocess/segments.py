@@ -25,9 +25,8 @@ from eegx.recording.time import (
     warn_if_past_annotations,
 )
 from eegx.recording.triggers import LOW_BYTE, Triggers, find_triggers, trigger_names
+from eegx.types import Flags, Indices
 from eegx.validation import NOT_NEGATIVE, NUMBER, POSITIVE, integer, listed, unknown_name
-
-Samples = NDArray[np.intp]
 
 
 def continuous_clock(recording: xr.DataArray) -> Clock:
@@ -51,7 +50,7 @@ def _count_samples(seconds: float, clock: Clock) -> int:
 
 
 def cut(
-    recording: xr.DataArray, clock: Clock, anchors: Samples, window: range, labels: Any
+    recording: xr.DataArray, clock: Clock, anchors: Indices, window: range, labels: Any
 ) -> xr.DataArray:
     """Cut the samples that lie `window` away from each of the ascending `anchors`."""
     recording = with_source(recording)
@@ -82,7 +81,7 @@ def cut(
     )
 
 
-def _blocks(array: Any, starts: Samples, length: int) -> Iterator[Samples]:
+def _blocks(array: Any, starts: Indices, length: int) -> Iterator[Indices]:
     """Group windows by the chunk in which they start, and keep each group near a chunk's size."""
     lead = getattr(array, "chunksize", array.shape)[:-1]
     most = max(1, CHUNK_SAMPLES // max(1, length * math.prod(lead)))
@@ -91,13 +90,13 @@ def _blocks(array: Any, starts: Samples, length: int) -> Iterator[Samples]:
             yield from np.array_split(group, max(1, round(len(group) / most)))
 
 
-def _job(starts: Samples, length: int) -> Job:
+def _job(starts: Indices, length: int) -> Job:
     """Return the span that holds these windows, and the function that cuts them from it."""
     span = range(starts[0], starts[-1] + length)
     return span, partial(_windows, starts - span.start, length)
 
 
-def _windows(starts: Samples, length: int, array: NDArray[Any]) -> NDArray[Any]:
+def _windows(starts: Indices, length: int, array: NDArray[Any]) -> NDArray[Any]:
     windows = sliding_window_view(array, length, axis=-1)
     steps = np.unique(np.diff(starts))
     if len(steps) == 1 and steps[0] > 0:
@@ -252,10 +251,10 @@ def epoch(
     return epochs.assign_coords(time_origin="event")
 
 
-def _has_room(anchors: Samples, window: range, clock: Clock) -> NDArray[np.bool_]:
+def _has_room(anchors: Indices, window: range, clock: Clock) -> Flags:
     """Tell which windows lie in one run with their event, from which `time` must count."""
 
-    def run_of(samples: Samples) -> Samples:
+    def run_of(samples: Indices) -> Indices:
         return np.searchsorted(clock.bounds, samples, "right")
 
     own = run_of(anchors)

@@ -19,7 +19,7 @@ from eegx.recording.channels import ChannelLookup, channel_coordinates, source_n
 from eegx.recording.chunks import CHUNK_SAMPLES
 from eegx.recording.marks import warn_of_lost_marks, with_marks_of_sums
 from eegx.recording.schema import coordinate
-from eegx.types import Floats
+from eegx.types import Flags, Floats
 from eegx.validation import some_of
 
 
@@ -29,7 +29,7 @@ def require_channels(data: xr.DataArray, step: str) -> None:
         raise ValueError(f"{step} needs a 'channel' dimension. Keep all channels until then.")
 
 
-def is_marked_bad(data: xr.DataArray) -> NDArray[np.bool_]:
+def is_marked_bad(data: xr.DataArray) -> Flags:
     """Tell which channels are bad, for a step that needs one set of them."""
     warn_of_lost_marks(data)
     marks = coordinate(data, "bad_channel")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from eegx.recording.channels import ChannelLookup
 from eegx.recording.provenance import to_json
-from eegx.types import Floats
+from eegx.types import Flags, Floats, Indices
 
 # Files round their onsets; an overlap shorter than this is none.
 SLACK_SECONDS = 1e-6
@@ -107,15 +107,12 @@ def on_channels(annotations: list[Annotation], channels: xr.Coordinates) -> list
     return found
 
 
-def bad_segments(annotations: list[Annotation], starts: Floats, stops: Floats) -> NDArray[np.bool_]:
+def bad_segments(annotations: list[Annotation], starts: Floats, stops: Floats) -> Flags:
     """Tell whether each span overlaps a BAD annotation, or has an instantaneous one inside it."""
     bad = [a for a in annotations if a.is_bad]
     begun = np.searchsorted(sorted(a.onset for a in bad), stops - SLACK_SECONDS)
     ended = np.searchsorted(sorted(a.end for a in bad), starts + SLACK_SECONDS)
     return begun > ended
-
-
-Positions = NDArray[np.intp]
 
 
 def segment_labels(
@@ -202,7 +199,7 @@ def _reasons(spans: list[Annotation], starts: Floats, stops: Floats) -> NDArray[
     return np.array([*(span.label for span in spans), ""])[found]
 
 
-def _first_range(firsts: Positions, afters: Positions, size: int) -> Positions:
+def _first_range(firsts: Indices, afters: Indices, size: int) -> Indices:
     """Find the first range that holds each of `size` positions, or else give the number of ranges.
 
     Any range is two blocks, which may overlap, whose width is a power of two. From the widest
@@ -219,7 +216,7 @@ def _first_range(firsts: Positions, afters: Positions, size: int) -> Positions:
     return found
 
 
-def _with_an_edge(annotations: Sequence[Annotation], starts: Floats, stops: Floats) -> Positions:
+def _with_an_edge(annotations: Sequence[Annotation], starts: Floats, stops: Floats) -> Indices:
     """Find the segments in which one of the annotations begins or ends."""
     edges = sorted(edge for a in annotations for edge in (a.onset, a.end))
     firsts, afters = stops.searchsorted(edges).tolist(), starts.searchsorted(edges).tolist()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eegx.types import Floats
+from eegx.types import Floats, Indices
 
 ARITHMETIC_ERROR = 1e-15  # relative: what a few divisions and products can add up to
 MAX_DENOMINATOR = 10**5
@@ -97,7 +97,7 @@ class Clock:
         onsets = self.times([samples[bound] for bound in bounds[:-1]])
         return Clock(self.sfreq / samples.step, tuple(bounds), tuple(onsets.tolist()))
 
-    def samples(self, times: Floats) -> NDArray[np.intp]:
+    def samples(self, times: Floats) -> Indices:
         """Return the sample nearest to each time, or −1 in a gap or outside the recording."""
         bounds, onsets = np.array(self.bounds), np.array(self.onsets)
         run = np.searchsorted(onsets, times + 0.5 / self.sfreq, side="right") - 1

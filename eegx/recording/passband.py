@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from eegx.notices import warn
 from eegx.recording.provenance import steps_of
 from eegx.recording.schema import Labeled, coordinate
+from eegx.types import Flags
 from eegx.validation import is_number, some_of
 
 PASSBAND = ("passband_low", "passband_high", "passband_notches")
@@ -92,7 +93,7 @@ class PassBand(NamedTuple):
 
 def near_notches(
     hertz: NDArray[Any], notches: Sequence[float], step: float, bandwidth: float | None = None
-) -> NDArray[np.bool_]:
+) -> Flags:
     """Tell which bins of a spectrum a notch reaches.
 
     A window blurs it by the `step` between bins, and multitapers by half their `bandwidth`.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from eegx.notices import warn
 from eegx.recording.chunks import values_of
-from eegx.types import Indices
+from eegx.types import Flags, Indices
 
 Codes = NDArray[np.int64]
 
@@ -156,7 +156,7 @@ def _readings(codes: Codes) -> list[Codes]:
     return [codes] if np.array_equal(sent, codes) else [codes, sent]
 
 
-def _is_sent(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArray[np.bool_]:
+def _is_sent(codes: Codes, steps: Indices, is_averaged: bool) -> Flags:
     """Tell for each step whether it leads to a code that was sent."""
     levels = codes[steps]
     lengths = np.diff(steps, append=len(codes))
@@ -172,7 +172,7 @@ def _is_sent(codes: Codes, steps: NDArray[np.intp], is_averaged: bool) -> NDArra
     return is_sent
 
 
-def _events(codes: Codes, steps: NDArray[np.intp]) -> set[Event]:
+def _events(codes: Codes, steps: Indices) -> set[Event]:
     levels = np.abs(codes[steps])
     # A fall is the end of a code that overlapped, unless the channel never rests at 0.
     is_event = np.diff(levels) > 0 if (levels == 0).any() else np.diff(codes[steps]) != 0

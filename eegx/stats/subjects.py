@@ -11,6 +11,7 @@ from eegx.analysis.means import aggregate
 from eegx.notices import warn
 from eegx.recording.marks import MARKS, MASKED
 from eegx.recording.schema import AGGREGATED_BY, coordinate
+from eegx.types import Flags
 from eegx.validation import some_of, unknown_name
 
 CELL = "eegx_cell"  # a subject at one level
@@ -75,7 +76,7 @@ def _in_numpy(column: xr.Variable) -> xr.Variable:
     return xr.Variable(column.dims, values.where(series.notna(), np.nan).to_numpy(), column.attrs)
 
 
-def _occurs(rows: xr.DataArray) -> NDArray[np.bool_]:
+def _occurs(rows: xr.DataArray) -> Flags:
     """Tell which rows were ever recorded. A grid of subjects by groups has others too."""
     occurs = rows.variable.notnull()
     for count in ("n_segments", "n_rejected"):
@@ -125,7 +126,7 @@ def usable(means: xr.DataArray, subject_of_cell: NDArray[np.str_], log: bool) ->
         means = means.where(means.channel.variable != means.other_channel.variable)
     values = np.array(means.values)
 
-    def whose(is_meant: NDArray[np.bool_]) -> str:
+    def whose(is_meant: Flags) -> str:
         return some_of(pd.unique(subject_of_cell[is_meant.reshape(len(values), -1).any(axis=1)]))
 
     if (is_infinite := np.isinf(values)).any():
