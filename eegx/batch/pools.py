@@ -31,7 +31,6 @@ from eegx.engine.cluster import (
     PickledFunction,
     active_client,
     connected_to,
-    default_threads,
     run_pickled,
 )
 from eegx.engine.workers import (
@@ -42,6 +41,7 @@ from eegx.engine.workers import (
     Result,
     Stopped,
     WorkerDiedError,
+    default_threads,
 )
 from eegx.validation import integer, one_line
 

@@ -43,6 +43,7 @@ from eegx.settings import SETTINGS, Settings
 from eegx.validation import some_of, unknown_name
 
 _NUMBER = re.compile(r"\b\d+(\.\d+)?(e[-+]?\d+)?\b")
+INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 
 
 @dataclass(frozen=True, order=True)
@@ -111,9 +112,6 @@ def _row(outcome: Outcome, folder: Path) -> _Row:
 def _text(value: object) -> str:
     """Convert a value to text, escaping the bytes that are not UTF-8, which pandas refuses."""
     return str(value).encode(errors="surrogateescape").decode(errors="backslashreplace")
-
-
-INDEX_SECONDS = 60  # between saves, so that a killed run leaves most of its archives indexed
 
 
 def extract_files(

@@ -102,9 +102,8 @@ def _flags(*keys: str) -> Callable[[Any], Any]:
         for key in reversed(keys):
             if flag := SETTINGS[key].flag:
                 name = flag.name or key.replace("_", "-")
-                options: dict[str, Any] = {"help": flag.help, "metavar": flag.metavar} | _READ_AS[
-                    flag.kind
-                ]
+                options: dict[str, Any] = {"help": flag.help, "metavar": flag.metavar}
+                options |= _READ_AS[flag.kind]
                 command = click.option(f"--{name}", key, **options)(command)
         return command
 

@@ -20,13 +20,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
-import dask.config
 from dask.base import get_scheduler
-from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from eegx._version import __version__
 from eegx.engine.workers import (
+    ONE_ENVIRONMENT,
     SCHEDULER_LOST,
     Advance,
     Item,
@@ -35,7 +34,9 @@ from eegx.engine.workers import (
     SchedulerLostError,
     WorkerDiedError,
     Workers,
+    default_threads,
     ignore_progress,
+    require_client_version,
 )
 
 
@@ -49,11 +50,7 @@ class PickledFunction(NamedTuple):
 
 
 def run_pickled(item: bytes, version: str, function: bytes) -> Any:
-    if version != __version__:
-        raise ImportError(
-            f"A worker has eegx {__version__}, and the client has {version}. "
-            "Start both from one environment."
-        )
+    require_client_version(version)
     return _load_function(function)(pickle.loads(item), ignore_progress)
 
 
@@ -128,8 +125,7 @@ class Cluster:
         for name, version in found.items():
             if version != f"eegx {__version__}":
                 raise ImportError(
-                    f"{name} has {version}, and this process has eegx {__version__}. "
-                    "Start both from one environment."
+                    f"{name} has {version}, and this process has eegx {__version__}. {ONE_ENVIRONMENT}"
                 )
 
     def _awaiting(self, futures: Any) -> Future[Any]:
@@ -199,7 +195,3 @@ def active_client() -> Any:
         return None
     owner = getattr(get_scheduler(), "__self__", None)
     return owner if hasattr(owner, "nthreads") else None
-
-
-def default_threads() -> int:
-    return dask.config.get("num_workers", None) or CPU_COUNT

@@ -29,6 +29,9 @@ from eegx.recording.schema import ADDED_DIMS
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE, some_of
 
+_OF_SAMPLES = ("time_origin", "annotated", *PASSBAND)  # coordinates that features do not inherit
+DIAGNOSTIC = "diagnostic"  # an attribute of the variables that a classifier leaves out
+
 
 def _compute_variables(
     signals: xr.Variable, requests: list[Request], context: Context
@@ -80,10 +83,6 @@ def _leading_dims(item: Planned, signals: xr.Variable) -> list[Hashable]:
     if item.request.feature.is_pairwise:
         dims.insert(dims.index("channel") + 1, "other_channel")
     return dims
-
-
-_OF_SAMPLES = ("time_origin", "annotated", *PASSBAND)  # coordinates that features do not inherit
-DIAGNOSTIC = "diagnostic"  # an attribute of the variables that a classifier leaves out
 
 
 def extract(

@@ -20,11 +20,11 @@ import numpy as np
 import psutil
 import xarray as xr
 from dask.base import is_dask_collection
-from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from eegx._version import __version__
+from eegx.engine.workers import default_threads, require_client_version
 from eegx.kernels.quality import screen
 from eegx.notices import warn
 from eegx.recording.chunks import CHUNK_SAMPLES, is_on_this_thread
@@ -59,7 +59,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 def spread_over_threads(work: Callable[[range], None], items: range) -> None:
     """Do `work` on data in memory with Dask's local threads, whatever scheduler is active."""
-    n_threads = dask.config.get("num_workers", None) or CPU_COUNT
+    n_threads = default_threads()
     n_shares = min(len(items), SHARES_A_THREAD * n_threads)
     if n_threads == 1 or n_shares <= 1 or is_on_this_thread():
         return work(items)
@@ -121,11 +121,7 @@ class Program:
 
     def __call__(self, block: NDArray[Any], spread: Callable[..., None] | None = None) -> Floats:
         """Run all batches in turn, or let ``spread(work, batches)`` share them out."""
-        if self.version != __version__:
-            raise ImportError(
-                f"A worker has eegx {__version__}, and the client has {self.version}. "
-                "Start both from one environment."
-            )
+        require_client_version(self.version)
         rows = block[None]  # so that there is a leading axis even for one signal
         row_shape = block.shape[-2:] if self.across_channels else block.shape[-1:]
         leading = rows.shape[: -len(row_shape)]

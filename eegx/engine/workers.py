@@ -8,8 +8,10 @@ from typing import Any, Protocol, TypeVar
 
 import dask
 import xarray as xr
+from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
+from eegx._version import __version__
 from eegx.recording.chunks import SYNCHRONOUS
 
 Item = TypeVar("Item")
@@ -22,6 +24,19 @@ SCHEDULER_LOST = (
     "The Dask scheduler has stopped, or is out of reach. Finished archives are kept: run again for "
     "the rest."
 )
+ONE_ENVIRONMENT = "Start both from one environment."
+
+
+def default_threads() -> int:
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def require_client_version(version: str) -> None:
+    """Refuse work from a client that has another version of eegx."""
+    if version != __version__:
+        raise ImportError(
+            f"A worker has eegx {__version__}, and the client has {version}. {ONE_ENVIRONMENT}"
+        )
 
 
 class Stopped(BaseException):

@@ -21,10 +21,11 @@ from eegx.recording.chunks import values_of
 from eegx.recording.provenance import recordings_of
 from eegx.recording.schema import SIGNALS, by_signal, coordinate
 from eegx.types import Flags, Floats, Indices
-from eegx.validation import POSITIVE, Rule, is_number
+from eegx.validation import FRACTION, POSITIVE
 
 MIN_EXCESS = np.log(2)  # however alike the others are, an outlier is twice their size
 _QUARTILE_Z = 0.6745  # SDs from the median to a quartile of a normal distribution
+BY_A_RULE = "auto:"  # tells these marks from those of the file or the user
 
 
 def median(values: Floats, where: Flags | bool = True) -> Floats:
@@ -59,7 +60,6 @@ MIN_SEGMENTS_OF_OTHER_LABELS = 3
 MIN_USUAL_CORRELATION = 0.6  # independent sources lie below it, and sensors above
 MAX_SPREAD = 0.35  # of log amplitude over segments; resting EEG has about 0.2
 DEAD_SHARE = 1 / 20  # of the usual amplitude: only the amplifier's noise is left
-SHARE = Rule("a number from 0 to 1", lambda value: is_number(value) and 0 <= value <= 1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Thresholds:
     def __post_init__(self) -> None:
         POSITIVE.check("max_channel_z", self.max_channel_z)
         for name in ("min_correlation", "max_flat", "max_clipped"):
-            SHARE.check(name, getattr(self, name))
+            FRACTION.check(name, getattr(self, name))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class SegmentThresholds(Thresholds):
     def __post_init__(self) -> None:
         super().__post_init__()
         POSITIVE.check("max_z", self.max_z)
-        SHARE.check("max_share", self.max_share)
+        FRACTION.check("max_share", self.max_share)
 
 
 class Measures(NamedTuple):
@@ -275,7 +275,7 @@ def _signals(features: xr.Dataset, is_stated: Flags) -> Signals:
         Measures(*values_of(*measures)),
         labels=_codes(features, "label", "segment"),
         in_bad_channel=by_signal(features, "bad_channel"),
-        in_bad_span=is_stated | (by_signal(features, "bad_segment")),
+        in_bad_span=is_stated | by_signal(features, "bad_segment"),
     )
 
 
@@ -304,9 +304,6 @@ def _codes(features: xr.Dataset, name: str, dim: str) -> Indices:
 
 def _groups(keys: np.ndarray) -> list[Indices]:
     return [np.asarray(at) for at in pd.Series(keys).groupby(keys).indices.values()]
-
-
-BY_A_RULE = "auto:"  # tells these marks from those of the file or the user
 
 
 WINDOW = 2.0  # seconds

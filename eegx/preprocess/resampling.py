@@ -224,10 +224,8 @@ def _trigger_job(piece: _Piece, ratio: _Ratio) -> Job:
 def _pooled(new: range, ratio: _Ratio, both: NDArray[Any]) -> NDArray[Any]:
     codes, rises = both[0], both[1].astype(np.int64)
     starts = ratio.old_sample(np.arange(new.start, new.stop))
-    if (
-        ratio.old_sample(new.start - 1) == starts[0]
-    ):  # The piece before has had that sample's event.
-        rises[0] = 0
+    if ratio.old_sample(new.start - 1) == starts[0]:
+        rises[0] = 0  # The piece before has had that sample's event.
     return pool_triggers(codes, rises, starts - starts[0])
 
 

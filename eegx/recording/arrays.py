@@ -20,6 +20,8 @@ from eegx.recording.time import ANNOTATED_UNTIL, is_continuous, require_time, ti
 from eegx.recording.units import to_si
 from eegx.validation import POSITIVE, unknown_name
 
+_OF_A_RUN = ("annotated", "marked", *PASSBAND)
+
 
 def from_array(
     data: ArrayLike,
@@ -147,9 +149,6 @@ def as_recording(data: xr.DataArray) -> xr.DataArray:
         data = with_passband(data, passband_of(data))
         data = data.assign_coords(time_origin="segment" if was_cut else "recording")
     return data
-
-
-_OF_A_RUN = ("annotated", "marked", *PASSBAND)
 
 
 def _as_one_run(data: xr.DataArray) -> xr.DataArray:

@@ -50,8 +50,8 @@ class CoordinateSpec:
     is_reserved: bool = True  # Names that came after 0.2.0 stay free for users' own labels.
 
 
-_CHANNEL, _SEGMENT, _SIGNAL = ("channel",), ("segment",), ("channel", "segment")
-SIGNALS = _SIGNAL
+_CHANNEL, _SEGMENT = ("channel",), ("segment",)
+SIGNALS = ("channel", "segment")
 
 
 def _of_whole(long_name: str, default: Any, units: str | None = None) -> CoordinateSpec:
@@ -119,7 +119,7 @@ COORDINATES = {
     ),
     "artifact": CoordinateSpec(
         "reason why the signal is marked bad",
-        _SIGNAL,
+        SIGNALS,
         "",
         in_pair=Combine.ANY,
         in_sum=Combine.ANY,

@@ -22,6 +22,9 @@ from eegx.report.recordings import Recording, has_been_flagged, rejected_in_word
 from eegx.report.wording import counted, settings_in_words, span
 from eegx.validation import listed
 
+MAX_BANDS_LISTED = 12
+_REFERENCES = {"rereference", "csd", "spatial_filter"}
+
 
 def step_in_words(entry: dict[str, Any]) -> str:
     """Return a step's sentence. One that has none here is named as the recipe has it."""
@@ -29,10 +32,6 @@ def step_in_words(entry: dict[str, Any]) -> str:
     name = settings.pop("step", "")
     sentence = STEPS[name].in_words(settings) if name in STEPS else None
     return sentence or f"The step {name}{settings_in_words(settings)} was applied."
-
-
-MAX_BANDS_LISTED = 12
-_REFERENCES = {"rereference", "csd", "spatial_filter"}
 
 
 def methods(study: xr.Dataset, recordings: list[Recording]) -> list[str]:

@@ -16,6 +16,9 @@ from eegx.recording.provenance import recordings_of, subjects_of
 from eegx.recording.schema import AGGREGATED_BY, COORDINATES, SIGNALS, conform, group_dims
 from eegx.report.recordings import Facts, some
 
+SUBJECTS_AT_A_TIME = 50
+MAX_RECORDINGS = 12  # that are drawn segment by segment
+
 
 def _quality_flags(features: xr.Dataset) -> xr.Dataset:
     """Flag each signal lazily as ``missing``, and as ``flat`` if that can be told apart from it.
@@ -78,10 +81,6 @@ def _segment_names(features: xr.Dataset, rows: np.ndarray) -> list[str]:
 
 def _is_study(features: xr.Dataset) -> bool:
     return len(set(features.recording.values)) > 1
-
-
-SUBJECTS_AT_A_TIME = 50
-MAX_RECORDINGS = 12  # that are drawn segment by segment
 
 
 class StudySummary(NamedTuple):

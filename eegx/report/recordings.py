@@ -155,7 +155,7 @@ def has_been_flagged(features: xr.Dataset) -> bool:
 
 
 def marks_in_words(features: xr.Dataset) -> str:
-    n_segments = (by_signal(features, "bad_segment")).any(axis=0).sum()
+    n_segments = by_signal(features, "bad_segment").any(axis=0).sum()
     words = f"Channels: {some(_bad_channels(features))}. Segments: {n_segments}."
     if "artifact" not in features.coords:
         return words
