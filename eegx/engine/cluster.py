@@ -125,7 +125,8 @@ class Cluster:
         for name, version in found.items():
             if version != f"eegx {__version__}":
                 raise ImportError(
-                    f"{name} has {version}, and this process has eegx {__version__}. {ONE_ENVIRONMENT}"
+                    f"{name} has {version}, and this process has eegx {__version__}. "
+                    + ONE_ENVIRONMENT
                 )
 
     def _awaiting(self, futures: Any) -> Future[Any]:

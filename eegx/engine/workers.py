@@ -1,4 +1,4 @@
-"""The interface of a pool of workers, and the streaming of results from one."""
+"""Define the interface of a pool of workers, check their version, and stream their results."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Future
