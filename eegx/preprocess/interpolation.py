@@ -98,7 +98,7 @@ def _interpolation(identity: Any, is_bad: Any, centre: Point) -> Floats:
 
 _MIN_SENSORS = 4  # that determine a sphere
 _SAME_PLACE = 1e-4  # metres; a sidecar rounds the file's positions
-_MIN_HEAD_RADIUS, _MAX_HEAD_RADIUS = 0.03, 0.15  # radii in metres
+_MIN_SPHERE_RADIUS, _MAX_SPHERE_RADIUS = 0.03, 0.15  # radii in metres
 _MEG_UNITS = {"mag": "T", "grad": "T/m"}
 
 
@@ -259,7 +259,7 @@ def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:
 
 def _fitted_head(eeg: xr.DataArray) -> Sphere:
     head = _sphere_through(_positions(eeg))
-    if head is None or not _MIN_HEAD_RADIUS < head.radius < _MAX_HEAD_RADIUS:
+    if head is None or not _MIN_SPHERE_RADIUS < head.radius < _MAX_SPHERE_RADIUS:
         raise ValueError(
             f"The positions of {some_of(eeg.channel.values.astype(str))} do not outline a head. "
             "Pick electrodes all over the scalp, with positions in metres."

@@ -20,7 +20,7 @@ from eegx.recording.channels import BRAIN_TYPES, channel_coordinates, infer_type
 from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
-from eegx.recording.passband import PassBand, narrowest
+from eegx.recording.passband import OF_HEADER, PassBand, narrowest
 from eegx.recording.provenance import with_source
 from eegx.recording.triggers import trigger_coordinates
 from eegx.settings import Picks
@@ -100,7 +100,10 @@ def to_recording(
 
     passband = _passband(source, rows, clock)
     coords: dict[Any, Any] = passband.as_coords()
-    attrs: dict[str, Any] = passband.as_attrs(clock.sfreq) | source.history
+    attrs: dict[str, Any] = passband.as_attrs(clock.sfreq)
+    if attrs:
+        attrs[OF_HEADER] = np.array([passband.low, passband.high])
+    attrs |= source.history
     attrs |= source.geometry.of(channels.source_label.values.tolist()).as_attrs()
     if source.epochs:
         epochs = xr.Dataset(coords=source.epochs).isel(channel=rows, missing_dims="ignore")

@@ -148,6 +148,10 @@ def as_recording(data: xr.DataArray) -> xr.DataArray:
         was_cut = not is_continuous(data) or {"duration", "epoch"} & set(recipe_of(data))
         data = with_passband(data, passband_of(data))
         data = data.assign_coords(time_origin="segment" if was_cut else "recording")
+    elif all(name in data.coords and not data[name].dims for name in PASSBAND):
+        band = passband_of(data)  # with what the attributes add
+        if [data[name].item() for name in PASSBAND] != list(band.as_coords().values()):
+            data = with_passband(data, band)
     return data
 
 

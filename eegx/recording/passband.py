@@ -21,6 +21,7 @@ from eegx.types import Flags
 from eegx.validation import is_number, some_of
 
 PASSBAND = ("passband_low", "passband_high", "passband_notches")
+OF_HEADER = "passband_of_header"  # an attribute: the two edges that the file states
 NOTCH_REACH_HZ = 1
 FIT_FMIN, FIT_FMAX = 1, 40  # Hz: the default range of every fit of the 1/f background
 
@@ -114,7 +115,14 @@ def passband_of(data: xr.DataArray | xr.Dataset) -> PassBand:
     if not any(name in data.coords for name in (*PASSBAND, "time_origin")):
         return narrowest([PassBand.from_attrs(data.attrs), of_old_recipe(data)])
     stated = [coordinate(data, name).values for name in PASSBAND]
-    return narrowest([PassBand.from_attrs(data.attrs), PassBand.from_coords(*stated)])
+    band = PassBand.from_coords(*stated)
+    # A user may correct a wrong header by the attributes, and so widen what it alone has narrowed.
+    low, high = data.attrs.get(OF_HEADER, (None, None))
+    if band.low == low and "highpass" in data.attrs:
+        band = band._replace(low=0.0)
+    if band.high == high and "lowpass" in data.attrs:
+        band = band._replace(high=math.inf)
+    return narrowest([PassBand.from_attrs(data.attrs), band])
 
 
 def with_passband(data: Labeled, band: PassBand) -> Labeled:

@@ -207,3 +207,15 @@ def test_a_table_depends_on_its_input_alone():
         return x[:, :1]
 
     pd.testing.assert_frame_equal(eegx.to_table(features), before)
+
+
+def test_a_header_s_pass_band_survives_arithmetic_and_can_be_corrected():
+    def fmax(data):
+        return json.loads(eegx.features.aperiodic_exponent(data).parameters)["fmax"]
+
+    raw = eegx.to_mne(preprocess.bandpass(steps.simulated(), None, 20))
+    recording = eegx.from_mne(raw)
+    assert fmax(xr.where(True, recording, 0, keep_attrs=False).assign_attrs(annotations="[]")) == 20
+    corrected = recording.assign_attrs(lowpass=35)
+    assert fmax(corrected) == 35
+    assert fmax(preprocess.bandpass(corrected, None, 30)) == 30

@@ -92,6 +92,7 @@ def test_a_saved_recording_keeps_its_pass_band(open_it):
 
 def test_pickled_estimators_load_and_work():
     extractor, selector, features = pickle.loads(Path("estimators.pickle").read_bytes())
-    assert selector.transform(np.hstack([features, features])).shape == features.shape
-    signal = np.random.default_rng(0).normal(size=(1, 1, extractor._conditions.n_samples))
-    assert extractor.transform(signal)[0, 0] == pytest.approx(eegx.features.std(signal[0, 0]))
+    signal = np.random.default_rng(0).normal(size=(1, 2, extractor._conditions.n_samples))
+    table = extractor.transform(signal)
+    assert table[0, 0] == pytest.approx(eegx.features.std(signal[0, 0]))
+    assert selector.transform(table).shape[1] == features.shape[1]
