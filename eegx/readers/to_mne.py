@@ -9,6 +9,7 @@ import xarray as xr
 
 from eegx.readers import mne_private
 from eegx.readers.mne_objects import log_level
+from eegx.recording import units
 from eegx.recording.annotations import BOUNDARY, Annotation, annotations_of, bad_marks
 from eegx.recording.arrays import as_recording
 from eegx.recording.channels import ELECTRODE_TYPES, POSITION
@@ -52,6 +53,13 @@ def to_mne(data: xr.DataArray) -> Any:
     if "channel" not in data.dims:
         data = data.expand_dims("channel")
     clock = require_clock(data, "MNE")
+    if not data.size:
+        raise ValueError(f"There is nothing to convert in the sizes {dict(data.sizes)}.")
+    data = data.compute()  # now, since a reader may need the lock on MNE's log level
+    factors = [units.to_si(units.recognise(str(unit))).factor for unit in by_channel(data, "unit")]
+    data = data.copy(
+        data=(data.variable * xr.Variable("channel", factors)).transpose(*data.dims).data
+    )
     with log_level("error"):
         return _raw(data, clock) if is_continuous(data) else _epochs(data, clock)
 
@@ -87,7 +95,7 @@ def info_of(data: xr.DataArray, sfreq: float) -> Any:
 
 
 def _raw(data: xr.DataArray, clock: Clock) -> Any:
-    data = data.transpose("channel", "time").compute()
+    data = data.transpose("channel", "time")
     raw = mne.io.RawArray(np.array(data.values, np.float64), info_of(data, clock.sfreq))
     for name in trigger_names(data):
         label = data[name].attrs.get("source_label", name)
@@ -125,13 +133,20 @@ def _epochs(data: xr.DataArray, clock: Clock) -> Any:
         samples = np.arange(len(onsets)) * clock.n_samples - round(min(tmin, 0) * clock.sfreq)
         annotations = []
 
-    codes, labels = pd.factorize(by_signal(data, "label")[0].astype(str))
+    labels = [str(label) or NO_LABEL for label in by_signal(data, "label")[0]]
+    names = sorted(set(labels))
+    codes = [int(name) if name.isdecimal() else 0 for name in names]
+    if not all(codes) or len(set(codes)) < len(names):
+        codes = list(range(1, len(names) + 1))
+    event_id = dict(zip(names, codes, strict=True))
     epochs = mne.EpochsArray(
         np.array(data.values, np.float64),
         info_of(data, clock.sfreq),
-        events=np.column_stack([samples, 0 * codes, codes + 1]).astype(int),
+        events=np.column_stack(
+            [samples, 0 * samples, [event_id[label] for label in labels]]
+        ).astype(int),
         tmin=tmin,
-        event_id={str(label) or NO_LABEL: code for code, label in enumerate(labels, start=1)},
+        event_id=event_id,
         metadata=_metadata(data),
     )
     annotations += _spans_of_marks(data, annotations, samples / clock.sfreq + tmin, seconds)

@@ -89,3 +89,9 @@ def test_xarray_opens_a_recording_with_our_keywords(chunks, tmp_path):
     xr.testing.assert_identical(opened[:, 100:700:3], expected[:, 100:700:3])
     actual, wanted = (eegx.extract(eegx.segment(x, 4), "std") for x in (opened, expected))
     xr.testing.assert_identical(actual, wanted)
+
+
+def test_a_lazy_file_of_epochs_keeps_its_codes(data):
+    path = data / "formats/fif/preproc_S1.fif"
+    expected = mne.read_epochs(path, verbose="error")
+    assert_array_equal(eegx.to_mne(eegx.open_recording(path)).events[:, 2], expected.events[:, 2])
