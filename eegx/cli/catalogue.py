@@ -66,7 +66,7 @@ def _facts(feature: Feature) -> list[tuple[str, str]]:
 
 def _explain(feature: Feature) -> str:
     facts = [*_facts(feature), ("Presets", ", ".join(feature.presets) or "none")]
-    docstring = inspect.getdoc(FUNCTIONS[feature.name])
+    docstring = inspect.getdoc(FUNCTIONS[feature.name]) or ""
     return f"{feature.name}\n\n{table(facts)}\n\n{docstring}"
 
 

@@ -62,12 +62,13 @@ def _channels(ctx: click.Context, option: click.Parameter, text: str | None) -> 
 
 
 def _pairs(ctx: click.Context, option: click.Parameter, text: str | None) -> Any:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for item in _names(ctx, option, text) or []:
         key, is_pair, value = item.partition("=")
         if not is_pair:
             raise click.BadParameter(f"{item!r} has no '='. Write each as NAME=VALUE.")
-        pairs[key.strip()] = value.strip()
+        if pairs.setdefault(key.strip(), value.strip()) != value.strip():
+            raise click.BadParameter(f"{key.strip()!r} is given twice. Give each once.")
     return pairs or None
 
 

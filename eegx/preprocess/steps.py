@@ -2,9 +2,11 @@
 
 import inspect
 import json
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, update_wrapper
+from string import Formatter
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -15,11 +17,11 @@ from eegx.engine.user_code import digest_of, snapshot
 from eegx.notices import warn
 from eegx.recording.arrays import as_recording
 from eegx.recording.marks import noting_marks
-from eegx.recording.passband import PassBand, narrowed
+from eegx.recording.passband import PassBand, narrowed, passband_of
 from eegx.recording.provenance import extended, plain, recipe_of, recipe_with, to_json
 from eegx.recording.schema import COORDINATES
 from eegx.recording.time import is_continuous
-from eegx.validation import integer
+from eegx.validation import integer, unknown_name
 
 Function = TypeVar("Function", bound=Callable[..., xr.DataArray])
 Settings = dict[str, Any]
@@ -69,12 +71,12 @@ class Step:
                 f"The step {self.name} returned {type(result).__name__}, and not a DataArray. "
                 "Label the values, as in data.copy(data=values)."
             )
-        result = _with_scalars_of(data, result)
+        result = _with_labels_of(data, result)
+        if not self.is_built_in:  # It may have gone through MNE, which remembers no notch.
+            result = narrowed(result, PassBand(notches=passband_of(data).notches))
         if self.passband:
             band = call_hook(self.passband, {"data": data, "result": result} | settings)
-            result = narrowed(
-                result, band if isinstance(band, PassBand) else PassBand.stated(*band)
-            )
+            result = narrowed(result, self._as_band(band))
         result = result.assign_attrs(data.attrs | result.attrs)
         return noting_marks(result.assign_attrs(self._history(data, result, settings, found)))
 
@@ -90,12 +92,19 @@ class Step:
         """Return its sentence for the Methods, if it has one for these settings."""
         try:
             call = self.signature.bind(None, **settings)
-        except TypeError:
+            call.apply_defaults()
+            if callable(self.methods):
+                return call_hook(self.methods, call.arguments)
+            return self.methods and self.methods.format(**call.arguments)
+        except (TypeError, ValueError):
             return None
-        call.apply_defaults()
-        if callable(self.methods):
-            return call_hook(self.methods, call.arguments)
-        return self.methods and self.methods.format(**call.arguments)
+
+    def _as_band(self, edges: Any) -> PassBand:
+        if isinstance(edges, PassBand):
+            return edges
+        if np.shape(edges) != (2,):
+            raise TypeError(f"The passband of {self.name} must return two edges, not {edges!r}.")
+        return PassBand.stated(*edges)
 
     def _is_supplied(self, name: str) -> bool:
         return self.fit is not None and name == FITTED
@@ -118,7 +127,11 @@ class Step:
     ) -> dict[str, str]:
         """Return the attributes that record this step."""
         recorded = call_hook(self.record, settings) if self.record else settings
-        recorded = {key: _as_recorded(v) for key, v in recorded.items() if v is not None}
+        recorded = {
+            key: _as_recorded(value)
+            for key, value in recorded.items()
+            if value is not None or self.signature.parameters[key].default is not None
+        }
         if self.is_listed:
             recipe = recipe_of(data)
             key = "preprocess_segments" if {"duration", "epoch"} & set(recipe) else "preprocess"
@@ -134,17 +147,26 @@ class Step:
         return attrs
 
 
-def _with_scalars_of(data: xr.DataArray, result: xr.DataArray) -> xr.DataArray:
-    """Restore what describes the whole recording, which a function on bare arrays would lose."""
+def _with_labels_of(data: xr.DataArray, result: xr.DataArray) -> xr.DataArray:
+    """Restore the coordinates that a function on bare arrays has lost, where they still fit."""
+    is_bare = "time_origin" not in result.coords
+    same_dims = [dim for dim in data.dims if is_bare and _is_same_axis(data, result, dim)]
     lost = {
         name: coord
         for name, coord in data.coords.variables.items()
-        if name in COORDINATES and not COORDINATES[str(name)].dims and not coord.dims
-        if name not in result.coords and name not in result.dims
+        if name not in result.coords and set(coord.dims) <= set(same_dims)
+        if coord.dims or (name in COORDINATES and not COORDINATES[str(name)].dims)
     }
     if not is_continuous(result):
         lost.pop("annotated", None)
     return result.assign_coords(lost) if lost else result
+
+
+def _is_same_axis(data: xr.DataArray, result: xr.DataArray, dim: Hashable) -> bool:
+    has_same_size = result.sizes.get(dim) == data.sizes[dim]
+    return has_same_size and (
+        dim not in result.coords or result[dim].variable.equals(data[dim].variable)
+    )
 
 
 def _as_recorded(value: Any) -> Any:
@@ -218,6 +240,8 @@ def step(
     '{"preprocess": [{"step": "clip", "limit": 1}]}'
     """
     integer(1).check("revision", revision)
+    if function is not None and not callable(function):
+        raise TypeError("A step takes its function's name. Give any option by keyword.")
     paths = (files,) if isinstance(files, str) else tuple(files)
     decorate = declare(methods=methods, passband=passband, fit=fit, files=paths, revision=revision)
     return decorate(function) if function else decorate
@@ -260,6 +284,14 @@ def _check_declaration(declared: Step) -> None:
     expected = [*declared.files, *([FITTED] if declared.fit else [])]
     if missing := [each for each in expected if each not in parameters]:
         raise TypeError(f"{name} needs an argument named {missing[0]!r}, as it is declared.")
+    if not all(hook is None or callable(hook) for hook in (declared.passband, declared.fit)):
+        raise TypeError(f"{name}: passband and fit must be functions, such as lambda: (1, 20).")
+    if isinstance(declared.methods, str):
+        fields = [field for _, field, _, _ in Formatter().parse(declared.methods) if field]
+        if unknown := [field for field in fields if re.split(r"[.\[]", field)[0] not in parameters]:
+            raise ValueError(
+                f"{name}: {unknown_name('setting in methods', unknown[0], parameters)}"
+            )
     if declared.is_built_in:
         return
     if name in _RESERVED.split():

@@ -94,7 +94,10 @@ def test_a_users_step_on_bare_arrays_keeps_the_pass_band_and_may_narrow_it():
     def smooth(recording, edge):
         return xr.DataArray(recording.values, {"time": recording.time.values}, recording.dims)
 
-    result = smooth(eegx.preprocess.bandpass(steps.simulated(), 2, 40), 20)
+    recording = steps.simulated()
+    recording["bad_channel"] = recording.channel == "O1"
+    result = smooth(eegx.preprocess.bandpass(recording, 2, 40), 20)
+    assert result.bad_channel.sel(channel="O1")
     assert passband_of(result)[:2] == (2, 20)
     assert result.source == "simulated"
 
@@ -141,6 +144,10 @@ def test_mistakes_in_a_step_are_explained():
         eegx.step(bandpass)
     with pytest.raises(TypeError, match="argument named 'fitted'"):
         eegx.step(fit=len)(bare)
+    with pytest.raises(ValueError, match="Unknown setting in methods 'limt'"):
+        eegx.step(methods="At {limt}.")(bare)
+    with pytest.raises(TypeError, match="must be functions"):
+        eegx.step(passband=(1, 20))(bare)
     with pytest.raises(TypeError, match="returned ndarray"):
         eegx.step(bare)(steps.simulated())
 
@@ -179,3 +186,12 @@ def test_code_reaches_workers_that_lack_the_file_and_only_by_the_flag(tmp_path, 
     assert "Signals were amplified." in (tmp_path / "a.html").read_text()
     (tmp_path / "mine.py").write_text("\nimport no_such_module")
     assert "mine.py, line 2: ModuleNotFoundError" in run(*extract)
+
+
+def test_a_setting_of_none_is_recorded_unless_it_is_the_default():
+    @eegx.step
+    def clip(recording, low=None, high=1):
+        return recording.clip(low or 0, high)
+
+    recipe = json.loads(clip(steps.simulated(), high=None).recipe)
+    assert recipe["preprocess"] == [{"step": "clip", "high": None}]
