@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from eegx.analysis.regions import Regions, by_region
 from eegx.archive.origin import without_origin
 from eegx.notices import warn
-from eegx.recording.marks import MASKED, as_mask, marks_of, warn_of_lost_marks
+from eegx.recording.marks import as_mask, marks_of, warn_of_lost_marks
 from eegx.recording.passband import PASSBAND, passband_of, with_passband
 from eegx.recording.provenance import recordings_of
 from eegx.recording.schema import (
@@ -340,8 +340,6 @@ def _coordinates(segments: xr.Dataset, grouping: Grouping) -> dict[Hashable, Any
             if of_groups is not None:
                 coords[name] = of_groups
     coords |= {name: xr.Variable(name, levels) for name, levels in grouping.levels.items()}
-    if "marked" in segments.coords:
-        coords["marked"] = MASKED
 
     is_used = ~_is_rejected(segments)
     coords["n_segments"] = grouping.count(is_used)

@@ -23,7 +23,7 @@ from eegx.recording import units
 from eegx.recording.electrodes import modern_names
 from eegx.recording.marks import MASKED, noting_marks
 from eegx.recording.passband import PASSBAND, PassBand, narrowest, with_passband
-from eegx.recording.provenance import to_json
+from eegx.recording.provenance import is_named_by_file, to_json
 from eegx.recording.schema import COORDINATES, PARTNERS, Combine, conform, with_partners
 from eegx.settings import SETTINGS
 from eegx.types import Indices
@@ -363,7 +363,7 @@ def _own_coords(outline: Outline) -> dict[str, Field]:
     if outline.sizes.get("channel", -1) == outline.sizes.get("other_channel"):
         derived.update(PARTNERS.values())
     # In a study, a recording goes by its archive's name, and not by its file's.
-    if (stated := outline.coords.get("recording")) and np.ravel(stated.values).tolist() == [source]:
+    if (stated := outline.coords.get("recording")) and is_named_by_file(stated, source):
         derived.add("recording")
     return {name: field for name, field in outline.coords.items() if name not in derived}
 
@@ -374,7 +374,7 @@ def _with_derived_coords(joined: xr.Dataset, outlines: list[Outline]) -> xr.Data
         default = [COORDINATES[name].default]
         return [v for field in fields for v in (np.ravel(field.values) if field else default)]
 
-    if "frequency" in joined.dims:
+    if "frequency" in joined.indexes and joined.frequency.dtype.kind in "fiu":
         bands = [PassBand.from_attrs(array.attrs) for array in joined.data_vars.values()]
         bands.append(PassBand.from_coords(*map(stated, PASSBAND)))
         joined = with_passband(joined, narrowest(bands))

@@ -14,6 +14,7 @@ from eegx.notices import warn
 from eegx.readers import bids
 from eegx.readers.subjects import Kind, is_missing, kind_of, read_tables, values_of
 from eegx.readers.tables import Column, Table
+from eegx.recording.provenance import is_named_by_file
 from eegx.recording.schema import RESERVED
 from eegx.types import Indices
 from eegx.validation import some_of
@@ -211,8 +212,8 @@ def with_metadata(
 def _ids(features: xr.Dataset, archive_name: str) -> dict[str, xr.Variable]:
     """Return subjects and recordings as text. A single archive gets those it would in a study."""
     stated = [name for name in ("subject", "recording") if name in features.coords]
-    if "recording" in stated and features.recording.values.tolist() == features.attrs.get("source"):
-        stated.remove("recording")  # That is the name of its file.
+    if "recording" in stated and is_named_by_file(features.recording, features.attrs.get("source")):
+        stated.remove("recording")
     ids = {name: features[name].variable.to_base_variable().astype(str) for name in stated}
     if "recording" in ids or (ids and "source" not in features.attrs):
         return ids

@@ -14,7 +14,7 @@ from eegx.archive.origin import STEP_PREFIX, Origin
 from eegx.archive.storage import CONVENTIONS, Field, Outline
 from eegx.engine.registry import FEATURES, USER_FAMILY
 from eegx.recording.channels import ChannelLookup
-from eegx.recording.marks import MASKED, noting_marks
+from eegx.recording.marks import noting_marks
 from eegx.recording.passband import (
     narrowest,
     of_old_recipe,
@@ -131,7 +131,7 @@ def with_schema(features: xr.Dataset) -> xr.Dataset:
     """Add the coordinates that eegx 0.2 and earlier did not write."""
     if features.attrs.get("Conventions") == CONVENTIONS:
         del features.attrs["Conventions"]  # It describes the file, and not the features.
-        return features
+        return with_partners(features)
     if "psd" in features.data_vars:
         # In an archive of eegx 0.1, only the recipe states the filters that shaped ``psd``.
         psd = features.variables["psd"]
@@ -142,5 +142,5 @@ def with_schema(features: xr.Dataset) -> xr.Dataset:
         return features
     features = conform(features)
     if "n_segments" in features.coords or "contrast" in features.attrs:
-        return with_partners(features.assign_coords(marked=MASKED))
+        return features
     return noting_marks(with_source(features))

@@ -14,7 +14,7 @@ from eegx.engine.requests import BandsLike, FeaturesLike, Request, parse_request
 from eegx.engine.user_code import digests_of, frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_recording, as_samples, require_real
-from eegx.recording.marks import noting_marks
+from eegx.recording.marks import is_masked, noting_marks
 from eegx.recording.passband import (
     PASSBAND,
     PassBand,
@@ -25,7 +25,7 @@ from eegx.recording.passband import (
     with_passband_of,
 )
 from eegx.recording.provenance import CARRIED, extended, recipe_with, to_json, with_source
-from eegx.recording.schema import ADDED_DIMS
+from eegx.recording.schema import ADDED_DIMS, with_partners
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE, some_of
 
@@ -161,7 +161,8 @@ def extract_labeled(
         variables[name].attrs = _feature_attrs(item, unit, data)
         variables[name].encoding[units.AS_EXTRACTED] = True
     attrs = _dataset_attrs(data, requests, bands, sfreq)
-    result = noting_marks(xr.Dataset(variables, kept.assign(added), attrs))
+    result = xr.Dataset(variables, kept.assign(added), attrs)
+    result = with_partners(result) if is_masked(data) else noting_marks(result)
     return with_passband_of(result, data) if "frequency" in added else result
 
 

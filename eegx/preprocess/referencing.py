@@ -87,7 +87,10 @@ def rereference(
     if data.chunks is not None:  # a caller may have chunked by channel, to keep time whole
         result = result.copy(deep=False, data=result.data.rechunk(data.chunks))
     result = with_marks_of_sums(result, data, _weights(groups))
-    warn_of_spread(result, data, "The reference", "Interpolate them first, or choose another.")
+    inputs = [row for group in groups for row in group.reference]
+    warn_of_spread(
+        result, data, inputs, "The reference", "Interpolate them first, or choose another."
+    )
     return result
 
 

@@ -63,13 +63,15 @@ def mix_within(
     return with_marks_of_sums(result, data, weights)
 
 
-def warn_of_spread(result: xr.DataArray, data: xr.DataArray, cause: str, remedy: str) -> None:
+def warn_of_spread(
+    result: xr.DataArray, data: xr.DataArray, inputs: list[int], cause: str, remedy: str
+) -> None:
     """Warn if a step has marked good channels, since it mixed bad ones into them."""
     before, after = coordinate(data, "bad_channel"), coordinate(result, "bad_channel")
     gained = after & ~before
     if gained.any():
         others = [dim for dim in gained.dims if dim != "channel"]
-        bad = some_of(data.channel.values[before.any(others).values])
+        bad = some_of(data.channel.values[inputs][before.any(others).values[inputs]])
         warn(
             f"{cause} spreads the bad channels {bad} over {gained.any(others).values.sum()} "
             f"others, which are now marked bad too. {remedy}"
@@ -227,7 +229,7 @@ def _without_components(data: xr.DataArray, ica: Any) -> xr.DataArray:
     matrix = np.zeros((len(rows), data.sizes["channel"]))
     matrix[:, rows] = response[:, :-1] - offset
     result = mix_within(data, rows, matrix, offset)
-    warn_of_spread(result, data, "The ICA", "Fit it without them.")
+    warn_of_spread(result, data, rows, "The ICA", "Fit it without them.")
     return result
 
 

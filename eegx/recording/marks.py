@@ -12,6 +12,7 @@ import xarray as xr
 from eegx.notices import warn
 from eegx.recording.annotations import Annotation, annotations_of, encode, names_in_spans
 from eegx.recording.schema import (
+    AGGREGATED_BY,
     COORDINATES,
     PARTNERS,
     Combine,
@@ -37,7 +38,7 @@ def mask_bad(features: Labeled) -> Labeled:
 
     `aggregate` and `stats.contrast` read the marks from coordinates, which xarray drops when you
     subtract two channels or take a mean. Call this first, and the NaN carry the marks along.
-    Lazy features stay lazy.
+    Call it too after marking data by hand. Lazy features stay lazy.
 
     Parameters
     ----------
@@ -123,7 +124,7 @@ def noting_marks(data: Labeled) -> Labeled:
     return with_partners(data)
 
 
-def _is_masked(data: xr.Dataset | xr.DataArray) -> bool:
+def is_masked(data: xr.Dataset | xr.DataArray) -> bool:
     return bool((coordinate(data, "marked") == MASKED).all())
 
 
@@ -139,15 +140,16 @@ def _lost_marks(data: xr.Dataset | xr.DataArray) -> list[str]:
     coords = data.coords
     arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
     if "marked" not in coords:
-        # It differed between concatenated recordings, and went with their segments.
-        are_features = "source_label" in coords and any("revision" in a.attrs for a in arrays)
-        has_segments = not {"segment", "bad_segment", "n_segments"}.isdisjoint(
-            [*coords, *data.dims]
+        # If features of eegx lack it, it differed between some that were combined.
+        is_of_eegx = any(
+            "revision" in each.attrs and AGGREGATED_BY not in each.attrs for each in arrays
         )
-        return (
-            ["bad_segment"] if are_features and not has_segments and "onset" not in coords else []
-        )
-    if _is_masked(data):
+        if not is_of_eegx or ("source_label" not in coords and "onset" not in coords):
+            return []
+        is_whole = "segment" in data.dims and "onset" not in coords  # Each recording is one value.
+        expected = ["bad_channel"] if is_whole else ["bad_channel", "bad_segment"]
+        return [name for name in expected if name not in coords]
+    if is_masked(data):
         return []
     noted = set(" ".join(set(coordinate(data, "marked").values.ravel().tolist())).split())
     # Two channels' labels conflict as their marks do, while their one unit stays.

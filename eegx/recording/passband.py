@@ -4,7 +4,6 @@ The coordinates of `PASSBAND` hold them. The attributes ``highpass``, ``lowpass`
 count too: a file's header and a spectrum state their band in those, and so may a user.
 """
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -78,11 +77,12 @@ class PassBand(NamedTuple):
     @classmethod
     def from_coords(cls, highpass: Any, lowpass: Any, notches: Any) -> "PassBand":
         """Return what passes everywhere, given arrays of the coordinates' values."""
-        texts = {str(text) for text in np.ravel(notches).tolist() if not pd.isna(text)}
+        stated = [each for each in set(np.ravel(notches).tolist()) if not pd.isna(each)]
+        centres = {float(word) for each in stated for word in str(each).split()}
         return cls(
             low=float(np.nanmax(np.asarray(highpass, float), initial=0)),
             high=float(np.nanmin(np.asarray(lowpass, float), initial=math.inf)),
-            notches=tuple(sorted({json.loads(word) for text in texts for word in text.split()})),
+            notches=tuple(int(each) if each.is_integer() else each for each in sorted(centres)),
         )
 
     @classmethod
@@ -127,14 +127,14 @@ def passband_of(data: xr.DataArray | xr.Dataset) -> PassBand:
 
 def with_passband(data: Labeled, band: PassBand) -> Labeled:
     """Replace the coordinates of the pass band."""
-    return data.assign_coords(_laid_out(band.as_coords(), data.sizes))
+    return data.assign_coords(_laid_out(band, data))
 
 
 def with_passband_of(spectra: xr.Dataset, signals: xr.DataArray) -> xr.Dataset:
     """Give spectra the pass band of their signals, as far as that is known."""
-    coords = across_bands(signals).as_coords()
+    coords = _laid_out(across_bands(signals), spectra)
     known = {name: value for name, value in coords.items() if name in signals.coords}
-    return spectra.assign_coords(_laid_out(known, spectra.sizes))
+    return spectra.assign_coords(known)
 
 
 def across_bands(signals: xr.DataArray) -> PassBand:
@@ -147,12 +147,16 @@ def across_bands(signals: xr.DataArray) -> PassBand:
     )
 
 
-def _laid_out(coords: dict[str, Any], sizes: Mapping[Any, int]) -> dict[str, Any]:
-    if "frequency" not in sizes or "time" in sizes:
-        return coords
-    return {
-        name: ("frequency", np.full(sizes["frequency"], value)) for name, value in coords.items()
-    }
+def _laid_out(band: PassBand, data: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """Make the coordinates. In a spectrum all are numbers, which xarray can average."""
+    if "frequency" not in data.indexes or data.frequency.dtype.kind not in "fiu":
+        return band.as_coords()
+    hertz = data.frequency.values
+    notches = np.full(len(hertz), np.nan)
+    for centre in band.notches:
+        notches[np.abs(hertz - centre) <= 2 * NOTCH_REACH_HZ] = centre
+    columns = (np.full(len(hertz), float(band.low)), np.full(len(hertz), band.high), notches)
+    return {name: ("frequency", column) for name, column in zip(PASSBAND, columns, strict=True)}
 
 
 def narrowed(data: xr.DataArray, band: PassBand) -> xr.DataArray:

@@ -15,6 +15,7 @@ import tomli_w
 import xarray as xr
 from numpy.typing import NDArray
 
+from eegx.notices import warn
 from eegx.recording.schema import Labeled
 from eegx.types import Flags
 
@@ -24,11 +25,16 @@ HISTORY = (
     "step_revisions",  # of the steps that have ever been corrected
     "code_digests",  # of a user's steps and features
 )
+UNNAMED = "recording"
+_BY_FILE = "the name of its file"
+MIN_SEGMENTS_OF_A_RECORDING = 5  # in a row; shuffled ones seldom rise for so long
 CARRIED = ("source", "annotations", *HISTORY)  # from a recording to its features
 
 
 def plain(value: Any) -> Any:
     """Convert `value` to Python's own numbers, lists and dicts."""
+    if isinstance(value, xr.DataArray):
+        return value.values.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, PurePath):
@@ -92,9 +98,16 @@ def recipe_as_toml(features: xr.Dataset) -> str:
 
 def with_source(data: Labeled) -> Labeled:
     """Name the recording by its file, unless `data` says already which one it is from."""
-    if "source" in data.attrs and "recording" not in [*data.coords, *data.dims]:
-        return data.assign_coords(recording=str(data.attrs["source"]))
-    return data
+    if "recording" in [*data.coords, *data.dims]:
+        return data
+    name = str(data.attrs.get("source", UNNAMED))
+    return data.assign_coords(recording=xr.Variable((), name, {"comment": _BY_FILE}))
+
+
+def is_named_by_file(recording: Any, source: str | None) -> bool:
+    """Tell whether the coordinate ``recording`` is the one from `with_source`, and no user's."""
+    has_the_name = np.ravel(recording.values).tolist() in ([source], [UNNAMED])
+    return not recording.dims and (has_the_name or recording.attrs.get("comment") == _BY_FILE)
 
 
 def recordings_of(features: xr.Dataset | xr.DataArray) -> NDArray[Any]:
@@ -103,28 +116,41 @@ def recordings_of(features: xr.Dataset | xr.DataArray) -> NDArray[Any]:
     Concatenated recordings may share a name, or have none. They are told apart by their subjects,
     or by onsets that start over, and get names such as ``rest.edf (2)``.
     """
-    names = _by_segment(features, "recording", features.attrs.get("source", "recording"))
+    names = _by_segment(features, "recording", features.attrs.get("source", UNNAMED))
     subjects = _by_segment(features, "subject", "")
     onsets = _by_segment(features, "onset", np.nan)
     is_start = np.ones(len(names), bool)
     is_start[1:] = _changes(names) | _changes(subjects) | (onsets[1:] <= onsets[:-1])
-    runs = pd.DataFrame(
-        {"name": names[is_start], "subject": subjects[is_start], "onset": onsets[is_start]}
-    )
+    runs = pd.DataFrame({"name": names[is_start], "subject": subjects[is_start]})
     if runs.name.is_unique:
         return names
 
     runs = runs.astype({"name": str}).fillna({"subject": ""})
-    of_subject = runs.groupby(["name", "subject"])
-    # Segments that were merely reordered start over at various onsets.
-    starts_over = (of_subject.onset.transform("nunique") == 1) & (of_subject.cumcount() > 0)
-    has_several_subjects = runs.groupby("name").subject.transform("nunique") > 1
-    if not starts_over.any() and not has_several_subjects.any():
+    onsets_of_run = np.split(onsets, np.flatnonzero(is_start)[1:])
+    has_namesake = runs.groupby("name").subject.transform("nunique") > 1
+    distinct = runs.name.mask(has_namesake, runs.name + " (" + runs.subject.map(str) + ")").tolist()
+    for rows in map(list, runs.groupby(["name", "subject"]).indices.values()):
+        if _are_recordings([onsets_of_run[row] for row in rows], distinct[rows[0]]):
+            for number, row in enumerate(rows[1:], start=2):
+                distinct[row] += f" ({number})"
+    if distinct == runs.name.tolist():
         return names
-    distinct = runs.name.mask(has_several_subjects, runs.name + " (" + runs.subject.map(str) + ")")
-    number = (of_subject.cumcount() + 1).astype(str)
-    distinct = distinct.mask(starts_over, distinct + " (" + number + ")")
-    return distinct.to_numpy(str)[np.cumsum(is_start) - 1]
+    return np.array(distinct)[np.cumsum(is_start) - 1]
+
+
+def _are_recordings(runs: list[NDArray[Any]], name: str) -> bool:
+    """Tell whether runs of rising onsets are recordings, and not segments that were drawn anew."""
+    onsets = pd.Series(np.concatenate(runs)).dropna()
+    if onsets.is_unique:
+        return False
+    are_alike = all(np.array_equal(run, runs[0]) for run in runs)
+    if are_alike or min(map(len, runs)) >= MIN_SEGMENTS_OF_A_RECORDING:
+        return True
+    warn(
+        f"Segments of {name} repeat their onsets, and count as one recording. If they are from "
+        "several, name each before you concatenate them, as in assign_coords(recording='a')."
+    )
+    return False
 
 
 def subjects_of(labels: Mapping[Any, Any] | pd.DataFrame) -> NDArray[np.str_]:

@@ -156,7 +156,9 @@ COORDINATES = {
     "passband_notches": _of_whole("frequencies in Hz that a notch has removed", ""),
     "time_origin": _of_whole("what time counts from: recording, segment or event", "recording"),
     "annotated": _of_whole("checksum of the annotations that came with it, or 0 for none", 0),
-    "marked": _of_whole("coordinates that hold marks of bad data", ""),
+    "marked": replace(
+        _of_whole("coordinates that hold marks of bad data", ""), in_mean=Combine.APPLIED
+    ),
 }
 PARTNERS = {name: f"other_{name}" for name, spec in COORDINATES.items() if spec.has_partner}
 COORDINATES |= {

@@ -16,6 +16,7 @@ from eegx.validation import POSITIVE
 # the coordinate's encoding remembers the rate, which counts for as long as the stamps agree.
 ORIGINAL_RATE = "original_sfreq"
 ANNOTATED_UNTIL = "annotated_until"  # an attribute: the end of the recording that has annotations
+_CUT_FIRST = "Cut each recording first, and concatenate along 'segment'."
 MAX_OVERRUN_SECONDS = 1  # Resampling may widen gaps a little.
 
 
@@ -73,14 +74,20 @@ def annotations_in_time(data: xr.DataArray) -> list[Annotation]:
 
 def warn_if_past_annotations(recording: xr.DataArray, clock: Clock) -> None:
     """Warn if `time` runs on past the recording that the annotations came with."""
+    checksums = coordinate(recording, "annotated")
+    if len(np.unique(checksums.values)) > 1:
+        warn(
+            f"The recordings along {checksums.dims[0]!r} have different annotations, but xr.concat "
+            f"keeps only those of the first recording. {_CUT_FIRST}"
+        )
     until = recording.attrs.get(ANNOTATED_UNTIL, math.inf)
     end = float(clock.times(clock.n_samples - 1))
     is_past = end > until + MAX_OVERRUN_SECONDS
     if is_past and all(annotation.onset < until for annotation in annotations_of(recording)):
         warn(
             f"The annotations describe the first {until:g} s, but time runs to {end:g} s. They do "
-            "not follow a new time, and xr.concat keeps only those of the first recording. Cut "
-            "each recording first, and concatenate along 'segment'."
+            "not follow a new time, and xr.concat keeps only those of the first recording. "
+            + _CUT_FIRST
         )
 
 

@@ -115,7 +115,7 @@ def cell_means(rows: xr.DataArray, cells: "pd.Series[int]") -> xr.DataArray:
     means = aggregate(bare, CELL).compute()
     means.attrs.pop(AGGREGATED_BY)
     of_cells = [name for name, coord in means.coords.items() if CELL in coord.dims]
-    means = means.drop_vars([*of_cells, "marked"])
+    means = means.drop_vars(of_cells)
     return means.transpose(CELL, ...)
 
 

@@ -159,6 +159,7 @@ def test_the_recipe_of_an_old_archive_gives_its_pass_band(noise, tmp_path):
     eegx.save_features(features_of(eegx.preprocess.bandpass(noise, 1, 20)), tmp_path / "a.nc")
     with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
         file["psd"].delncattr("lowpass")
+        file.delncattr("Conventions")
     assert eegx.open_features(tmp_path / "a.nc").psd.lowpass == 20
     with xr.open_dataset(tmp_path / "a.nc") as plain, pytest.warns(UserWarning, match="1 to 20 Hz"):
         eegx.fit_spectra(plain)

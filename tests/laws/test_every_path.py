@@ -56,6 +56,7 @@ def check(tmp_path, cluster):
     return check
 
 
+@pytest.mark.slow
 def test_every_feature(check):
     check({"features": short_features()}, steps.simulated(12)[:3])
 

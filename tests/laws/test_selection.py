@@ -27,7 +27,7 @@ def _quietly():
 
 def assert_same(actual, expected):
     """Compare the values and the coordinates. A selection still notes the marks of the whole."""
-    actual, expected = actual.drop_vars("marked"), expected.drop_vars("marked")
+    actual, expected = (each.drop_vars("marked", errors="ignore") for each in (actual, expected))
     if isinstance(expected, xr.DataArray):
         actual = actual.transpose(*expected.dims)
     xr.testing.assert_allclose(

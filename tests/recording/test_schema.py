@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import eegx
 from eegx import preprocess
 from eegx.notices import collecting
+from eegx.recording.passband import passband_of
 from eegx.recording.schema import COORDINATES, FEATURE_DIMS
 from tests import steps
 from tests.signals import SFREQ, eeg_like, short_features, write_edf
@@ -127,7 +128,11 @@ def test_concatenated_recordings_each_stand_for_themselves(names, with_subjects,
 
 def test_reordered_or_stacked_segments_are_still_of_one_recording():
     feature = eegx.features.std(eegx.segment(steps.simulated(), 4))
-    assert eegx.aggregate(feature.isel(segment=[3, 3, 0, 7, 2])).sizes["recording"] == 1
+    assert eegx.aggregate(feature.isel(segment=[3, 0, 7, 2])).sizes["recording"] == 1
+    with pytest.warns(eegx.EegxWarning, match="repeat their onsets"):
+        assert eegx.aggregate(feature.isel(segment=[0, 5, 9, 0, 3])).sizes["recording"] == 1
+    shorter = xr.concat([feature, feature[:, 1:]], "segment", coords="different", compat="equals")
+    assert eegx.aggregate(shorter).recording.values.tolist() == ["simulated", "simulated (2)"]
     stacked = xr.concat([feature, feature.assign_coords(recording="other")], "subject")
     assert eegx.aggregate(stacked).dims == ("recording", "subject", "channel")
 
@@ -219,3 +224,37 @@ def test_a_header_s_pass_band_survives_arithmetic_and_can_be_corrected():
     corrected = recording.assign_attrs(lowpass=35)
     assert fmax(corrected) == 35
     assert fmax(preprocess.bandpass(corrected, None, 30)) == 30
+
+
+def test_a_difference_of_recordings_warns_of_the_marks_of_either():
+    recording = steps.simulated()
+    marked = recording.assign_coords(bad_channel=recording.channel == "O1")
+    rest, task = (eegx.features.std(eegx.segment(each, 4)) for each in (recording, marked))
+    with pytest.warns(eegx.EegxWarning, match="bad_channel were dropped"):
+        eegx.aggregate(task - rest)
+
+
+def test_ordinary_xarray_still_works_on_features(tmp_path):
+    named = preprocess.notch(eegx.open_recording(write_edf(tmp_path / "a.edf")), 50)
+    unnamed = eegx.from_array(named.values, SFREQ, channels=named.channel.values, unit="V")
+    first, second = (eegx.features.psd(eegx.segment(each, 4)) for each in (named, unnamed))
+    assert passband_of(first.drop_attrs().coarsen(frequency=2, boundary="trim").mean()).notches == (
+        50,
+    )
+    assert len(xr.Dataset({"segments": first, "mean": eegx.aggregate(first, [])})) == 2
+    both = xr.concat([first, second], "segment", coords="different", compat="equals")
+    assert eegx.aggregate(both).recording.values.tolist() == ["a.edf", "recording"]
+
+
+def test_archives_go_by_their_own_names_whatever_their_source_says(tmp_path):
+    for seed, name in enumerate("ab"):
+        features = eegx.extract(eegx.segment(steps.simulated(seed=seed), 4), "std")
+        eegx.save_features(features.assign_attrs(source="anonymous"), tmp_path / f"{name}.nc")
+    assert set(eegx.open_features(tmp_path).recording.values) == {"a", "b"}
+
+
+def test_runs_that_are_stacked_warn_of_their_events(tmp_path):
+    runs = [write_edf(tmp_path / f"{at}.edf", annotations=[(at, 0, "go")]) for at in (3, 5)]
+    both = xr.concat(map(eegx.open_recording, runs), "run", coords="different", compat="equals")
+    with pytest.warns(eegx.EegxWarning, match="along 'run' have different annotations"):
+        eegx.epoch(both, "go", 0, 1)

@@ -33,7 +33,8 @@ def test_the_unit_of_joined_variables(stated, joined):
     ],
 )
 def test_readable_units(stated, conversion):
-    assert units.to_readable(stated) == conversion
+    found = units.to_readable(stated)
+    assert (found and (found.unit, found.factor, found.power, found.is_log)) == conversion
 
 
 def test_only_the_whole_word_stands_for_a_channels_unit():

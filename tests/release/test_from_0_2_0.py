@@ -56,7 +56,7 @@ def test_two_spellings_of_one_recipe_are_current_and_join_a_new_archive():
 
 @pytest.mark.parametrize("name", ["study", "means", "all-features", "spellings/a", "spread/span"])
 def test_an_archive_opens_whole(name):
-    opened, stored = eegx.open_features(f"{name}.nc"), xr.load_dataset(f"{name}.nc")
+    opened, stored = eegx.open_features(f"{name}.nc").load(), xr.load_dataset(f"{name}.nc")
     for key, variable in stored.variables.items():
         xr.testing.assert_equal(
             opened[key].variable.to_base_variable(), variable.to_base_variable()
