@@ -21,7 +21,7 @@ from eegx.recording.passband import (
     passband_of,
     with_passband,
 )
-from eegx.recording.provenance import as_list, to_json, with_source
+from eegx.recording.provenance import as_list, source_coordinate, to_json
 from eegx.recording.schema import conform, with_partners
 
 FITTED_BY_RECORDING = "fitted_by_recording"  # an attribute of a joined study
@@ -143,4 +143,4 @@ def with_schema(features: xr.Dataset) -> xr.Dataset:
     features = conform(features)
     if "n_segments" in features.coords or "contrast" in features.attrs:
         return features
-    return noting_marks(with_source(features))
+    return noting_marks(features.assign_coords(source_coordinate(features)))

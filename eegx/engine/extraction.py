@@ -24,8 +24,8 @@ from eegx.recording.passband import (
     warn_if_passband_is_lost,
     with_passband_of,
 )
-from eegx.recording.provenance import CARRIED, extended, recipe_with, to_json, with_source
-from eegx.recording.schema import ADDED_DIMS, with_partners
+from eegx.recording.provenance import CARRIED, extended, recipe_with, source_coordinate, to_json
+from eegx.recording.schema import ADDED_DIMS, combined, with_partners
 from eegx.recording.time import is_continuous, read_clock, timeless_coords
 from eegx.validation import POSITIVE, some_of
 
@@ -132,7 +132,7 @@ def extract(
 def extract_labeled(
     data: xr.DataArray, requests: list[Request], bands: BandsLike, sfreq: float | None
 ) -> xr.Dataset:
-    data = with_source(as_recording(data))
+    data = as_recording(data)
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
     if is_by_band(data):
@@ -150,7 +150,7 @@ def extract_labeled(
 
     if bounded := [item.request.name for item in planned if item.request.feature.uses_passband]:
         warn_if_passband_is_lost(data, some_of(bounded))
-    kept = timeless_coords(data.drop_vars(_OF_SAMPLES, errors="ignore"))
+    kept = combined(timeless_coords(data, but=_OF_SAMPLES), source_coordinate(data))
     added = _added_coords(planned, data)
     _require_free_names(set(variables), set(added), dims=set(data.dims), kept=set(kept))
     unit = units.unit_of(data)

@@ -15,7 +15,8 @@ from eegx.preprocess.steps import declare
 from eegx.recording.annotations import bad_marks, segment_labels
 from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
-from eegx.recording.provenance import as_list, with_source
+from eegx.recording.provenance import as_list, source_coordinate
+from eegx.recording.schema import combined
 from eegx.recording.time import (
     annotations_in_time,
     is_continuous,
@@ -50,35 +51,26 @@ def _count_samples(seconds: float, clock: Clock) -> int:
 
 
 def cut(
-    recording: xr.DataArray, clock: Clock, anchors: Indices, window: range, labels: Any
+    recording: xr.DataArray, clock: Clock, anchors: Indices, window: range, labels: Any, origin: str
 ) -> xr.DataArray:
     """Cut the samples that lie `window` away from each of the ascending `anchors`."""
-    recording = with_source(recording)
     variable = recording.variable.transpose(..., "time")
     array, length = variable.data, len(window)
     blocks = list(_blocks(array, anchors + window.start, length))
     jobs = [_job(block, length) for block in blocks]
     chunks = (tuple(map(len, blocks)), (length,))
-    segments = xr.DataArray(
-        map_spans(jobs, array, chunks, array.dtype, "segment"),
-        dims=(*variable.dims[:-1], "segment", "time"),
-        coords=timeless_coords(recording),
-        name=recording.name,
-        attrs=recording.attrs,
-    )
     starts = clock.times(anchors + window.start)
     stops = starts + length / clock.sfreq
-    marks = bad_marks(annotations_in_time(recording), recording.coords, starts, stops)
-    time = time_coordinate(Clock(clock.sfreq, (0, length), (window.start / clock.sfreq,)))
-    return (
-        segments.assign_coords(time)
-        .assign_coords(
-            onset=("segment", clock.times(anchors), {"units": "s"}),
-            label=("segment", labels),
-        )
-        .assign_coords(marks)
-        .drop_vars("annotated", errors="ignore")
+    coords = combined(
+        timeless_coords(recording, but=["annotated"]),
+        time_coordinate(Clock(clock.sfreq, (0, length), (window.start / clock.sfreq,))),
+        {"onset": ("segment", clock.times(anchors), {"units": "s"}), "label": ("segment", labels)},
+        bad_marks(annotations_in_time(recording), recording.coords, starts, stops),
+        source_coordinate(recording) | {"time_origin": origin},
     )
+    values = map_spans(jobs, array, chunks, array.dtype, "segment")
+    dims = (*variable.dims[:-1], "segment", "time")
+    return xr.DataArray(values, coords, dims, recording.name, recording.attrs)
 
 
 def _blocks(array: Any, starts: Indices, length: int) -> Iterator[Indices]:
@@ -141,7 +133,7 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
     starts = np.concatenate([np.arange(r.start, r.stop - length + 1, step) for r in clock.runs])
     onsets = clock.times(starts)
     labels = segment_labels(annotations_in_time(recording), onsets, onsets + length / clock.sfreq)
-    return cut(recording, clock, starts, range(length), labels).assign_coords(time_origin="segment")
+    return cut(recording, clock, starts, range(length), labels, origin="segment")
 
 
 def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int, int]:
@@ -247,8 +239,7 @@ def epoch(
         )
     if n_lost := (~fits).sum():
         warn(f"{n_lost} epochs cross a gap or an end, and are left out.")
-    epochs = cut(recording, clock, anchors[fits], window, names[fits])
-    return epochs.assign_coords(time_origin="event")
+    return cut(recording, clock, anchors[fits], window, names[fits], origin="event")
 
 
 def _has_room(anchors: Indices, window: range, clock: Clock) -> Flags:

@@ -78,7 +78,8 @@ class Step:
             band = call_hook(self.passband, {"data": data, "result": result} | settings)
             result = narrowed(result, self._as_band(band))
         result = result.assign_attrs(data.attrs | result.attrs)
-        return noting_marks(result.assign_attrs(self._history(data, result, settings, found)))
+        result.attrs |= self._history(data, result, settings, found)
+        return noting_marks(result)
 
     def frozen(self) -> "Step":
         """Return a user's step as it is now, whatever is edited later."""

@@ -21,7 +21,7 @@ from eegx.recording.chunks import CHUNK_SAMPLES, read_lazily, time_chunk
 from eegx.recording.clock import Clock
 from eegx.recording.geometry import NO_GEOMETRY, Geometry
 from eegx.recording.passband import OF_HEADER, PassBand, narrowest
-from eegx.recording.provenance import with_source
+from eegx.recording.provenance import source_coordinate
 from eegx.recording.triggers import trigger_coordinates
 from eegx.settings import Picks
 from eegx.types import Floats
@@ -273,4 +273,6 @@ def with_runs(source: Source, lengths: Sequence[int], onsets: Floats) -> Source:
 def named_by_file(recording: xr.DataArray, name: str, source: Source) -> xr.DataArray:
     """Note the file's name. Its epochs are from it, unless eegx saved them from another."""
     recording = recording.assign_attrs(source=name)
-    return with_source(recording) if source.epochs and not source.scalars else recording
+    if source.epochs and not source.scalars:
+        return recording.assign_coords(source_coordinate(recording))
+    return recording

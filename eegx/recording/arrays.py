@@ -15,7 +15,7 @@ from eegx.recording.clock import Clock
 from eegx.recording.marks import noting_marks
 from eegx.recording.passband import PASSBAND, PassBand, passband_of, with_passband
 from eegx.recording.provenance import recipe_of
-from eegx.recording.schema import conform, coordinate
+from eegx.recording.schema import combined, conform, coordinate
 from eegx.recording.time import ANNOTATED_UNTIL, is_continuous, require_time, time_coordinate
 from eegx.recording.units import to_si
 from eegx.validation import POSITIVE, unknown_name
@@ -126,16 +126,15 @@ def assemble(
 ) -> xr.DataArray:
     """Put (channel, time) or (channel, segment, time) samples together with their coordinates."""
     dims = ("channel", "time") if values.ndim == 2 else ("channel", "segment", "time")
-    # Unnamed, xarray would take the name of a Dask array.
-    data = xr.DataArray(values, coords=channels, dims=dims, attrs=attrs, name="signal")
-    data = data.assign_coords(time_coordinate(clock))
-    scalars = PassBand.from_attrs(attrs).as_coords() | {"time_origin": "segment"}
+    scalars = PassBand.from_attrs(attrs).as_coords() | {"time_origin": "segment", "marked": ""}
     if values.ndim == 2:
         scalars |= {"time_origin": "recording", "annotated": 0}
     if (annotations := attrs.get("annotations", "[]")) != "[]":
         scalars["annotated"] = zlib.crc32(annotations.encode(errors="replace"))
-        data.attrs.setdefault(ANNOTATED_UNTIL, float(clock.times(clock.n_samples)))
-    return noting_marks(data.assign_coords(scalars | dict(coords or {})))
+        attrs.setdefault(ANNOTATED_UNTIL, float(clock.times(clock.n_samples)))
+    labels = combined(channels, time_coordinate(clock), scalars | dict(coords or {}))
+    # Unnamed, xarray would take the name of a Dask array.
+    return noting_marks(xr.DataArray(values, labels, dims, name="signal", attrs=attrs))
 
 
 def as_recording(data: xr.DataArray) -> xr.DataArray:
@@ -148,9 +147,11 @@ def as_recording(data: xr.DataArray) -> xr.DataArray:
         was_cut = not is_continuous(data) or {"duration", "epoch"} & set(recipe_of(data))
         data = with_passband(data, passband_of(data))
         data = data.assign_coords(time_origin="segment" if was_cut else "recording")
-    elif all(name in data.coords and not data[name].dims for name in PASSBAND):
+    elif all(name in data.coords and not coordinate(data, name).dims for name in PASSBAND):
         band = passband_of(data)  # with what the attributes add
-        if [data[name].item() for name in PASSBAND] != list(band.as_coords().values()):
+        if [coordinate(data, name).values.item() for name in PASSBAND] != [
+            *band.as_coords().values()
+        ]:
             data = with_passband(data, band)
     return data
 

@@ -116,16 +116,20 @@ def _is_of_pairs(feature: xr.DataArray) -> bool:
 def noting_marks(data: Labeled) -> Labeled:
     """Bring ``marked`` up to date, and the marks that pairs carry. A lost mark stays noted."""
     lost = _lost_marks(data)
-    noted = " ".join(
-        name for name in OWN_MARKS if name in lost or as_mask(coordinate(data, name)).any()
-    )
-    if "marked" not in data.coords or data.marked.dims or data.marked.item() != noted:
+    noted = " ".join(name for name in OWN_MARKS if name in lost or _holds_a_mark(data, name))
+    if "marked" not in data.coords or coordinate(data, "marked").values.tolist() != noted:
         data = data.assign_coords(marked=noted)
     return with_partners(data)
 
 
+def _holds_a_mark(data: xr.Dataset | xr.DataArray, name: str) -> bool:
+    return name in data.coords and bool(
+        np.any(coordinate(data, name).values != COORDINATES[name].default)
+    )
+
+
 def is_masked(data: xr.Dataset | xr.DataArray) -> bool:
-    return bool((coordinate(data, "marked") == MASKED).all())
+    return bool(np.all(coordinate(data, "marked").values == MASKED))
 
 
 def warn_of_lost_marks(data: xr.Dataset | xr.DataArray) -> None:

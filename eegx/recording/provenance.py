@@ -16,7 +16,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.recording.schema import Labeled
 from eegx.types import Flags
 
 HISTORY = (
@@ -96,16 +95,17 @@ def recipe_as_toml(features: xr.Dataset) -> str:
     return tomli_w.dumps(without_none(recipe_of(features)))
 
 
-def with_source(data: Labeled) -> Labeled:
+def source_coordinate(data: xr.Dataset | xr.DataArray) -> dict[str, xr.Variable]:
     """Name the recording by its file, unless `data` says already which one it is from."""
-    if "recording" in [*data.coords, *data.dims]:
-        return data
-    name = str(data.attrs.get("source", UNNAMED))
-    return data.assign_coords(recording=xr.Variable((), name, {"comment": _BY_FILE}))
+    if "recording" in data.coords or "recording" in data.dims:
+        return {}
+    return {
+        "recording": xr.Variable((), str(data.attrs.get("source", UNNAMED)), {"comment": _BY_FILE})
+    }
 
 
 def is_named_by_file(recording: Any, source: str | None) -> bool:
-    """Tell whether the coordinate ``recording`` is the one from `with_source`, and no user's."""
+    """Tell whether the coordinate ``recording`` is from `source_coordinate`, and no user's."""
     has_the_name = np.ravel(recording.values).tolist() in ([source], [UNNAMED])
     return not recording.dims and (has_the_name or recording.attrs.get("comment") == _BY_FILE)
 

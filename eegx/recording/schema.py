@@ -4,7 +4,7 @@ Whatever decides a number is a coordinate, since coordinates survive selection a
 code that pairs, sums, averages or joins data reads from `COORDINATES` what becomes of each.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, TypeVar
@@ -222,6 +222,16 @@ def coordinate(data: xr.Dataset | xr.DataArray, name: str) -> xr.Variable:
     if name in data.coords:
         return data.coords.variables[name].to_base_variable()
     return xr.Variable((), COORDINATES[name].default)
+
+
+def combined(*parts: Mapping[Any, Any]) -> xr.Coordinates:
+    """Put coordinates together, without the comparisons that make ``assign_coords`` slow."""
+    variables: dict[Any, Any] = {}
+    indexes: dict[Any, Any] = {}
+    for part in parts:
+        variables |= part.variables if isinstance(part, xr.Coordinates) else part
+        indexes |= part.xindexes if isinstance(part, xr.Coordinates) else {}
+    return xr.Coordinates(variables, indexes)
 
 
 def by_channel(data: xr.DataArray, name: str) -> NDArray[Any]:

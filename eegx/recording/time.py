@@ -1,6 +1,8 @@
 """Make the ``time`` coordinate from a clock, and read it back into one."""
 
 import math
+from collections.abc import Container
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -94,7 +96,7 @@ def warn_if_past_annotations(recording: xr.DataArray, clock: Clock) -> None:
 def is_continuous(data: xr.DataArray) -> bool:
     """Tell whether `time` counts from the recording's start, as annotations do."""
     is_cut = "segment" in data.dims or "onset" in data.coords
-    return not is_cut and bool((coordinate(data, "time_origin") == "recording").all())
+    return not is_cut and bool(np.all(coordinate(data, "time_origin").values == "recording"))
 
 
 def require_clock(data: xr.DataArray, purpose: str) -> Clock:
@@ -119,6 +121,10 @@ def require_time(data: object) -> None:
         )
 
 
-def timeless_coords(data: xr.DataArray) -> xr.Coordinates:
+def timeless_coords(data: xr.DataArray, but: Container[Any] = ()) -> xr.Coordinates:
     """Return the coordinates of `data` that do not lie along ``time``."""
-    return data.coords.to_dataset().drop_dims("time", errors="ignore").coords
+    variables = data.coords.variables.items()
+    kept = {name: each for name, each in variables if "time" not in each.dims and name not in but}
+    return xr.Coordinates(
+        kept, {name: index for name, index in data.xindexes.items() if name in kept}
+    )
