@@ -7,7 +7,6 @@ dependencies:
   - cloudpickle>=3
   - dask>=2025.11
   - defusedxml>=0.7.1
-  - flox>=0.10
   - jinja2>=3.1
   - lazy-loader>=0.4
   - matplotlib-base>=3.9

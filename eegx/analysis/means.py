@@ -1,9 +1,9 @@
 """Average features over segments or channels, leaving out what is marked bad."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -38,23 +38,43 @@ LEFT_OUT = -1  # in place of a group's number
 
 def _reduce_rows(values: Any, codes: Indices, n_groups: int, statistic: str) -> Any:
     """Reduce (row, …) to (group, …), passing over NaN. `codes` gives each row's group."""
-    from flox import groupby_reduce  # It is slow to import.
-
-    if not (codes != LEFT_OUT).any() or not values.size:
+    if not (codes != LEFT_OUT).any():
         return np.full((n_groups, *values.shape[1:]), np.nan)
-    options: dict[str, Any] = {"func": "nanmean"}
-    if statistic != "mean":
-        values, codes = _in_whole_groups(values, codes)
-        options = {"func": _order_statistic(statistic), "method": "blockwise"}
-    reduced, _ = groupby_reduce(
-        np.moveaxis(values, 0, -1),
-        codes,
-        expected_groups=np.arange(n_groups),
-        fill_value=np.nan,
-        engine="numpy",
-        **options,
+    finish: Callable[[Floats], Floats] = partial(_mean_of_middle, statistic=statistic)
+    if statistic == "mean":  # Each chunk is first boiled down, so no group is ever held whole.
+        values, codes = _by_chunk(_total, values, codes, n_rows=2)
+        finish = _mean_of_totals
+    reduced, present = _by_chunk(finish, *_in_whole_groups(values, codes), n_rows=1)
+    if len(present) == n_groups:
+        return reduced
+    rows = np.full(n_groups, len(present))
+    rows[present] = np.arange(len(present))
+    return np.concatenate([reduced, np.full_like(reduced[:1], np.nan)])[rows]
+
+
+def _by_chunk(
+    reduce: Callable[[Floats], Floats], values: Any, codes: Indices, n_rows: int
+) -> tuple[Any, Indices]:
+    """Reduce each group's rows within each chunk to `n_rows`, and return those with their codes."""
+    is_lazy = isinstance(values, da.Array)
+    parts = np.split(codes, np.cumsum(values.chunks[0])[:-1]) if is_lazy else [codes]
+    new_codes = [np.unique(part[part != LEFT_OUT]).repeat(n_rows) for part in parts]
+    function = partial(_reduce_groups, reduce)
+    if not is_lazy:
+        return function(values, codes), new_codes[0]
+    column = codes.reshape(-1, *[1] * (values.ndim - 1))
+    lazy_codes = da.from_array(column, chunks=(values.chunks[0], *column.shape[1:]))
+    chunks = (tuple(map(len, new_codes)), *values.chunks[1:])
+    meta = np.empty((0,) * values.ndim)
+    return da.map_blocks(function, values, lazy_codes, chunks=chunks, meta=meta), np.concatenate(
+        new_codes
     )
-    return np.moveaxis(reduced, -1, 0)
+
+
+def _reduce_groups(reduce: Callable[[Floats], Floats], values: Floats, codes: Indices) -> Floats:
+    rows_of = pd.Series(codes.ravel()).groupby(codes.ravel()).indices
+    parts = [reduce(values[rows_of[code]]) for code in sorted(rows_of) if code != LEFT_OUT]  # type: ignore[type-var]
+    return np.concatenate([values[:0], *parts])
 
 
 def _in_whole_groups(values: Any, codes: Indices) -> tuple[Any, Indices]:
@@ -62,35 +82,30 @@ def _in_whole_groups(values: Any, codes: Indices) -> tuple[Any, Indices]:
     order = np.argsort(codes, kind="stable")[np.sum(codes == LEFT_OUT) :]
     values, codes = values[order], codes[order]
     if isinstance(values, da.Array):
-        starts = np.searchsorted(codes, codes[:: values.chunksize[0]])
-        values = values.rechunk({0: tuple(np.diff([*np.unique(starts), len(codes)]).tolist())})
+        starts = np.unique(np.searchsorted(codes, codes[:: values.chunksize[0]]))
+        values = values.rechunk({0: tuple(np.diff([*starts, len(codes)]).tolist())}, method="tasks")
     return values, codes
 
 
-def _order_statistic(statistic: str) -> Any:
-    from flox import Aggregation
+def _total(values: Floats) -> Floats:
+    """Return two rows: the sum of the known values, and their number."""
+    is_known = ~np.isnan(values)
+    return np.stack([np.where(is_known, values, 0).sum(axis=0), is_known.sum(axis=0)])
 
-    def reduce(codes: Indices, values: Floats, *, size: int, **_: Any) -> Floats:
-        result = np.full((*values.shape[:-1], size), np.nan)
-        edges = np.searchsorted(codes, np.arange(size + 1))
-        for group, (start, stop) in enumerate(pairwise(edges)):
-            result[..., group] = _mean_of_middle(values[..., start:stop], statistic)
-        return result
 
-    return Aggregation(
-        statistic, numpy=reduce, chunk=None, combine=None, fill_value=np.nan, final_dtype=np.float64
-    )
+def _mean_of_totals(totals: Floats) -> Floats:
+    sums, counts = (totals[row::2].sum(axis=0, keepdims=True) for row in (0, 1))
+    return sums / np.where(counts > 0, counts, np.nan)
 
 
 def _mean_of_middle(values: Floats, statistic: str) -> Floats:
-    """Average what is left of the last axis, once as many are cut from each end."""
-    ordered = np.sort(values, axis=-1)  # NaN goes last.
-    n_known = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    """Average the rows that are left once as many of the least and the greatest are cut."""
+    ordered = np.sort(values, axis=0)  # NaN goes last.
+    n_known = (~np.isnan(ordered)).sum(axis=0)
     n_cut = (n_known - 1) // 2 if statistic == "median" else np.floor(TRIMMED_SHARE * n_known)
-    rank = np.arange(ordered.shape[-1])
+    rank = np.arange(len(ordered)).reshape(-1, *[1] * (ordered.ndim - 1))
     is_kept = (rank >= n_cut) & (rank < n_known - n_cut)
-    with np.errstate(invalid="ignore"):  # for a group without values
-        return np.where(is_kept, ordered, 0).sum(axis=-1) / is_kept.sum(axis=-1)
+    return _mean_of_totals(_total(np.where(is_kept, ordered, np.nan)))
 
 
 @dataclass(frozen=True)

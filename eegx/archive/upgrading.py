@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import eegx.features  # noqa: F401  (fills the registry)
 from eegx.archive.origin import STEP_PREFIX, Origin
 from eegx.archive.storage import CONVENTIONS, Field, Outline
 from eegx.engine.registry import FEATURES, USER_FAMILY
@@ -59,6 +58,10 @@ def _respelt_field(field: Field, name: str, recipe: str) -> Field:
 
 
 def _recorded(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    if parameters.keys().isdisjoint(SPELT_OUT_DEFAULTS):
+        return parameters
+    import eegx.features  # noqa: F401  (It fills the registry, and is slow to import.)
+
     feature = FEATURES.get(name)
     if feature is None or feature.family == USER_FAMILY:
         return parameters

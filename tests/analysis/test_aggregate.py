@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import trim_mean
 
 import eegx
+from tests.signals import random_chunks
 
 CHANNELS = ["Fp1", "T3", "Cz", "O1", "O2"]
 PEERS = {"mean": "mean", "median": "median", "trimmed_mean": lambda v: trim_mean(v.dropna(), 0.1)}
@@ -105,3 +107,22 @@ def test_the_result_saves_and_reopens(study, tmp_path):
 def test_bad_requests(study, options, message):
     with pytest.raises(ValueError, match=message):
         eegx.aggregate(study, **options)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median", "trimmed_mean"])
+@pytest.mark.parametrize("seed", range(6))
+def test_any_chunks_and_groups_give_what_pandas_gives(statistic, seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random((60, 3)) < 0.2, np.nan, rng.normal(size=(60, 3)))
+    labels = {"a": rng.integers(0, 4, 60), "b": np.sort(rng.integers(0, 9, 60))}
+    coords = {name: ("segment", column) for name, column in labels.items()}
+    feature = xr.DataArray(values, coords, ("segment", "channel"))
+    how = {"trimmed_mean": lambda x: trim_mean(x.dropna(), 0.1) if x.count() else np.nan}
+    expected = (
+        pd.DataFrame(values).groupby(list(labels.values())).agg(how.get(statistic, statistic))
+    )
+    for data in (feature, random_chunks(feature, rng)):
+        means = eegx.aggregate(data, ["a", "b"], statistic=statistic).compute()
+        actual = means.to_series().unstack().reindex(expected.index)
+        np.testing.assert_allclose(actual, expected)
+        assert means.count() == expected.count().sum()
