@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from eegx.analysis.regions import Regions, by_region
 from eegx.archive.origin import without_origin
 from eegx.notices import warn
-from eegx.recording.marks import as_mask, marks_of, warn_of_lost_marks
+from eegx.recording.marks import as_mask, masked_values, warn_of_lost_marks
 from eegx.recording.passband import PASSBAND, passband_of, with_passband
 from eegx.recording.provenance import recordings_of
 from eegx.recording.schema import (
@@ -45,6 +45,8 @@ def _reduce_rows(values: Any, codes: Indices, n_groups: int, statistic: str) -> 
         values, codes = _by_chunk(_total, values, codes, n_rows=2)
         finish = _mean_of_totals
     reduced, present = _by_chunk(finish, *_in_whole_groups(values, codes), n_rows=1)
+    if isinstance(reduced, da.Array):
+        reduced = reduced.rechunk({0: -1}, method="tasks")
     if len(present) == n_groups:
         return reduced
     rows = np.full(n_groups, len(present))
@@ -59,28 +61,30 @@ def _by_chunk(
     is_lazy = isinstance(values, da.Array)
     parts = np.split(codes, np.cumsum(values.chunks[0])[:-1]) if is_lazy else [codes]
     new_codes = [np.unique(part[part != LEFT_OUT]).repeat(n_rows) for part in parts]
-    function = partial(_reduce_groups, reduce)
     if not is_lazy:
-        return function(values, codes), new_codes[0]
-    column = codes.reshape(-1, *[1] * (values.ndim - 1))
-    lazy_codes = da.from_array(column, chunks=(values.chunks[0], *column.shape[1:]))
-    chunks = (tuple(map(len, new_codes)), *values.chunks[1:])
-    meta = np.empty((0,) * values.ndim)
-    return da.map_blocks(function, values, lazy_codes, chunks=chunks, meta=meta), np.concatenate(
-        new_codes
+        return _reduce_groups(reduce, parts, values), new_codes[0]
+    reduced = values.map_blocks(
+        partial(_reduce_groups, reduce, parts),
+        chunks=(tuple(map(len, new_codes)), *values.chunks[1:]),
+        meta=np.empty((0,) * values.ndim),
     )
+    return reduced, np.concatenate(new_codes)
 
 
-def _reduce_groups(reduce: Callable[[Floats], Floats], values: Floats, codes: Indices) -> Floats:
-    rows_of = pd.Series(codes.ravel()).groupby(codes.ravel()).indices
-    parts = [reduce(values[rows_of[code]]) for code in sorted(rows_of) if code != LEFT_OUT]  # type: ignore[type-var]
-    return np.concatenate([values[:0], *parts])
+def _reduce_groups(
+    reduce: Callable[[Floats], Floats], codes: list[Indices], chunk: Floats, block_id: Any = (0,)
+) -> Floats:
+    own = codes[block_id[0]]
+    order = np.argsort(own, kind="stable")[np.sum(own == LEFT_OUT) :]
+    groups = np.split(order, np.flatnonzero(np.diff(own[order])) + 1)
+    return np.concatenate([chunk[:0], *(reduce(chunk[rows]) for rows in groups if len(rows))])
 
 
 def _in_whole_groups(values: Any, codes: Indices) -> tuple[Any, Indices]:
     """Sort the rows by group, in chunks that divide no group."""
-    order = np.argsort(codes, kind="stable")[np.sum(codes == LEFT_OUT) :]
-    values, codes = values[order], codes[order]
+    order = np.argsort(codes, kind="stable")
+    if (np.diff(order) != 1).any():
+        values, codes = values[order], codes[order]
     if isinstance(values, da.Array):
         starts = np.unique(np.searchsorted(codes, codes[:: values.chunksize[0]]))
         values = values.rechunk({0: tuple(np.diff([*starts, len(codes)]).tolist())}, method="tasks")
@@ -329,9 +333,7 @@ def _is_rejected(features: xr.Dataset | xr.DataArray) -> xr.Variable:
 
 
 def _reduced(array: xr.DataArray, grouping: Grouping, statistic: str) -> xr.Variable:
-    values = array.variable.astype(np.float64, copy=False)
-    for is_marked in marks_of(array):
-        values = values.where(~is_marked)
+    values = xr.Variable(array.dims, masked_values(array).astype(np.float64, copy=False))
     values = values.transpose("segment", ...)
     reduced = _reduce_rows(values.data, grouping.codes, grouping.size, statistic)
     attrs = array.attrs | {AGGREGATED_BY: "\n".join(grouping.levels), "statistic": statistic}

@@ -61,12 +61,13 @@ def mask_bad(features: Labeled) -> Labeled:
     features = conform(features)
     warn_of_lost_marks(features)
     if isinstance(features, xr.DataArray):
-        return features.copy(deep=False, data=_masked(features)).assign_coords(marked=MASKED)
-    values = {name: _masked(array) for name, array in features.data_vars.items()}
+        return features.copy(deep=False, data=masked_values(features)).assign_coords(marked=MASKED)
+    values = {name: masked_values(array) for name, array in features.data_vars.items()}
     return features.copy(deep=False, data=values).assign_coords(marked=MASKED)
 
 
-def _masked(feature: xr.DataArray) -> Any:
+def masked_values(feature: xr.DataArray) -> Any:
+    """Return the values, with NaN wherever they are marked."""
     values = feature.variable
     if feature.dtype.kind in "fiubc":
         for is_marked in marks_of(feature):

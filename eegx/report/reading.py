@@ -125,6 +125,9 @@ def summarise_study(features: xr.Dataset, levels: np.ndarray | None) -> StudySum
     is_long = small and len(set(features.recording.values)) > MAX_RECORDINGS
     courses = aggregate(_only_marks(small, "recording"), "recording") if is_long else small
 
+    # A large feature that two results wait for may be kept in memory whole.
+    tells_flat = any(units.follows_signal(array.attrs.get("units", "")) for array in small.values())
+
     cells, spectra = xr.Dataset(), {}
     if levels is not None:
         codes, labels = _cells(subjects_of(features.coords), levels)
@@ -135,7 +138,11 @@ def summarise_study(features: xr.Dataset, levels: np.ndarray | None) -> StudySum
                 batches = _means(psd.to_dataset(), codes)
                 parts = [panels.channel_mean(batch.psd).to_dataset() for batch in batches]
                 spectra[sensor] = _joined(parts).psd.assign_coords(labels)
-    return StudySummary(*dask.compute(_quality_flags(features), means, courses, cells, spectra))
+    return StudySummary(
+        *dask.compute(
+            _quality_flags(small if tells_flat else features), means, courses, cells, spectra
+        )
+    )
 
 
 def _can_be_drawn(feature: xr.DataArray) -> bool:
