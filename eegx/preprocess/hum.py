@@ -86,7 +86,7 @@ def hum_in(sample: Floats, sfreq: float) -> list[int]:
 
 def _find_hum(segments: xr.DataArray) -> list[int]:
     sfreq = require_clock(segments, "Checking for hum").sfreq
-    by_band = segments.transpose("band", ..., missing_dims="ignore")
+    by_band = segments.transpose("band", ...) if "band" in segments.dims else segments
     (sample,) = values_of(sample_of(by_band, sfreq))
     # Only one band of a filter bank has the hum, and would be outvoted by the others.
     bands = sample if "band" in segments.dims else [sample]

@@ -191,7 +191,8 @@ def conform(data: Labeled) -> Labeled:
     changed = {}
     for name, given in data.coords.variables.items():
         if name in COORDINATES and name not in data.dims:
-            variable = given.compute(scheduler=SYNCHRONOUS) if given.chunks is not None else given
+            is_lazy = not isinstance(given.data, np.ndarray)
+            variable = given.compute(scheduler=SYNCHRONOUS) if is_lazy else given
             variable = _in_its_type(str(name), variable)
             if variable is not given:
                 changed[name] = variable
