@@ -78,9 +78,12 @@ def write_draft(
         file = netCDF4.Dataset(draft, "w")
     try:
         with _writing(path):
-            skeleton.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False))
+            labels = _PendingWrites()
+            skeleton.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False), writer=labels)
             # All before any value: netCDF rewrites the file's metadata at each change of mode.
             targets = {name: _create(file, name, dataset) for name in large}
+            for target, values in labels:
+                target[...] = values
             for name, values in eager.items():
                 targets[name][...] = values
         for name, region, values in stream(lazy, workers, advance):
@@ -92,6 +95,13 @@ def write_draft(
         with _writing(path):
             file.close()
     return replace(outline, stamp=stamp(draft))
+
+
+class _PendingWrites(list[tuple[Any, Any]]):
+    """Takes the place of xarray's writer, and keeps each target with its values for later."""
+
+    def add(self, values: Any, target: Any) -> None:
+        self.append((target, values))
 
 
 def require_replaceable(path: Path) -> None:
