@@ -22,7 +22,7 @@ from eegx.engine.user_code import frozen
 from eegx.files import PathLike, existing
 from eegx.notices import warn
 from eegx.preprocess.segments import epoch, segment
-from eegx.preprocess.steps import FUNCTIONS, STEPS, Step
+from eegx.preprocess.steps import FUNCTIONS, NOT_RECORDED, STEPS, Step
 from eegx.readers.annotations.timeline import checked_options
 from eegx.readers.channels import check_names
 from eegx.readers.montages import montage_file, montage_for_recipe, read_montage
@@ -96,6 +96,9 @@ def _check_step(entry: Table) -> None:
         )
     if name == "spatial_filter":
         raise ValueError("A recipe holds no weights for spatial_filter. Call it from Python.")
+    for key in STEPS[name].files:
+        if not isinstance(settings.get(key, ""), str) or settings.get(key) == NOT_RECORDED:
+            raise ValueError(f"In a recipe, {key} of {name} must be a path. Save it to a file.")
     _check_arguments(STEPS[name], settings)
 
 

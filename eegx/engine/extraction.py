@@ -14,6 +14,7 @@ from eegx.engine.requests import BandsLike, FeaturesLike, Request, parse_request
 from eegx.engine.user_code import digests_of, frozen
 from eegx.recording import units
 from eegx.recording.arrays import as_recording, as_samples, require_real
+from eegx.recording.geometry import warn_of_inactive_projectors
 from eegx.recording.marks import is_masked, noting_marks
 from eegx.recording.passband import (
     PASSBAND,
@@ -133,6 +134,7 @@ def extract_labeled(
     data: xr.DataArray, requests: list[Request], bands: BandsLike, sfreq: float | None
 ) -> xr.Dataset:
     data = as_recording(data)
+    warn_of_inactive_projectors(data)
     sfreq = _even_rate(data, sfreq)
     require_real(data.dtype)
     if is_by_band(data):

@@ -18,7 +18,7 @@ from eegx.preprocess.spatial import (
     units_by_channel,
 )
 from eegx.preprocess.steps import step
-from eegx.readers.mne_objects import fitted_sphere, log_level
+from eegx.readers.mne_objects import add_projectors, fitted_sphere, log_level
 from eegx.recording import units
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
@@ -62,15 +62,7 @@ def field_matrix(
         for channel, coil in zip(identity.info["chs"], coils, strict=True):
             channel["coil_type"] = coil.kind
             channel["loc"][:] = coil.location
-        for number, weights in enumerate(projectors):
-            vector = {
-                "nrow": 1,
-                "ncol": len(coils),
-                "row_names": None,
-                "col_names": identity.ch_names,
-                "data": np.array([weights]),
-            }
-            identity.add_proj(mne.Projection(data=vector, desc=str(number)))
+        add_projectors(identity, projectors)
         try:
             return _interpolation(identity, is_bad, centre)
         except RuntimeError as error:

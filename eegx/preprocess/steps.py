@@ -172,7 +172,8 @@ def _is_same_axis(data: xr.DataArray, result: xr.DataArray, dim: Hashable) -> bo
 
 def _as_recorded(value: Any) -> Any:
     is_labeled_table = getattr(value, "ndim", 0) > 1 and not isinstance(value, np.ndarray)
-    is_of_mne = type(value).__module__.startswith("mne.")  # A beamformer is a dict.
+    items = value if isinstance(value, list | tuple) else [value]
+    is_of_mne = any(type(item).__module__.startswith("mne.") for item in items)  # Some are dicts.
     if is_labeled_table or is_of_mne:
         return NOT_RECORDED
     try:

@@ -2,7 +2,7 @@
 
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +20,7 @@ from eegx.recording import units
 from eegx.recording.annotations import Annotation, bad_marks, on_channels
 from eegx.recording.channels import channel_coordinates, source_names
 from eegx.recording.clock import Clock
-from eegx.recording.geometry import Coil, Geometry, Point, Sphere
+from eegx.recording.geometry import Coil, Geometry, Point, Sphere, Weights
 from eegx.recording.passband import PassBand
 from eegx.recording.provenance import recipe_with
 from eegx.settings import Picks
@@ -45,11 +45,14 @@ def _describe_geometry(info: Any) -> Geometry:
         elif channel["kind"] == FIFF.FIFFV_EEG_CH and head and _is_known(location[:3]):
             electrodes[label] = tuple(location[:3].tolist())
     projectors = [
-        {label: weight for label, weight in weights.items() if weight and label in coils}
-        for weights in _projector_weights(info)
+        {label: weight for label, weight in weights.items() if label in coils}
+        for weights in projector_weights(info["projs"])
     ]
+    inactive = projector_weights([each for each in info["projs"] if not each["active"]])
     transform = info["dev_head_t"]["trans"].tolist() if info["dev_head_t"] and coils else None
-    return Geometry(head, tuple(centre.tolist()), electrodes, coils, projectors, transform)
+    return Geometry(
+        head, tuple(centre.tolist()), electrodes, coils, projectors, transform, inactive
+    )
 
 
 def fitted_sphere(info: Any) -> Sphere | None:
@@ -67,12 +70,28 @@ def _is_known(location: Any) -> bool:
     return bool(np.isfinite(location).all() and location.any())
 
 
-def _projector_weights(info: Any) -> list[dict[str, float]]:
+def projector_weights(projectors: list[Any]) -> list[Weights]:
+    """List each vector of MNE's projectors, without the channels that have no weight."""
     return [
-        dict(zip(projector["data"]["col_names"], vector.tolist(), strict=True))
-        for projector in info["projs"]
-        for vector in np.atleast_2d(projector["data"]["data"])
+        {
+            name: weight
+            for name, weight in zip(each["data"]["col_names"], vector, strict=True)
+            if weight
+        }
+        for each in projectors
+        for vector in np.atleast_2d(each["data"]["data"]).tolist()
     ]
+
+
+def add_projectors(instance: Any, vectors: Iterable[Any]) -> Any:
+    """Give one of MNE's objects projectors, each as a weight for every one of its channels."""
+    names = instance.ch_names
+    for number, weights in enumerate(vectors):
+        shape = {"nrow": 1, "ncol": len(names), "row_names": None, "col_names": names}
+        instance.add_proj(
+            mne.Projection(data=shape | {"data": np.array([weights])}, desc=str(number))
+        )
+    return instance
 
 
 _UNITS = {

@@ -255,8 +255,8 @@ class ChannelLookup:
 
 
 def _loose_spelling(name: str) -> str:
-    """Spell a name without case, decoration, or the serial number that CTF adds to a sensor."""
-    return re.sub(r"(?<=\d)-\d{3,4}$", "", bare(name))
+    """Spell a name without case, decoration, Neuromag's space or CTF's serial number."""
+    return re.sub(r"(?<=\d)-\d{3,4}$", "", re.sub(r"^meg (?=\d)", "meg", bare(name)))
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:

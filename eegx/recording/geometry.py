@@ -5,12 +5,15 @@ Channels go by ``source_label``, so picking, reordering and renaming leave it tr
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
 
+from eegx.notices import warn
+
 Point = tuple[float, ...]
+Weights = dict[str, float]  # of one projector, by channel
 
 
 class Sphere(NamedTuple):
@@ -30,8 +33,9 @@ class Geometry(NamedTuple):
     centre_in_device: Point  # of the head
     electrodes: dict[str, Point]  # as they were digitized with `head`
     coils: dict[str, Coil]
-    projectors: list[dict[str, float]]  # each one's weight for each coil
+    projectors: list[Weights]  # of the coils alone
     device_to_head: list[list[float]] | None = None  # a 4 by 4 transform
+    inactive: Sequence[Weights] = ()  # the projectors that have not been applied, with any EEG
 
     def of(self, labels: Iterable[str]) -> "Geometry":
         """Keep only what concerns these channels."""
@@ -44,10 +48,11 @@ class Geometry(NamedTuple):
             electrodes=kept(self.electrodes),
             coils=kept(self.coils),
             projectors=[weights for weights in map(kept, self.projectors) if weights],
+            inactive=[weights for weights in map(kept, self.inactive) if weights],
         )
 
     def as_attrs(self) -> dict[str, str]:
-        if not self.electrodes and not self.coils:
+        if not (self.electrodes or self.coils or self.inactive):
             return {}
         return {"geometry": json.dumps(self._asdict(), separators=(",", ":"))}
 
@@ -65,3 +70,16 @@ def geometry_of(data: xr.DataArray) -> Geometry:
         centre_in_device=tuple(stored.centre_in_device),
         coils={label: Coil(kind, tuple(place)) for label, (kind, place) in stored.coils.items()},
     )
+
+
+def warn_of_inactive_projectors(data: xr.DataArray) -> None:
+    """Warn of those that act on these channels. An average reference is no cleaning."""
+    if '"inactive":[{' not in str(data.attrs.get("geometry")) or "source_label" not in data.coords:
+        return
+    inactive = geometry_of(data).of(map(str, data.source_label.values.flat)).inactive
+    if n_projectors := sum(len(set(weights.values())) > 1 for weights in inactive):
+        warn(
+            f"The file has {n_projectors} SSP projectors that are not applied, so the features "
+            "hold the interference that those remove. Call eegx.preprocess.project, or add "
+            '{step = "project"} to the recipe.'
+        )

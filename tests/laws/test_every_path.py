@@ -67,7 +67,9 @@ def test_every_feature_of_long_segments(check):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in steps.CASES if case != "spatial_filter"])
+@pytest.mark.parametrize(
+    "case", [case for case in steps.CASES if case not in ("project", "spatial_filter")]
+)
 def test_every_step(case, check):
     settings = steps.entry_of(case)
     recipe = {"preprocess": [settings]}
