@@ -221,6 +221,16 @@ def _warn_of_readings(outlines: list[Outline]) -> None:
             )
 
 
+def _warn_of_grades(outlines: list[Outline]) -> None:
+    of_ctf = [outline for outline in outlines if "compensation_grade" in outline.attrs]
+    by_grade = _archives_by((outline, outline.attrs["compensation_grade"]) for outline in of_ctf)
+    if len(by_grade) > 1:
+        warn(
+            f"The CTF recordings differ in their gradient compensation: {_in_words(by_grade)}. "
+            "Extract them again with the reader option compensation_grade=3."
+        )
+
+
 def _warn_of_edits(outlines: list[Outline]) -> None:
     digests = [json.loads(outline.attrs.get("code_digests", "{}")) for outline in outlines]
     for name in sorted({name for own in digests for name in own}):
@@ -341,6 +351,7 @@ def join(outlines: list[Outline]) -> xr.Dataset:
     _warn_of_patterns(outlines)
     _warn_of_readings(outlines)
     _warn_of_edits(outlines)
+    _warn_of_grades(outlines)
 
     study = _lay_out(_with_shared_names(outlines))
     coords = _coordinates(study, _describe_recordings(outlines, names, rates))

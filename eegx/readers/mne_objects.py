@@ -55,6 +55,13 @@ def _describe_geometry(info: Any) -> Geometry:
     )
 
 
+def compensation_grade_of(info: Any) -> int | None:
+    """Return the grade of CTF's gradiometers, or None if there are none."""
+    coils = [int(channel["coil_type"]) for channel in info["chs"]]
+    of_ctf = [coil for coil in coils if coil & _COIL_BITS == FIFF.FIFFV_COIL_CTF_GRAD]
+    return of_ctf[0] // (_COIL_BITS + 1) if of_ctf else None
+
+
 def fitted_sphere(info: Any) -> Sphere | None:
     """Fit a sphere as MNE does: to the head-shape points, or else to the digitized electrodes."""
     if not info["dig"]:

@@ -118,7 +118,7 @@ def open_recording(
         For text: ``encoding``, ``delimiter``, ``decimal``. For EDF and BDF: ``encoding``,
         ``include``, ``exclude``. For netCDF, MATLAB and ``.npz``: ``variable``. For XDF:
         ``stream``. For Excel: ``sheet``. For tables and arrays: ``axes``, ``label_column``. For the
-        rest, those of MNE's reader.
+        rest, those of MNE's reader, and for CTF ``compensation_grade``.
     """
     reading = Reading(
         picks=plain(picks),

@@ -86,7 +86,8 @@ def info_of(data: xr.DataArray, sfreq: float) -> Any:
     for channel, label, position in zip(info["chs"], labels, positions, strict=True):
         channel["loc"][:3] = position
         if coil := geometry.coils.get(label):
-            channel["coil_type"], channel["loc"][:] = coil
+            channel["coil_type"] = coil.kind | (geometry.compensation_grade or 0) << 16
+            channel["loc"][:] = coil.location
     if geometry.device_to_head:
         info["dev_head_t"] = mne.Transform("meg", "head", np.array(geometry.device_to_head))
     band = passband_of(data)

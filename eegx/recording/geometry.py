@@ -36,6 +36,7 @@ class Geometry(NamedTuple):
     projectors: list[Weights]  # of the coils alone
     device_to_head: list[list[float]] | None = None  # a 4 by 4 transform
     inactive: Sequence[Weights] = ()  # the projectors that have not been applied, with any EEG
+    compensation_grade: int | None = None  # of CTF's gradiometers
 
     def of(self, labels: Iterable[str]) -> "Geometry":
         """Keep only what concerns these channels."""
@@ -51,10 +52,13 @@ class Geometry(NamedTuple):
             inactive=[weights for weights in map(kept, self.inactive) if weights],
         )
 
-    def as_attrs(self) -> dict[str, str]:
+    def as_attrs(self) -> dict[str, Any]:
         if not (self.electrodes or self.coils or self.inactive):
             return {}
-        return {"geometry": json.dumps(self._asdict(), separators=(",", ":"))}
+        attrs: dict[str, Any] = {"geometry": json.dumps(self._asdict(), separators=(",", ":"))}
+        if self.coils and self.compensation_grade is not None:
+            attrs["compensation_grade"] = self.compensation_grade  # Features inherit this one.
+        return attrs
 
 
 NO_GEOMETRY = Geometry(None, (0.0, 0.0, 0.0), {}, {}, [])

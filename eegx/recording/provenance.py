@@ -27,7 +27,12 @@ HISTORY = (
 UNNAMED = "recording"
 _BY_FILE = "the name of its file"
 MIN_SEGMENTS_OF_A_RECORDING = 5  # in a row; shuffled ones seldom rise for so long
-CARRIED = ("source", "annotations", *HISTORY)  # from a recording to its features
+CARRIED = (
+    "source",
+    "annotations",
+    "compensation_grade",
+    *HISTORY,
+)  # from a recording to its features
 
 
 def plain(value: Any) -> Any:

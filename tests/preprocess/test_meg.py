@@ -64,3 +64,23 @@ def test_a_file_of_projectors_that_cannot_serve_is_named(data, tmp_path):
     ]:
         with pytest.raises((ValueError, OSError), match=message):
             preprocess.project(recording, file)
+
+
+@pytest.mark.parametrize("grade", [0, 1, 3])
+def test_compensation_equals_mnes(data, grade):
+    path = data / "formats/fif/test_ctf_comp_raw.fif"
+    recording = eegx.open_recording(path, compensation_grade=grade)
+    raw = mne.io.read_raw(path, preload=True, verbose="error")
+    assert recording.chunks
+    assert_equal_to(recording, raw.apply_gradient_compensation(grade, verbose="error"))
+    assert eegx.to_mne(recording).compensation_grade == grade
+
+
+def test_recordings_of_two_grades_are_named(data, tmp_path):
+    for grade in (0, 3):
+        recording = eegx.open_recording(
+            data / "formats/fif/test_ctf_comp_raw.fif", compensation_grade=grade
+        )
+        eegx.save_features(eegx.extract(recording, "std"), tmp_path / f"{grade}.nc")
+    with pytest.warns(eegx.EegxWarning, match=r"compensation: 0\.nc against 3\.nc"):
+        eegx.open_features(tmp_path)

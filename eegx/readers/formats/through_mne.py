@@ -22,6 +22,7 @@ from eegx.readers import mne_private
 from eegx.readers.formats.edf import BLOCK, decode
 from eegx.readers.formats.guards import as_damage, begins_with
 from eegx.readers.mne_objects import (
+    compensation_grade_of,
     describe_channels,
     epochs_source,
     geometry_from,
@@ -36,7 +37,7 @@ from eegx.recording.annotations import BOUNDARY, Annotation
 from eegx.recording.channels import infer_type
 from eegx.recording.clock import Clock
 from eegx.types import Floats
-from eegx.validation import some_of, unknown_name
+from eegx.validation import integer, some_of, unknown_name
 
 DAY = 86_400  # seconds
 DAYS_BEFORE_1970 = 25_569  # ANT's dates count days as a spreadsheet's do
@@ -191,7 +192,9 @@ def _open_egi(path: Path, options: dict[str, Any]) -> Any:
         return mne.io.read_raw_egi(path, **options)
 
 
-def _read_evoked(path: Path, condition: str | None = None, **options: Any) -> Source:
+def _read_evoked(
+    path: Path, grade: int | None, condition: str | None = None, **options: Any
+) -> Source:
     with as_damage("a FIF file of raw data, epochs or averages"):
         stored = mne.read_evokeds(path, **{"proj": False} | options)
     averages = [each for each in stored if each.kind == "average"]  # and no standard errors
@@ -202,6 +205,8 @@ def _read_evoked(path: Path, condition: str | None = None, **options: Any) -> So
         averages = [each for each in averages if each.comment == str(condition)]
         if not averages:
             raise ValueError(unknown_name("condition", condition, names))
+    if grade is not None and compensation_grade_of(averages[0].info) not in (None, grade):
+        raise ValueError("compensation_grade cannot be changed in averages. Leave it out")
     first, labels = averages[0], [each.comment or "" for each in averages]
     if not all(np.array_equal(each.times, first.times) for each in averages):
         raise ValueError(f"{some_of(labels)} differ in their times. Name one with condition=")
@@ -290,7 +295,7 @@ class _NoEpochs(Exception):
     """A FIF file has neither raw data nor epochs."""
 
 
-def read(path: Path, **options: Any) -> Source:
+def read(path: Path, compensation_grade: int | None = None, **options: Any) -> Source:
     name = path.name.lower()
     if name.endswith(".gdf"):
         _check_gdf(path, options)
@@ -300,7 +305,9 @@ def read(path: Path, **options: Any) -> Source:
         try:
             instance, reopen = _open(alias, options)
         except _NoEpochs:
-            return _read_evoked(alias, **options)
+            return _read_evoked(alias, compensation_grade, **options)
+        if compensation_grade is not None:
+            _compensate(instance, compensation_grade)
         is_raw = isinstance(instance, mne.io.BaseRaw)
         if is_raw and alias != path:
             _detach_from_links(instance, path)
@@ -315,6 +322,16 @@ def read(path: Path, **options: Any) -> Source:
     if path.is_file() and path not in source.files:
         source.files.append(path)
     return source
+
+
+def _compensate(instance: Any, grade: int) -> None:
+    """Set CTF's gradient compensation. Other MEG systems have none, and stay as they are."""
+    integer(0, 3).check("compensation_grade", grade)
+    if compensation_grade_of(instance.info) in (None, grade):
+        return
+    if not isinstance(instance, mne.io.BaseRaw):
+        raise ValueError("compensation_grade cannot be changed in epochs. Leave it out")
+    instance.apply_gradient_compensation(grade)
 
 
 def _detach_from_links(raw: Any, path: Path) -> None:
