@@ -206,7 +206,8 @@ def _notch_in_words(freqs: Any) -> str:
 def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     """Remove a narrow band at each of `freqs`, in Hz: mains noise and its harmonics.
 
-    The filter is the default of MNE's ``Raw.notch_filter``, and is 6.6 s long.
+    The filter is the default of MNE's ``Raw.notch_filter``, and is 6.6 s long. A notch at or above
+    the Nyquist frequency does nothing.
 
     Examples
     --------
@@ -217,10 +218,14 @@ def notch(data: xr.DataArray, freqs: float | Iterable[float]) -> xr.DataArray:
     """
     clock = require_clock(data, "Filtering")
     wanted = as_list(freqs)
+    # A recipe that notches both 50 and 60 Hz must work at any rate.
+    present = [each for each in wanted if not (is_number(each) and each >= clock.sfreq / 2)]
+    if wanted and not present:
+        return data
     highest = (clock.sfreq / 2 - NOTCH_TRANSITION_HZ * 2) / (1 + NOTCH_WIDTH / 2)
-    for frequency in wanted or [None]:  # so that an empty list is refused too
+    for frequency in present or [None]:  # so that an empty list is refused too
         _frequency(highest).check("freqs", frequency)
-    centres = np.unique(wanted)
+    centres = np.unique(present)
     reach = centres * NOTCH_WIDTH / 2 + NOTCH_TRANSITION_HZ
     reaches_zero = centres[0] <= reach[0]
     reaches_next = np.diff(centres) < reach[1:] + reach[:-1]

@@ -195,3 +195,11 @@ def test_a_setting_of_none_is_recorded_unless_it_is_the_default():
 
     recipe = json.loads(clip(steps.simulated(), high=None).recipe)
     assert recipe["preprocess"] == [{"step": "clip", "high": None}]
+
+
+def test_a_notch_above_the_nyquist_frequency_does_nothing_and_is_still_recorded():
+    slow = eegx.preprocess.resample(steps.simulated(), 110)
+    notched = eegx.preprocess.notch(slow, [50, 55, 60])
+    np.testing.assert_array_equal(notched, eegx.preprocess.notch(slow, 50))
+    np.testing.assert_array_equal(eegx.preprocess.notch(slow, 55), slow)
+    assert json.loads(notched.recipe)["preprocess"][-1]["freqs"] == [50, 55, 60]
