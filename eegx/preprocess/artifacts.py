@@ -336,6 +336,7 @@ def _find_bad_channels(
     is_checked = ~by_signal(sample, "bad_channel").all(axis=1)
     if not is_checked.any():
         return []
+    sample.attrs.pop("geometry", None)  # Projectors may come later, and need no warning.
     measures = extract(sample.isel(channel=is_checked), list(Measures._fields))
     is_stated = is_stated_reason(by_signal(measures, "artifact"))
     is_bad, skipped = _apply_channel_rules(measures, is_stated, limits)

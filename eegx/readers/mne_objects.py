@@ -51,7 +51,14 @@ def _describe_geometry(info: Any) -> Geometry:
     inactive = projector_weights([each for each in info["projs"] if not each["active"]])
     transform = info["dev_head_t"]["trans"].tolist() if info["dev_head_t"] and coils else None
     return Geometry(
-        head, tuple(centre.tolist()), electrodes, coils, projectors, transform, inactive
+        head,
+        tuple(centre.tolist()),
+        electrodes,
+        coils,
+        projectors,
+        transform,
+        inactive,
+        compensation_grade_of(info),
     )
 
 

@@ -1,4 +1,4 @@
-"""Keep what interpolation needs to know of the sensors and the head, beyond positions.
+"""What interpolation and projection need to know of the sensors, beyond their positions.
 
 It is the JSON text in a recording's attribute ``geometry``, which features do not inherit.
 Channels go by ``source_label``, so picking, reordering and renaming leave it true.

@@ -115,7 +115,7 @@ def test_steps_reach_the_recipe_in_order():
     [
         (lambda data: preprocess.bandpass(data, 1, 100), "below 100 Hz"),
         (lambda data: preprocess.bandpass(data, 30, 1), "no band"),
-        (lambda data: preprocess.notch(data, 120), "freqs=120"),
+        (lambda data: preprocess.notch(data, -1), "freqs=-1"),
         (lambda data: preprocess.rereference(data, "Czz"), "Did you mean 'Cz'"),
         (lambda data: preprocess.rereference(data[:1]), "Too few"),
     ],
