@@ -1,6 +1,7 @@
-"""Cut a recording into segments or into epochs."""
+"""Cut a recording into segments or epochs, or crop it."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from eegx.notices import warn
-from eegx.preprocess.steps import declare
+from eegx.preprocess.steps import declare, step
 from eegx.recording.annotations import bad_marks, segment_labels
 from eegx.recording.chunks import CHUNK_SAMPLES, Job, map_spans, time_edges
 from eegx.recording.clock import Clock
@@ -129,8 +130,8 @@ def segment(recording: xr.DataArray, duration: float, *, overlap: float = 0) -> 
     array([0., 3., 6.])
     """
     clock = continuous_clock(recording)
-    length, step = _window_samples(clock, duration, overlap)
-    starts = np.concatenate([np.arange(r.start, r.stop - length + 1, step) for r in clock.runs])
+    length, hop = _window_samples(clock, duration, overlap)
+    starts = np.concatenate([np.arange(r.start, r.stop - length + 1, hop) for r in clock.runs])
     onsets = clock.times(starts)
     labels = segment_labels(annotations_in_time(recording), onsets, onsets + length / clock.sfreq)
     return cut(recording, clock, starts, range(length), labels, origin="segment")
@@ -140,7 +141,7 @@ def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int,
     POSITIVE.check("duration", duration)
     NOT_NEGATIVE.check("overlap", overlap)
     length = _count_samples(duration, clock)
-    step = length - _count_samples(overlap, clock)
+    hop = length - _count_samples(overlap, clock)
     longest = max(map(len, clock.runs))
     if length < 2:
         raise ValueError(
@@ -153,9 +154,9 @@ def _window_samples(clock: Clock, duration: float, overlap: float) -> tuple[int,
             f"A segment of {duration:g} s is longer than {what}. "
             f"Use a duration of at most {longest / clock.sfreq:g} s."
         )
-    if step < 1:
+    if hop < 1:
         raise ValueError(f"overlap={overlap:g} s must be shorter than duration={duration:g} s.")
-    return length, step
+    return length, hop
 
 
 Label = str | int
@@ -300,3 +301,40 @@ def _require_known(texts: list[str], labels: list[str], codes: list[int]) -> Non
                 f"pass mask={LOW_BYTE}."
             )
     raise ValueError(unknown_name("annotation or trigger", missing[0], known))
+
+
+def _crop_in_words(tmin: float | None, tmax: float | None) -> str:
+    start = "the start" if tmin is None else f"{tmin:g} s"
+    return f"Signals were kept from {start} to {'the end' if tmax is None else f'{tmax:g} s'}."
+
+
+@step(methods=_crop_in_words)
+def crop(data: xr.DataArray, tmin: float | None = None, tmax: float | None = None) -> xr.DataArray:
+    """Keep the samples from `tmin` to `tmax`, in the seconds of ``time`` and with both ends.
+
+    None leaves that side as it is. Times and annotations do not shift. A recording that ends
+    before `tmax` gives a warning, since it is then shorter than the others.
+
+    Examples
+    --------
+    >>> import eegx
+    >>> eegx.preprocess.crop(eegx.datasets.simulate(60), 2, 38).time[[0, -1]].values
+    array([ 2., 38.])
+    """
+    clock = require_clock(data, "Cropping")
+    NUMBER.or_none().check("tmin", tmin)
+    NUMBER.or_none().check("tmax", tmax)
+    first, last = clock.times(np.array([0, clock.n_samples - 1]))
+    # As in MNE, each end goes to its nearest sample.
+    half = 0.5 / clock.sfreq
+    samples = range(clock.n_samples)
+    start = 0 if tmin is None else bisect_left(samples, tmin - half, key=clock.times)
+    stop = len(samples) if tmax is None else bisect_left(samples, tmax + half, key=clock.times)
+    if stop - start < 2:
+        raise ValueError(
+            f"tmin={tmin} to tmax={tmax} leaves no signal: time runs from {first:g} to {last:g} s. "
+            "Give two rising times in that range."
+        )
+    if tmax is not None and tmax > last + 3 * half:
+        warn(f"The data ends at {last:g} s, before tmax={tmax:g}. Lower it for equal lengths.")
+    return data.isel(time=slice(start, stop))

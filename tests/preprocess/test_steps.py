@@ -203,3 +203,17 @@ def test_a_notch_above_the_nyquist_frequency_does_nothing_and_is_still_recorded(
     np.testing.assert_array_equal(notched, eegx.preprocess.notch(slow, 50))
     np.testing.assert_array_equal(eegx.preprocess.notch(slow, 55), slow)
     assert json.loads(notched.recipe)["preprocess"][-1]["freqs"] == [50, 55, 60]
+
+
+@pytest.mark.parametrize(("tmin", "tmax"), [(0, 7), (1.001, 20.003), (30, None)])
+def test_crop_equals_mnes(tmin, tmax):
+    recording = steps.simulated()
+    expected = eegx.to_mne(recording).crop(tmin, tmax)
+    np.testing.assert_array_equal(eegx.preprocess.crop(recording, tmin, tmax), expected.get_data())
+
+
+def test_crop_names_a_range_that_the_recording_lacks():
+    with pytest.raises(ValueError, match="time runs from 0 to 39"):
+        eegx.preprocess.crop(steps.simulated(), 50)
+    with pytest.warns(eegx.EegxWarning, match="before tmax=60"):
+        eegx.preprocess.crop(steps.simulated(), tmax=60)
