@@ -33,6 +33,7 @@ def settings_of(name):
 # Some steps do another kind of work with other settings than their example's.
 CASES = {name: (name, None) for name in NAMES} | {
     "average": ("rereference", {}),
+    "banana": ("rereference", {"to": "double_banana"}),
     "mastoids": ("rereference", {"to": ["T7", "T8"]}),
     "envelopes": ("filter_bank", {"bands": [8, 13, 30], "envelope": True}),
     "upsample": ("resample", {"sfreq": 300}),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,15 @@ from eegx.recording.schema import by_channel
 from eegx.types import Flags, Floats
 from eegx.validation import listed, some_of
 
+# The chains of the longitudinal bipolar montage, each from front to back.
+_DOUBLE_BANANA = [
+    ["Fp1", "F7", "T7", "P7", "O1"],
+    ["Fp2", "F8", "T8", "P8", "O2"],
+    ["Fp1", "F3", "C3", "P3", "O1"],
+    ["Fp2", "F4", "C4", "P4", "O2"],
+    ["Fz", "Cz", "Pz"],
+]
+
 
 class _Group(NamedTuple):
     members: Flags  # the channels from which the reference is subtracted
@@ -27,6 +37,8 @@ class _Group(NamedTuple):
 def _reference_in_words(to: Any) -> str:
     if to == "average":
         return "Electrodes were re-referenced to the average of those not marked bad."
+    if to == "double_banana":
+        return "The longitudinal bipolar montage (double banana) was derived."
     names = as_list(to)
     if not all(isinstance(name, str) for name in names):
         return f"Bipolar channels were derived ({listed('-'.join(pair) for pair in names)})."
@@ -52,7 +64,8 @@ def rereference(
         ``"average"``, for the mean of the channels of each type that are not marked bad; one or
         more names, for their mean; or (anode, cathode) pairs. Pairs give one channel each, named
         like ``"Fp1-F7"`` and placed between the two, and no other channels. T7, T8, P7 and P8
-        also stand for T3, T4, T5 and T6, and the reverse.
+        also stand for T3, T4, T5 and T6, and the reverse. ``"double_banana"`` gives those pairs of
+        the clinical montage that the electrodes allow, or picks them from bipolar data.
 
     Examples
     --------
@@ -66,6 +79,8 @@ def rereference(
             "Re-referencing needs a 'channel' dimension. Keep all channels until then."
         )
     to = plain(to)
+    if to == "double_banana":
+        return _double_banana(data.astype(np.float64))
     are_names = not to or isinstance(to, str) or all(isinstance(item, str) for item in to)
     if not are_names:
         return _bipolar(data.astype(np.float64), to)
@@ -152,6 +167,24 @@ def _named(data: xr.DataArray, names: list[str], is_electrode: Flags) -> _Group:
             "or give unit= when opening."
         )
     return _Group(members, rows)
+
+
+def _double_banana(data: xr.DataArray) -> xr.DataArray:
+    lookup = ChannelLookup.of(data.coords)
+    pairs = [list(pair) for chain in _DOUBLE_BANANA for pair in pairwise(chain)]
+    if possible := [pair for pair in pairs if all(map(lookup.find, pair))]:
+        return _bipolar(data, possible)
+
+    # A file may repeat a pair, whose names then end in -0 and -1.
+    rows = {name: lookup.find(name) or lookup.find(f"{name}-0") for name in map("-".join, pairs)}
+    found = {name: own[0] for name, own in rows.items() if own}
+    if not found:
+        raise ValueError(
+            f"No pair of the double banana is among {some_of(data.channel.values)}. Give the "
+            "channels their 10-20 names, or list the pairs."
+        )
+    picked = data.isel(channel=list(found.values())).assign_coords(channel=list(found))
+    return with_marks_of_sums(picked, data, np.eye(data.sizes["channel"])[list(found.values())])
 
 
 def _bipolar(data: xr.DataArray, pairs: list[Any]) -> xr.DataArray:

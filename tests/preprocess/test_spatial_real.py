@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import eegx
 from eegx import preprocess
+from eegx.notices import collecting
 from eegx.recording.electrodes import builtin_montages
 
 SAMPLE = "formats/fif/sample_audvis_trunc_raw_sss.fif"
@@ -143,3 +144,16 @@ def test_beamformer_equals_mne(mixed, is_whitened):
     result = preprocess.spatial_filter(reversed_with_nan(mixed), filters)
     assert filters["is_ssp"]
     np.testing.assert_allclose(result, expected, rtol=0, atol=1e-6 * expected.std())
+
+
+def test_the_double_banana_is_the_same_from_electrodes_and_from_pairs(data):
+    electrodes = eegx.open_recording(data / "eegmat/Subject00_2.edf")
+    derived = preprocess.rereference(electrodes, "double_banana")
+    expected = electrodes.sel(channel="F7") - electrodes.sel(channel="T3")
+    assert (derived.sel(channel="F7-T7").values == expected.values).all()
+    with collecting():
+        pairs = eegx.open_recording(data / "formats/edf/chb01_01_sample.edf")
+    picked = preprocess.rereference(pairs, "double_banana")
+    assert picked.sizes["channel"] == 18
+    assert picked.channel.values.tolist() == derived.channel.values.tolist()
+    assert (picked.sel(channel="Fz-Cz").values == pairs.sel(channel="FZ-CZ").values).all()
