@@ -6,6 +6,8 @@ from contextlib import redirect_stdout
 from functools import cache
 from unittest.mock import patch
 
+import mne
+
 import eegx
 from eegx.notices import collecting
 from eegx.preprocess.steps import STEPS
@@ -58,3 +60,9 @@ SITES = ["Fp1", "Fp2", "F7", "F3", "F4", "T7", "Cz", "T8", "P3", "P4", "O1", "O2
 def simulated(seconds=40, seed=0):
     """A recording in memory that every case can take."""
     return eegx.datasets.simulate(seconds, seed=seed).sel(channel=SITES).compute()
+
+
+def density_by_mne(raw):
+    """MNE's CSD about the fitted centre, which its own default is not."""
+    radius, centre, _ = mne.bem.fit_sphere_to_headshape(raw.info, verbose="error")
+    return mne.preprocessing.compute_current_source_density(raw, (*centre, radius), verbose="error")

@@ -88,7 +88,7 @@ def _as_if_corrected(outline: Outline) -> dict[str, int]:
     revisions: dict[str, int] = {}
     for entry in [*recipe.get("preprocess", []), *recipe.get("preprocess_segments", [])]:
         name = entry.get("step")
-        if name in ("csd", "interpolate", "rereference", "spatial_filter"):
+        if name in ("interpolate", "rereference", "spatial_filter"):
             is_affected = _has_marks_to_pass_on(outline, entry)
         elif name == "resample":
             labels = np.ravel(recipe.get("epoch", {}).get("labels", []))

@@ -23,9 +23,10 @@ from eegx.recording import units
 from eegx.recording.channels import POSITION
 from eegx.recording.electrodes import standard_spelling
 from eegx.recording.geometry import Coil, Geometry, Point, Sphere, geometry_of
+from eegx.recording.provenance import as_list
 from eegx.recording.schema import by_channel, coordinate
 from eegx.types import Flags, Floats
-from eegx.validation import some_of
+from eegx.validation import POSITIVE, is_number, some_of
 
 
 def _sphere_through(positions: Floats) -> Sphere | None:
@@ -150,10 +151,11 @@ def interpolate(data: xr.DataArray) -> xr.DataArray:
 
 
 @step(methods="The EEG was converted to current source density with spherical splines.", revision=2)
-def csd(data: xr.DataArray) -> xr.DataArray:
-    """The current source density of the EEG in V/m², by MNE's default spherical splines.
+def csd(data: xr.DataArray, *, sphere: Sequence[float] | None = None) -> xr.DataArray:
+    """The current source density of the EEG in V/m², by MNE's spherical splines.
 
-    Every EEG channel must be good and have a position. Other channels stay as they are.
+    Every EEG channel must be good and have a position. Other channels stay as they are. The head
+    is the sphere fitted as for `interpolate`, or else `sphere`: x, y, z and the radius in metres.
 
     Examples
     --------
@@ -182,7 +184,7 @@ def csd(data: xr.DataArray) -> xr.DataArray:
             "Give montage= when opening, or drop them."
         )
     matrix = np.zeros((is_eeg.sum(), len(is_eeg)))
-    matrix[:, is_eeg] = _density_matrix(_positions(eeg), _density_sphere(eeg))
+    matrix[:, is_eeg] = _density_matrix(_positions(eeg), _density_sphere(eeg, sphere))
     old_units = units_by_channel(data)
     density_units = np.where(old_units == "V", units.CSD, units.UNKNOWN)
     old_types = by_channel(data, "channel_type")
@@ -230,13 +232,13 @@ def _fields(meg: xr.DataArray, is_bad: Flags, geometry: Geometry) -> Floats:
     )
 
 
-def _density_sphere(eeg: xr.DataArray) -> Sphere:
-    """Return MNE's sphere for CSD, at the head's centre less that centre in device coordinates."""
-    geometry = geometry_of(eeg)
-    if head := _digitized_head(eeg, geometry):
-        offset: Point = tuple(np.subtract(head.centre, geometry.centre_in_device))
-        return Sphere(offset, head.radius)
-    return Sphere((0.0, 0.0, 0.0), _fitted_head(eeg).radius)
+def _density_sphere(eeg: xr.DataArray, given: Sequence[float] | None) -> Sphere:
+    if given is None:
+        return _digitized_head(eeg, geometry_of(eeg)) or _fitted_head(eeg)
+    *centre, radius = as_list(given)
+    if len(centre) != 3 or not all(map(is_number, centre)) or not POSITIVE.accepts(radius):
+        raise ValueError(f"sphere={given!r} is not valid; it must be (x, y, z, radius) in metres.")
+    return Sphere(tuple(centre), radius)
 
 
 def _digitized_head(eeg: xr.DataArray, geometry: Geometry) -> Sphere | None:

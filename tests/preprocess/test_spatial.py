@@ -5,6 +5,7 @@ import pytest
 
 import eegx
 from eegx import preprocess
+from tests.steps import density_by_mne
 
 NAMES = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2", "T7", "T8", "Cz"]
 
@@ -37,7 +38,7 @@ def test_interpolation_equals_mne_despite_nan(raw):
 
 def test_csd_equals_mne(raw):
     result = preprocess.csd(chunked(raw))
-    assert_equals(result, mne.preprocessing.compute_current_source_density(raw, verbose="error"))
+    assert_equals(result, density_by_mne(raw))
     assert set(result.unit.values) == {"V/m²"}
 
 
@@ -79,3 +80,22 @@ def test_complex_values_are_refused_unless_they_are_real(raw):
         eegx.from_mne(estimate * 1j)
     with pytest.raises(ValueError, match="complex"):
         preprocess.spatial_filter(chunked(raw), pd.DataFrame({NAMES[0]: [1j]}))
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_csd_of_a_spherical_harmonic_is_its_laplacian(degree):
+    recording = eegx.datasets.simulate(1)[:, :2].compute()
+    places = np.column_stack([recording[f"sensor_{axis}"] for axis in "xyz"])
+    fit = np.linalg.lstsq(np.c_[2 * places, np.ones(64)], (places**2).sum(axis=1))[0]
+    radius = np.sqrt(fit[3] + fit[:3] @ fit[:3])
+    x, y, _ = ((places - fit[:3]) / np.linalg.norm(places - fit[:3], axis=1, keepdims=True)).T
+    harmonic = y if degree == 1 else x * y
+    density = preprocess.csd(recording.copy(data=np.c_[harmonic, harmonic]))[:, 0].values
+    expected = degree * (degree + 1) * harmonic / radius**2
+    assert np.linalg.norm(density - expected) < 0.05 * np.linalg.norm(expected)
+
+
+def test_csd_takes_mnes_sphere(raw):
+    sphere = (0, 0, 0.02, 0.09)
+    expected = mne.preprocessing.compute_current_source_density(raw, sphere, verbose="error")
+    assert_equals(preprocess.csd(chunked(raw), sphere=sphere), expected)

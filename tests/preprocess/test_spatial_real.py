@@ -9,6 +9,7 @@ import eegx
 from eegx import preprocess
 from eegx.notices import collecting
 from eegx.recording.electrodes import builtin_montages
+from tests.steps import density_by_mne
 
 SAMPLE = "formats/fif/sample_audvis_trunc_raw_sss.fif"
 EMPTY_ROOM = "formats/fif/test_move_anon_erm_raw.fif"
@@ -71,7 +72,7 @@ def test_eeg_follows_the_head_shape(data, cut):
     recording = eegx.open_recording(data / SAMPLE, picks="eeg")[::-1, :300]
     mended = preprocess.interpolate(cut(marked(recording, raw.info["bads"])).chunk(channel=7))
     assert_close(mended, raw.interpolate_bads())
-    assert_close(preprocess.csd(mended), mne.preprocessing.compute_current_source_density(raw))
+    assert_close(preprocess.csd(mended), density_by_mne(raw))
 
 
 def test_a_montage_outdates_the_head_shape(data):
@@ -94,7 +95,7 @@ def test_eeg_at_standard_positions(data, cut):
     raw.rename_channels({name: label for label, name in names.items()})
     mended = preprocess.interpolate(cut(recording.chunk(channel=9, time=999)))
     assert_close(mended, raw.interpolate_bads())
-    assert_close(preprocess.csd(mended), mne.preprocessing.compute_current_source_density(raw))
+    assert_close(preprocess.csd(mended), density_by_mne(raw))
 
 
 @pytest.fixture
