@@ -328,8 +328,9 @@ def crop(data: xr.DataArray, tmin: float | None = None, tmax: float | None = Non
     # As in MNE, each end goes to its nearest sample.
     half = 0.5 / clock.sfreq
     samples = range(clock.n_samples)
-    start = 0 if tmin is None else bisect_left(samples, tmin - half, key=clock.times)
-    stop = len(samples) if tmax is None else bisect_left(samples, tmax + half, key=clock.times)
+    time_of: Any = clock.times
+    start = 0 if tmin is None else bisect_left(samples, tmin - half, key=time_of)
+    stop = len(samples) if tmax is None else bisect_left(samples, tmax + half, key=time_of)
     if stop - start < 2:
         raise ValueError(
             f"tmin={tmin} to tmax={tmax} leaves no signal: time runs from {first:g} to {last:g} s. "
