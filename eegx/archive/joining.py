@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from eegx.files import fingerprint
 from eegx.notices import warn
 from eegx.readers import bids
 from eegx.recording import units
+from eegx.recording.channels import loose_spelling
 from eegx.recording.electrodes import modern_names
 from eegx.recording.marks import MASKED, noting_marks
 from eegx.recording.passband import PASSBAND, PassBand, narrowest, with_passband
@@ -33,16 +35,21 @@ _DIMS = ("channel", "other_channel")
 
 
 def _with_shared_names(outlines: list[Outline]) -> list[Outline]:
-    """Give a channel its modern name if another archive has that name."""
+    """Give a channel one name in all archives: the first that is modern, or else the first."""
     # Most archives share one Field, so the work is done for each that is distinct.
-    fields = {outline.coords[dim] for outline in outlines for dim in _DIMS if dim in outline.coords}
+    fields = dict.fromkeys(
+        each.coords[dim] for each in outlines for dim in _DIMS if dim in each.coords
+    )
     names = {field: np.ravel(field.values).tolist() for field in fields if field.dtype.kind in "UO"}
-    in_use = set[str]().union(*names.values())
+    keys = {field: _channel_keys(list(map(str, own))) for field, own in names.items()}
+    spelt = [pair for field, own in names.items() for pair in zip(keys[field], own, strict=True)]
+    chosen: dict[str, str] = {}
+    for key, name in sorted(spelt, key=lambda pair: loose_spelling(str(pair[1])) != pair[0]):
+        chosen.setdefault(key, name)
     renamed: dict[Field, Field] = {}
     for field, own in names.items():
-        pairs = zip(own, modern_names(list(map(str, own))), strict=True)
-        shared = [modern if modern in in_use else name for name, modern in pairs]
-        if shared != own:
+        shared = [chosen[key] for key in keys[field]]
+        if shared != own and len(set(shared)) == len(own):
             values = np.reshape(shared, np.shape(field.values))
             renamed[field] = replace(field, values=values, dtype=values.dtype)
     if not renamed:
@@ -50,6 +57,15 @@ def _with_shared_names(outlines: list[Outline]) -> list[Outline]:
     return [
         replace(outline, coords={k: renamed.get(v, v) for k, v in outline.coords.items()})
         for outline in outlines
+    ]
+
+
+def _channel_keys(names: list[str]) -> list[str]:
+    """Return what the spellings of a channel share. Those of one recording stay apart."""
+    keys = list(map(loose_spelling, modern_names(names)))
+    uses = Counter(keys)
+    return [
+        key if uses[key] == 1 else f"exactly {name}" for key, name in zip(keys, names, strict=True)
     ]
 
 

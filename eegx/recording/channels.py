@@ -198,6 +198,9 @@ def source_names(vertices: Iterable[Iterable[int]]) -> list[str]:
     return [f"source{space}-{vertex}" for space, used in enumerate(vertices) for vertex in used]
 
 
+_CTF_SENSOR = re.compile(r"(m[lrz][a-z]\d\d|[bgpqr]{1,2}\d\d?)-\d{3,4}")  # such as MLC11-4304
+
+
 class ChannelLookup:
     """A lookup finds channels by any name that a user, a table or MNE has for them.
 
@@ -244,19 +247,21 @@ class ChannelLookup:
     @cached_property
     def _ways(self) -> list[tuple[dict[str, list[int]], Callable[[str], str]]]:
         standard = [standard_spelling(name) or name for name in self._names]
-        others = {_loose_spelling(name): [row] for name, row in other_names(standard).items()}
+        others = {loose_spelling(name): [row] for name, row in other_names(standard).items()}
         return [
             (_rows_by_key(self._names), str),
             (_rows_by_key(self._labels), str),
-            (_rows_by_key(map(_loose_spelling, self._names)), _loose_spelling),
-            (_rows_by_key(map(_loose_spelling, self._labels)), _loose_spelling),
-            (others, _loose_spelling),
+            (_rows_by_key(map(loose_spelling, self._names)), loose_spelling),
+            (_rows_by_key(map(loose_spelling, self._labels)), loose_spelling),
+            (others, loose_spelling),
         ]
 
 
-def _loose_spelling(name: str) -> str:
+def loose_spelling(name: str) -> str:
     """Spell a name without case, decoration, Neuromag's space or CTF's serial number."""
-    return re.sub(r"(?<=\d)-\d{3,4}$", "", re.sub(r"^meg (?=\d)", "meg", bare(name)))
+    spelt = re.sub(r"^meg (?=\d)", "meg", bare(name))
+    of_ctf = _CTF_SENSOR.fullmatch(spelt)
+    return of_ctf[1] if of_ctf else spelt
 
 
 def pick(channels: xr.Coordinates, picks: Picks) -> list[int]:

@@ -189,3 +189,21 @@ def test_archives_that_were_made_differently_are_named(key, values, tmp_path):
         eegx.extract_files(tmp_path / f"{name}.npy", tmp_path / "out", "mine", **settings)
     with pytest.warns(eegx.EegxWarning, match=rf"{key}.*a\.nc against b\.nc"):
         eegx.open_features(tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "joined"),
+    [
+        (["MEG 0111"], ["MEG0111"], ["MEG 0111"]),
+        (["MLC11-4304"], ["MLC11-2908"], ["MLC11-4304"]),
+        (["FP1-F7", "F7-T3"], ["Fp1-F7", "F7-T7"], ["FP1-F7", "F7-T7"]),
+        (["source0-123"], ["source0-456"], ["source0-123", "source0-456"]),
+        (["x", "X"], ["x", "X"], ["x", "X"]),
+    ],
+)
+def test_two_spellings_of_a_sensor_are_one_channel(first, second, joined, tmp_path):
+    for number, names in enumerate([first, second]):
+        signals = np.random.default_rng(number).normal(size=(len(names), 400))
+        recording = eegx.from_array(signals, 100, channels=names)
+        eegx.save_features(eegx.extract(recording, "std"), tmp_path / f"{number}.nc")
+    assert eegx.open_features(tmp_path).channel.values.tolist() == joined
