@@ -76,3 +76,9 @@ def state_passband(info: Any, highpass: float, lowpass: float) -> None:
     """Set the cut-offs, which MNE lets only its own filters change."""
     with info._unlock():
         info["highpass"], info["lowpass"] = highpass, lowpass
+
+
+def files_of_epochs(epochs: Any) -> list[str]:
+    """List the parts of a FIF file that lazy Epochs read."""
+    parts = epochs._raw if isinstance(epochs._raw, list) else []
+    return [str(part.fid.name) for part in parts if hasattr(part.fid, "name")]

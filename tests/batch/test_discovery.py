@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import mne
+import numpy as np
 import pytest
 
 import eegx
@@ -75,3 +77,12 @@ def test_each_odd_entry_fails_alone_and_by_name(tmp_path, cli, monkeypatch):
         assert f"Error: {expected}" in errors
     with pytest.warns(UserWarning, match="same recording"):
         assert eegx.open_features(tmp_path / "out").sizes["segment"] == 2
+
+
+def test_epochs_in_several_parts_are_one_recording(tmp_path):
+    samples = np.random.default_rng(0).normal(size=(100, 8, 1000))
+    epochs = mne.EpochsArray(samples, mne.create_info(8, 250, "eeg"), verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", split_size="2.2MB", verbose="error")
+    assert len(list(tmp_path.glob("*.fif"))) > 2
+    eegx.extract_files(tmp_path, tmp_path / "out", "std", workers=1)
+    assert eegx.open_features(tmp_path / "out").sizes["segment"] == 100

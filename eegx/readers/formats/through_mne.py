@@ -312,6 +312,8 @@ def read(path: Path, compensation_grade: int | None = None, **options: Any) -> S
         if is_raw and alias != path:
             _detach_from_links(instance, path)
         source = raw_source(instance) if is_raw else epochs_source(instance, reopen)
+        if not is_raw:
+            source.files += map(Path, mne_private.files_of_epochs(instance))
         source = _mended(source, instance, path)
     if is_raw and not instance.preload and not name.endswith(".gdf"):
         source = without_missing_tail(source, path)
@@ -477,7 +479,8 @@ def is_fif_accessory(file: Path) -> bool:
         return False
     try:
         with collecting():
-            parts = read(first, allow_maxshield=True).files
+            options = {} if re.search(r"[-_]epo\.fif$", first.name) else {"allow_maxshield": True}
+            parts = read(first, None, **options).files
     except Exception:  # its fault is reported when it is extracted
         return False
     return any(map(file.samefile, parts))
