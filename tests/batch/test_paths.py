@@ -69,6 +69,7 @@ def assert_same_archives(folder, expected):
 
 
 @pytest.mark.parametrize("where", ["threads", "processes", "cluster"])
+@pytest.mark.slow
 def test_workers_do_short_recordings_and_share_the_long_one(
     study, expected, tmp_path, where, request, monkeypatch, spread
 ):

@@ -149,6 +149,7 @@ def test_a_feature_cannot_change_the_fields_that_it_shares(segments):
         doubled_high(segments)
 
 
+@pytest.mark.slow
 def test_an_array_method_runs_on_a_file_in_a_fresh_process(tmp_path):
     """NumPy imports a method's code on first use, so a warm process would not show a fault."""
     code = f"""

@@ -49,6 +49,7 @@ def edit_unnoticeably(file, old, new):
 
 
 @pytest.mark.parametrize("elsewhere", [False, True])
+@pytest.mark.slow
 def test_a_change_in_a_callees_file_recompiles(kernels, tmp_path, elsewhere):
     cache_dir = tmp_path / "cache" if elsewhere else ""
     ln_8, _ = run(kernels, cache_dir=cache_dir)

@@ -43,6 +43,7 @@ def test_arithmetic_that_changes_no_sample_changes_no_feature(operation):
 
 @pytest.mark.parametrize("operation", ON_RECORDINGS)
 @pytest.mark.parametrize("case", steps.CASES)
+@pytest.mark.slow
 def test_arithmetic_after_a_step_leaves_a_fit_right_or_warns(case, operation):
     def fit(data):
         return eegx.features.aperiodic_exponent(data).variable

@@ -46,6 +46,7 @@ def marked_segments(name):
 
 
 @pytest.mark.parametrize("name", FEATURES.index)
+@pytest.mark.slow
 def test_a_feature_of_a_selection_is_the_selection_of_the_feature(name):
     segments, feature = marked_segments(name), getattr(eegx.features, name)
     whole = feature(segments)
@@ -74,6 +75,7 @@ def test_each_single_value_of_a_feature_keeps_its_marks(name):
 
 
 @pytest.mark.parametrize("case", steps.CASES)
+@pytest.mark.slow
 def test_a_step_does_not_depend_on_the_order_of_dimensions(case):
     recording = steps.simulated()
     assert_same(steps.apply(case, recording.transpose()), steps.apply(case, recording))
@@ -83,6 +85,7 @@ ON_SEGMENTS = [case for case in steps.CASES if case not in steps.CUTS]
 
 
 @pytest.mark.parametrize("case", ON_SEGMENTS)
+@pytest.mark.slow
 def test_a_step_on_some_segments_gives_those_of_the_step_on_all(case):
     segments = eegx.segment(steps.simulated(), 8)
     rows = {"segment": [4, 0, 1, 3]}
@@ -96,6 +99,7 @@ def with_span(recording, channel):
 
 @pytest.mark.parametrize("channel", ["F7", "T7", "O1"])
 @pytest.mark.parametrize("case", ON_SEGMENTS)
+@pytest.mark.slow
 def test_a_step_marks_the_same_signals_before_and_after_cutting(case, channel):
     recording = with_span(steps.simulated(), channel)
     if case == "interpolate":
@@ -114,6 +118,7 @@ def test_a_step_marks_the_same_signals_before_and_after_cutting(case, channel):
 
 @pytest.mark.parametrize("channel", ["F7", "T7", "O1"])
 @pytest.mark.parametrize("case", [case for case in ON_SEGMENTS if case != "mark_bad_channels"])
+@pytest.mark.slow
 def test_what_is_marked_reaches_no_unmarked_signal(case, channel):
     clean = eegx.segment(with_span(steps.simulated(), channel), 8)
     spoiled = clean.where(clean.artifact == "", 1000 * clean)

@@ -49,6 +49,7 @@ def test_ica_equals_mne(raw):
     assert_equals(result, ica.apply(raw, verbose="error"))
 
 
+@pytest.mark.slow
 def test_beamformer_equals_mne(raw):
     with mne.use_log_level("error"):
         raw.set_eeg_reference(projection=True)
