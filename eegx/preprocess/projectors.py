@@ -61,9 +61,11 @@ def project(data: xr.DataArray, projectors: Any = None) -> xr.DataArray:
     given = _given(projectors, lookup)
     labels = by_channel(data, "source_label" if "source_label" in data.coords else "channel")
     further = [{str(labels[row]): weight for row, weight in each.items()} for each in given]
-    of_file = geometry.projectors + [
-        each for each in geometry.inactive if each not in geometry.projectors
+    # An inactive projector is listed twice: whole, and as far as it concerns the coils.
+    twins = [
+        {name: each[name] for name in each.keys() & geometry.coils} for each in geometry.inactive
     ]
+    of_file = [*geometry.inactive, *(each for each in geometry.projectors if each not in twins)]
     vectors = np.array(
         [[each.get(str(label), 0.0) for label in labels] for each in of_file + further]
     )
