@@ -97,8 +97,9 @@ def with_span(recording, channel):
     return recording.assign_attrs(annotations=json.dumps([span]))
 
 
+# crop's times count from another origin in segments, so there it is another operation.
 @pytest.mark.parametrize("channel", ["F7", "T7", "O1"])
-@pytest.mark.parametrize("case", ON_SEGMENTS)
+@pytest.mark.parametrize("case", [case for case in ON_SEGMENTS if case != "crop"])
 @pytest.mark.slow
 def test_a_step_marks_the_same_signals_before_and_after_cutting(case, channel):
     recording = with_span(steps.simulated(), channel)
