@@ -39,11 +39,11 @@ def project(data: xr.DataArray, projectors: Any = None) -> xr.DataArray:
 
     Examples
     --------
-    >>> import eegx, mne
+    >>> import eegx, mne, numpy as np
     >>> recording = eegx.datasets.simulate(4)
     >>> names = recording.channel.values.tolist()
-    >>> mean = {"nrow": 1, "ncol": 64, "row_names": None, "col_names": names, "data": [[1] * 64]}
-    >>> projected = eegx.preprocess.project(recording, mne.Projection(data=mean))
+    >>> mean = dict(nrow=1, ncol=64, row_names=None, col_names=names, data=np.ones((1, 64)))
+    >>> projected = eegx.preprocess.project(recording, mne.Projection(data=mean, desc="mean"))
     >>> bool(abs(projected.mean("channel")).max() < 1e-15)
     True
     """

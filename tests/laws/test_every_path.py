@@ -2,6 +2,7 @@
 
 import shutil
 
+import mne
 import pytest
 import xarray as xr
 
@@ -77,6 +78,13 @@ def test_every_step(case, check):
         del settings["step"]
         recipe = settings if case == "segment" else {case: settings}
     check(recipe | {"features": ["std", "hjorth_mobility"]}, steps.simulated())
+
+
+@pytest.mark.slow
+def test_projectors_from_a_file(check, tmp_path):
+    mne.write_proj(tmp_path / "mean-proj.fif", [steps.settings_of("project")["projectors"]])
+    entry = {"step": "project", "projectors": str(tmp_path / "mean-proj.fif")}
+    check({"preprocess": [entry], "features": "std"}, steps.simulated())
 
 
 @pytest.mark.slow
